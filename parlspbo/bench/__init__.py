@@ -1,0 +1,1 @@
+"""Private. Suites, peers, measures and reports."""

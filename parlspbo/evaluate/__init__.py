@@ -1,0 +1,1 @@
+"""Private. Batch evaluation on the CPU or a GPU, behind one interface."""

@@ -1,0 +1,1 @@
+"""Private. Neighbourhoods, bounds and proofs through outside solvers."""

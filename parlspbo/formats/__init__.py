@@ -1,0 +1,1 @@
+"""Private. One file a format: text in, a problem out, and back."""

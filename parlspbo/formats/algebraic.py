@@ -1,0 +1,156 @@
+"""What MPS and LP share: named columns with bounds, and named rows between two sides."""
+
+import math
+import re
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.errors import InputError
+from parlspbo.formats import writing
+from parlspbo.formats.limits import check_size
+from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
+from parlspbo.model.bounds import Unbounded, finite_bounds
+from parlspbo.model.linearise import linearise
+from parlspbo.model.numbers import Rational, parse_number, show
+from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows, offsets, spans
+
+Side = Rational | float  # a float only where it is infinite
+OBJECTIVE_ROW = -1
+INFINITY = 10**30  # by convention, a bound this large is none
+_SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
+_RESERVED = re.compile(
+    r"(min|max)(imi[sz]e|imum)?|st|s\.t\.|st\.|subject|such|bounds?|bin(ary|aries)?|gen(erals?)?"
+    r"|int(egers?)?|free|inf.*|nan.*|end|semis?|sos|obj|marker|rhs|bnd|name|ranges",
+    re.IGNORECASE,
+)
+
+
+def parse_side(text: str) -> Side:
+    if text.lstrip("+-").lower() in ("inf", "infinity"):
+        return -math.inf if text.startswith("-") else math.inf
+    value = parse_number(text)
+    return value if abs(value) < INFINITY else math.inf if value > 0 else -math.inf
+
+
+@dataclass
+class Column:
+    name: str
+    line: int
+    is_integer: bool = False
+    lower: Side = 0
+    upper: Side = math.inf
+
+
+@dataclass
+class Range:
+    name: str
+    line: int
+    lower: Side = -math.inf
+    upper: Side = math.inf
+
+
+@dataclass
+class Sheet:
+    source: str
+    columns: list[Column] = field(default_factory=list)
+    ranges: list[Range] = field(default_factory=list)
+    constant: Rational = 0
+    maximise: bool = False
+
+    def problem(self, row: NDArray[np.int64], column: NDArray[np.int64], value: Ratios) -> Problem:
+        """The problem with these entries, some of them in OBJECTIVE_ROW."""
+        check_size(self.source, len(self.columns), len(row))
+        for each in self.columns:
+            fixed_whole = each.lower == each.upper and each.lower % 1 == 0
+            if not each.is_integer and not fixed_whole:
+                cause = f"variable {each.name} is continuous; only binary and bounded integer ones"
+                raise InputError(f"{cause} are supported", self.source, each.line)
+        names = [each.name for each in self.columns]
+        rows = self._rows(row, column, value)
+        lower = [c.lower if isinstance(c.lower, float) else math.ceil(c.lower) for c in self.columns]
+        upper = [c.upper if isinstance(c.upper, float) else math.floor(c.upper) for c in self.columns]
+        try:
+            bounds = finite_bounds(names, rows, lower, upper)
+        except Unbounded as error:
+            raise InputError(str(error), self.source, self.columns[error.variable].line) from None
+        goal = (row == OBJECTIVE_ROW) & (value.numerator != 0)
+        objective = scaled_objective(2 * column[goal], value[goal], self.constant, self.maximise)
+        return Problem(names, *bounds, rows, objective)
+
+    def _rows(self, row: NDArray[np.int64], column: NDArray[np.int64], value: Ratios) -> Rows:
+        sides: list[tuple[int, Relation, Rational]] = []
+        for i, each in enumerate(self.ranges):
+            if each.lower == math.inf or each.upper == -math.inf:
+                raise InputError(f"row {each.name} must be infinite", self.source, each.line)
+            equal = each.lower == each.upper
+            if not isinstance(each.lower, float):
+                sides.append((i, Relation.EQ if equal else Relation.GE, each.lower))
+            if not isinstance(each.upper, float) and not equal:
+                sides.append((i, Relation.LE, each.upper))
+        chosen = np.array([i for i, _, _ in sides], np.int64)
+        order = np.argsort(row, kind="stable")
+        start = np.searchsorted(row[order], np.arange(len(self.ranges) + 1))
+        lengths = np.diff(start)[chosen]
+        terms = order[spans(start[chosen], lengths)]
+        relations, rhs = [r for _, r, _ in sides], Ratios.of([b for _, _, b in sides])
+        rows = scaled_rows(offsets(lengths), 2 * column[terms], value[terms], relations, rhs)
+        picked = [self.ranges[i] for i, _, _ in sides]
+        lines = np.array([each.line for each in picked], np.int64)
+        return replace(rows, names=[each.name for each in picked], line=lines)
+
+
+@dataclass
+class Export:
+    """A problem as MPS and LP can hold it: linear, with plain variables and safe names."""
+
+    names: list[str]
+    lower: list[int]
+    upper: list[int]
+    rows: Rows
+    row_names: list[str]
+    costs: list[tuple[str, int]]  # (coefficient as text, variable)
+    constant: Rational
+    maximise: bool
+
+
+def _safe_names(wanted: list[str], count: int, letter: str) -> list[str]:
+    names = [n if _SAFE_NAME.fullmatch(n) and not _RESERVED.fullmatch(n) else "" for n in wanted]
+    names += [""] * (count - len(names))
+    reserved, seen = set(names), set[str]()
+    for i, name in enumerate(names):
+        if not name or name in seen:
+            names[i] = f"{letter}{i + 1}"
+            while names[i] in reserved:
+                names[i] += "_"
+        seen.add(names[i])
+    return names
+
+
+def export(problem: Problem) -> Export:
+    objective, rows = problem.objective or Objective(), problem.rows
+    sign, constant, lower, upper = 1, objective.constant, problem.lower, problem.upper
+    literal, coefficient, names = objective.literal, objective.coefficient, list(problem.names)
+    plain = (rows.weight == HARD).all() and (rows.relation <= Relation.EQ).all()
+    if len(problem.products) or not plain or problem.top is not None:
+        linear = linearise(problem)
+        rows, literal, coefficient = linear.rows, linear.literal, linear.coefficient
+        sign, constant = objective.sign, linear.constant
+        lower, upper = np.zeros(linear.num_variables, int), np.ones(linear.num_variables, int)
+        names = [n if p else "" for n, p in zip(names, linear.encoding.is_plain, strict=True)]
+        rows = replace(rows, names=None)
+    _, literal, cost, left = writing.merged_terms(np.array([0, len(literal)]), literal, coefficient)
+    # Thirds and the like have no decimal form, so such an objective stays scaled.
+    unit = Fraction(sign, 1 if "/" in show(Fraction(1, objective.scale)) else objective.scale)
+    return Export(
+        _safe_names(names, len(lower), "x"),
+        lower.tolist(),
+        upper.tolist(),
+        writing.without_negations(rows),
+        _safe_names(list(rows.names or []), len(rows), "r"),
+        [(show(c * unit), v >> 1) for c, v in zip(cost.tolist(), literal.tolist(), strict=True)],
+        (constant + int(left[0])) * unit,
+        objective.maximise,
+    )

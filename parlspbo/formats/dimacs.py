@@ -1,0 +1,219 @@
+"""CNF, both forms of WCNF, and wecnf: lists of integers, each statement closed by a zero."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.errors import InputError
+from parlspbo.formats import scanning, writing
+from parlspbo.formats.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
+from parlspbo.formats.scanning import END, MINUS, PLUS, SPACE, Cursor
+from parlspbo.formats.text import line_at, word_at
+from parlspbo.jit import I64, kernel
+from parlspbo.model import numbers
+from parlspbo.model.linearise import linearise
+from parlspbo.model.problem import (
+    HARD,
+    NumberedNames,
+    Objective,
+    Problem,
+    Relation,
+    Rows,
+    boolean_bounds,
+    offsets,
+    spans,
+)
+
+COMMENT, HEADER, HARD_LETTER, SLASH, PERCENT = b"cph/%"
+HARD_MARK = 1 << 61  # above every short number and below every mark of a long one
+HEADER_LINE = re.compile(rb"^[ \t]*p[ \t]+(\w+)([^\n]*)", re.MULTILINE | re.IGNORECASE)
+
+
+@kernel
+def _scan_integers(cursor: Cursor, values: I64, lines: I64) -> int:
+    """Returns how many there are; the cursor stops early at a word that is none."""
+    count, text = 0, cursor.text
+    while True:
+        byte = scanning.skip_space(cursor)
+        first, letter = cursor.at, byte | 0x20
+        if byte == END:
+            return count
+        if byte == PERCENT:  # closes the files of SATLIB
+            while text[cursor.at] != END:
+                cursor.at += 1
+            return count
+        opens_line = count == 0 or lines[count - 1] < cursor.line
+        if (letter == COMMENT and (opens_line or values[count - 1] == 0)) or (
+            (letter == HEADER and count == 0) or (byte == SLASH and text[first + 1] == SLASH)
+        ):
+            scanning.skip_line(cursor)
+            continue
+        cursor.at += byte == MINUS or byte == PLUS or letter == HARD_LETTER
+        if letter == HARD_LETTER:
+            values[count] = HARD_MARK
+        elif scanning.is_digit(text[cursor.at]):
+            values[count] = scanning.read_digits(cursor) * (-1 if byte == MINUS else 1)
+        else:
+            cursor.at = first
+            return count
+        if text[cursor.at] > SPACE:
+            cursor.at = first
+            return count
+        lines[count] = cursor.line
+        count += 1
+
+
+@kernel
+def _split_statements(values: I64, count: int, lead: int, stride: int, ends: I64) -> int:
+    """A statement has `lead` numbers, then groups of `stride`, then a zero."""
+    statements, at = 0, 0
+    while at < count:
+        at += lead
+        while at < count and values[at] != 0:
+            at += stride
+        ends[statements] = at
+        statements += 1
+        at += 1
+    return statements
+
+
+@dataclass
+class _Statements:
+    data: bytes
+    source: str
+    values: I64
+    lines: I64
+    first: I64
+    last: I64  # where the closing zero stands
+
+    def refuse(self, wrong: np.ndarray, places: I64, cause: str) -> None:
+        if wrong.any():
+            raise InputError(cause, self.source, self.lines[places[wrong][0]])
+
+    def numbers(self, places: I64) -> numbers.Exact:
+        self.refuse(self.values[places] == HARD_MARK, places, "'h' inside a statement")
+        return scanning.with_long_numbers(self.values[places], self.data, self.source)
+
+
+def _statements(data: bytes, source: str, lead: int, stride: int) -> _Statements:
+    cursor = scanning.open_cursor(data)
+    room = scanning.count_starts(cursor.text, len(data), scanning.VISIBLE) + 1
+    check_size(source, nonzeros=room // (stride + 1))
+    values, lines, ends = (np.empty(room, np.int64) for _ in range(3))
+    count = _scan_integers(cursor, values, lines)
+    if cursor.at < len(data):
+        cause = f"expected a whole number, found {word_at(data, cursor.at)}"
+        raise InputError(cause, source, cursor.line)
+    ends = ends[: _split_statements(values, count, lead, stride, ends)]
+    if len(ends) and ends[-1] >= count:
+        raise InputError("the file ends before the closing 0", source, lines[count - 1])
+    return _Statements(data, source, values, lines, np.append(0, ends + 1)[:-1], ends)
+
+
+def _header(data: bytes, source: str) -> list[int]:
+    """The counts of variables and statements, and the top weight, as far as they are given."""
+    if not (match := HEADER_LINE.search(data, 0, 1 << 20)):
+        return []
+    words = match[2].split(b"//")[0].split()
+    if not 2 <= len(words) <= 3 or not all(w.isdigit() and len(w) <= 1000 for w in words):
+        cause = "expected a header such as 'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES ROWS TOP'"
+        raise InputError(cause, source, line_at(data, match.start()))
+    return [int(word) for word in words]
+
+
+def _weights(found: _Statements, header: list[int]) -> numbers.Exact:
+    marked = found.values[found.first] == HARD_MARK
+    found.values[found.first[marked]] = 0
+    weight = found.numbers(found.first)
+    found.refuse(weight < 0, found.first, "a weight is negative")
+    if len(header) == 3:
+        marked |= weight.astype(object if header[2] > numbers.INT64_MAX else weight.dtype) >= header[2]
+    return numbers.exact_array(np.where(marked, HARD, weight))
+
+
+def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
+    header = _header(data, source)
+    found = _statements(data, source, lead, stride)
+    lengths = (found.last - found.first - lead) // stride
+    start = offsets(lengths)
+    places = np.repeat(found.first + lead + stride - 1, lengths) + stride * spans(0 * lengths, lengths)
+    signed = found.numbers(places)
+    found.refuse(signed == 0, places, "a coefficient has no literal")
+    too_high = f"a variable's number is above the limit of {MAX_VARIABLES:,}"
+    found.refuse(abs(signed) > MAX_VARIABLES, places, too_high)
+    count = int(abs(signed).max(initial=0))
+    if header and header[0] <= count + MAX_UNUSED:
+        count = max(count, header[0])
+    ones = np.ones(len(lengths), np.int64)
+    rows = Rows(
+        start,
+        (2 * (abs(signed) - 1) + (signed < 0)).astype(np.int32),
+        found.numbers(places - 1) if stride == 2 else np.ones(len(places), np.int64),
+        np.full(len(lengths), Relation.GE, np.int8),
+        found.numbers(found.first + 1) if lead == 2 else ones,
+        _weights(found, header) if lead else HARD * ones,
+        found.lines[found.first],
+    )
+    names = NumberedNames("x", np.arange(1, count + 1))
+    notes = count_note(header[1] if header else None, len(rows), "rows")
+    return Problem(names, *boolean_bounds(count), rows, Objective() if lead else None, notes=notes)
+
+
+def parse_cnf(data: bytes, source: str) -> Problem:
+    return _parse(data, source, lead=0, stride=1)
+
+
+def parse_wcnf(data: bytes, source: str) -> Problem:
+    return _parse(data, source, lead=1, stride=1)
+
+
+def parse_wecnf(data: bytes, source: str) -> Problem:
+    return _parse(data, source, lead=2, stride=2)
+
+
+def _signed(literal: int) -> int:
+    return -(literal >> 1) - 1 if literal & 1 else (literal >> 1) + 1
+
+
+def _hard_and_soft(problem: Problem) -> tuple[int, Rows, list[tuple[int, int]], list[str]]:
+    """The variables, the hard rows, (weight, wanted literal) pairs, and the comments."""
+    linear = linearise(problem)
+    variable, cost, constant = writing.costs_by_variable(linear)
+    pairs = zip(cost.tolist(), variable.tolist(), strict=True)
+    soft = [(abs(c), _signed(2 * v + (c > 0))) for c, v in pairs]
+    shift = constant + numbers.total(np.minimum(cost, 0))
+    count, rows = linear.num_variables, writing.positive_rows(linear.rows)
+    if shift > 0:  # one of two opposite wishes always fails; a negative constant has no such form
+        count += 1
+        soft, shift = [*soft, (shift, count), (shift, -count)], 0
+    return count, rows, soft, list(writing.legend(problem, linear, shift))
+
+
+def write_wecnf(problem: Problem) -> Iterator[str]:
+    count, rows, soft, comments = _hard_and_soft(problem)
+    top = sum(weight for weight, _ in soft) + 1
+    yield from (f"c {comment}\n" for comment in comments)
+    yield f"p wcnf {count} {len(rows) + len(soft)} {top}\n"
+    for pairs, _, rhs in writing.each_row(rows):
+        yield f"{top} {rhs} {''.join(f'{a} {_signed(lit)} ' for a, lit in pairs)}0\n"
+    yield from (f"{weight} 1 1 {literal} 0\n" for weight, literal in soft)
+
+
+def write_wcnf(problem: Problem) -> Iterator[str]:
+    """The 2022 form."""
+    _, rows, soft, comments = _hard_and_soft(problem)
+    yield from (f"c {comment}\n" for comment in comments)
+    for pairs, _, rhs in writing.each_row(rows):
+        spare = sum(a for a, _ in pairs) - rhs
+        if spare < 0:
+            yield "h 0\n"
+        elif all(a > spare for a, _ in pairs):
+            yield from (f"h {_signed(lit)} 0\n" for _, lit in pairs)
+        elif all(a >= rhs for a, _ in pairs):
+            yield f"h {''.join(f'{_signed(lit)} ' for _, lit in pairs)}0\n"
+        else:
+            cause = "WCNF holds only clauses, and this problem has other rows; write wecnf instead"
+            raise InputError(cause, problem.source)
+    yield from (f"{weight} {literal} 0\n" for weight, literal in soft)

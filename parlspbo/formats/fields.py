@@ -1,0 +1,74 @@
+"""Splits a text into lines of words at compiled speed, with one string for each distinct word."""
+
+import numpy as np
+
+from parlspbo.formats import scanning
+from parlspbo.formats.scanning import END, NEWLINE, SPACE, Cursor, Words
+from parlspbo.jit import I32, I64, U8, Struct, kernel
+
+STAR = ord("*")
+
+
+class _Split(Struct):
+    cursor: Cursor
+    words: Words
+    count: int
+    word: I32
+    lines: int
+    first: I64
+    number: I64
+    indented: U8
+
+
+@kernel
+def _split(split: _Split) -> bool:
+    """False if the table of words must grow first."""
+    cursor, text = split.cursor, split.cursor.text
+    while scanning.skip_space(cursor) != END:
+        if scanning.is_full(split.words):
+            return False
+        first = cursor.at
+        if split.lines == 0 or split.number[split.lines - 1] < cursor.line:
+            indented = first > 0 and text[first - 1] != NEWLINE
+            if text[first] == STAR and not indented:
+                scanning.skip_line(cursor)
+                continue
+            split.first[split.lines], split.number[split.lines] = split.count, cursor.line
+            split.indented[split.lines] = indented
+            split.lines += 1
+        while text[cursor.at] > SPACE:
+            cursor.at += 1
+        split.word[split.count] = scanning.intern(split.words, text, first, cursor.at)
+        split.count += 1
+    return True
+
+
+class Fields:
+    """Line `i` holds `word[start[i]:start[i + 1]]`. Blank lines and `*` comments are left out."""
+
+    def __init__(self, data: bytes) -> None:
+        cursor = scanning.open_cursor(data)
+        lines = data.count(b"\n") + 1
+        split = _Split(
+            cursor=cursor,
+            words=scanning.make_words(1 << 12, cursor.text),
+            word=np.empty(scanning.count_starts(cursor.text, len(data), scanning.VISIBLE), np.int32),
+            first=np.empty(lines, np.int64),
+            number=np.empty(lines, np.int64),
+            indented=np.empty(lines, np.uint8),
+        )
+        while not _split(split):
+            split.words = scanning.make_words(8 * split.words.count, cursor.text, split.words)
+        self.spelling = scanning.spell(split.words, data)
+        self.word = split.word[: split.count]
+        self.start = np.append(split.first[: split.lines], split.count)
+        self.number = split.number[: split.lines]
+        self.indented = split.indented[: split.lines].astype(bool)
+
+    def lines(self, span: range) -> list[tuple[int, list[str]]]:
+        """The number in the file and the words of some lines."""
+        start = self.start[span.start : span.stop + 1]
+        words = [self.spelling[w] for w in self.word[start[0] : start[-1]].tolist()]
+        ends = (start - start[0]).tolist()
+        numbers = self.number[span.start : span.stop].tolist()
+        return [(number, words[ends[i] : ends[i + 1]]) for i, number in enumerate(numbers)]

@@ -1,0 +1,260 @@
+"""MPS, free and fixed. Numbers are read as exact decimals, which a reader of doubles cannot do."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.errors import InputError
+from parlspbo.formats import algebraic, writing
+from parlspbo.formats.algebraic import OBJECTIVE_ROW, Column, Range, Sheet, Side
+from parlspbo.formats.fields import Fields
+from parlspbo.model.assemble import Ratios
+from parlspbo.model.numbers import Rational, parse_number, show
+from parlspbo.model.problem import Problem, spans
+
+_IGNORED_ROW, _UNKNOWN_ROW = -2, -3
+_SECTIONS = {"ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
+_REFUSED = {"SOS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "INDICATORS", "GENCONS"}
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+
+
+class _Reader:
+    def __init__(self, data: bytes, source: str) -> None:
+        self.fields, self.sheet = Fields(data), Sheet(source)
+        self.row_of: dict[str, int] = {}
+        self.column_of: dict[str, Column] = {}
+        self.kinds: list[str] = []
+        self.rhs: dict[int, Side] = {}
+        self.widths: dict[int, Side] = {}
+        self.bounded: set[str] = set()
+        self.first_set: dict[str, str] = {}
+        self.objective_name = ""
+        self.entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), Ratios.of([]))
+        self.side = cache(algebraic.parse_side)
+        self.line = 1
+
+    def sections(self) -> Iterator[tuple[str, list[str], range]]:
+        fields, heads = self.fields, []
+        known = _SECTIONS | _WITH_ARGUMENT | _REFUSED
+        is_keyword = np.array([word.upper() in known for word in fields.spelling], bool)
+        alone = np.diff(fields.start) == 1
+        for i in np.flatnonzero(is_keyword[fields.word[fields.start[:-1]]] & (alone | ~fields.indented)):
+            [(_, words)] = fields.lines(range(i, i + 1))
+            opening = all(name not in ("ROWS", "COLUMNS") for _, name, _ in heads)
+            if alone[i] or words[0].upper() in _REFUSED or (opening and words[0].upper() in known):
+                heads.append((int(i), words[0].upper(), words[1:]))
+        if len(fields.number) and (not heads or heads[0][0] > 0):
+            self.line = fields.number[0]
+            raise ValueError("expected a section such as NAME or ROWS")
+        ends = [i for i, _, _ in heads[1:]] + [len(fields.number)]
+        for (i, name, rest), end in zip(heads, ends, strict=False):
+            self.line = fields.number[i]
+            yield name, rest, range(i + 1, end)
+
+    def read(self) -> Problem:
+        for name, rest, span in self.sections():
+            if name == "ENDATA":
+                return self.finish()
+            if name in _REFUSED:
+                raise ValueError(f"the section {name} is not supported")
+            if name == "COLUMNS":
+                self.read_columns(span)
+                continue
+            opening = [(self.line, rest)] if rest and name != "NAME" else []
+            for self.line, words in opening + self.fields.lines(span):  # noqa: B020
+                self.read_line(name, words)
+        self.line = self.fields.number[-1] if len(self.fields.number) else 1
+        raise ValueError("the file ends without ENDATA")
+
+    def read_line(self, section: str, words: list[str]) -> None:
+        if section in ("ROWS", "LAZYCONS", "USERCUTS"):
+            self.read_row(words, binding=section != "USERCUTS")
+        elif section in ("RHS", "RANGES"):
+            self.read_sides(section, words)
+        elif section == "BOUNDS":
+            self.read_bound(words)
+        elif section == "OBJNAME":
+            self.objective_name = words[0]
+        elif section != "NAME" and words[0].upper()[:3] in ("MIN", "MAX"):
+            self.sheet.maximise = words[0].upper().startswith("MAX")
+        else:
+            raise ValueError(f"unexpected {words[0]!r} in the section {section}")
+
+    def read_row(self, words: list[str], binding: bool) -> None:
+        kind = words[0].upper()
+        if len(words) != 2 or kind not in ("N", "G", "L", "E"):
+            raise ValueError("expected a row's kind (N, G, L or E) and its name")
+        name = words[1]
+        if name in self.row_of:
+            raise ValueError(f"row {name} is declared twice")
+        if kind == "N" and self.objective_name in ("", name):
+            self.objective_name, self.row_of[name] = name, OBJECTIVE_ROW
+        elif kind == "N" or not binding:
+            self.row_of[name] = _IGNORED_ROW
+        else:
+            self.row_of[name] = len(self.kinds)
+            self.kinds.append(kind)
+            self.sheet.ranges.append(Range(name, self.line))
+
+    def read_columns(self, span: range) -> None:
+        fields = self.fields
+        if self.column_of:
+            raise ValueError("a second COLUMNS section")
+        start = fields.start[span.start : span.stop + 1]
+        first, sizes, number = start[:-1], np.diff(start), fields.number[span.start : span.stop]
+        self.refuse((sizes != 3) & (sizes != 5), number, "expected a column, a row and a value")
+        upper = np.array([word.upper().strip("'\"") for word in fields.spelling], object)
+        marker, opens = (upper == "MARKER")[fields.word[first + 1]], upper == "INTORG"
+        marker &= (opens | (upper == "INTEND"))[fields.word[first + 2]]
+        last_marker = np.maximum.accumulate(np.where(marker, np.arange(len(first)), -1))
+        is_integer = (last_marker >= 0) & opens[fields.word[first[last_marker] + 2]]
+        first, sizes, number, is_integer = (a[~marker] for a in (first, sizes, number, is_integer))
+        ids, where, column = np.unique(fields.word[first], return_index=True, return_inverse=True)
+        order = np.argsort(where)
+        for word, at in zip(ids[order].tolist(), where[order].tolist(), strict=True):
+            name = fields.spelling[word]
+            self.column_of[name] = Column(name, number[at], is_integer[at])
+        pairs = sizes // 2
+        places = np.repeat(first + 1, pairs) + 2 * spans(0 * pairs, pairs)
+        number = np.repeat(number, pairs)
+        row = np.array([self.row_of.get(w, _UNKNOWN_ROW) for w in fields.spelling], np.int64)
+        row = row[fields.word[places]]
+        for at in np.flatnonzero(row == _UNKNOWN_ROW)[:1]:
+            self.line = number[at]
+            raise ValueError(f"unknown row {fields.spelling[fields.word[places[at]]]}")
+        kept = row != _IGNORED_ROW
+        column = np.repeat(np.argsort(order)[column], pairs)
+        self.entries = row[kept], column[kept], self.values(fields.word[places + 1], number)[kept]
+
+    def values(self, words: NDArray[np.int32], number: NDArray[np.int64]) -> Ratios:
+        ids, where, which = np.unique(words, return_index=True, return_inverse=True)
+        distinct: list[Rational] = []
+        for word, self.line in zip(ids.tolist(), number[where].tolist(), strict=True):  # noqa: B020
+            distinct.append(parse_number(self.fields.spelling[word]))
+        return Ratios.of(distinct)[which]
+
+    def refuse(self, wrong: NDArray[np.bool_], number: NDArray[np.int64], cause: str) -> None:
+        if wrong.any():
+            self.line = number[wrong][0]
+            raise ValueError(cause)
+
+    def check_set(self, section: str, name: str) -> None:
+        """Solvers disagree on whether a second set is merged or skipped, so we do neither."""
+        if self.first_set.setdefault(section, name) != name:
+            raise ValueError(f"a second {section} set, {name}, is not supported")
+
+    def read_sides(self, section: str, words: list[str]) -> None:
+        if not 2 <= len(words) <= 5:
+            raise ValueError("expected a set's name, a row and a value")
+        if len(words) % 2:
+            self.check_set(section, words.pop(0))
+        for name, text in zip(words[::2], words[1::2], strict=True):
+            if name not in self.row_of:
+                raise ValueError(f"unknown row {name}")
+            if self.row_of[name] >= 0:
+                (self.rhs if section == "RHS" else self.widths)[self.row_of[name]] = self.side(text)
+            elif self.row_of[name] == OBJECTIVE_ROW and section == "RHS":
+                self.sheet.constant = -parse_number(text)
+
+    def read_bound(self, words: list[str]) -> None:
+        kind, *rest = words
+        kind, value = kind.upper(), math.nan
+        if kind in ("UP", "LO", "FX", "UI", "LI") and len(rest) in (2, 3):
+            value = self.side(rest.pop())
+        elif kind in ("BV", "FR", "MI", "PL") and 1 <= len(rest) <= 3:
+            rest = rest[:1] if len(rest) == 2 and rest[1] not in self.column_of else rest[:2]
+        elif kind in ("SC", "SI"):
+            raise ValueError(f"variable {rest[1:2] or rest} is semi-continuous; that is unsupported")
+        else:
+            raise ValueError("expected a bound's kind (such as UP or BV), set, column and value")
+        if not (column := self.column_of.get(rest[-1])):
+            raise ValueError(f"unknown column {rest[-1]}")
+        if kind in ("UP", "UI") and value < 0 and column.name not in self.bounded:
+            column.lower = -math.inf
+        self.bounded.add(column.name)
+        column.is_integer |= kind in ("BV", "UI", "LI")
+        if kind not in ("UP", "UI", "PL"):
+            column.lower = {"BV": 0, "FR": -math.inf, "MI": -math.inf}.get(kind, value)
+        if kind not in ("LO", "LI", "MI"):
+            column.upper = {"BV": 1, "FR": math.inf, "PL": math.inf}.get(kind, value)
+
+    def finish(self) -> Problem:
+        for row, (kind, each) in enumerate(zip(self.kinds, self.sheet.ranges, strict=True)):
+            rhs, width = self.rhs.get(row, 0), self.widths.get(row, 0 if kind == "E" else math.inf)
+            upward = kind == "G" or (kind == "E" and width > 0)
+            far = math.inf if upward else -math.inf
+            if not isinstance(rhs, float) and not isinstance(width, float):
+                far = rhs + abs(width) if upward else rhs - abs(width)
+            each.lower, each.upper = (rhs, far) if upward else (far, rhs)
+        self.sheet.columns = list(self.column_of.values())
+        for column in self.sheet.columns:
+            # As in the original MPS, and in SCIP and HiGHS: a marked column with no bound is binary.
+            if column.is_integer and column.name not in self.bounded:
+                column.upper = 1
+        return self.sheet.problem(*self.entries)
+
+
+def _fixed_as_free(data: bytes) -> bytes:
+    """Rewrite by column position. A space inside a name becomes `_`, as a `v` line needs."""
+    lines = data.split(b"\n")
+    for i, line in enumerate(lines):
+        if line.startswith(b" ") and b"'MARKER'" not in line:
+            parts = [line[a:b].strip().replace(b" ", b"_") for a, b in _FIXED_FIELDS]
+            gaps = [line[b:a] for (_, b), (a, _) in zip(_FIXED_FIELDS, _FIXED_FIELDS[1:], strict=False)]
+            if not b"".join(gaps).strip() and line.isascii():
+                lines[i] = b" " + b" ".join(parts)
+    return b"\n".join(lines)
+
+
+def _read(data: bytes, source: str) -> Problem:
+    reader = _Reader(data, source)
+    try:
+        return reader.read()
+    except InputError:
+        raise
+    except ValueError as error:
+        raise _SyntaxError(str(error), source, reader.line) from None
+
+
+class _SyntaxError(InputError):
+    pass
+
+
+def parse(data: bytes, source: str) -> Problem:
+    try:
+        return _read(data, source)
+    except _SyntaxError as as_free:
+        try:
+            return _read(_fixed_as_free(data), source)
+        except _SyntaxError as as_fixed:
+            furthest = as_fixed if as_fixed.line > as_free.line else as_free
+            raise InputError(furthest.cause, source, furthest.line) from None
+
+
+def write(problem: Problem) -> Iterator[str]:
+    """Free MPS."""
+    model = algebraic.export(problem)
+    entries: list[list[str]] = [[] for _ in model.names]
+    for text, variable in model.costs:
+        entries[variable].append(f"obj {text}")
+    kinds, sides = [], [f" RHS obj {show(-model.constant)}\n"] * bool(model.constant)
+    for name, (pairs, relation, rhs) in zip(model.row_names, writing.each_row(model.rows), strict=True):
+        kinds.append(f" {'GLE'[relation]} {name}\n")
+        sides.append(f" RHS {name} {rhs}\n")
+        for a, literal in pairs:
+            entries[literal >> 1].append(f"{name} {a}")
+    yield "NAME model\n" + "OBJSENSE\n MAX\n" * model.maximise + "ROWS\n N obj\n"
+    yield from kinds
+    yield "COLUMNS\n MARKER 'MARKER' 'INTORG'\n"
+    for name, own in zip(model.names, entries, strict=True):
+        yield "".join(f" {name} {entry}\n" for entry in own or ["obj 0"])
+    yield " MARKER 'MARKER' 'INTEND'\nRHS\n"
+    yield from sides
+    yield "BOUNDS\n"
+    for name, lower, upper in zip(model.names, model.lower, model.upper, strict=True):
+        yield f" LO BND {name} {lower}\n" * bool(lower) + f" UP BND {name} {upper}\n"
+    yield "ENDATA\n"

@@ -1,0 +1,275 @@
+"""The compiled scanner of OPB and WBO. It fills flat arrays; `opb` makes a problem of them."""
+
+from parlspbo.formats.scanning import (
+    END,
+    LONG,
+    MINUS,
+    NEWLINE,
+    PLUS,
+    SPACE,
+    ZERO,
+    Cursor,
+    Words,
+    intern,
+    is_digit,
+    is_full,
+    read_digits,
+    skip_line,
+    skip_space,
+)
+from parlspbo.jit import I8, I32, I64, U8, Struct, inline, inner, kernel
+from parlspbo.model.problem import HARD, Relation
+
+STAR, TILDE, SEMICOLON, COLON, OPEN, CLOSE, DOT = b"*~;:[]."
+GREATER, LESS, EQUAL, BANG, LOWER_E, LOWER_X = b"><=!ex"
+LOWER_CASE = 0x20
+GE, LE, EQ, GT, LT, NE = (int(relation) for relation in Relation)
+MINIMISE, MAXIMISE, TOP, NO_TOP = 6, 7, 8, 9  # statements that are no row
+_MIN, _MAX, _SOFT = (int.from_bytes(word) for word in (b"min", b"max", b"soft"))
+_AT_LEAST, _AT_MOST, _UNEQUAL = (int.from_bytes(sign.encode()) for sign in "≥≤≠")
+NUMBERED_BELOW = 1 << 29
+
+DONE, TABLE_FULL, NO_TERM, NO_VARIABLE, NO_NUMBER, NO_SEMICOLON, NO_BRACKET = range(7)
+NOT_WHOLE, NO_KEYWORD = 7, 8
+
+
+class Scan(Struct):
+    """Each statement owns the factors up to its `end`. A term is a run of factors."""
+
+    cursor: Cursor
+    words: Words
+    begins_name: U8
+    in_name: U8
+    semicolons: bool  # without any, a line's end closes the objective
+    prefix: int  # the letter of numbered variables, once one is seen
+    factors: int
+    code: I32  # `2 * id + negated`; id is n for xn, and `-1 - word` for any other name
+    coefficient: I64
+    continues: U8  # the factor multiplies the one before it
+    statements: int
+    end: I64
+    kind: I8
+    rhs: I64
+    weight: I64
+    line: I64
+    number: int  # the last one read
+
+
+@inline
+def _next(cursor: Cursor) -> int:
+    """The next byte that is neither space nor comment. A comment fills its line."""
+    line = cursor.line
+    byte = skip_space(cursor)
+    while byte == STAR and cursor.line > line:
+        skip_line(cursor)
+        byte = skip_space(cursor)
+    return byte
+
+
+@inner
+def _three_bytes(text: U8, at: int) -> int:
+    return text[at] << 16 | text[at + 1] << 8 | text[at + 2]
+
+
+@inner
+def _wide_relation(text: U8, at: int) -> int:
+    sign = _three_bytes(text, at)
+    if sign == _AT_LEAST:
+        return GE
+    return LE if sign == _AT_MOST else NE if sign == _UNEQUAL else -1
+
+
+@inline
+def _has(members: U8, text: U8, at: int) -> bool:
+    return members[text[at]] != 0 and (text[at] < 0xE2 or _wide_relation(text, at) < 0)
+
+
+@inner
+def _read_relation(cursor: Cursor) -> int:
+    first, second = cursor.text[cursor.at], cursor.text[cursor.at + 1]
+    if first == GREATER or first == LESS:
+        cursor.at += 1 + (second == EQUAL)
+        if second == EQUAL:
+            return GE if first == GREATER else LE
+        return GT if first == GREATER else LT
+    if first == EQUAL or (first == BANG and second == EQUAL):
+        cursor.at += 1 + (second == EQUAL)
+        return EQ if first == EQUAL else NE
+    relation = _wide_relation(cursor.text, cursor.at)
+    cursor.at += 3 * (relation >= 0)
+    return relation
+
+
+@inner
+def _read_number(scan: Scan, optional: bool) -> int:
+    """A signed integer into `scan.number`. Where digits are optional, a bare sign means one."""
+    cursor, text = scan.cursor, scan.cursor.text
+    byte, sign = _next(cursor), 1
+    if byte == PLUS or byte == MINUS:
+        sign = 1 if byte == PLUS else -1
+        cursor.at += 1
+        byte = _next(cursor)
+    if not is_digit(byte):
+        scan.number = sign
+        return DONE if optional else NO_NUMBER
+    first = cursor.at
+    scan.number = sign * read_digits(cursor)
+    byte, after = text[cursor.at], text[cursor.at + 1]
+    exponent = byte | LOWER_CASE == LOWER_E and (is_digit(after) or after == PLUS or after == MINUS)
+    if byte == DOT or exponent:
+        cursor.at = first
+        return NOT_WHOLE
+    return DONE
+
+
+@inline
+def _read_variable(scan: Scan) -> int:
+    cursor, text = scan.cursor, scan.cursor.text
+    first, letter = cursor.at, text[cursor.at]
+    cursor.at += 1
+    if letter | LOWER_CASE == LOWER_X and is_digit(text[cursor.at]):
+        padded = text[cursor.at] == ZERO and is_digit(text[cursor.at + 1])
+        number = read_digits(cursor)
+        if number < NUMBERED_BELOW and not padded and not _has(scan.in_name, text, cursor.at):
+            if not scan.prefix:
+                scan.prefix = letter
+            if letter == scan.prefix:
+                return number
+    while _has(scan.in_name, text, cursor.at):
+        cursor.at += 1
+    return -1 - intern(scan.words, text, first, cursor.at)
+
+
+@inline
+def _read_factors(scan: Scan, one_line: bool) -> int:
+    cursor, first, line = scan.cursor, scan.factors, scan.cursor.line
+    while True:
+        byte = _next(cursor)
+        if one_line and cursor.line > line:
+            break
+        starred = byte == STAR
+        if starred:
+            cursor.at += 1
+            byte = _next(cursor)
+        negated = byte == TILDE
+        cursor.at += negated
+        if not _has(scan.begins_name, cursor.text, cursor.at):
+            if starred or negated:
+                return NO_VARIABLE
+            break
+        if is_full(scan.words):
+            return TABLE_FULL
+        scan.code[scan.factors] = 2 * _read_variable(scan) + negated
+        scan.coefficient[scan.factors] = scan.number
+        scan.continues[scan.factors] = scan.factors > first
+        scan.factors += 1
+    return DONE if scan.factors > first else NO_VARIABLE
+
+
+@inner
+def _read_sum(scan: Scan, one_line: bool) -> int:
+    cursor, line, first = scan.cursor, scan.cursor.line, scan.factors
+    while True:
+        byte = _next(cursor)
+        if one_line and cursor.line > line:
+            return DONE
+        named = byte == TILDE or _has(scan.begins_name, cursor.text, cursor.at)
+        if not (byte == PLUS or byte == MINUS or is_digit(byte) or (named and scan.factors == first)):
+            return DONE
+        fault = _read_number(scan, True)
+        if not fault:
+            fault = _read_factors(scan, one_line)
+        if fault:
+            return fault
+
+
+@inner
+def _read_keyword(scan: Scan) -> int:
+    """The kind of statement that a word and a colon open; -1 without them; -2 for a wrong word."""
+    text, at, word = scan.cursor.text, scan.cursor.at, 0
+    while scan.begins_name[text[at]]:
+        word = (word << 8 | text[at] | LOWER_CASE) & (LONG - 1) >> 8
+        at += 1
+    while END < text[at] <= SPACE and text[at] != NEWLINE:
+        at += 1
+    if text[at] != COLON:
+        return -1
+    if word != _MIN and word != _MAX and word != _SOFT:
+        return -2
+    scan.cursor.at = at + 1
+    return MINIMISE if word == _MIN else MAXIMISE if word == _MAX else TOP
+
+
+@inner
+def _read_row(scan: Scan) -> int:
+    cursor, row = scan.cursor, scan.statements
+    if cursor.text[cursor.at] == OPEN:
+        cursor.at += 1
+        if _next(cursor) == MINUS or _read_number(scan, False):
+            return NO_NUMBER
+        if _next(cursor) != CLOSE:
+            return NO_BRACKET
+        cursor.at += 1
+        scan.weight[row] = scan.number
+    fault = _read_sum(scan, False)
+    if fault:
+        return fault
+    scan.kind[row] = _read_relation(cursor)
+    if scan.kind[row] < 0:
+        return NO_TERM
+    fault = _read_number(scan, False)
+    scan.rhs[row] = scan.number
+    return fault
+
+
+@inner
+def _read_statement(scan: Scan) -> int:
+    cursor, row = scan.cursor, scan.statements
+    scan.line[row], scan.weight[row], scan.rhs[row] = cursor.line, HARD, 0
+    kind, fault = _read_keyword(scan), DONE
+    scan.kind[row] = kind
+    if kind == -2:
+        return NO_KEYWORD
+    line = cursor.line
+    if kind == TOP:
+        byte = _next(cursor)
+        if cursor.line == line and (is_digit(byte) or byte == PLUS):
+            fault = _read_number(scan, False)
+            scan.rhs[row] = scan.number
+        else:
+            scan.kind[row] = NO_TOP
+    elif kind >= 0:
+        fault = _read_sum(scan, not scan.semicolons)
+    else:
+        fault = _read_row(scan)
+        line = cursor.line
+    if fault:
+        return fault
+    byte = _next(cursor)
+    if byte == SEMICOLON:
+        cursor.at += 1
+        if _next(cursor) == STAR:
+            skip_line(cursor)
+        return DONE
+    if scan.semicolons and (kind == MINIMISE or kind == MAXIMISE):
+        return NO_SEMICOLON
+    return DONE if cursor.line > line or (byte == END and not scan.semicolons) else NO_SEMICOLON
+
+
+@kernel
+def scan_statements(scan: Scan) -> int:
+    """Read to the end or to a fault. On TABLE_FULL, call again with a larger table."""
+    cursor = scan.cursor
+    while skip_space(cursor) != END:
+        if cursor.text[cursor.at] == STAR:
+            skip_line(cursor)
+            continue
+        at, line, factors = cursor.at, cursor.line, scan.factors
+        fault = _read_statement(scan)
+        if fault == TABLE_FULL:
+            cursor.at, cursor.line, scan.factors = at, line, factors
+        if fault:
+            return fault
+        scan.end[scan.statements] = scan.factors
+        scan.statements += 1
+    return DONE

@@ -1,0 +1,107 @@
+"""The table of formats, and how a file's format is found. A new format adds one entry here."""
+
+import importlib
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from parlspbo.errors import InputError, unknown
+from parlspbo.files import write_atomically
+from parlspbo.formats import text
+from parlspbo.formats.limits import check_size
+from parlspbo.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Format:
+    module: str
+    parser: str = "parse"
+    writer: str | None = "write"
+
+    def function(self, name: str) -> Any:
+        return getattr(importlib.import_module(f"parlspbo.formats.{self.module}"), name)
+
+
+FORMATS = {
+    "opb": Format("opb"),
+    "wbo": Format("opb", writer=None),
+    "cnf": Format("dimacs", "parse_cnf", None),
+    "wcnf": Format("dimacs", "parse_wcnf", "write_wcnf"),
+    "wecnf": Format("dimacs", "parse_wecnf", "write_wecnf"),
+    "mps": Format("mps"),
+    "lp": Format("lp"),
+}
+_CONTENT = re.compile(rb"^[ \t]*(?![*\\]|//|[cC](?:\s|$))(\S[^\n]{0,2000})", re.MULTILINE)
+_OPENINGS = {
+    "cnf": rb"p\s+cnf\b",
+    "wecnf": rb"p\s+wecnf\b",
+    "wcnf": rb"p\s+wcnf\b|(?:h|\d+)(?:\s+-?\d+)+\s*(?://.*)?$|h\s*$",
+    "wbo": rb"soft\s*:",
+    "mps": rb"(?:NAME|ROWS|OBJSENSE?)(?:\s[^<>=;]*)?$",
+    "lp": rb"(?:m(?:in|ax)(?:imi[sz]e|imum)|subject\s+to)\b|m(?:in|ax)(?:\s+[^:\s]|\s*$)",
+    "opb": rb"m(?:in|ax)\s*:|.*[<>=;]",
+}
+
+
+def suffix_format(path: str | os.PathLike[str]) -> str | None:
+    suffixes = [s.lower() for s in Path(path).suffixes if s.lower() not in text.PACKED_SUFFIXES]
+    return suffixes[-1][1:] if suffixes and suffixes[-1][1:] in FORMATS else None
+
+
+def _reads_as_wecnf(data: bytes, hint: str | None) -> bool:
+    """Both say `p wcnf`. wecnf has a degree and pairs; a clause rarely names a variable twice."""
+    sample = data[: 1 << 20].split(b"\n")[1:-1] + data[-(1 << 14) :].split(b"\n")[1:]
+    rows = [row[1:-1] for row in (line.split(b"//")[0].split() for line in sample)
+            if len(row) > 1 and row[0].isdigit() and row[-1] == b"0"]  # fmt: skip
+    if not rows or any(len(row) % 2 == 0 for row in rows):
+        return hint == "wecnf"
+    if any(token.startswith(b"-") for row in rows for token in row[1::2]):
+        return hint == "wecnf"
+    repeats = sum(len({token.lstrip(b"-") for token in row}) < len(row) for row in rows)
+    return 2 * repeats > len(rows) or hint == "wecnf" or (hint != "wcnf" and repeats > 0)
+
+
+def detect(data: bytes, hint: str | None) -> str:
+    first = _CONTENT.search(data)
+    for name, opening in _OPENINGS.items():
+        if first and re.match(opening, first[1], re.IGNORECASE):
+            if name == "wcnf" and first[1][:1] not in b"pP":
+                return hint if hint in ("cnf", "wecnf") else name
+            return "wecnf" if name == "wcnf" and _reads_as_wecnf(data, hint) else name
+    return hint or ("wcnf" if data.lstrip()[:2].strip().lower() == b"c" else "opb")
+
+
+def parse(data: bytes, source: str, format: str) -> Problem:
+    entry = FORMATS[format]
+    problem = entry.function(entry.parser)(data, source)
+    check_size(source, problem.num_variables, len(problem.rows.literal))
+    return replace(problem, source=source, format=format)
+
+
+def _known(format: str) -> str:
+    if format.lower() not in FORMATS:
+        raise InputError(unknown("format", format, FORMATS))
+    return format.lower()
+
+
+def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
+    """Read an OPB, WBO, CNF, WCNF, wecnf, MPS or LP file, plain or compressed."""
+    chosen = _known(format) if format else None
+    data, source = text.read_bytes(path), text.source_name(path)
+    if not data or data.isspace():
+        raise InputError("the file is empty", source)
+    return parse(data, source, chosen or detect(data, suffix_format(path)))
+
+
+def write(problem: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:
+    """Write a problem as OPB, wecnf, WCNF, MPS or LP; by default as the suffix says."""
+    entry = FORMATS.get(_known(format) if format else suffix_format(path) or "")
+    if not entry or not entry.writer:
+        writable = ", ".join(name for name, each in FORMATS.items() if each.writer)
+        raise InputError(f"name a format that can be written: {writable}", os.fspath(path))
+    pieces = entry.function(entry.writer)(problem)
+    if packer := {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}.get(Path(path).suffix.lower()):
+        pieces = importlib.import_module(packer).compress("".join(pieces).encode())
+    write_atomically(Path(path), pieces)

@@ -1,0 +1,154 @@
+"""What the compiled scanners share: a cursor over bytes, integers, and a table of words."""
+
+import numpy as np
+
+from parlspbo.errors import InputError
+from parlspbo.formats.text import line_at
+from parlspbo.jit import I32, I64, U8, Struct, inline, inner, kernel
+from parlspbo.jit.bits import wrapping_multiply
+from parlspbo.jit.random import GOLDEN, scramble
+from parlspbo.model.numbers import Exact, exact_array, parse_number
+
+NEWLINE, SPACE, PLUS, MINUS, ZERO, NINE = b"\n +-09"
+END = 0  # stands behind the text, in which no zero byte occurs
+SHORT_DIGITS = 18
+# A longer number is stored as `LONG + its position`, for Python to read.
+LONG = 1 << 62
+
+
+class Cursor(Struct):
+    text: U8
+    at: int
+    line: int
+
+
+def open_cursor(data: bytes) -> Cursor:
+    return Cursor(text=np.frombuffer(data + bytes(4), np.uint8), line=1)
+
+
+@inline
+def is_digit(byte: int) -> bool:
+    return (byte >= ZERO) & (byte <= NINE)
+
+
+@inner
+def skip_line(cursor: Cursor) -> None:
+    while cursor.text[cursor.at] != NEWLINE and cursor.text[cursor.at] != END:
+        cursor.at += 1
+
+
+@inline
+def skip_space(cursor: Cursor) -> int:
+    """Move to the next visible byte, and return it."""
+    byte = cursor.text[cursor.at]
+    while END < byte <= SPACE:
+        cursor.line += byte == NEWLINE
+        cursor.at += 1
+        byte = cursor.text[cursor.at]
+    return byte
+
+
+@inline
+def read_digits(cursor: Cursor) -> int:
+    first, value = cursor.at, 0
+    while is_digit(cursor.text[cursor.at]):
+        value = wrapping_multiply(value, 10) + (cursor.text[cursor.at] - ZERO)
+        cursor.at += 1
+    return value if cursor.at - first <= SHORT_DIGITS else LONG + first
+
+
+def with_long_numbers(values: I64, data: bytes, source: str) -> Exact:
+    """Replace the marks that `read_digits` left by the numbers that they stand for."""
+    if max(values.max(initial=0), -values.min(initial=0)) < LONG:
+        return values
+    exact = values.astype(object)
+    for i in np.flatnonzero(abs(values) >= LONG).tolist():
+        first = abs(exact[i]) - LONG
+        window = data[first : first + 2000]
+        digits = window[: len(window) - len(window.lstrip(b"0123456789"))]
+        try:
+            exact[i] = parse_number(digits.decode()) * (1 if exact[i] > 0 else -1)
+        except ValueError as error:
+            raise InputError(str(error), source, line_at(data, first)) from None
+    return exact_array(exact)
+
+
+class Words(Struct):
+    """Numbers the distinct words of a text, in an open hash table that Python grows."""
+
+    count: int
+    mask: int
+    slot: I32  # 1 + the number of a word, or 0
+    first: I64
+    last: I64
+
+
+def make_words(capacity: int, text: U8, old: Words | None = None) -> Words:
+    """A table for `capacity` words, a power of two, holding those of `old`."""
+    words = Words(
+        mask=2 * capacity - 1,
+        slot=np.zeros(2 * capacity, np.int32),
+        first=np.empty(capacity, np.int64),
+        last=np.empty(capacity, np.int64),
+    )
+    if old:
+        _copy_words(words, old, text)
+    return words
+
+
+def spell(words: Words, data: bytes) -> list[str]:
+    ends = zip(words.first[: words.count].tolist(), words.last[: words.count].tolist(), strict=True)
+    return [data[first:last].decode() for first, last in ends]
+
+
+@inline
+def is_full(words: Words) -> bool:
+    return 2 * words.count > words.mask
+
+
+@inner
+def intern(words: Words, text: U8, first: int, last: int) -> int:
+    """The number of the word `text[first:last]`. The table must not be full."""
+    digest = 0
+    for at in range(first, last):
+        digest = wrapping_multiply(digest ^ text[at], GOLDEN)
+    place = scramble(digest) & words.mask
+    while words.slot[place]:
+        word = words.slot[place] - 1
+        if words.last[word] - words.first[word] == last - first:
+            at, shift = first, words.first[word] - first
+            while at < last and text[at] == text[at + shift]:
+                at += 1
+            if at == last:
+                return word
+        place = (place + 1) & words.mask
+    words.first[words.count], words.last[words.count] = first, last
+    words.count += 1
+    words.slot[place] = words.count
+    return words.count - 1
+
+
+@kernel
+def _copy_words(words: Words, old: Words, text: U8) -> None:
+    for word in range(old.count):
+        intern(words, text, old.first[word], old.last[word])
+
+
+@kernel
+def count_starts(text: U8, size: int, member: U8) -> int:
+    """How many runs of bytes from the set `member` the text holds."""
+    count, before = 0, 0
+    for at in range(size):
+        now = member[text[at]]
+        count += now > before
+        before = now
+    return count
+
+
+def byte_set(members: bytes) -> U8:
+    found = np.zeros(256, np.uint8)
+    found[list(members)] = 1
+    return found
+
+
+VISIBLE = byte_set(bytes(range(SPACE + 1, 256)))

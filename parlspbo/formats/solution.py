@@ -1,0 +1,144 @@
+"""Solutions as text: the `v` lines of the PB Competition, the MaxSAT Evaluation and SAT solvers."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.errors import InputError, unknown
+from parlspbo.formats import text
+from parlspbo.model.numbers import Rational, parse_number, show
+from parlspbo.model.problem import NumberedNames, Problem
+
+VERSION = 1
+_VERSION_LINE = re.compile(r"c\s+parlspbo\s+solution\s+(\d+)", re.IGNORECASE)
+_PER_LINE = 20
+
+
+@dataclass
+class Assignment:
+    """Values for some or all variables, and what their author claims."""
+
+    values: NDArray[np.int64]
+    known: NDArray[np.bool_]
+    objective: Rational | None = None
+    status: str | None = None
+
+    @staticmethod
+    def empty(problem: Problem) -> "Assignment":
+        zeros = np.clip(0, problem.lower, problem.upper)
+        return Assignment(zeros, np.zeros(problem.num_variables, bool))
+
+
+def value_lines(problem: Problem, values: NDArray[np.int64]) -> str:
+    if problem.format == "wcnf":
+        return f"v {(values + ord('0')).astype(np.uint8).tobytes().decode()}\n"
+    names = problem.names
+    if problem.format == "cnf":
+        words = [*map(str, (np.arange(1, len(values) + 1) * (2 * values - 1)).tolist()), "0"]
+    elif isinstance(names, NumberedNames):
+        signs = (f"-{names.prefix}", names.prefix)
+        words = [f"{signs[v]}{n}" for v, n in zip(values.tolist(), names.numbers.tolist(), strict=True)]
+    else:
+        words = [
+            f"{name}={value}" if not boolean or name[0] in "-~+" or "=" in name
+            else name if value else f"-{name}"
+            for name, value, boolean in zip(names, values.tolist(), problem.is_boolean, strict=True)
+        ]  # fmt: skip
+    lines = (" ".join(words[i : i + _PER_LINE]) for i in range(0, len(words), _PER_LINE))
+    return "".join(f"v {line}\n" for line in lines) or "v\n"
+
+
+def solution_file(
+    problem: Problem, status: str, objective: Rational | None, values: NDArray[np.int64]
+) -> Iterator[str]:
+    yield f"c parlspbo solution {VERSION}\n"
+    if objective is not None:
+        yield f"o {show(objective)}\n"
+    yield f"s {status}\n"
+    yield value_lines(problem, values)
+
+
+class _Reader:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.found = problem, Assignment.empty(problem)
+        self.bits_read = 0
+
+    def variable(self, name: str) -> int | None:
+        index = self.problem.index
+        spellings = (name, f"x{name}", name.lower()) if name.isdigit() else (name, name.lower())
+        return next((index[each] for each in spellings if each in index), None)
+
+    def assign(self, variable: int, value: int) -> None:
+        found = self.found
+        if found.known[variable] and found.values[variable] != value:
+            raise ValueError(f"variable {self.problem.names[variable]} is given two values")
+        if abs(value) >= 2**62:
+            raise ValueError(f"the value of {self.problem.names[variable]} is out of range")
+        found.values[variable], found.known[variable] = value, True
+
+    def word(self, word: str) -> None:
+        name, value = word, 1
+        if word not in self.problem.index:
+            if "=" in word:
+                name, _, number = word.rpartition("=")
+                exact = parse_number(number)
+                if not isinstance(exact, int):
+                    raise ValueError(f"{name} must be whole, not {number}")
+                value = exact
+            elif word[0] in "-~+":
+                name, value = word[1:], int(word[0] == "+")
+        if (variable := self.variable(name)) is not None:
+            self.assign(variable, value)
+        elif word != "0":
+            raise ValueError(unknown("variable", name[:60], self.problem.names[:2000]))
+
+    def values(self, words: list[str], is_bit_string: bool) -> None:
+        if not is_bit_string:
+            for word in words:
+                self.word(word)
+            return
+        bits = np.frombuffer("".join(words).encode(), np.uint8) - ord("0")
+        span = slice(self.bits_read, self.bits_read + len(bits))
+        if span.stop > self.problem.num_variables:
+            raise ValueError(f"more bits than the {self.problem.num_variables} variables")
+        self.found.values[span], self.found.known[span], self.bits_read = bits, True, span.stop
+
+
+def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
+    """With `v` lines, other solvers' chatter is skipped; without any, every line holds values."""
+    reader = _Reader(problem)
+    lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
+    tagged = any(words[0].lower() in ("v", "s") for _, words in lines)
+    given = [words[1:] for _, words in lines if words[0].lower() == "v"]
+    joined = "".join("".join(words) for words in given)
+    is_bit_string = (
+        all(len(words) <= 1 for words in given)
+        and not joined.strip("01")
+        and (problem.format == "wcnf" or len(joined) == problem.num_variables > 1)
+        and "1" not in problem.names[:2]
+    )
+    for number, words in lines:
+        tag = words[0].lower()
+        try:
+            version = _VERSION_LINE.fullmatch(" ".join(words[:4]))
+            if version and int(version[1][:9]) > VERSION:
+                raise ValueError(f"solution format {version[1]} needs a newer parlspbo")
+            if tag == "v":
+                reader.values(words[1:], is_bit_string)
+            elif tag == "o" and len(words) > 1 and tagged:
+                reader.found.objective = parse_number(words[1])
+            elif tag == "s" and tagged:
+                reader.found.status = " ".join(words[1:]).upper()
+            elif not tagged and tag not in ("c", "o") and tag[0] not in "*#":
+                reader.values(words, False)
+        except ValueError as error:
+            raise InputError(str(error), source, number) from None
+    return reader.found
+
+
+def read_solution(path: str | os.PathLike[str], problem: Problem) -> Assignment:
+    return parse_solution(text.read_text(path), text.source_name(path), problem)

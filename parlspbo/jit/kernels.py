@@ -1,0 +1,53 @@
+"""The decorators that mark compiled functions. None of them imports numba."""
+
+import ctypes
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from parlspbo.jit.layout import SCALARS, address_of, c_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+KERNELS: list[Callable[..., Any]] = []
+INNER: dict[Callable[..., Any], bool] = {}  # function -> must be inlined
+
+
+def inner(function: F) -> F:
+    """Mark a function that kernels may call. From Python it runs uncompiled."""
+    INNER[function] = False
+    return function
+
+
+def inline(function: F) -> F:
+    """Like `inner`, for the small functions of a hot loop."""
+    INNER[function] = True
+    return function
+
+
+def signature_of(function: Callable[..., Any]) -> tuple[Any, list[Any]]:
+    annotations = dict(function.__annotations__)
+    return annotations.pop("return"), list(annotations.values())
+
+
+def kernel(function: F) -> F:
+    """Mark an entry point. Its annotations are its signature, and it runs without the GIL."""
+    KERNELS.append(function)
+    result, arguments = signature_of(function)
+    pointers = [(i, kind) for i, kind in enumerate(arguments) if kind not in SCALARS]
+
+    @functools.cache
+    def compiled() -> Any:
+        from parlspbo.jit.loader import entry_point
+
+        prototype = ctypes.CFUNCTYPE(result and c_type(result), *map(c_type, arguments))
+        return prototype(entry_point(function.__module__, function.__name__))
+
+    @functools.wraps(function)
+    def call(*values: Any) -> Any:
+        raw = list(values)
+        for i, kind in pointers:
+            raw[i] = address_of(values[i], kind)
+        return compiled()(*raw)
+
+    return cast(F, call)

@@ -1,0 +1,133 @@
+"""Named state that Python and kernels share.
+
+A kernel sees an array as a bare pointer: no length, no reference count, no negative index.
+Whoever allocates an array therefore answers for its size.
+"""
+
+import ctypes
+from functools import cache
+from typing import Annotated, Any, ClassVar, Generic, TypeVar, cast, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+U8 = NDArray[np.uint8]
+I8 = NDArray[np.int8]
+I32 = NDArray[np.int32]
+I64 = NDArray[np.int64]
+F32 = NDArray[np.float32]
+F64 = NDArray[np.float64]
+Int8 = Annotated[int, "int8"]
+Int32 = Annotated[int, "int32"]
+
+ELEMENTS: dict[Any, np.dtype[Any]] = {
+    U8: np.dtype("uint8"),
+    I8: np.dtype("int8"),
+    I32: np.dtype("int32"),
+    I64: np.dtype("int64"),
+    F32: np.dtype("float32"),
+    F64: np.dtype("float64"),
+}
+SCALARS: dict[Any, Any] = {
+    int: ctypes.c_int64,
+    float: ctypes.c_double,
+    bool: ctypes.c_bool,
+    Int8: ctypes.c_int8,
+    Int32: ctypes.c_int32,
+}
+
+
+class Record:
+    """Scalars that lie side by side in one entry of a `Table`, and so in one cache line."""
+
+
+R = TypeVar("R", bound=Record)
+
+
+class Table(Generic[R]):
+    """The type of an array of records. In Python, `table.field` is a whole column."""
+
+    def __getitem__(self, index: int) -> R:
+        raise NotImplementedError
+
+    def __getattr__(self, field: str) -> Any:
+        raise AttributeError(field)
+
+
+def table(record: type[R], length: int) -> Table[R]:
+    """Allocate zeroed records, starting on a cache line."""
+    dtype = np.dtype(c_struct(record))
+    raw = np.zeros(length * dtype.itemsize + 64, np.uint8)
+    return cast(Table[R], np.recarray(length, dtype, buf=raw, offset=-raw.ctypes.data % 64))
+
+
+def fields_of(cls: type) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for base in reversed(cls.__mro__):
+        if base not in (Struct, object):
+            found.update(base.__annotations__)
+    return found
+
+
+def c_type(annotation: Any) -> Any:
+    return SCALARS.get(annotation, ctypes.c_void_p)
+
+
+@cache
+def c_struct(cls: type) -> Any:
+    members = [(name, c_type(annotation)) for name, annotation in fields_of(cls).items()]
+    return type(cls.__name__, (ctypes.Structure,), {"_fields_": members})
+
+
+@cache
+def _element(annotation: Any) -> np.dtype[Any]:
+    if get_origin(annotation) is Table:
+        return np.dtype(c_struct(get_args(annotation)[0]))
+    return ELEMENTS[annotation]
+
+
+def address_of(value: Any, annotation: Any) -> int:
+    """The pointer that a kernel gets for an array or a struct, after checking its type."""
+    if isinstance(value, Struct) and isinstance(value, annotation):
+        return ctypes.addressof(value._memory)
+    if value.dtype != _element(annotation) or not value.flags.c_contiguous:
+        raise TypeError(f"a kernel needs contiguous {_element(annotation)}, not {value.dtype}")
+    return value.ctypes.data
+
+
+class Struct:
+    """Annotated fields, readable and writable from Python and from kernels.
+
+    Scalars start at zero. Kernels may change scalars and array entries, never swap an array.
+    """
+
+    _fields: ClassVar[dict[str, Any]]
+    _memory: Any
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = fields_of(cls)
+        for name, annotation in cls._fields.items():
+            if annotation in SCALARS:
+                setattr(cls, name, property(_scalar_reader(name)))
+
+    def __init__(self, **values: Any) -> None:
+        self.__dict__["_memory"] = c_struct(type(self))()
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        annotation = self._fields[name]
+        if annotation not in SCALARS:
+            self.__dict__[name] = value  # keeps the memory behind the pointer alive
+            value = address_of(value, annotation)
+        setattr(self._memory, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._fields}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Struct.__init__(self, **state)
+
+
+def _scalar_reader(name: str) -> Any:
+    return lambda struct: getattr(struct._memory, name)

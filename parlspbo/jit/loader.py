@@ -1,0 +1,102 @@
+"""Loads compiled kernels with llvmlite alone, which spares every process numba's start-up."""
+
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Iterator
+from functools import cache as remembered
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from parlspbo import machine
+from parlspbo.jit import cache
+
+_lock = threading.RLock()
+_loaded: set[str] = set()
+
+
+def symbol_name(module: str, function: str) -> str:
+    return f"{module}.{function}".replace(".", "_")
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(
+        cpu=llvm.get_host_cpu_name(),
+        features=llvm.get_host_cpu_features().flatten(),
+        opt=3,
+        reloc="static" if target.name.startswith("x86") else "default",
+        codemodel="jitdefault",
+        jit=True,
+    )
+
+
+@remembered
+def _engine() -> Any:
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
+def missing_modules() -> list[str]:
+    names = cache.kernel_modules()
+    return [name for name in names if name not in _loaded and cache.read_object(name) is None]
+
+
+def _compile(names: Iterator[str]) -> None:
+    with subprocess.Popen(
+        machine.python_command("parlspbo.jit.compiler"),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=child_environment() | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"},
+        text=True,
+        start_new_session=True,
+    ) as compiler:
+        assert compiler.stdin and compiler.stdout
+        for name in names:
+            print(name, file=compiler.stdin, flush=True)
+            if not compiler.stdout.readline():
+                return
+
+
+def child_environment() -> dict[str, str]:
+    return machine.child_environment() | {cache.FOLDER_VARIABLE: str(cache.folder())}
+
+
+_complete = threading.Event()
+
+
+def ensure_compiled(announce: Callable[[], None] | None = None) -> float:
+    """Compile whatever the cache lacks, on several cores. Returns the seconds that this took."""
+    with _lock:
+        if _complete.is_set() or not (names := missing_modules()):
+            _complete.set()
+            return 0.0
+        if announce:
+            announce()
+        began, queue = time.monotonic(), iter(names)
+        count = min(len(names), machine.usable_cores(), 6)
+        threads = [
+            threading.Thread(target=_compile, args=(queue,), daemon=True) for _ in range(count)
+        ]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        if failed := missing_modules():
+            raise OSError(f"could not compile {', '.join(failed)} into {cache.folder()}")
+        _complete.set()
+        return time.monotonic() - began
+
+
+def entry_point(module: str, function: str) -> int:
+    with _lock:
+        if module not in _loaded:
+            if cache.read_object(module) is None:
+                _complete.clear()
+                ensure_compiled()
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(cache.read_object(module)))
+            _engine().finalize_object()
+            _loaded.add(module)
+        return _engine().get_function_address(symbol_name(module, function))

@@ -1,0 +1,31 @@
+"""SplitMix64 with explicit state, so that a seed gives one run on every machine."""
+
+from parlspbo.jit import Struct, inline
+from parlspbo.jit.bits import shift_right, wrapping_add, wrapping_multiply
+
+GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
+_FIRST = 0xBF58476D1CE4E5B9 - (1 << 64)
+_SECOND = 0x94D049BB133111EB - (1 << 64)
+
+
+class Random(Struct):
+    state: int
+
+
+@inline
+def scramble(word: int) -> int:
+    word = wrapping_multiply(word ^ shift_right(word, 30), _FIRST)
+    word = wrapping_multiply(word ^ shift_right(word, 27), _SECOND)
+    return word ^ shift_right(word, 31)
+
+
+@inline
+def below(random: Random, bound: int) -> int:
+    """A draw from `range(bound)`, for a bound up to 2**31."""
+    random.state = wrapping_add(random.state, GOLDEN)
+    return (shift_right(scramble(random.state), 32) * bound) >> 32
+
+
+@inline
+def uniform(random: Random) -> float:
+    return below(random, 1 << 30) * (1.0 / (1 << 30))

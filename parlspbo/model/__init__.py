@@ -1,0 +1,1 @@
+"""Private. The problem as its user stated it, and the exact checker."""

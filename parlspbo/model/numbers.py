@@ -1,0 +1,101 @@
+"""Exact numbers. An exact array is int64 where every entry fits, and Python integers otherwise."""
+
+import math
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Exact = NDArray[Any]
+Rational = int | Fraction
+
+INT64_MAX = 2**63 - 1
+SAFE = 2.0**62  # a float estimate below this proves that the true value fits int64
+MAX_DIGITS = 1000
+_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d+))?", re.ASCII)
+
+
+def exact_array(values: Sequence[int] | Exact) -> Exact:
+    try:
+        array = np.asarray(values, np.int64)
+    except OverflowError:
+        return np.asarray(values, object)
+    # -2**63 has no negation.
+    return array if array.min(initial=0) >= -INT64_MAX else array.astype(object)
+
+
+def magnitude(values: Exact) -> int:
+    return max(int(values.max(initial=0)), -int(values.min(initial=0)))
+
+
+def multiply(a: Exact, b: Exact) -> Exact:
+    if magnitude(a) * magnitude(b) <= INT64_MAX:
+        return a * b
+    return exact_array(a.astype(object) * b.astype(object))
+
+
+def add(a: Exact, b: Exact) -> Exact:
+    if magnitude(a) + magnitude(b) <= INT64_MAX:
+        return a + b
+    return exact_array(a.astype(object) + b.astype(object))
+
+
+def segment_sums(values: Exact, start: NDArray[np.int64]) -> Exact:
+    """The sum of each `values[start[i]:start[i + 1]]`, without overflow."""
+    if magnitude(values) * int(np.diff(start).max(initial=0)) > INT64_MAX:
+        values = values.astype(object)
+    # The running total may wrap; differences of it are still right.
+    running = np.concatenate([np.zeros(1, values.dtype), np.cumsum(values)])
+    return exact_array(np.diff(running[start]))
+
+
+def total(values: Exact) -> int:
+    return int(segment_sums(values, np.array([0, len(values)]))[0])
+
+
+def parse_number(text: str) -> Rational:
+    """A decimal, exactly. Raises ValueError with a cause fit for users."""
+    match = _DECIMAL.fullmatch(text)
+    if not match:
+        raise ValueError(f"expected a number, found {text[:40]!r}")
+    if len(text) > MAX_DIGITS + 1 or abs(int(match[1] or 0)) > MAX_DIGITS:
+        raise ValueError(f"a number has more than the limit of {MAX_DIGITS:,} digits")
+    if text.lstrip("+-").isdigit():
+        return int(text)
+    return simplest(Fraction(Decimal(text.lower().replace("d", "e"))))
+
+
+def rational(value: Any) -> Rational:
+    """A user's number. A float counts as the decimal that it prints as, so 0.1 is one tenth."""
+    if isinstance(value, int | np.integer | np.bool_):
+        return int(value)
+    if isinstance(value, Fraction | Decimal):
+        return simplest(Fraction(value))
+    if not isinstance(value, float | np.floating):
+        raise TypeError(f"expected a number, found {type(value).__name__}")
+    if not math.isfinite(value):
+        raise ValueError(f"expected a finite number, found {value}")
+    return int(value) if value.is_integer() and abs(value) < 2**53 else parse_number(str(value))
+
+
+def simplest(value: Rational) -> Rational:
+    return value.numerator if value.denominator == 1 else value
+
+
+def show(value: Rational) -> str:
+    """Plain decimal digits, never an exponent; `p/q` only where the decimal does not end."""
+    rest, places = value.denominator, 0
+    while (factor := math.gcd(rest, 10)) > 1:
+        rest, places = rest // factor, places + 1
+    if rest > 1 or not places:
+        return str(value)
+    digits = str(abs(value.numerator) * 10**places // value.denominator).rjust(places + 1, "0")
+    return f"{'-' * (value < 0)}{digits[:-places]}.{digits[-places:]}"
+
+
+def plain(value: Rational) -> int | float:
+    return int(value) if value.denominator == 1 else float(value)

@@ -1,0 +1,162 @@
+"""A problem in the user's own variables, rows and numbers.
+
+A literal is `2 * variable + negated`. Numbers from `num_variables` up stand for products.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model.numbers import Exact, Rational, simplest
+
+HARD = -1  # the weight of a row that must hold
+
+
+class Relation(IntEnum):
+    GE = 0
+    LE = 1
+    EQ = 2
+    GT = 3
+    LT = 4
+    NE = 5
+
+
+RELATION_SIGNS = (">=", "<=", "=", ">", "<", "!=")
+
+
+def offsets(lengths: Any) -> NDArray[np.int64]:
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]).astype(np.int64)
+
+
+def spans(first: Any, lengths: Any) -> NDArray[np.int64]:
+    """`first[i], first[i] + 1, ...` for `lengths[i]` steps, for each `i` in turn."""
+    start = offsets(lengths)
+    return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])
+
+
+class NumberedNames(Sequence[str]):
+    """x1, x7, ... without a string object for each."""
+
+    def __init__(self, prefix: str, numbers: NDArray[np.int64]) -> None:
+        self.prefix, self.numbers = prefix, numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return NumberedNames(self.prefix, self.numbers[index])
+        return f"{self.prefix}{self.numbers[index]}"
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{self.prefix}{number}" for number in self.numbers.tolist())
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Row `i` has the terms `start[i]:start[i + 1]`, and is the user's row times `scale[i]`."""
+
+    start: NDArray[np.int64]
+    literal: NDArray[np.int32]
+    coefficient: Exact
+    relation: NDArray[np.int8]
+    rhs: Exact
+    weight: Exact  # what breaking the row costs, in the objective's scale; or HARD
+    line: NDArray[np.int64] | None = None
+    names: Sequence[str] | None = None
+    scale: Exact | None = None
+
+    def __len__(self) -> int:
+        return len(self.relation)
+
+    @property
+    def lengths(self) -> NDArray[np.int64]:
+        return np.diff(self.start)
+
+    def label(self, row: int) -> str:
+        """How to name a row to the user."""
+        if self.names and self.names[row]:
+            return f"row {self.names[row]}"
+        if self.line is not None and self.line[row]:
+            return f"the row on line {self.line[row]}"
+        return f"row {row + 1}"
+
+
+@dataclass(frozen=True)
+class Objective:
+    """The user's objective times `scale`."""
+
+    literal: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
+    coefficient: Exact = field(default_factory=lambda: np.zeros(0, np.int64))
+    constant: int = 0
+    scale: int = 1
+    maximise: bool = False
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.maximise else 1
+
+    def value(self, cost: int) -> Rational:
+        """The user's figure for a cost, which is the integer that the solver minimises."""
+        return simplest(Fraction(self.sign * cost, self.scale))
+
+    def cost(self, value: Rational) -> int:
+        """The highest cost that is at least as good as `value`."""
+        return int(self.sign * value * self.scale // 1)
+
+
+@dataclass(frozen=True)
+class Products:
+    start: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
+    literal: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
+
+    def __len__(self) -> int:
+        return len(self.start) - 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A problem ready to solve. Get one from `read`, `from_arrays` or a `Model`.
+
+    Only `names`, `num_variables` and `num_rows` are public.
+    """
+
+    names: Sequence[str]
+    lower: NDArray[np.int64]
+    upper: NDArray[np.int64]
+    rows: Rows
+    objective: Objective | None = None  # never None where a row is soft
+    products: Products = field(default_factory=Products)
+    top: int | None = None  # the broken soft rows must weigh less than this
+    source: str = ""
+    format: str = ""
+    notes: tuple[str, ...] = ()  # oddities of the file that its user should hear of
+
+    @property
+    def num_variables(self) -> int:
+        return len(self.names)
+
+    @property
+    def num_rows(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.names)}
+
+    @cached_property
+    def is_boolean(self) -> NDArray[np.bool_]:
+        return (self.lower >= 0) & (self.upper <= 1)
+
+    def __repr__(self) -> str:
+        return f"<Problem with {self.num_variables} variables and {self.num_rows} rows>"
+
+
+def boolean_bounds(count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    return np.zeros(count, np.int64), np.ones(count, np.int64)

@@ -1,0 +1,1 @@
+"""Private. Shared memory, worker processes, their coordinator and cluster islands."""

@@ -1,0 +1,1 @@
+"""Private. The solution pool: members, ranks, selection and polarity."""

@@ -1,0 +1,95 @@
+"""Merges a clique of binary clauses into one row: of these literals, at most one is false."""
+
+import numpy as np
+
+from parlspbo.jit import I8, I32, I64, Struct, inner, kernel
+from parlspbo.presolve.instance import BINARY, Instance, column_length, column_of_kind
+from parlspbo.presolve.reduction import FlatRows, Reduction, reduce_rows
+from parlspbo.presolve.tidy import AT_LEAST, DROPPED
+
+
+class _Cover(Struct):
+    instance: Instance
+    sense: I8
+    links: I32  # per literal, how many members of the growing clique it is joined to
+    open_links: I32  # the same, over clauses that no clique covers yet
+    count: int
+    start: I64
+    member: I32
+    ticks: int
+
+
+@inner
+def _join(cover: _Cover, literal: int, size: int) -> None:
+    """`links` moves on only from `size`, so a clause that stands twice counts once."""
+    instance = cover.instance
+    cover.member[cover.start[cover.count] + size] = literal
+    cover.ticks -= 2 * column_length(instance, literal)
+    for at in column_of_kind(instance, literal, BINARY):
+        partner = instance.column_partner[at]
+        if cover.links[partner] == size:
+            cover.links[partner] += 1
+            cover.open_links[partner] += cover.sense[instance.column_row[at]] != DROPPED
+
+
+@inner
+def _grow(cover: _Cover, seed: int, second: int, least: int) -> bool:
+    instance, first = cover.instance, cover.start[cover.count]
+    size, covered, best = 1, 0, second
+    _join(cover, seed, 0)
+    while best >= 0:
+        covered += cover.open_links[best]
+        _join(cover, best, size)
+        size, best, most = size + 1, -1, 0
+        for at in column_of_kind(instance, seed, BINARY):
+            partner = instance.column_partner[at]
+            if cover.links[partner] == size and cover.open_links[partner] > most:
+                best, most = partner, cover.open_links[partner]
+    for at in column_of_kind(instance, seed, BINARY):
+        cover.links[instance.column_partner[at]] = cover.open_links[instance.column_partner[at]] = 0
+    if size < least or covered < size:
+        return False
+    for i in range(first, first + size):
+        cover.links[cover.member[i]] = -1
+    for i in range(first, first + size):
+        for at in column_of_kind(instance, cover.member[i], BINARY):
+            if cover.links[instance.column_partner[at]] < 0:
+                cover.sense[instance.column_row[at]] = DROPPED
+    for i in range(first, first + size):
+        cover.links[cover.member[i]] = 0
+    cover.count += 1
+    cover.start[cover.count] = first + size
+    return True
+
+
+@kernel
+def _cover_cliques(cover: _Cover, least: int) -> None:
+    instance = cover.instance
+    for seed in range(2 * instance.num_variables):
+        failures = 0
+        for at in column_of_kind(instance, seed, BINARY):
+            if cover.ticks < 0 or failures > 2:
+                break
+            if cover.sense[instance.column_row[at]] != DROPPED:
+                failures += not _grow(cover, seed, instance.column_partner[at], least)
+
+
+def merge_cliques(instance: Instance, ticks: int, least: int) -> Reduction | None:
+    literals = 2 * instance.num_variables
+    cover = _Cover(
+        instance=instance,
+        sense=np.full(instance.num_rows, AT_LEAST, np.int8),
+        links=np.zeros(literals, np.int32),
+        open_links=np.zeros(literals, np.int32),
+        start=np.zeros(instance.num_rows + 2, np.int64),
+        member=np.empty(instance.num_rows + literals + 1, np.int32),
+        ticks=ticks,
+    )
+    _cover_cliques(cover, least)
+    if not cover.count:
+        return None
+    start = cover.start[: cover.count + 1]
+    cliques = FlatRows(start, cover.member[: start[-1]], np.ones(start[-1], np.int64), np.diff(start) - 1)
+    sense = np.append(cover.sense, np.full(cover.count, AT_LEAST, np.int8))
+    same = np.arange(0, literals, 2, dtype=np.int32)
+    return reduce_rows(FlatRows.of(instance).plus(cliques), sense, instance.cost, same)

@@ -1,0 +1,109 @@
+"""The normalised problem: minimise `Σ cost·x` with `cost ≥ 0`, subject to rows `Σ a·l ≥ degree`.
+
+In a row `0 < a ≤ degree`, each variable stands once, terms are sorted by falling `a`, and `Σ a`
+fits int64. So a clause is exactly a row of degree 1.
+"""
+
+import numpy as np
+
+from parlspbo.jit import I32, I64, Struct, inline, kernel
+
+# A literal's occurrences are grouped by the kind of row, so that each loop over them is uniform.
+BINARY, CLAUSE, OTHER, KINDS = 0, 1, 2, 3
+
+
+class Instance(Struct):
+    num_variables: int
+    num_rows: int
+    cost: I64
+    row_start: I32
+    literal: I32
+    coefficient: I64
+    degree: I64
+    column_start: I32  # at `KINDS * literal + kind`
+    column_row: I32
+    column_coefficient: I64
+    column_partner: I32  # the other literal of a binary clause
+
+    @property
+    def nonzeros(self) -> int:
+        return len(self.literal)
+
+    @property
+    def occurrences(self) -> I32:
+        """How many rows hold each literal."""
+        return np.diff(self.column_start[::KINDS])
+
+    def cost_of(self, bits: np.ndarray) -> int:
+        return int(self.cost @ bits)
+
+
+@inline
+def column(instance: Instance, literal: int) -> range:
+    return range(instance.column_start[KINDS * literal], instance.column_start[KINDS * literal + KINDS])
+
+
+@inline
+def column_of_kind(instance: Instance, literal: int, kind: int) -> range:
+    at = KINDS * literal + kind
+    return range(instance.column_start[at], instance.column_start[at + 1])
+
+
+@inline
+def column_length(instance: Instance, literal: int) -> int:
+    return instance.column_start[KINDS * literal + KINDS] - instance.column_start[KINDS * literal]
+
+
+@inline
+def terms(instance: Instance, row: int) -> range:
+    return range(instance.row_start[row], instance.row_start[row + 1])
+
+
+@inline
+def row_length(instance: Instance, row: int) -> int:
+    return instance.row_start[row + 1] - instance.row_start[row]
+
+
+@inline
+def _kind(instance: Instance, row: int) -> int:
+    if instance.degree[row] > 1:
+        return OTHER
+    return BINARY if row_length(instance, row) == 2 else CLAUSE
+
+
+@kernel
+def _index_columns(instance: Instance) -> None:
+    start = instance.column_start
+    for row in range(instance.num_rows):
+        kind = _kind(instance, row)
+        for term in terms(instance, row):
+            start[KINDS * instance.literal[term] + kind] += 1
+    for group in range(2 * KINDS * instance.num_variables):
+        start[group + 1] += start[group]
+    for row in range(instance.num_rows - 1, -1, -1):
+        kind, first = _kind(instance, row), instance.row_start[row]
+        for term in terms(instance, row):
+            group = KINDS * instance.literal[term] + kind
+            start[group] -= 1
+            instance.column_row[start[group]] = row
+            instance.column_coefficient[start[group]] = instance.coefficient[term]
+            if kind == BINARY:
+                instance.column_partner[start[group]] = instance.literal[2 * first + 1 - term]
+
+
+def make_instance(cost: I64, row_start: I32, literal: I32, coefficient: I64, degree: I64) -> Instance:
+    instance = Instance(
+        num_variables=len(cost),
+        num_rows=len(degree),
+        cost=cost,
+        row_start=row_start,
+        literal=literal,
+        coefficient=coefficient,
+        degree=degree,
+        column_start=np.zeros(2 * KINDS * len(cost) + 1, np.int32),
+        column_row=np.empty(len(literal), np.int32),
+        column_coefficient=np.empty(len(literal), np.int64),
+        column_partner=np.zeros(len(literal), np.int32),
+    )
+    _index_columns(instance)
+    return instance

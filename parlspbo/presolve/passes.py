@@ -1,0 +1,51 @@
+"""The order of the reductions and their budgets. Each keeps at least one optimum."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from parlspbo.parameters import Parameters
+from parlspbo.presolve.cliques import merge_cliques
+from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
+from parlspbo.presolve.fixing import fix_variables
+from parlspbo.presolve.instance import Instance
+from parlspbo.presolve.probing import probe
+from parlspbo.presolve.reduction import Reduction
+
+Pass = Callable[[Instance, int], Reduction | None]
+
+_ROUNDS = 3
+_TICKS_A_SECOND = 1.5e8  # a slow machine's; it only sizes budgets
+_REBUILD_TICKS = 12  # per nonzero
+
+
+def _passes(parameters: Parameters) -> Iterator[Pass]:
+    def cliques(instance: Instance, ticks: int) -> Reduction | None:
+        return merge_cliques(instance, 8 * ticks, parameters.clique_size)
+
+    if parameters.clique_size:
+        yield cliques
+    if parameters.probing:
+        yield probe
+    if parameters.dominance:
+        yield drop_implied_rows
+        yield drop_dominated_columns
+    yield lambda instance, _: fix_variables(instance, dually=True)
+
+
+def presolve(reduction: Reduction, parameters: Parameters, seconds: float) -> Reduction:
+    """With infinite `seconds` the work depends on the instance alone. Raises Infeasible."""
+    deadline = time.monotonic() + seconds
+    if step := fix_variables(reduction.instance, dually=parameters.presolve):
+        reduction = reduction.then(step)
+    for _ in range(_ROUNDS * parameters.presolve):
+        before = reduction.instance
+        for run in _passes(parameters):
+            nonzeros = reduction.instance.nonzeros
+            spare = (deadline - time.monotonic()) * _TICKS_A_SECOND - _REBUILD_TICKS * nonzeros
+            if spare <= 0:
+                return reduction
+            if step := run(reduction.instance, int(min(spare / 4, 4e6 + 20 * nonzeros))):
+                reduction = reduction.then(step)
+        if reduction.instance.nonzeros > 0.95 * before.nonzeros:
+            break
+    return reduction

@@ -1,0 +1,1 @@
+"""Private. The local search kernels, one technique a file."""

@@ -1,0 +1,72 @@
+"""Compound moves: a flip followed by the repairs that it forces.
+
+One mechanism gives swaps in exactly-one and cardinality rows, exchanges in knapsack rows, and the
+recomputing of gates, products and indicators. No variable is flipped twice in a chain.
+"""
+
+import math
+
+from parlspbo.jit import inline, inner
+from parlspbo.jit.random import below
+from parlspbo.presolve.instance import row_length
+from parlspbo.search.flip import flip
+from parlspbo.search.pick import NONE
+from parlspbo.search.record import record
+from parlspbo.search.scores import holds, total_score
+from parlspbo.search.state import Search
+
+
+@inline
+def extend(search: Search, index: int) -> None:
+    search.chain[search.chain_length] = index
+    search.chain_length += 1
+    flip(search, index)
+
+
+@inline
+def in_chain(search: Search, index: int) -> bool:
+    return search.variables[index].stamp > search.steps - search.chain_length
+
+
+@inner
+def roll_back(search: Search, length: int) -> None:
+    while search.chain_length > length:
+        search.chain_length -= 1
+        flip(search, search.chain[search.chain_length])
+
+
+@inner
+def best_repair(search: Search, row: int) -> int:
+    """The best false literal outside the chain. The scan starts anywhere, to break ties."""
+    instance, length = search.instance, row_length(search.instance, row)
+    term, end = instance.row_start[row] + below(search.random, length), instance.row_start[row + 1]
+    best, best_value = NONE, -math.inf
+    for _ in range(length):
+        literal = instance.literal[term]
+        variable = search.variables[literal >> 1]
+        if not holds(variable, literal) and not variable.frozen:
+            value = total_score(search, variable)
+            if value > best_value and not in_chain(search, literal >> 1):
+                best, best_value = literal >> 1, value
+        term = term + 1 if term + 1 < end else end - length
+    search.ticks += length
+    return best
+
+
+@inner
+def flip_and_follow(search: Search, index: int) -> None:
+    """Flip, then repair the rows that broke last, and keep the part of the chain that pays most."""
+    search.chain_length = 0
+    extend(search, index)
+    gained, best_gain, kept = 0.0, 0.0, 1
+    while search.chain_length <= search.settings.compound and search.num_violated:
+        record(search)
+        repair = best_repair(search, search.violated[search.num_violated - 1])
+        if repair == NONE:
+            break
+        gained += total_score(search, search.variables[repair])
+        extend(search, repair)
+        if gained > best_gain:
+            best_gain, kept = gained, search.chain_length
+    record(search)
+    roll_back(search, kept)

@@ -1,0 +1,34 @@
+"""The entry points of the search. They share one module so that `flip` is compiled once."""
+
+from parlspbo.jit import I8, kernel
+from parlspbo.search.anneal import Annealing, annealing_steps
+from parlspbo.search.budget import budget_steps
+from parlspbo.search.record import record
+from parlspbo.search.scores import recount
+from parlspbo.search.state import Search
+from parlspbo.search.weighting import weighting_steps
+
+
+@kernel
+def load(search: Search, bits: I8) -> None:
+    """Move to an assignment. Weights and the best assignment stay."""
+    for index in range(search.instance.num_variables):
+        search.variables[index].value = bits[index]
+    search.trail_length = search.instance.num_variables + 1
+    recount(search)
+    record(search)
+
+
+@kernel
+def run_weighting(search: Search, ticks: int, steps: int) -> None:
+    weighting_steps(search, search.ticks + ticks, search.steps + steps)
+
+
+@kernel
+def run_budget(search: Search, ticks: int, steps: int) -> None:
+    budget_steps(search, search.ticks + ticks, search.steps + steps)
+
+
+@kernel
+def run_annealing(search: Search, annealing: Annealing, ticks: int, steps: int) -> None:
+    annealing_steps(search, annealing, search.ticks + ticks, search.steps + steps)

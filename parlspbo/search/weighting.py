@@ -1,0 +1,44 @@
+"""The step of LS-PBO, which DLS-PBO, NuPBO and DeciLS-PBO vary through settings."""
+
+from parlspbo.jit import inline, inner
+from parlspbo.jit.random import below
+from parlspbo.search.chain import flip_and_follow
+from parlspbo.search.flip import flip
+from parlspbo.search.pick import NONE, pick_candidate, pick_repair, pick_row
+from parlspbo.search.record import record
+from parlspbo.search.state import Search
+from parlspbo.search.weights import adapt_ratio, bump_objective, bump_violated_rows
+
+
+@inline
+def _escape(search: Search) -> None:
+    bump_violated_rows(search)
+    bump_objective(search)
+    if search.num_violated:
+        index = pick_repair(search, pick_row(search))
+    else:
+        index = search.costly[below(search.random, search.num_costly)]
+    if index == NONE:
+        search.steps += 1
+    elif search.settings.compound:
+        flip_and_follow(search, index)
+    else:
+        flip(search, index)
+
+
+@inner
+def weighting_steps(search: Search, last_tick: int, last_step: int) -> None:
+    period = search.settings.ratio_period
+    next_change = (search.steps // period + 1) * period if period else last_step + (1 << 40)
+    while search.ticks < last_tick and search.steps < last_step:
+        if search.num_violated + search.num_costly == 0:
+            return
+        if search.steps >= next_change:
+            adapt_ratio(search)
+            next_change += period
+        index = pick_candidate(search)
+        if index == NONE:
+            _escape(search)
+        else:
+            flip(search, index)
+        record(search)
