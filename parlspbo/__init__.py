@@ -1,0 +1,46 @@
+"""An anytime solver for pseudo-Boolean optimisation.
+
+The names in `__all__` are the public surface. Every submodule is private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from parlspbo.api import solve
+    from parlspbo.errors import InputError
+    from parlspbo.formats.registry import read, write
+    from parlspbo.model.arrays import from_arrays
+    from parlspbo.model.builder import Model
+    from parlspbo.model.expressions import Constraint, Expression, Variable
+    from parlspbo.model.problem import Problem
+    from parlspbo.result import Improvement, Result, Status
+
+__version__ = "0.1.0"
+__all__ = [
+    "Constraint", "Expression", "Improvement", "InputError", "Model", "Problem", "Result",
+    "Status", "Variable", "from_arrays", "read", "solve", "write",
+]  # fmt: skip
+
+# Loaded on first use, so that `parlspbo --help` need not wait for NumPy.
+_HOMES = {
+    "api": ["solve"],
+    "errors": ["InputError"],
+    "formats.registry": ["read", "write"],
+    "model.arrays": ["from_arrays"],
+    "model.builder": ["Model"],
+    "model.expressions": ["Constraint", "Expression", "Variable"],
+    "model.problem": ["Problem"],
+    "result": ["Improvement", "Result", "Status"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"parlspbo.{home}"), name)
+    raise AttributeError(f"module 'parlspbo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

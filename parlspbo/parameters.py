@@ -85,7 +85,7 @@ class Parameters:
         1.0, "How much the objective's weight rises.", 1e-6, 1e6, tune=(0.02, 20), log=True
     )
     objective_lead: float = _p(
-        math.inf, "It stops rising this far above the mean row weight.", 0, math.inf
+        math.inf, "On every other worker it stops rising this far above the mean row weight.", 0, math.inf
     )
     forget_above: float = _p(
         math.inf, "Weights shrink when the mean row weight passes this.", 1, math.inf
@@ -107,6 +107,10 @@ class Parameters:
     polarity_in_repair: bool = _p(True, "Polarity also weighs the choice of a repair.")
     polarity_step: float = _p(0.03, "The paper's β: what one solution adds to polarity.", 0, 1)
     polarity_bound: float = _p(0.144, "The paper's ε: polarity stays within 1 ± ε.", 0, 0.99)
+    merging: bool = _p(True, "Join the better parts of each newcomer and the best solution.", tune=())
+    offspring: bool = _p(True, "The service breeds starting points from the pool.", tune=())
+    repair_rounds: int = _p(3, "Rounds of batched repair for offspring.", 0, 100, tune=(1, 8), needs="offspring")
+    service_share: float = _p(0.03, "Share of a core that the service may use without a GPU.", 0, 100)
     # The portfolio
     portfolio: bool = _p(True, "Share time among strategies. Off, only the weighting search runs.")
     chain_length: int = _p(
@@ -118,7 +122,24 @@ class Parameters:
     coldest: float = _p(
         0.001, "Share of uphill moves accepted as it ends.", 1e-6, 0.9, tune=(1e-4, 0.01), log=True
     )
-    # fmt: skip
+    walk_share: float = _p(1.0, "Time for the weighting search; 0 switches a strategy off.", 0, 100)
+    variant_share: float = _p(1.0, "Time for its variants.", 0, 100, tune=(0.05, 5), log=True)
+    budget_share: float = _p(0.3, "Time for the search under a cost budget.", 0, 100, tune=(0.02, 5), log=True)
+    anneal_share: float = _p(0.3, "Time for annealing by compound moves.", 0, 100, tune=(0.02, 5), log=True)
+    focus_share: float = _p(0.5, "Time for local search around the best solution.", 0, 100, tune=(0.02, 5), log=True)
+    core_share: float = _p(1.0, "Time for the LP and local search in its core.", 0, 100, tune=(0.02, 5), log=True)
+    greed: float = _p(4.0, "How strongly time moves to strategies that improve.", 0, 1000, tune=(0.5, 30), log=True)
+    # Exact help
+    exact: bool = _p(True, "Use CP-SAT and HiGHS.")
+    cpsat_share: float = _p(2.0, "Time for CP-SAT on the whole problem.", 0, 100, tune=(0.1, 10), log=True, needs="exact")
+    highs_share: float = _p(1.0, "Time for HiGHS on the whole problem.", 0, 100, tune=(0.1, 10), log=True, needs="exact")
+    neighbourhood_share: float = _p(
+        1.5, "Time for solving neighbourhoods of the best solution.", 0, 100, tune=(0.1, 10), log=True, needs="exact"
+    )
+    lp_neighbourhood_share: float = _p(
+        1.5, "Time for solving neighbourhoods that the LP picks.", 0, 100, tune=(0.1, 10), log=True, needs="exact"
+    )
+    exact_memory: float = _p(4.0, "GiB that an outside solver may add to a worker before it is stopped.", 0.001, 1e6)
 
     def updated(self, changes: Mapping[str, Any], source: str = "") -> "Parameters":
         return replace(self, **dict(checked(name, value, source) for name, value in changes.items()))

@@ -8,7 +8,7 @@ import numpy as np
 
 from parlspbo.errors import InputError
 from parlspbo.formats import scanning, writing
-from parlspbo.formats.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
+from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
 from parlspbo.formats.scanning import END, MINUS, PLUS, SPACE, Cursor
 from parlspbo.formats.text import line_at, word_at
 from parlspbo.jit import I64, kernel

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from parlspbo.errors import InputError
-from parlspbo.formats import algebraic, writing
-from parlspbo.formats.algebraic import OBJECTIVE_ROW, Column, Range, Sheet, Side
+from parlspbo.formats import writing
+from parlspbo.formats.export import export
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
 from parlspbo.model.problem import RELATION_SIGNS, Problem
@@ -94,7 +95,7 @@ class _Reader:
         sign = self.sign()
         if not _is_side(self.peek()):
             raise self.expected("a number")
-        return sign * algebraic.parse_side(self.take())
+        return sign * parse_side(self.take())
 
     def relation(self) -> str:
         if self.peek() not in _RELATIONS:
@@ -238,7 +239,7 @@ def _wrapped(terms: list[str]) -> str:
 
 
 def write(problem: Problem) -> Iterator[str]:
-    model = algebraic.export(problem)
+    model = export(problem)
     names = model.names
 
     def signed(text: str) -> str:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.errors import InputError
-from parlspbo.formats import algebraic, writing
-from parlspbo.formats.algebraic import OBJECTIVE_ROW, Column, Range, Sheet, Side
+from parlspbo.formats import writing
+from parlspbo.formats.export import export
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 from parlspbo.formats.fields import Fields
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
@@ -34,7 +35,7 @@ class _Reader:
         self.first_set: dict[str, str] = {}
         self.objective_name = ""
         self.entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), Ratios.of([]))
-        self.side = cache(algebraic.parse_side)
+        self.side = cache(parse_side)
         self.line = 1
 
     def sections(self) -> Iterator[tuple[str, list[str], range]]:
@@ -237,7 +238,7 @@ def parse(data: bytes, source: str) -> Problem:
 
 def write(problem: Problem) -> Iterator[str]:
     """Free MPS."""
-    model = algebraic.export(problem)
+    model = export(problem)
     entries: list[list[str]] = [[] for _ in model.names]
     for text, variable in model.costs:
         entries[variable].append(f"obj {text}")

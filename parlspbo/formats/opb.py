@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from parlspbo.errors import InputError
 from parlspbo.formats import opb_scanner as scanner
 from parlspbo.formats import scanning, writing
-from parlspbo.formats.limits import MAX_UNUSED, check_size, count_note
+from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
 from parlspbo.formats.text import word_at
 from parlspbo.model.linearise import linearise
 from parlspbo.model.numbers import Exact

@@ -10,7 +10,8 @@ from typing import Any
 from parlspbo.errors import InputError, unknown
 from parlspbo.files import write_atomically
 from parlspbo.formats import text
-from parlspbo.formats.limits import check_size
+from parlspbo.model.limits import check_size
+from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.problem import Problem
 
 
@@ -95,13 +96,13 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
     return parse(data, source, chosen or detect(data, suffix_format(path)))
 
 
-def write(problem: Problem, path: str | os.PathLike[str], format: str | None = None) -> None:
+def write(problem: Problem | Model, path: str | os.PathLike[str], format: str | None = None) -> None:
     """Write a problem as OPB, wecnf, WCNF, MPS or LP; by default as the suffix says."""
     entry = FORMATS.get(_known(format) if format else suffix_format(path) or "")
     if not entry or not entry.writer:
         writable = ", ".join(name for name, each in FORMATS.items() if each.writer)
         raise InputError(f"name a format that can be written: {writable}", os.fspath(path))
-    pieces = entry.function(entry.writer)(problem)
+    pieces = entry.function(entry.writer)(as_problem(problem))
     if packer := {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}.get(Path(path).suffix.lower()):
         pieces = importlib.import_module(packer).compress("".join(pieces).encode())
     write_atomically(Path(path), pieces)

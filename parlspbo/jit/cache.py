@@ -44,6 +44,7 @@ def folder() -> Path:
         return spare
     private = Path(tempfile.mkdtemp(prefix="parlspbo-"))
     atexit.register(shutil.rmtree, private, ignore_errors=True)
+    os.environ[FOLDER_VARIABLE] = str(private)  # the only folder that a child cannot find by itself
     return private
 
 

@@ -49,7 +49,7 @@ def _compile(names: Iterator[str]) -> None:
         machine.python_command("parlspbo.jit.compiler"),
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=child_environment() | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"},
+        env=machine.child_environment() | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"},
         text=True,
         start_new_session=True,
     ) as compiler:
@@ -58,10 +58,6 @@ def _compile(names: Iterator[str]) -> None:
             print(name, file=compiler.stdin, flush=True)
             if not compiler.stdout.readline():
                 return
-
-
-def child_environment() -> dict[str, str]:
-    return machine.child_environment() | {cache.FOLDER_VARIABLE: str(cache.folder())}
 
 
 _complete = threading.Event()

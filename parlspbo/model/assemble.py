@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ class Ratios:
 
     @staticmethod
     def of(values: Sequence[Rational]) -> "Ratios":
+        if set(map(type, values)) <= {int}:
+            return Ratios(exact_array(cast(Sequence[int], values)), np.ones(len(values), np.int64))
         tops, bottoms = [v.numerator for v in values], [v.denominator for v in values]
         return Ratios(exact_array(tops), exact_array(bottoms))
 

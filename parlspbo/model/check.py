@@ -122,3 +122,13 @@ def _shortfall(relation: Relation, gap: Exact) -> Exact:
         case Relation.LT:
             return 1 - gap
     return (gap == 0).astype(np.int64)
+
+
+def first_unset(problem: Problem, known: np.ndarray) -> str | None:
+    """A variable that matters and has no value. Some solvers leave out those that occur nowhere."""
+    used = np.zeros(problem.num_variables + len(problem.products), bool)
+    for part in (problem.rows, problem.products, problem.objective):
+        if part is not None:
+            used[part.literal >> 1] = True
+    missing = np.flatnonzero(used[: len(known)] & ~known)
+    return problem.names[int(missing[0])] if len(missing) else None

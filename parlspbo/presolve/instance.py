@@ -6,7 +6,7 @@ fits int64. So a clause is exactly a row of degree 1.
 
 import numpy as np
 
-from parlspbo.jit import I32, I64, Struct, inline, kernel
+from parlspbo.jit import I8, I32, I64, Struct, inline, kernel
 
 # A literal's occurrences are grouped by the kind of row, so that each loop over them is uniform.
 BINARY, CLAUSE, OTHER, KINDS = 0, 1, 2, 3
@@ -89,6 +89,18 @@ def _index_columns(instance: Instance) -> None:
             instance.column_coefficient[start[group]] = instance.coefficient[term]
             if kind == BINARY:
                 instance.column_partner[start[group]] = instance.literal[2 * first + 1 - term]
+
+
+@kernel
+def is_feasible(instance: Instance, bits: I8) -> bool:
+    for row in range(instance.num_rows):
+        need = instance.degree[row]
+        for term in terms(instance, row):
+            literal = instance.literal[term]
+            need -= instance.coefficient[term] * (bits[literal >> 1] ^ literal & 1)
+        if need > 0:
+            return False
+    return True
 
 
 def make_instance(cost: I64, row_start: I32, literal: I32, coefficient: I64, degree: I64) -> Instance:

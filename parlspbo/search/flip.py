@@ -15,14 +15,13 @@ from parlspbo.presolve.instance import (
     terms,
 )
 from parlspbo.search.scores import (
-    contribution,
-    enlist,
     holds,
     mark_costly,
     mark_free,
     mark_satisfied,
     mark_violated,
     raise_score,
+    relief,
 )
 from parlspbo.search.state import Search
 
@@ -32,7 +31,7 @@ def _update_binary_clauses(search: Search, true: int) -> None:
     instance = search.instance
     for at in column_of_kind(instance, true, BINARY):
         partner, row = instance.column_partner[at], instance.column_row[at]
-        weight, other = int(search.rows[row].weight), search.variables[partner >> 1]
+        weight, other = search.rows[row].weight, search.variables[partner >> 1]
         if holds(other, partner):
             raise_score(search, partner >> 1, weight)
         else:
@@ -40,7 +39,7 @@ def _update_binary_clauses(search: Search, true: int) -> None:
             mark_satisfied(search, row)
     for at in column_of_kind(instance, true ^ 1, BINARY):
         partner, row = instance.column_partner[at], instance.column_row[at]
-        weight, other = int(search.rows[row].weight), search.variables[partner >> 1]
+        weight, other = search.rows[row].weight, search.variables[partner >> 1]
         if holds(other, partner):
             other.score -= weight
         else:
@@ -55,10 +54,10 @@ def _update_clauses(search: Search, true: int) -> None:
         index = instance.column_row[at]
         row = search.rows[index]
         if row.slack == 0:
-            raise_score(search, row.true_xor, int(row.weight))
+            raise_score(search, row.true_xor, row.weight)
         elif row.slack < 0:
             for term in terms(instance, index):
-                search.variables[instance.literal[term] >> 1].score -= int(row.weight)
+                search.variables[instance.literal[term] >> 1].score -= row.weight
             search.ticks += row_length(instance, index)
             mark_satisfied(search, index)
         row.slack += 1
@@ -69,55 +68,66 @@ def _update_clauses(search: Search, true: int) -> None:
         row.slack -= 1
         row.true_xor ^= true >> 1
         if row.slack == 0:
-            search.variables[row.true_xor].score -= int(row.weight)
+            search.variables[row.true_xor].score -= row.weight
         elif row.slack < 0:
             for term in terms(instance, index):
-                raise_score(search, instance.literal[term] >> 1, int(row.weight))
+                raise_score(search, instance.literal[term] >> 1, row.weight)
             search.ticks += row_length(instance, index)
             mark_violated(search, index)
 
 
 @inline
-def _rescore_cardinality(search: Search, index: int, before: int, after: int) -> None:
-    """Between slacks 0 and 1 only true literals change; between -1 and 0 only false ones."""
-    instance, weight = search.instance, int(search.rows[index].weight)
-    of_true = before + after > 0
-    if (after > before) == of_true:
-        for term in terms(instance, index):
-            literal = instance.literal[term]
-            if holds(search.variables[literal >> 1], literal) == of_true:
-                raise_score(search, literal >> 1, weight)
+def _change_score(search: Search, index: int, amount: int, sign: int) -> None:
+    if sign > 0:
+        raise_score(search, index, amount)
     else:
-        for term in terms(instance, index):
-            literal = instance.literal[term]
-            variable = search.variables[literal >> 1]
-            variable.score -= weight * (holds(variable, literal) == of_true)
-    search.ticks += row_length(instance, index)
+        search.variables[index].score -= amount
 
 
 @inline
-def _rescore_general(search: Search, index: int, before: int, after: int, inert: int) -> None:
-    instance, weight = search.instance, search.rows[index].weight
-    term, end = instance.row_start[index], instance.row_start[index + 1]
-    while term < end and instance.coefficient[term] > inert:
-        literal, coefficient = instance.literal[term], instance.coefficient[term]
-        variable = search.variables[literal >> 1]
-        is_true = holds(variable, literal)
-        change = contribution(weight, coefficient, after, is_true)
-        change -= contribution(weight, coefficient, before, is_true)
-        variable.score += change
-        if change > 0:
-            enlist(search, literal >> 1)
-        term += 1
-    search.ticks += 2 * (term - instance.row_start[index])
+def _rescore_side(search: Search, index: int, of_true: bool, low: int, high: int, weight: int, sign: int) -> None:
+    """Add `sign * weight * (min(a, high) - low)` for the true, or the false, terms with `a > low`."""
+    instance = search.instance
+    first, end = instance.row_start[index], instance.row_start[index + 1]
+    if instance.coefficient[end - 1] >= high:  # as in every cardinality row: one change for all
+        for term in range(first, end):
+            literal = instance.literal[term]
+            if holds(search.variables[literal >> 1], literal) == of_true:
+                _change_score(search, literal >> 1, weight * (high - low), sign)
+    else:
+        for term in range(first, end):
+            literal, coefficient = instance.literal[term], instance.coefficient[term]
+            if coefficient <= low:
+                end = term
+                break
+            if holds(search.variables[literal >> 1], literal) == of_true:
+                _change_score(search, literal >> 1, weight * (min(coefficient, high) - low), sign)
+    search.ticks += end - first
 
 
 @inner
-def _rescore(search: Search, index: int, before: int, after: int, inert: int) -> None:
-    if search.rows[index].largest == 1:
-        _rescore_cardinality(search, index, before, after)
+def _rescore_coarsely(search: Search, index: int, before: int, after: int) -> None:
+    instance, weight, shift = search.instance, search.rows[index].weight, search.shift[index]
+    for term in terms(instance, index):
+        literal, coefficient = instance.literal[term], instance.coefficient[term]
+        is_true = holds(search.variables[literal >> 1], literal)
+        change = relief(coefficient, after, is_true, shift) - relief(coefficient, before, is_true, shift)
+        raise_score(search, literal >> 1, weight * change)
+    search.ticks += 2 * row_length(instance, index)
+
+
+@inline
+def _rescore(search: Search, index: int, before: int, after: int, sign: int) -> None:
+    """Slack above zero matters to true literals alone, and slack below zero to false ones."""
+    low, high = (before, after) if sign > 0 else (after, before)
+    weight = search.rows[index].weight
+    if search.shift[index]:
+        _rescore_coarsely(search, index, before, after)
     else:
-        _rescore_general(search, index, before, after, inert)
+        if high > 0:
+            _rescore_side(search, index, True, max(0, low), high, weight, sign)
+        if low < 0:
+            _rescore_side(search, index, False, max(0, -high), -low, weight, -sign)
     if before >= 0 > after:
         mark_violated(search, index)
     elif after >= 0 > before:
@@ -131,10 +141,9 @@ def _update_other_rows(search: Search, literal: int, sign: int) -> None:
         row = search.rows[instance.column_row[at]]
         before = row.slack
         row.slack = after = before + sign * instance.column_coefficient[at]
-        # A term no larger than this adds the same to its score before and after.
-        inert = max(min(before, after), -max(before, after))
-        if inert < row.largest:
-            _rescore(search, instance.column_row[at], before, after, inert)
+        low, high = (before, after) if sign > 0 else (after, before)
+        if low < row.largest and -high < row.largest:
+            _rescore(search, instance.column_row[at], before, after, sign)
 
 
 @inner

@@ -56,14 +56,16 @@ def pick_candidate(search: Search) -> int:
         if beats(search, index, value, best, best_value):
             best, best_value = index, value
     if drawn < size:
-        for place in range(search.num_candidates - 1, -1, -1):
+        kept = 0
+        for place in range(search.num_candidates):
             index = search.candidate[place]
             value = merit(search, index, polarised)
-            search.ticks += 2
-            if value <= 0:
-                drop_candidate(search, place)
-            elif beats(search, index, value, best, best_value):
+            search.candidate[kept], search.variables[index].listed = index, value > 0
+            kept += value > 0
+            if value > 0 and beats(search, index, value, best, best_value):
                 best, best_value = index, value
+        search.ticks += search.num_candidates
+        search.num_candidates = kept
     return best
 
 

@@ -6,16 +6,17 @@ from parlspbo.search.state import Search, Variable
 
 
 @inline
-def penalty(weight: float, amount: int) -> int:
+def coarse(amount: int, shift: int) -> int:
     """Rounded up, so that the least violation of the widest row still counts."""
-    return int(weight * amount + 0.999)
+    return ((amount - 1) >> shift) + 1
 
 
 @inline
-def contribution(weight: float, coefficient: int, slack: int, is_true: bool) -> int:
+def relief(coefficient: int, slack: int, is_true: bool, shift: int) -> int:
+    """By how much flipping a term lowers its row's violation."""
     if is_true:
-        return -penalty(weight, max(0, coefficient - max(0, slack)))
-    return penalty(weight, min(coefficient, max(0, -slack)))
+        return -coarse(max(0, coefficient - max(0, slack)), shift)
+    return coarse(min(coefficient, max(0, -slack)), shift)
 
 
 @inline
@@ -30,12 +31,11 @@ def total_score(search: Search, variable: Variable) -> float:
 
 @inline
 def enlist(search: Search, index: int) -> None:
-    """Without a branch, which would be mispredicted; `candidate` has one spare entry for that."""
     variable = search.variables[index]
-    wanted = (total_score(search, variable) > 0) & (variable.listed == 0)
-    search.candidate[search.num_candidates] = index
-    search.num_candidates += wanted
-    variable.listed |= wanted
+    if total_score(search, variable) > 0 and not variable.listed:
+        search.candidate[search.num_candidates] = index
+        search.num_candidates += 1
+        variable.listed = 1
 
 
 @inline
@@ -101,7 +101,7 @@ def _recount_row(search: Search, index: int) -> None:
         for term in terms(instance, index):
             variable = search.variables[instance.literal[term] >> 1]
             is_true = holds(variable, instance.literal[term])
-            variable.score += contribution(row.weight, instance.coefficient[term], row.slack, is_true)
+            variable.score += row.weight * relief(instance.coefficient[term], row.slack, is_true, search.shift[index])
 
 
 @inner

@@ -1,21 +1,21 @@
 """The state of one local search, and how it is set up.
 
-Scores are integers. Each row adds `penalty(weight, amount)` to a score and later takes the very
-same number away, so no score drifts, however weights are scaled.
+Scores are integers, so they cannot drift. A row that falls short by `d` counts
+`weight * ceil(d / 2**shift)`; the shift is 0 unless its coefficients run into millions.
 """
 
 from typing import Any
 
 import numpy as np
 
-from parlspbo.jit import F32, F64, I8, I32, Int8, Int32, Record, Struct, Table, table
+from parlspbo.jit import F32, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
 from parlspbo.jit.random import Random
 from parlspbo.parameters import Parameters
 from parlspbo.presolve.instance import Instance
 
 NO_COST = 2**63 - 1
-ROW_UNIT = 4096.0  # what a scaled row's mean coefficient weighs at first
-_LARGEST_UNSCALED = 2.0**30
+ROW_UNIT = 1 << 24  # what a scaled row's mean coefficient weighs at first
+_MEAN_BITS = 20
 
 
 class Variable(Record):
@@ -31,7 +31,7 @@ class Variable(Record):
 class Row(Record):
     slack: int  # not kept for binary clauses, whose two values say it all
     largest: int
-    weight: float
+    weight: int
     true_xor: Int32  # of a clause's true variables: the only one, when the slack is 0
     place: Int32  # in `violated`
 
@@ -66,7 +66,8 @@ class Search(Struct):
     random: Random
     variables: Table[Variable]
     rows: Table[Row]
-    unit: F64  # a row's weight grows by this
+    unit: I64  # a row's weight grows by this
+    shift: I8
     trouble: I32  # at how many local optima each row was violated
     polarity: F32
     cost: int
@@ -95,12 +96,13 @@ class Search(Struct):
     chain_length: int
 
 
-def _row_units(instance: Instance, scaled: bool) -> F64:
+def _row_scales(instance: Instance, scaled: bool) -> tuple[I64, I8]:
     first = instance.row_start[:-1]
-    if not scaled:
-        return np.minimum(1.0, _LARGEST_UNSCALED / instance.coefficient[first])
     sums = np.add.reduceat(instance.coefficient, first) if len(first) else first
-    return ROW_UNIT * np.diff(instance.row_start) / sums
+    mean = sums / np.diff(instance.row_start)
+    shift = np.maximum(0, np.frexp(mean)[1] - _MEAN_BITS)
+    unit = np.rint(np.ldexp(ROW_UNIT / mean, shift)) if scaled else np.ones(len(mean))
+    return unit.astype(np.int64), shift.astype(np.int8)
 
 
 def make_search(instance: Instance, parameters: Parameters, seed: int, cost_unit: int = 1) -> Search:
@@ -108,6 +110,7 @@ def make_search(instance: Instance, parameters: Parameters, seed: int, cost_unit
     count, cost = instance.num_variables, instance.cost.astype(float)
     mean_cost = cost.sum() / max(1, np.count_nonzero(cost))
     scale = ROW_UNIT / max(1.0, mean_cost) if parameters.scale_rows else min(cost_unit, 2.0**60)
+    unit, shift = _row_scales(instance, parameters.scale_rows)
     values: dict[str, Any] = {name: getattr(parameters, name) for name in Settings._fields}
     search = Search(
         instance=instance,
@@ -115,12 +118,13 @@ def make_search(instance: Instance, parameters: Parameters, seed: int, cost_unit
         random=Random(state=seed),
         variables=table(Variable, count),
         rows=table(Row, instance.num_rows),
-        unit=_row_units(instance, parameters.scale_rows),
+        unit=unit,
+        shift=shift,
         trouble=np.zeros(instance.num_rows, np.int32),
         polarity=np.ones(count, np.float32),
         violated=np.empty(instance.num_rows, np.int32),
         costly=np.empty(count, np.int32),
-        candidate=np.empty(count + 1, np.int32),
+        candidate=np.empty(count, np.int32),
         ratio=1.0,
         mean_gain=mean_cost * scale,
         best=np.zeros(count, np.int8),

@@ -2,32 +2,31 @@
 
 from parlspbo.jit import inline, inner
 from parlspbo.presolve.instance import row_length, terms
-from parlspbo.search.scores import contribution, enlist, enlist_all, holds, raise_score, recount
+from parlspbo.search.scores import coarse, enlist, enlist_all, holds, raise_score, recount
 from parlspbo.search.state import Search
 
-_HEAVIEST = 2.0**48  # keeps every penalty exact in a float, and their sums within int64
+_HEAVIEST = 2.0**52  # keeps sums of scores within int64
 _REMEMBERED = 0.3
 
 
 @inline
 def _bump_row(search: Search, index: int) -> None:
     instance, row = search.instance, search.rows[index]
-    old = row.weight
-    if old * row.largest > _HEAVIEST:
+    unit, shift = search.unit[index], search.shift[index]
+    if float(row.weight) * coarse(row.largest, shift) > _HEAVIEST:
         return
-    row.weight = old + search.unit[index]
+    row.weight += unit
     if instance.degree[index] == 1:
         for term in terms(instance, index):
-            raise_score(search, instance.literal[term] >> 1, int(search.unit[index]))
+            raise_score(search, instance.literal[term] >> 1, unit)
     else:
         for term in terms(instance, index):
-            literal, coefficient = instance.literal[term], instance.coefficient[term]
-            variable = search.variables[literal >> 1]
-            is_true = holds(variable, literal)
-            variable.score += contribution(row.weight, coefficient, row.slack, is_true)
-            variable.score -= contribution(old, coefficient, row.slack, is_true)
-            if not is_true:
-                enlist(search, literal >> 1)
+            literal = instance.literal[term]
+            variable, coefficient = search.variables[literal >> 1], instance.coefficient[term]
+            if holds(variable, literal):
+                variable.score -= unit * coarse(coefficient, shift)
+            else:
+                raise_score(search, literal >> 1, unit * coarse(min(coefficient, -row.slack), shift))
     search.ticks += 2 + row_length(instance, index)
 
 

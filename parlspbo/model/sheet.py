@@ -1,4 +1,4 @@
-"""What MPS and LP share: named columns with bounds, and named rows between two sides."""
+"""A problem as MPS, LP and arrays state it: named columns with bounds, and named rows between two sides."""
 
 import math
 import re
@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.errors import InputError
-from parlspbo.formats import writing
-from parlspbo.formats.limits import check_size
+from parlspbo.model.limits import check_size
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
 from parlspbo.model.bounds import Unbounded, finite_bounds
 from parlspbo.model.linearise import linearise
@@ -20,12 +19,6 @@ from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows, off
 Side = Rational | float  # a float only where it is infinite
 OBJECTIVE_ROW = -1
 INFINITY = 10**30  # by convention, a bound this large is none
-_SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
-_RESERVED = re.compile(
-    r"(min|max)(imi[sz]e|imum)?|st|s\.t\.|st\.|subject|such|bounds?|bin(ary|aries)?|gen(erals?)?"
-    r"|int(egers?)?|free|inf.*|nan.*|end|semis?|sos|obj|marker|rhs|bnd|name|ranges",
-    re.IGNORECASE,
-)
 
 
 def parse_side(text: str) -> Side:
@@ -102,55 +95,3 @@ class Sheet:
         return replace(rows, names=[each.name for each in picked], line=lines)
 
 
-@dataclass
-class Export:
-    """A problem as MPS and LP can hold it: linear, with plain variables and safe names."""
-
-    names: list[str]
-    lower: list[int]
-    upper: list[int]
-    rows: Rows
-    row_names: list[str]
-    costs: list[tuple[str, int]]  # (coefficient as text, variable)
-    constant: Rational
-    maximise: bool
-
-
-def _safe_names(wanted: list[str], count: int, letter: str) -> list[str]:
-    names = [n if _SAFE_NAME.fullmatch(n) and not _RESERVED.fullmatch(n) else "" for n in wanted]
-    names += [""] * (count - len(names))
-    reserved, seen = set(names), set[str]()
-    for i, name in enumerate(names):
-        if not name or name in seen:
-            names[i] = f"{letter}{i + 1}"
-            while names[i] in reserved:
-                names[i] += "_"
-        seen.add(names[i])
-    return names
-
-
-def export(problem: Problem) -> Export:
-    objective, rows = problem.objective or Objective(), problem.rows
-    sign, constant, lower, upper = 1, objective.constant, problem.lower, problem.upper
-    literal, coefficient, names = objective.literal, objective.coefficient, list(problem.names)
-    plain = (rows.weight == HARD).all() and (rows.relation <= Relation.EQ).all()
-    if len(problem.products) or not plain or problem.top is not None:
-        linear = linearise(problem)
-        rows, literal, coefficient = linear.rows, linear.literal, linear.coefficient
-        sign, constant = objective.sign, linear.constant
-        lower, upper = np.zeros(linear.num_variables, int), np.ones(linear.num_variables, int)
-        names = [n if p else "" for n, p in zip(names, linear.encoding.is_plain, strict=True)]
-        rows = replace(rows, names=None)
-    _, literal, cost, left = writing.merged_terms(np.array([0, len(literal)]), literal, coefficient)
-    # Thirds and the like have no decimal form, so such an objective stays scaled.
-    unit = Fraction(sign, 1 if "/" in show(Fraction(1, objective.scale)) else objective.scale)
-    return Export(
-        _safe_names(names, len(lower), "x"),
-        lower.tolist(),
-        upper.tolist(),
-        writing.without_negations(rows),
-        _safe_names(list(rows.names or []), len(rows), "r"),
-        [(show(c * unit), v >> 1) for c, v in zip(cost.tolist(), literal.tolist(), strict=True)],
-        (constant + int(left[0])) * unit,
-        objective.maximise,
-    )

@@ -1,0 +1,3 @@
+from parlspbo.cli.main import main
+
+main()

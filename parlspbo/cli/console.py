@@ -1,0 +1,59 @@
+"""The two streams of a solve and its signals. It imports little, so that it is in place early."""
+
+import os
+import select
+import signal
+import sys
+import threading
+import time
+
+from parlspbo import machine
+
+
+class Console:
+    """Standard output gets the protocol. A terminal on standard error gets one live line."""
+
+    def __init__(self) -> None:
+        self.began = time.monotonic() - machine.process_age()
+        self.interrupted = False
+        self.is_live = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._lock, self._line, self._sealed = threading.RLock(), "", False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: setattr(self, "interrupted", True))
+
+    def _draw(self, text: str) -> None:
+        if self.is_live:
+            width = (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1
+            while len(text) > width and "  " in text:
+                text = text.rpartition("  ")[0]
+            print(f"\r\x1b[K{text[:width]}", end="", file=sys.stderr, flush=True)
+
+    def show(self, line: str) -> None:
+        """Fields are two spaces apart; those that do not fit are left out, from the end."""
+        with self._lock:
+            self._line = line
+            self._draw(line)
+
+    def emit(self, text: str, last: bool = False) -> None:
+        with self._lock:
+            if self._sealed:
+                return
+            self._sealed, self._line = last, "" if last else self._line
+            self._draw("")
+            try:
+                sys.stdout.write(text)
+                sys.stdout.flush()
+            except BrokenPipeError:
+                self.interrupted = self._sealed = True
+            self._draw(self._line)
+
+    def comment(self, text: str) -> None:
+        self.emit(f"c {' '.join(text.splitlines())}\n")
+
+    def wants_to_stop(self) -> bool:
+        """After a signal, or once nobody reads our output."""
+        if not self.interrupted and hasattr(select, "poll"):
+            pipe = select.poll()
+            pipe.register(sys.stdout, select.POLLERR)
+            self.interrupted = any(event & select.POLLERR for _, event in pipe.poll(0))
+        return self.interrupted

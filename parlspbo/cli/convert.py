@@ -1,0 +1,23 @@
+"""`parlspbo convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parlspbo.cli import flags
+
+
+def convert(
+    file: flags.File,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="Its suffix names the format, and may be followed by .gz, .xz or .bz2.")],
+    format: flags.Format = None,
+    to: Annotated[str | None, typer.Option(metavar="NAME", help="opb, wecnf, wcnf, mps or lp, in place of the suffix.")] = None,
+) -> None:
+    """Write a problem in another format."""
+    from parlspbo.files import check_writable
+    from parlspbo.formats.registry import read, write
+
+    check_writable(out, file)
+    flags.compile_kernels()
+    write(read(file, format), out, to)

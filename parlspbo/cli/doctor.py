@@ -1,0 +1,67 @@
+"""`parlspbo doctor`."""
+
+import importlib.metadata
+import platform
+
+import typer
+
+from parlspbo import __version__, machine
+
+_PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
+
+
+def _say(name: str, value: object) -> None:
+    print(f"{name:<15}{value}", flush=True)
+
+
+def _version(*packages: str) -> str:
+    for package in packages:
+        try:
+            return importlib.metadata.version(package)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return "not installed"
+
+
+def _check_gpus() -> bool:
+    from parlspbo.cli.flags import compile_kernels
+    from parlspbo.evaluate import gpu, selfcheck
+
+    try:
+        runtime = gpu.usable_cupy(0).cuda.runtime
+    except gpu.NoGpu as cause:
+        _say("devices", f"none usable, so the CPU evaluates: {cause}")
+        return True
+    compile_kernels()
+    sound = True
+    for index in range(runtime.getDeviceCount()):
+        _say(f"cuda:{index}", runtime.getDeviceProperties(index)["name"].decode())
+        try:
+            cpu, cuda = selfcheck.both_backends(gpu.Gpu(index), selfcheck.random_instance(1000, 1500))
+            wrong = ", ".join(selfcheck.disagreements(cpu, cuda, size=1000))
+            rates = [f"{each.name} {selfcheck.repairs_a_second(each):,.0f}" for each in (cpu, cuda)]
+            _say("  candidates/s", ", ".join(rates))
+        except Exception as error:  # any CUDA error is a finding, not a crash
+            wrong = repr(error)
+        _say("  kernels", f"FAILED: {wrong}" if wrong else "all agree with the CPU")
+        sound &= not wrong
+    return sound
+
+
+def doctor() -> None:
+    """Report what this machine offers, and check every GPU kernel against the CPU."""
+    from parlspbo.jit import cache, loader
+    from parlspbo.parallel.shared import Shared
+
+    _say("parlspbo", f"{__version__} on Python {platform.python_version()}, {platform.system()}")
+    _say("cores", machine.usable_cores())
+    shared = Shared(None)
+    shared.close()
+    _say("shared memory", "temporary files" if shared.ticket.is_temporary else "anonymous; /dev/shm is not used")
+    state = "not compiled yet" if loader.missing_modules() else "ready"
+    _say("compile cache", f"{cache.folder()} ({state})")
+    for package in _PACKAGES:
+        _say(package, _version(package))
+    _say("CuPy", _version("cupy-cuda13x", "cupy-cuda12x", "cupy"))
+    if not _check_gpus():
+        raise typer.Exit(1)

@@ -1,0 +1,39 @@
+"""Arguments that several commands share."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parlspbo import __version__
+
+COMPILING = "compiling the kernels; this happens once, and takes about 15 s that are not charged"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"parlspbo {__version__}")
+        raise typer.Exit
+
+
+def seconds(value: float | None) -> float | None:
+    if value is not None and not value >= 0:
+        raise typer.BadParameter("expected seconds, 0 or more, or inf")
+    return value
+
+
+def compile_kernels() -> None:
+    from parlspbo.jit.loader import ensure_compiled
+
+    ensure_compiled(lambda: print(COMPILING, file=sys.stderr))
+
+
+Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", help="OPB, WBO, CNF, WCNF, wecnf, MPS or LP, plain or compressed; - for standard input.")]
+Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="The format of FILE, if its content misleads.")]
+Preset = Annotated[str | None, typer.Option(metavar="NAME", help="default, paper, paper-v1, paper-v2, dls, lspbo, nupbo or decils.")]
+Config = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Parameters, on top of the preset.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One parameter, on top of the config.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
+Cores = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use in all. [default: every usable one]")]

@@ -1,0 +1,36 @@
+"""The `parlspbo` command. Each subcommand imports what it needs only when it runs."""
+
+import os
+import sys
+
+import typer
+
+from parlspbo.cli import bench, convert, doctor, flags, info, solve, tune, verify
+from parlspbo.errors import InputError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (solve.solve, verify.verify, info.info, convert.convert, bench.bench, tune.tune, doctor.doctor):
+    app.command()(_command)
+
+
+@app.callback()
+def _options(version: flags.Version = False) -> None:
+    """An anytime solver for pseudo-Boolean optimisation."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on workers' cores
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        app(prog_name="parlspbo")
+    except (InputError, OSError, MemoryError) as error:
+        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,43 @@
+"""`parlspbo verify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parlspbo.cli import flags
+
+_ROWS_NAMED = 50
+
+
+def verify(
+    file: flags.File,
+    solution: Annotated[Path, typer.Argument(metavar="SOLUTION", help="A file from -o, or a solver's output; - for standard input.")],
+    format: flags.Format = None,
+) -> None:
+    """Check a solution exactly: print its objective, or what it violates and exit 1."""
+    from parlspbo.errors import InputError
+    from parlspbo.formats.registry import read
+    from parlspbo.formats.solution import read_solution
+    from parlspbo.model.check import Checker, first_unset
+    from parlspbo.model.numbers import show
+
+    flags.compile_kernels()
+    problem = read(file, format)
+    found, checker = read_solution(solution, problem), Checker(problem)
+    if (unset := first_unset(problem, found.known)) is not None:
+        raise InputError(f"no value is given for {unset}", str(solution))
+    if (cost := checker.cost(found.values)) is None:
+        count, violations = checker.violations(found.values, _ROWS_NAMED)
+        print(f"infeasible: {count} violated", *violations, sep="\n")
+        if count > len(violations):
+            print(f"and {count - len(violations)} more")
+        raise typer.Exit(1)
+    if not problem.objective:
+        print("feasible")
+        return
+    value = problem.objective.value(cost)
+    print(f"feasible\nobjective {show(value)}")
+    if found.objective is not None and found.objective != value:
+        print(f"wrong claim: the solution says {show(found.objective)}")
+        raise typer.Exit(1)

@@ -1,0 +1,131 @@
+"""The interface of batch evaluation. Every back end gives the very same integers.
+
+A solution is *packed* as 64 variables a word. A batch is *sliced* as 64 candidates a word:
+candidate `c` is bit `c % 64` of `batch[c // 64, variable]`.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import I8, I32, I64
+from parlspbo.model import numbers
+from parlspbo.presolve.instance import Instance
+
+LANES = 64
+POLARITY_ONE = 1_000_000  # polarity is kept in millionths
+CROSSOVER, PATH, POLARITY = 0, 1, 2
+CERTAIN = 1 << 16
+
+
+def words_for(count: int) -> int:
+    return max(1, -(-count // LANES))
+
+
+def pack(bits: I8) -> I64:
+    words = np.zeros(words_for(len(bits)), np.int64)
+    words.view(np.uint8)[: -(-len(bits) // 8)] = np.packbits(bits, bitorder="little")
+    return words
+
+
+def unpack(words: I64, count: int) -> I8:
+    return np.unpackbits(words.view(np.uint8), count=count, bitorder="little").view(np.int8)
+
+
+@dataclass(frozen=True)
+class Recipes:
+    """How to make each candidate from two members, wherever those differ.
+
+    CROSSOVER takes runs of neighbouring variables from `second`, and PATH single ones, each with
+    chance `share / CERTAIN`. POLARITY draws the value by the variable's polarity.
+    """
+
+    kind: I32
+    first: I32
+    second: I32
+    share: I32
+    seed: int
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A row that falls short by `d` counts `weight * ceil(d / 2**shift)`.
+
+    `shift` is 0, and the count exact, unless the sum over all rows could pass 2**62.
+    """
+
+    weight: I64
+    shift: int
+    price: I64  # 1 + a variable's cost in sixteenths of the mean; ranks repairs
+
+    @staticmethod
+    def of(instance: Instance, weight: I64 | None = None) -> "Weighting":
+        if weight is None:
+            sums = numbers.segment_sums(instance.coefficient, instance.row_start.astype(np.int64))
+            weight = np.maximum(1, 64 * np.diff(instance.row_start).astype(np.int64) // sums)
+        worst = numbers.total(numbers.multiply(weight, instance.degree))
+        mean = max(1.0, instance.cost.sum() / max(1, np.count_nonzero(instance.cost)))
+        price = np.minimum(1 + np.ceil(16 * (instance.cost / mean)), 1 << 20).astype(np.int64)
+        return Weighting(weight, max(0, worst.bit_length() - 62), price)
+
+
+class Backend(ABC):
+    """Holds `capacity` packed members and one batch. Out of memory is a MemoryError."""
+
+    name: str
+
+    def __init__(self, instance: Instance, capacity: int, weighting: Weighting) -> None:
+        self.instance, self.capacity, self.weighting = instance, capacity, weighting
+        self.words = words_for(instance.num_variables)
+        self.size = 0  # of the batch
+
+    @property
+    def groups(self) -> int:
+        return words_for(self.size)
+
+    @abstractmethod
+    def store(self, slot: int, packed: I64) -> None: ...
+
+    @abstractmethod
+    def distances(self, packed: I64, count: int) -> I64:
+        """The Hamming distance to each of the first `count` members."""
+
+    @abstractmethod
+    def ranks(self, keys: I64) -> I64:
+        """One more than the number of smaller keys."""
+
+    @abstractmethod
+    def polarise(self, slot: int, step: int, bound: int) -> I32:
+        """Move each variable's polarity towards a member; returns its distance from neutral."""
+
+    @abstractmethod
+    def largest_batch(self) -> int: ...
+
+    @abstractmethod
+    def load(self, packed: I64) -> None:
+        """Make a batch of these packed candidates."""
+
+    @abstractmethod
+    def breed(self, recipes: Recipes, polarity_bound: int) -> None:
+        """Make a batch from members."""
+
+    @abstractmethod
+    def measure(self) -> tuple[I64, I64]:
+        """Each candidate's cost and weighted violation."""
+
+    @abstractmethod
+    def flip_scores(self) -> I64:
+        """At `[c // 64, v, c % 64]`: by how much flipping `v` lowers the violation of `c`."""
+
+    @abstractmethod
+    def repair(self) -> None:
+        """One greedy round, which flips many variables of each candidate at once.
+
+        A variable *wants* a flip that lowers the violation, or saves cost and leaves it as it is.
+        It gets it unless a keener variable shares a row whose slack is under twice its largest term.
+        """
+
+    @abstractmethod
+    def extract(self, candidates: I32) -> I64:
+        """Some candidates, packed."""

@@ -1,0 +1,117 @@
+"""The CuPy back end. The matrix, the members and the batch stay on the device."""
+
+from typing import Any
+
+import numpy as np
+
+from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting
+from parlspbo.evaluate.gpu import Gpu
+from parlspbo.jit.layout import I32, I64
+from parlspbo.presolve.instance import Instance
+
+WINDOW = 32  # as in batch.cu
+_READERS = 256
+_LARGEST_BATCH = 1 << 16
+
+
+class CudaBackend(Backend):
+    def __init__(self, instance: Instance, capacity: int, weighting: Weighting, gpu: Gpu) -> None:
+        super().__init__(instance, capacity, weighting)
+        self.name, self._gpu = gpu.name, gpu
+        self._count, self._rows = instance.num_variables, instance.num_rows
+        firsts = np.arange(0, instance.nonzeros, WINDOW)
+        window_row = (np.searchsorted(instance.row_start, firsts, "right") - 1).astype(np.int32)
+        self._degree = gpu.upload(instance.degree)
+        terms = (instance.row_start, window_row, instance.literal, instance.coefficient)
+        self._matrix = (self._count, self._rows, *map(gpu.upload, terms), self._degree)
+        self._cost, self._price = gpu.upload(instance.cost), gpu.upload(weighting.price)
+        self._weights = (gpu.upload(weighting.weight), weighting.shift)
+        self._members = gpu.zeros(capacity, self.words)
+        self._polarity = gpu.upload(np.zeros(self._count, np.int32))
+        self._batch = gpu.zeros(1, self._count)
+
+    def _threads(self, items: int) -> int:
+        return self.groups * -(-items // WINDOW) * LANES
+
+    def _over_terms(self, name: str, *arguments: Any) -> None:
+        self._gpu.launch(name, self._threads(self.instance.nonzeros), *self._matrix, *arguments)
+
+    def store(self, slot: int, packed: I64) -> None:
+        self._gpu.upload(packed, into=self._members[slot])
+
+    def distances(self, packed: I64, count: int) -> I64:
+        gpu, readers = self._gpu, min(_READERS, self.words)
+        own, distance = gpu.upload(packed), gpu.zeros(count)
+        gpu.launch("hamming", count * readers, readers, self._members, self.words, own, distance)
+        return gpu.download(distance)
+
+    def ranks(self, keys: I64) -> I64:
+        rank = self._gpu.zeros(len(keys))
+        self._gpu.launch("rank_keys", len(keys), self._gpu.upload(keys), rank)
+        return self._gpu.download(rank)
+
+    def polarise(self, slot: int, step: int, bound: int) -> I32:
+        self._gpu.launch("polarise", self._count, self._members[slot], step, bound, self._polarity)
+        return self._gpu.download(self._polarity)
+
+    def largest_batch(self) -> int:
+        """A candidate needs a score for each variable, and two numbers for each row."""
+        each = 8 * (self._count + 2 * self._rows + 3 * self.words + 2)
+        return min(_LARGEST_BATCH, self._gpu.free_bytes() // 2 // each // LANES * LANES)
+
+    def _slice(self, packed: Any) -> None:
+        self.size = packed.shape[0]
+        self._batch = self._gpu.zeros(self.groups, self._count)
+        shape = (self.size, self.words, self._count)
+        self._gpu.launch("slice_batch", self._batch.size, packed, *shape, self._batch)
+
+    def load(self, packed: I64) -> None:
+        self._slice(self._gpu.upload(packed))
+
+    def breed(self, recipes: Recipes, polarity_bound: int) -> None:
+        gpu = self._gpu
+        children = gpu.zeros(len(recipes.kind), self.words)
+        plans = map(gpu.upload, (recipes.kind, recipes.first, recipes.second, recipes.share))
+        gpu.launch(
+            "breed", children.size, self._members, self.words, *plans,
+            recipes.seed, self._polarity, polarity_bound, children,
+        )  # fmt: skip
+        self._slice(children)
+
+    def _row_sums(self) -> Any:
+        sums = self._gpu.zeros(self.groups, self._rows, LANES)
+        self._over_terms("add_rows", self._batch, sums)
+        return sums
+
+    def _scores(self, sums: Any) -> Any:
+        score = self._gpu.zeros(self.groups, self._count, LANES)
+        self._over_terms("add_scores", self._batch, sums, *self._weights, score)
+        return score
+
+    def measure(self) -> tuple[I64, I64]:
+        gpu, count, rows = self._gpu, self._count, self._rows
+        cost, violation = gpu.zeros(self.groups * LANES), gpu.zeros(self.groups * LANES)
+        gpu.launch("add_costs", self._threads(count), count, self._cost, self._batch, cost)
+        gpu.launch(
+            "add_violations", self._threads(rows), rows, self._degree, *self._weights,
+            self._row_sums(), violation,
+        )  # fmt: skip
+        return gpu.download(cost)[: self.size], gpu.download(violation)[: self.size]
+
+    def flip_scores(self) -> I64:
+        return self._gpu.download(self._scores(self._row_sums()))
+
+    def repair(self) -> None:
+        gpu, sums = self._gpu, self._row_sums()
+        keen = self._scores(sums)
+        gpu.launch("rate_flips", keen.size, self._count, self._cost, self._price, self._batch, keen)
+        keenest, lost = gpu.zeros(*sums.shape), gpu.zeros(*self._batch.shape)
+        for settle in (0, 1):
+            self._over_terms("contest_rows", sums, keen, settle, keenest, lost)
+        gpu.launch("apply_flips", self._batch.size, keen, lost, self._batch)
+
+    def extract(self, candidates: I32) -> I64:
+        gpu = self._gpu
+        packed, chosen = gpu.zeros(len(candidates), self.words), gpu.upload(candidates)
+        gpu.launch("extract", packed.size, self._batch, self._count, self.words, chosen, packed)
+        return gpu.download(packed)

@@ -1,0 +1,136 @@
+"""Every call into CuPy: one device, one stream of our own, and pinned transfers."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from parlspbo import machine
+from parlspbo.errors import InputError
+
+BLOCK = 256
+_INSTALL = 'in the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
+_INSUFFICIENT_DRIVER = 35
+
+
+class NoGpu(Exception):
+    """Says which part is missing, and how to get it."""
+
+
+def kernel_source() -> str:
+    folder = resources.files("parlspbo.evaluate") / "cuda"
+    return "\n".join((folder / f"{name}.cu").read_text() for name in ("common", "pool", "batch"))
+
+
+def device_index(device: str) -> int | None:
+    """The GPU that `auto`, `cpu`, `cuda` or `cuda:N` asks for, without importing CuPy."""
+    kind, colon, number = device.lower().partition(":")
+    if kind == "cuda" and (not colon or (number.isdecimal() and len(number) < 5)):
+        return int(number or 0)
+    if kind not in ("auto", "cpu") or colon:
+        raise InputError(f"the device must be auto, cpu, cuda or cuda:N, not {device!r}")
+    return 0 if kind == "auto" and _has_driver() and importlib.util.find_spec("cupy") else None
+
+
+def _has_driver() -> bool:
+    if sys.platform == "win32":
+        return os.path.exists(os.path.expandvars(r"%SystemRoot%\System32\nvcuda.dll"))
+    return os.path.exists("/dev/nvidiactl") or os.path.exists("/dev/dxg")
+
+
+def usable_cupy(index: int) -> Any:
+    try:
+        import cupy
+    except ImportError as error:
+        absent = isinstance(error, ModuleNotFoundError)
+        raise NoGpu(f"CuPy {'is missing' if absent else 'does not load'}; {_INSTALL}") from None
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except cupy.cuda.runtime.CUDARuntimeError as error:
+        if error.status == _INSUFFICIENT_DRIVER:
+            raise NoGpu(
+                "the NVIDIA driver is missing or too old for this CuPy; install it with your "
+                "system's package manager (on Ubuntu: sudo ubuntu-drivers install)"
+            ) from None
+        raise NoGpu(f"no CUDA device was found ({error})") from None
+    if index >= count:
+        raise NoGpu(f"CUDA device {index} is missing: {count} found")
+    try:
+        cupy.cuda.nvrtc.getVersion()
+    except Exception:  # which error depends on how this CuPy looks for libraries
+        raise NoGpu(f"NVRTC is missing; {_INSTALL}") from None
+    return cupy
+
+
+class Gpu:
+    """Use it from the thread that made it: CUDA's current device and stream are per thread."""
+
+    def __init__(self, index: int) -> None:
+        self._cupy = cupy = usable_cupy(index)
+        self._device = cupy.cuda.Device(index)
+        self._device.use()
+        self._stream = cupy.cuda.Stream(non_blocking=True)
+        self._stream.use()
+        # Waiting on a blocking event sleeps; waiting on the stream would spin a worker's core.
+        self._done = cupy.cuda.Event(block=True, disable_timing=True)
+        self._module = cupy.RawModule(code=kernel_source())
+        self.name = f"cuda:{index}"
+
+    def free_bytes(self) -> int:
+        return self._device.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
+
+    def zeros(self, *shape: int) -> Any:
+        return self._cupy.zeros(shape, np.int64)
+
+    def _pinned(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+        size = int(np.prod(shape))
+        memory = self._cupy.cuda.alloc_pinned_memory(max(1, size) * np.dtype(dtype).itemsize)
+        return np.frombuffer(memory, dtype, size).reshape(shape)
+
+    def wait(self) -> None:
+        self._done.record(self._stream)
+        self._done.synchronize()
+
+    def upload(self, host: np.ndarray, into: Any = None) -> Any:
+        target = self._cupy.empty(host.shape, host.dtype) if into is None else into
+        if host.size:
+            pinned = self._pinned(host.shape, host.dtype)
+            pinned[...] = host
+            target.set(pinned, stream=self._stream)
+            self.wait()  # the pinned buffer goes back to its pool on return
+        return target
+
+    def download(self, array: Any) -> np.ndarray:
+        pinned = self._pinned(array.shape, array.dtype)
+        if pinned.size:
+            array.get(stream=self._stream, out=pinned, blocking=False)
+            self.wait()
+        return pinned.copy()
+
+    def launch(self, name: str, threads: int, *arguments: Any) -> None:
+        if threads:
+            typed = [np.int64(a) if isinstance(a, int) else a for a in (threads, *arguments)]
+            self._module.get_function(name)((-(-threads // BLOCK),), (BLOCK,), tuple(typed))
+
+
+def chosen_gpu(device: str) -> int | None:
+    """A GPU that was asked for by name must work. Another process looks, so that we hold no context."""
+    index = device_index(device)
+    if index is not None and device.lower() != "auto":
+        command = [*machine.python_command(__name__), str(index)]
+        probe = subprocess.run(command, capture_output=True, text=True, env=machine.child_environment())
+        if probe.returncode:
+            raise InputError(f"no usable GPU: {probe.stdout.strip() or 'loading CUDA crashed'}")
+    return index
+
+
+if __name__ == "__main__":
+    try:
+        usable_cupy(int(sys.argv[1]))
+    except NoGpu as cause:
+        print(cause)
+        sys.exit(1)

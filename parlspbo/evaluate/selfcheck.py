@@ -1,0 +1,68 @@
+"""Runs every kernel of a GPU against the CPU back end, on a random instance."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from parlspbo.evaluate.backend import CERTAIN, Backend, Recipes, Weighting, pack
+from parlspbo.evaluate.cpu import CpuBackend
+from parlspbo.evaluate.cuda_backend import CudaBackend
+from parlspbo.evaluate.gpu import Gpu
+from parlspbo.model.problem import offsets
+from parlspbo.presolve.instance import Instance
+from parlspbo.presolve.reduction import FlatRows, reduce_rows
+
+MEMBERS = 5
+
+
+def random_instance(count: int, rows: int) -> Instance:
+    """Clauses and weighted rows by turns, short but for the first."""
+    random = np.random.default_rng(0)
+    lengths = random.integers(3, 12, rows)
+    lengths[0] = count
+    start = offsets(lengths)
+    variable = (np.arange(start[-1]) + np.repeat(random.integers(0, count, rows), lengths)) % count
+    literal = (2 * variable + random.integers(0, 2, start[-1])).astype(np.int32)
+    flat = FlatRows(start, literal, random.integers(2, 9, start[-1]), 1 + np.arange(rows) % 2 * lengths)
+    image = 2 * np.arange(count, dtype=np.int32)
+    return reduce_rows(flat, np.ones(rows, np.int8), random.integers(0, 50, count), image).instance
+
+
+def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, np.ndarray]]:
+    """The name and the result of every operation."""
+    random, count = np.random.default_rng(seed), backend.instance.num_variables
+    members = np.array([pack(random.integers(0, 2, count, np.int8)) for _ in range(MEMBERS)])
+    for slot, packed in enumerate(members):
+        backend.store(slot, packed)
+        yield "polarise", backend.polarise(slot, 30, 70)
+    yield "distances", backend.distances(members[0], MEMBERS)
+    yield "ranks", backend.ranks(random.integers(-5, 5, size))
+    backend.load(members)
+    yield "load", backend.extract(np.arange(MEMBERS, dtype=np.int32))
+    plans = [random.integers(0, bound, size, np.int32) for bound in (3, MEMBERS, MEMBERS, CERTAIN)]
+    backend.breed(Recipes(plans[0], plans[1], plans[2], plans[3], int(random.integers(2**63))), 70)
+    for name in ("breed", "repair"):
+        yield name, backend.extract(np.arange(size, dtype=np.int32))
+        yield "measure", np.array(backend.measure())
+        yield "flip scores", backend.flip_scores()
+        backend.repair()
+
+
+def both_backends(gpu: Gpu, instance: Instance) -> tuple[Backend, Backend]:
+    weighting = Weighting.of(instance)
+    return CpuBackend(instance, MEMBERS, weighting), CudaBackend(instance, MEMBERS, weighting, gpu)
+
+
+def disagreements(cpu: Backend, cuda: Backend, size: int, seed: int = 0) -> list[str]:
+    pairs = zip(exercise(cpu, size, seed), exercise(cuda, size, seed), strict=True)
+    return [name for (name, ours), (_, theirs) in pairs if not np.array_equal(ours, theirs)]
+
+
+def repairs_a_second(backend: Backend) -> float:
+    """Candidates taken through one round of scoring and repair, on the batch that it holds."""
+    began = time.perf_counter()
+    for _ in range(3):
+        backend.repair()
+    backend.measure()
+    return 3 * backend.size / (time.perf_counter() - began)

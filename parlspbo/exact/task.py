@@ -1,0 +1,25 @@
+"""What an outside solver is asked, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from parlspbo.jit.layout import I8
+from parlspbo.presolve.instance import Instance
+
+
+@dataclass(frozen=True)
+class Task:
+    instance: Instance
+    ceiling: int | None  # dearer solutions are of no interest
+    hint: I8 | None  # a solution at or under the ceiling
+    seconds: float
+    repeatable: bool  # limit the solver's own measure of work, not its time
+    seed: int
+    found: Callable[[I8], None]  # gets each solution, unchecked
+    stopped: Callable[[], bool]
+
+
+@dataclass(frozen=True)
+class Answer:
+    finished: bool  # the solver sees no point in going on
+    bound: int = 0  # no solution costs less; 0 where the solver's word is not safe

@@ -1,0 +1,10 @@
+"""Private. Names the install command for an optional part that is missing."""
+
+import importlib.util
+
+from parlspbo.errors import InputError
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise InputError(f'{purpose} needs {module}; in the project\'s folder, run: pip install ".[{extra}]"')

@@ -1,0 +1,83 @@
+"""A problem from NumPy or SciPy arrays, given as to `scipy.optimize.milp`."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from parlspbo.errors import InputError
+from parlspbo.model.assemble import Ratios
+from parlspbo.model.numbers import rational
+from parlspbo.model.problem import Problem
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side
+
+
+def _ratios(values: np.ndarray) -> Ratios:
+    distinct, which = np.unique(values, return_inverse=True)
+    return Ratios.of([rational(value) for value in distinct])[which]
+
+
+def _sides(values: Any, count: int, what: str) -> list[Side]:
+    if np.ndim(values) > 1 or np.size(values) not in (1, count):
+        raise InputError(f"{what} must be one number or {count}, not of shape {np.shape(values)}")
+    return [v if v in (math.inf, -math.inf) else rational(v) for v in np.broadcast_to(values, count).tolist()]
+
+
+def _entries(matrix: Any, count: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    if hasattr(matrix, "tocoo"):
+        matrix = matrix.tocoo()
+        row, column, value = matrix.row, matrix.col, matrix.data
+    else:
+        matrix = np.atleast_2d(matrix)
+        row, column = np.nonzero(matrix)[:2]
+        value = matrix[row, column]
+    if matrix.shape[1:] != (count,):
+        raise InputError(f"a matrix must have {count} columns, not the shape {matrix.shape}")
+    return matrix.shape[0], row.astype(np.int64), column.astype(np.int64), value
+
+
+def _triples(constraints: Any) -> list[tuple[Any, Any, Any]]:
+    def is_one(given: Any) -> bool:
+        return hasattr(given, "lb") or (
+            isinstance(given, tuple) and len(given) == 3 and not hasattr(given[0], "lb")
+            and not (isinstance(given[0], tuple) and len(given[0]) == 3 and np.ndim(given[0][0]))
+        )  # fmt: skip
+
+    listed = [] if constraints is None else [constraints] if is_one(constraints) else constraints
+    return [(c.A, c.lb, c.ub) if hasattr(c, "lb") else c for c in listed]
+
+
+def from_arrays(
+    c: Any,
+    *,
+    constraints: Any = None,
+    bounds: Any = (0, 1),
+    integrality: Any = 1,
+    maximise: bool = False,
+    names: Sequence[str] | None = None,
+) -> Problem:
+    """Minimise `c @ x` subject to `lb <= A @ x <= ub`.
+
+    `constraints` is a `LinearConstraint`, a tuple `(A, lb, ub)`, or a list of them; `bounds` is a
+    `Bounds` or a pair. Unlike `milp`, variables are binary by default, and none may be continuous.
+    """
+    cost, sheet = np.ravel(c), Sheet("", maximise=maximise)
+    count = len(cost)
+    names = [f"x{i + 1}" for i in range(count)] if names is None else list(names)
+    if len(set(names)) != count or len(names) != count:
+        raise InputError(f"expected {count} different names")
+    pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    whole = (kind == 1 for kind in _sides(integrality, count, "integrality"))
+    limits = (_sides(side, count, "a bound") for side in pair)
+    sheet.columns = [Column(n, 0, w, *both) for n, w, *both in zip(names, whole, *limits, strict=True)]
+    rows, columns, values = [np.full(count, OBJECTIVE_ROW)], [np.arange(count)], [_ratios(cost)]
+    for matrix, lower, upper in _triples(constraints):
+        height, row, column, value = _entries(matrix, count)
+        rows.append(row + len(sheet.ranges))
+        columns.append(column)
+        values.append(_ratios(value))
+        sides = zip(_sides(lower, height, "lb"), _sides(upper, height, "ub"), strict=True)
+        sheet.ranges += [Range(str(i), 0, *both) for i, both in enumerate(sides, len(sheet.ranges))]
+    joined = Ratios(*(np.concatenate([getattr(v, f) for v in values]) for f in ("numerator", "denominator")))
+    return sheet.problem(np.concatenate(rows), np.concatenate(columns), joined)

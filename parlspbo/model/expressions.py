@@ -1,0 +1,182 @@
+"""Variables, sums and comparisons, as a `Model` hands them out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+
+from parlspbo.model.numbers import Rational, plain, rational
+from parlspbo.model.problem import Relation
+
+Number = int | float | Fraction | Decimal | np.integer | np.floating
+
+
+class Registry:
+    """A model's variables. Product `k` of its literals has the code `-2 * (k + 1)`."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+        self.lower: list[int] = []
+        self.upper: list[int] = []
+        self.products: dict[tuple[int, ...], int] = {}
+        self.factors: list[tuple[int, ...]] = []
+
+    def is_boolean(self, code: int) -> bool:
+        return code < 0 or 0 <= self.lower[code >> 1] <= self.upper[code >> 1] <= 1
+
+    def factors_of(self, code: int) -> tuple[int, ...]:
+        return (code,) if code >= 0 else self.factors[-code // 2 - 1]
+
+    def product(self, a: int, b: int) -> int:
+        if not (self.is_boolean(a) and self.is_boolean(b)):
+            raise TypeError("only binary variables can be multiplied by each other")
+        factors = tuple(sorted({*self.factors_of(a), *self.factors_of(b)}))
+        if len(factors) == 1:
+            return factors[0]
+        if factors not in self.products:
+            self.factors.append(factors)
+            self.products[factors] = -2 * len(self.factors)
+        return self.products[factors]
+
+
+class Expression:
+    """A sum of terms. It never changes, though sums share storage to make `sum` linear in time."""
+
+    # `_terms[:_length]` holds a code, its coefficient, the next code, and so on. Whichever
+    # expression reaches the list's end may append to it; the others copy.
+    __slots__ = ("_constant", "_length", "_registry", "_terms")
+
+    def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
+        self._registry, self._terms, self._length, self._constant = registry, terms, len(terms), constant
+
+    def _pairs(self) -> Iterator[tuple[int, Rational]]:
+        return zip(self._terms[: self._length : 2], self._terms[1 : self._length : 2], strict=True)
+
+    def __add__(self, other: "Expression | Number") -> "Expression":
+        terms = self._terms if len(self._terms) == self._length else self._terms[: self._length]
+        if isinstance(other, Expression):
+            if other._registry is not self._registry:
+                raise ValueError("these variables belong to different models")
+            terms += other._terms[: other._length]
+            return Expression(self._registry, terms, self._constant + other._constant)
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return Expression(self._registry, terms, self._constant + rational(other))
+
+    def __radd__(self, other: Number) -> "Expression":
+        return Expression(self._registry, self._terms[: self._length], self._constant + rational(other))
+
+    def __mul__(self, other: "Expression | Number") -> "Expression":
+        if type(other) is int:
+            factor: Rational = other
+        elif isinstance(other, Expression):
+            return self._times(other)
+        elif isinstance(other, np.ndarray):
+            return NotImplemented
+        else:
+            factor = rational(other)
+        if self._length == 2:
+            terms = [self._terms[0], self._terms[1] * factor]
+        else:
+            terms = [each for code, a in self._pairs() for each in (code, a * factor)]
+        return Expression(self._registry, terms, self._constant * factor)
+
+    def __rmul__(self, other: Number) -> "Expression":
+        return self.__mul__(other)
+
+    def _times(self, other: "Expression") -> "Expression":
+        linear = self * other._constant + (other - other._constant) * self._constant
+        terms = [each for code, a in linear._pairs() if a for each in (code, a)]
+        for first, a in self._pairs():
+            for second, b in other._pairs():
+                terms += (self._registry.product(first, second), a * b)
+        return Expression(self._registry, terms, linear._constant)
+
+    def __truediv__(self, other: Number) -> "Expression":
+        return self * (1 / Fraction(rational(other)))
+
+    def __neg__(self) -> "Expression":
+        return self * -1
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __sub__(self, other: "Expression | Number") -> "Expression":
+        return self + (-other if isinstance(other, Expression) else -rational(other))
+
+    def __rsub__(self, other: Number) -> "Expression":
+        return -self + other
+
+    def __invert__(self) -> "Expression":
+        """The negation of a binary variable, or of a product of them."""
+        single = self._length == 2 and self._registry.is_boolean(self._terms[0])
+        if not single or (self._terms[1], self._constant) not in ((1, 0), (-1, 1)):
+            raise TypeError("~ takes a binary variable or a product of them")
+        if self._terms[0] < 0 or self._constant:
+            return 1 - self
+        return Expression(self._registry, [self._terms[0] ^ 1, 1])
+
+    def __ge__(self, other: "Expression | Number") -> "Constraint":
+        return Constraint(self - other, Relation.GE)
+
+    def __le__(self, other: "Expression | Number") -> "Constraint":
+        return Constraint(self - other, Relation.LE)
+
+    def __gt__(self, other: "Expression | Number") -> "Constraint":
+        return Constraint(self - other, Relation.GT)
+
+    def __lt__(self, other: "Expression | Number") -> "Constraint":
+        return Constraint(self - other, Relation.LT)
+
+    def __eq__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
+        return Constraint(self - other, Relation.EQ)
+
+    def __ne__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
+        return Constraint(self - other, Relation.NE)
+
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a variable has no truth value; read it from a result, as result[x]")
+
+    def _evaluate(self, values: np.ndarray) -> int | float:
+        total = self._constant
+        for code, term in self._pairs():
+            for literal in self._registry.factors_of(code):
+                value = int(values[literal >> 1])
+                term *= 1 - value if literal & 1 else value
+            total += term
+        return plain(total)
+
+    def __repr__(self) -> str:
+        return f"<Expression of {self._length // 2} terms>"
+
+
+class Variable(Expression):
+    __slots__ = ("name",)
+
+    def __init__(self, registry: Registry, name: str, lower: int, upper: int) -> None:
+        if not name or len(name.split()) != 1 or name in registry.names:
+            raise ValueError(f"the name {name!r} is empty, holds a space, or is taken")
+        super().__init__(registry, [2 * len(registry.names), 1])
+        self.name = name
+        registry.names[name] = len(registry.names)
+        registry.lower.append(lower)
+        registry.upper.append(upper)
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A comparison, for `Model.add`."""
+
+    _difference: Expression
+    _relation: Relation
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a constraint has no truth value; add `a <= x <= b` as two constraints")

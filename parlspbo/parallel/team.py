@@ -1,0 +1,148 @@
+"""The processes of one search on this machine: starts them, watches them, and replaces them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from parlspbo.parallel import processes
+from parlspbo.parallel.processes import Process
+from parlspbo.parallel.shared import Shared
+from parlspbo.pool.exchange import Entry, Phase
+from parlspbo.portfolio.desk import SOLVER_BITS, Job
+
+_SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
+_CHECK_PAUSE = 0.1
+_PARTING_SECONDS = 0.04
+_MOST_FAILURES = 3
+
+
+@dataclass(frozen=True)
+class Tally:
+    flips: int = 0
+    bound: int = 0
+    seconds: float = 0.0  # since the first worker began
+    restarts: int = 0
+    ratio_changes: int = 0
+    finished: bool = False
+
+
+class Searchers(Protocol):
+    """Whatever searches for the coordinator: a team, or a cluster of them."""
+
+    def poll(self) -> Tally: ...
+
+    def news(self) -> list[Entry]:
+        """Records that were set since the last call."""
+
+    def close(self) -> None: ...
+
+
+class Team:
+    def __init__(self, job: Job, notify: Callable[[str], None]) -> None:
+        self._shared, self._notify = Shared(job), notify
+        self.job: Job = self._shared.ticket.open()
+        self.exchange = self.job.exchange
+        self._seen = self.exchange.records.serial * 0
+        self._gpu, self._failures, self._fault_told = job.gpu, 0, False
+        self._born = self._checked = time.monotonic()
+        self._memory: dict[int, int] = {}  # by process, when it was first seen in an outside solver
+        self._seats: dict[int, Process] = {}
+        self._wants_service = job.parameters.sharing and not job.lone
+        for seat in range(job.workers):
+            self._seat(seat)
+
+    def _seat(self, seat: int) -> None:
+        exchange = self.exchange
+        exchange.phase[seat] = exchange.due[seat] = exchange.inside[seat] = 0
+        self._seats[seat] = processes.take()
+        self._seats[seat].send((self._shared.ticket, seat, self._gpu))
+
+    def news(self) -> list[Entry]:
+        return self.exchange.records.news(self._seen)
+
+    def admit(self, entry: Entry) -> None:
+        """Take in a solution from elsewhere."""
+        self.exchange.post(self.exchange.coordinator_seat, entry)
+
+    def poll(self) -> Tally:
+        exchange, now, workers = self.exchange, time.monotonic(), self.job.workers
+        began = min((t for t in exchange.began[:workers].tolist() if t), default=now)
+        if now - self._checked > _CHECK_PAUSE and not exchange.stop[0]:
+            self._checked = now
+            if self._wants_service and now - began > _SERVICE_DELAY:
+                self._wants_service = False
+                self._seat(exchange.service_seat)
+            for seat, process in list(self._seats.items()):
+                self._look_after(seat, process, now)
+            if exchange.device_fault[0] and not self._fault_told:
+                self._fall_back(exchange.device_fault.tobytes().decode(errors="ignore").strip())
+        return Tally(
+            int(exchange.flips.sum()),
+            exchange.best_bound(),
+            max(0.0, now - began),
+            int(exchange.restarts.sum()),
+            int(exchange.ratio_changes.sum()),
+            bool((exchange.phase[:workers] == Phase.FINISHED).all()),
+        )
+
+    def _fall_back(self, cause: str) -> None:
+        self._gpu, self._fault_told = None, True
+        self._notify(f"the GPU service failed ({cause}); going on with the CPU")
+
+    def _outgrew_memory(self, process: Process) -> bool:
+        import psutil
+
+        try:
+            used = psutil.Process(process.pid).memory_info().rss
+        except psutil.Error:
+            return False
+        return used - self._memory.setdefault(process.pid, used) > self.job.parameters.exact_memory * 2**30
+
+    def _look_after(self, seat: int, process: Process, now: float) -> None:
+        exchange, code = self.exchange, process.exit_code()
+        inside = int(exchange.inside[seat])
+        if exchange.phase[seat] == Phase.FINISHED:
+            return
+        if code is not None:
+            cause = "died"
+        elif 0 < exchange.due[seat] < now:
+            cause = "hung"
+        elif inside and self._outgrew_memory(process):
+            cause = "took too much memory"
+        else:
+            return
+        process.reap()
+        if seat == exchange.service_seat and self._gpu is not None:
+            self._fall_back(f"it {cause}")
+        elif inside:
+            exchange.banned[0] |= inside
+            name = next(name for name, bit in SOLVER_BITS.items() if bit == inside)
+            self._notify(f"{name} {cause}; going on without it")
+        elif code == 1:
+            self._failures += 1
+            if self._failures > _MOST_FAILURES * len(self._seats):
+                self._notify("workers keep failing; stopping")
+                exchange.phase[:] = Phase.FINISHED
+                return
+        self._seat(seat)
+
+    def close(self) -> None:
+        """Processes that do not come back at once are killed; their results are on the shelves."""
+        exchange = self.exchange
+        exchange.stop[0] = 1
+        end, seats = time.monotonic() + _PARTING_SECONDS, list(self._seats)
+        while (exchange.phase[seats] != Phase.FINISHED).any() and time.monotonic() < end:
+            time.sleep(0.0005)
+        leaving = []
+        for seat, process in self._seats.items():
+            held_gpu = seat == exchange.service_seat and self.job.gpu is not None
+            if exchange.phase[seat] == Phase.FINISHED and not held_gpu:
+                processes.give_back(process)
+            else:
+                process.kill()
+                leaving.append(process)
+        for process in leaving:
+            process.reap()
+        self._seats.clear()
+        self._shared.close()

@@ -1,0 +1,43 @@
+"""New starting points: candidates bred from members, repaired in batch, and ranked."""
+
+import numpy as np
+
+from parlspbo.evaluate.backend import CERTAIN, Recipes
+from parlspbo.jit.layout import I64
+from parlspbo.pool.members import Pool
+
+_SHORTLIST = 16
+
+
+def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
+    """The first parent is one of the best members; the second is any other."""
+    by_cost = np.argsort(pool.cost[: pool.count], kind="stable")
+    first = by_cost[random.integers(0, pool.count, (3, size)).min(axis=0)]
+    second = (first + random.integers(1, pool.count, size)) % pool.count
+    return Recipes(
+        random.integers(0, 3, size, np.int32),
+        first.astype(np.int32),
+        second.astype(np.int32),
+        random.integers(CERTAIN // 16, CERTAIN // 2, size, np.int32),
+        int(random.integers(2**63)),
+    )
+
+
+def make_offspring(
+    pool: Pool, size: int, rounds: int, random: np.random.Generator
+) -> list[tuple[int, bool, I64]]:
+    """(cost, feasible, packed) of the best new candidates, by quality and distance. Needs two members."""
+    backend = pool.backend
+    backend.breed(_recipes(pool, size, random), pool.polarity_bound)
+    for _ in range(rounds):
+        backend.repair()
+    cost, violation = backend.measure()
+    # A broken row of unit weight is guessed to need one variable of mean cost.
+    price = backend.instance.cost.sum() / max(1, np.count_nonzero(backend.instance.cost))
+    estimate = cost + price * (violation / 64)
+    shortlist = np.argsort(estimate, kind="stable")[:_SHORTLIST].astype(np.int32)
+    packed = backend.extract(shortlist)
+    nearest = np.array([backend.distances(each, pool.count).min() for each in packed])
+    order = np.argsort(pool.mixed_ranks(np.arange(len(packed)), nearest), kind="stable")
+    chosen = [(i, shortlist[i]) for i in order if nearest[i]]
+    return [(int(cost[c]), not violation[c], packed[i]) for i, c in chosen]

@@ -1,0 +1,144 @@
+"""The evaluation service: keeps the pool and breeds from it. Nobody waits for it."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from parlspbo.evaluate.backend import LANES, Backend, Weighting, pack
+from parlspbo.evaluate.cpu import CpuBackend
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import OFFSPRING, Entry, Exchange
+from parlspbo.pool.members import Pool
+from parlspbo.pool.merge import merge
+from parlspbo.pool.offspring import make_offspring
+from parlspbo.presolve.instance import Instance, is_feasible
+
+_BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
+_SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat
+_CPU_VARIABLES = 200_000  # above this the CPU back end's 512 bytes a variable are not worth it
+_NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
+
+
+def _on_gpu(instance: Instance, capacity: int, weighting: Weighting, index: int) -> Backend:
+    from parlspbo.evaluate import selfcheck
+    from parlspbo.evaluate.cuda_backend import CudaBackend
+    from parlspbo.evaluate.gpu import Gpu
+
+    gpu = Gpu(index)
+    pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
+    if wrong := selfcheck.disagreements(*pair, size=70):
+        raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
+    return CudaBackend(instance, capacity, weighting, gpu)
+
+
+class Service:
+    """`clock` gives the run's seconds. Unless `measured`, work is charged by its size, not timed."""
+
+    def __init__(
+        self, instance: Instance, exchange: Exchange, parameters: Parameters, seed: int,
+        gpu: int | None, clock: Callable[[], float], measured: bool = True,
+    ) -> None:  # fmt: skip
+        self.instance, self.exchange, self.parameters = instance, exchange, parameters
+        self.random = np.random.default_rng([seed, exchange.service_seat])
+        self.gpu, self.clock, self.measured = gpu, clock, measured
+        self.seen = np.zeros_like(exchange.offers.serial)
+        self.spent, self.batch, self.most = 0.0, LANES, 1 << 30
+        self.pool: Pool | None = None
+
+    def _open(self) -> Pool:
+        """Members outlive a back end, or a whole service, on their shelf."""
+        instance, size, shelf = self.instance, self.parameters.pool_size, self.exchange.members
+        weighting = Weighting.of(instance)
+        if self.gpu is None:
+            pool = Pool(CpuBackend(instance, size, weighting), self.parameters)
+        else:
+            pool = Pool(_on_gpu(instance, size, weighting, self.gpu), self.parameters)
+        for entry in shelf.news(np.zeros(size, np.int64)):
+            self._admit(pool, entry)
+        shelf.serial[pool.count :] = 0
+        return pool
+
+    def step(self) -> None:
+        try:
+            self.pool = self.pool or self._open()
+            self._work(self.pool)
+        except Exception as error:
+            if self.gpu is None:
+                raise
+            text = " ".join(f"{type(error).__name__}: {error}".split()).encode()
+            fault = self.exchange.device_fault
+            fault[:] = np.frombuffer(text[: len(fault)].ljust(len(fault)), np.uint8)
+            self.gpu, self.pool, self.batch, self.most = None, None, LANES, 1 << 30
+            self.seen[:] = 0
+
+    def _admit(self, pool: Pool, entry: Entry) -> bool:
+        slot, shelf = pool.offer(entry.cost, entry.packed), self.exchange.members
+        if slot is not None:
+            shelf.put(slot, entry, int(shelf.serial.max()) + 1)
+        return slot is not None
+
+    def _affords(self, seconds: float) -> bool:
+        share = self.parameters.service_share
+        return self.gpu is not None or self.spent + seconds <= share * self.clock()
+
+    def _charge(self, began: float, estimate: float) -> float:
+        seconds = time.thread_time() - began if self.measured else estimate
+        self.spent += seconds
+        return seconds
+
+    def _work(self, pool: Pool) -> None:
+        began, one_pass = time.thread_time(), _SECONDS_A_TERM * (self.instance.nonzeros + 5000)
+        newcomers = sorted(self.exchange.offers.news(self.seen), key=lambda entry: entry.cost)
+        admitted = [entry for entry in newcomers[:_NEWCOMERS] if self._admit(pool, entry)]
+        if admitted:
+            self.exchange.polarity[:] = pool.polarity
+        self._charge(began, 0)
+        if self.parameters.merging and admitted and self._affords(0):
+            began = time.thread_time()
+            self._merge(pool, admitted[0])
+            self._charge(began, one_pass / 10)
+        estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
+        fits = self.gpu is not None or self.instance.num_variables <= _CPU_VARIABLES
+        if self.parameters.offspring and pool.count > 1 and fits and self._affords(estimate):
+            began, wall = time.thread_time(), time.monotonic()
+            self._breed(pool)
+            self._charge(began, estimate)
+            self._resize(time.monotonic() - wall if self.measured else estimate)
+
+    def _publish(self, pool: Pool, bits: np.ndarray) -> None:
+        if is_feasible(self.instance, bits):
+            entry = Entry(self.instance.cost_of(bits), 0, pack(bits))
+            self.exchange.record(self.exchange.service_seat, entry)
+            self._admit(pool, entry)
+
+    def _merge(self, pool: Pool, newcomer: Entry) -> None:
+        best, count = self.exchange.records.best(), self.instance.num_variables
+        if best and not best.violated and best.cost == newcomer.cost:
+            best = self.exchange.members.get(int(self.random.integers(pool.count)))
+        if best and not best.violated:
+            child = merge(self.instance, best.bits(count), newcomer.bits(count))
+            if self.instance.cost_of(child) < min(best.cost, newcomer.cost):
+                self._publish(pool, child)
+
+    def _breed(self, pool: Pool) -> None:
+        if (size := min(self.batch, self.most, pool.backend.largest_batch())) < LANES:
+            raise MemoryError("no room on the device for the smallest batch")
+        try:
+            children = make_offspring(pool, size, self.parameters.repair_rounds, self.random)
+        except MemoryError:
+            self.most = size // 2
+            return
+        for cost, feasible, packed in children[OFFSPRING - 1 :: -1]:
+            self.exchange.offspring.push(Entry(cost, int(not feasible), packed))
+        for cost, feasible, packed in children:
+            if feasible and cost < self.exchange.best_cost():
+                self._publish(pool, Entry(cost, 0, packed).bits(self.instance.num_variables))
+
+    def _resize(self, seconds: float) -> None:
+        """On the CPU a batch must also fit the service's share of a second or so."""
+        aim = _BATCH_SECONDS * (1 if self.gpu is not None else self.parameters.service_share * 4)
+        if seconds < aim / 2:
+            self.batch = min(2 * self.batch, 1 << 16)
+        elif seconds > 2 * aim:
+            self.batch = max(LANES, self.batch // 2)

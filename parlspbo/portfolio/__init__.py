@@ -1,0 +1,1 @@
+"""Private. What a worker runs: strategies, and the sharing of time among them."""

@@ -1,0 +1,139 @@
+"""What all strategies of one worker share: the job, a clock, a flip budget and the exchange."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from parlspbo.evaluate.backend import pack
+from parlspbo.jit.layout import I8
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Entry, Exchange
+from parlspbo.presolve.instance import Instance, is_feasible
+from parlspbo.presolve.propagation import Propagator, make_propagator
+from parlspbo.search.relaxation import Relaxation
+from parlspbo.search.state import NO_COST
+
+TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
+UNLIMITED = 1 << 60
+NO_LITERAL = -1
+SOLVER_BITS = {"cpsat": 1, "highs": 2}
+
+
+@dataclass
+class Job:
+    """The same for every seat."""
+
+    instance: Instance
+    exchange: Exchange
+    parameters: Parameters
+    workers: int
+    seed: int
+    deadline: float = math.inf  # on the monotonic clock
+    max_flips: int | None = None
+    target: int = -1
+    cost_unit: int = 1
+    assumptions: tuple[int, ...] = ()  # a literal for each seat
+    start: I8 | None = None
+    gpu: int | None = None
+
+    @property
+    def repeatable(self) -> bool:
+        return self.workers == 1 and self.max_flips is not None
+
+    @property
+    def lone(self) -> bool:
+        """The only worker is its own service."""
+        return self.workers == 1 and (self.gpu is None or self.repeatable)
+
+
+class Strategy(Protocol):
+    def is_ready(self) -> bool: ...
+
+    def work(self, seconds: float) -> None:
+        """Take one turn of about this length, or longer if the work cannot be cut."""
+
+
+class Desk:
+    def __init__(self, job: Job, seat: int) -> None:
+        self.job, self.seat = job, seat
+        self.instance, self.exchange, self.parameters = job.instance, job.exchange, job.parameters
+        # A replaced worker must not walk the path of the one before it.
+        self.random = np.random.default_rng([job.seed, seat, int(job.exchange.flips[seat])])
+        self.between_slices: Callable[[], None] = lambda: None
+        self.improvements = 0  # of the best of all seats, made here
+        self._born, self._nominal = time.monotonic(), 0.0
+        self._quota = UNLIMITED
+        if job.max_flips is not None:
+            self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - seat) // job.workers)
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return make_propagator(self.instance)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.instance)
+
+    def draw_seed(self) -> int:
+        return int(self.random.integers(2**31 - 1))
+
+    def now(self) -> float:
+        return self._nominal if self.job.repeatable else time.monotonic() - self._born
+
+    def seconds_left(self) -> float:
+        return math.inf if self.job.repeatable else self.job.deadline - time.monotonic()
+
+    def flips_left(self) -> int:
+        return self._quota - int(self.exchange.flips[self.seat])
+
+    def charge(self, ticks: float, flips: int = 0) -> None:
+        self._nominal += ticks / TICKS_A_SECOND
+        self.exchange.flips[self.seat] += flips
+
+    def is_over(self) -> bool:
+        exchange = self.exchange
+        if exchange.stop[0] or self.flips_left() <= 0:
+            return True
+        return exchange.best_cost() <= max(self.job.target, exchange.best_bound())
+
+    def best_bits(self) -> I8 | None:
+        """The best solution of all seats."""
+        best = self.exchange.records.best()
+        return best.bits(self.instance.num_variables) if best and not best.violated else None
+
+    def post(self, bits: I8, cost: int, violated: int = 0) -> None:
+        shelf = self.exchange.records
+        known = min(zip(*(a[shelf.serial > 0].tolist() for a in (shelf.violated, shelf.cost)), strict=True), default=(UNLIMITED, 0))
+        self.improvements += violated < known[0] or (not violated and cost < known[1])
+        self.exchange.post(self.seat, Entry(cost, violated, pack(bits)))
+
+    def post_checked(self, bits: I8) -> None:
+        if is_feasible(self.instance, bits):
+            self.post(bits, self.instance.cost_of(bits))
+
+    def prove(self, bound: int) -> None:
+        """`bound` holds for the whole instance. One that a known solution refutes is dropped."""
+        if bound > self.instance.cost.sum():
+            bound = NO_COST
+        if self.exchange.bound[self.seat] < bound <= self.exchange.best_cost():
+            self.exchange.bound[self.seat] = bound
+
+    def may_call(self, solver: str) -> bool:
+        return not self.exchange.banned[0] & SOLVER_BITS[solver]
+
+    @contextmanager
+    def inside(self, solver: str, seconds: float) -> Iterator[None]:
+        """Tells the coordinator whom to blame, and from when on, if this worker hangs or dies."""
+        exchange, loading = self.exchange, 2 + 5e-6 * self.instance.nonzeros
+        exchange.inside[self.seat] = SOLVER_BITS[solver]
+        patience = 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
+        exchange.due[self.seat] = time.monotonic() + patience + loading
+        yield
+        exchange.due[self.seat] = exchange.inside[self.seat] = 0
+        self._nominal += seconds

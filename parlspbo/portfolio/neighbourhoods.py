@@ -1,0 +1,77 @@
+"""Ways to fix most variables. Each takes a size in (0, 1] and gives values, UNSET where free."""
+
+import numpy as np
+
+from parlspbo.jit.layout import I8
+from parlspbo.portfolio.desk import Desk
+from parlspbo.presolve.propagation import UNSET
+from parlspbo.search import reshape
+from parlspbo.search.spread import nearest
+from parlspbo.search.state import NO_COST
+
+_FRACTIONAL = 1e-3
+
+
+def _freeing(best: I8, free: np.ndarray) -> I8:
+    values = best.copy()
+    values[free] = UNSET
+    return values
+
+
+def _costly_variable(desk: Desk, best: I8) -> int:
+    costly = np.flatnonzero(best * desk.instance.cost)
+    return int(desk.random.choice(costly if len(costly) else len(best)))
+
+
+def region(desk: Desk, best: I8, size: float) -> I8:
+    """Free what lies near one variable that costs."""
+    origin = _costly_variable(desk, best)
+    return _freeing(best, nearest(desk.instance, origin, int(size * len(best)) + 2, desk.random))
+
+
+def choices(desk: Desk, best: I8, size: float) -> I8:
+    """Take back some choices, and leave open every alternative that the others allow.
+
+    A choice is a variable with the rarer value, among the costly or among the free of cost.
+    """
+    priced, chosen = desk.instance.cost > 0, np.zeros(len(best), bool)
+    for kind in (priced, ~priced):
+        chosen[kind] = best[kind] == (2 * best[kind].sum() <= kind.sum())
+    if desk.random.random() < 0.5:
+        order = nearest(desk.instance, _costly_variable(desk, best), len(best), desk.random)
+    else:
+        order = desk.random.permutation(len(best)).astype(np.int32)
+    order = order[chosen[order]]
+    return reshape.fix_in_order(desk.propagator, order[int(size * len(order)) + 2 :], best, 0).copy()
+
+
+def disputed(desk: Desk, best: I8, size: float) -> I8:
+    """Free what members of the pool disagree on, then a region if there is room."""
+    members, free = desk.exchange.members, np.zeros(len(best), bool)
+    costs = members.costs()
+    for slot in np.argsort(costs * desk.random.uniform(1, 1.02, len(costs)))[:8].tolist():
+        if free.mean() < size and costs[slot] < NO_COST and (member := members.get(slot)):
+            free |= member.bits(len(best)) != best
+    return _freeing(region(desk, best, max(0.0, size - free.mean())), free)
+
+
+def lp_guided(desk: Desk, best: I8, size: float) -> I8:
+    """Fix where the LP agrees with the solution, from its surest variables on."""
+    relaxation = desk.relaxation
+    order, _ = reshape.by_certainty(relaxation, desk.random, 0.7)
+    doubt = abs(relaxation.point - best)[order]
+    order = order[np.argsort(np.where(doubt > _FRACTIONAL, doubt * desk.random.uniform(0.2, 1, len(best)), 0), kind="stable")]
+    return _freeing(best, order[-int(size * len(best)) - 2 :])
+
+
+def lp_core(desk: Desk, best: I8 | None, size: float) -> I8:
+    """Round the LP from its surest variables on. The result need not hold any known solution."""
+    order, lean = reshape.by_certainty(desk.relaxation, desk.random, 0.2)
+    if best is not None:
+        order = order[best[order] == lean[order]]
+    return reshape.fix_in_order(desk.propagator, order, lean, int(size * len(lean)) + 2).copy()
+
+
+def fractional_share(desk: Desk) -> float:
+    point = desk.relaxation.point
+    return float((np.minimum(point, 1 - point) > _FRACTIONAL).sum() + 10) / len(point)

@@ -1,0 +1,97 @@
+"""One long search of the whole instance, with the assumption and the restarts of ParLS-PBO."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.jit.layout import I8
+from parlspbo.parameters import Parameters
+from parlspbo.pool.members import draw_restart
+from parlspbo.portfolio.desk import NO_LITERAL, Desk
+from parlspbo.portfolio.slices import Kernel, Runner
+from parlspbo.portfolio.starts import first_assignment, under_assumption
+from parlspbo.presolve.propagation import UNSET
+from parlspbo.search import engine
+from parlspbo.search.state import NO_COST, make_search, reset_weights
+
+
+class Walk:
+    def __init__(self, desk: Desk, parameters: Parameters, kernel: Kernel = engine.run_weighting) -> None:
+        self.desk, self.parameters, self.kernel = desk, parameters, kernel
+        self._assumed: I8 | None = None
+        self._shared_at = self._fresh_at = self._shared_ticks = 0
+        self._seen_offspring = np.zeros_like(desk.exchange.offspring.serial)
+
+    @cached_property
+    def runner(self) -> Runner:
+        desk, job = self.desk, self.desk.job
+        search = make_search(desk.instance, self.parameters, desk.draw_seed(), job.cost_unit)
+        if desk.seat % 2:
+            search.settings.objective_lead = math.inf
+        search.polarity = desk.exchange.polarity
+        bits = job.start if job.start is not None else self._fresh_bits()
+        literal = job.assumptions[desk.seat] if desk.seat < len(job.assumptions) else NO_LITERAL
+        if literal != NO_LITERAL and (forced := under_assumption(desk.propagator, literal)) is not None:
+            self._assumed = forced.copy()
+            search.variables.frozen[:] = forced != UNSET
+            bits = np.where(forced == UNSET, bits, forced)
+        engine.load(search, bits)
+        runner = Runner(desk, search, self.kernel)
+        runner.post_best()
+        return runner
+
+    def _fresh_bits(self) -> I8:
+        desk = self.desk
+        return first_assignment(self.parameters.start, desk.propagator, desk.seat, desk.random)
+
+    def is_ready(self) -> bool:
+        return True
+
+    def work(self, seconds: float) -> None:
+        desk, runner, parameters = self.desk, self.runner, self.parameters
+        search, end = runner.search, desk.now() + seconds
+        while not desk.is_over():
+            wait = parameters.share_steps - (search.steps - max(search.best_step, self._shared_at))
+            runner.run_slice(max(1, wait) if parameters.sharing else 1 << 40)
+            if runner.is_exhausted and self._assumed is not None:
+                self._move_to(np.array(search.variables.value), keep_assumption=False)
+            if parameters.sharing and self._wants_to_share():
+                self._restart_from_pool()
+            if 0 < parameters.restart_steps <= search.steps - max(search.best_step, self._fresh_at):
+                self._fresh_at = search.steps
+                reset_weights(search)
+                self._move_to(self._fresh_bits(), keep_assumption=True)
+            if desk.now() >= end:
+                return
+
+    def _wants_to_share(self) -> bool:
+        search = self.runner.search
+        return search.steps - max(search.best_step, self._shared_at) >= self.parameters.share_steps
+
+    def _move_to(self, bits: I8, keep_assumption: bool) -> None:
+        search = self.runner.search
+        if self._assumed is not None and keep_assumption:
+            bits = np.where(self._assumed == UNSET, bits, self._assumed)
+        elif self._assumed is not None:
+            self._assumed = None
+            search.variables.frozen[:] = 0
+        engine.load(search, bits)
+        self.runner.post_best()
+
+    def _restart_from_pool(self) -> None:
+        desk, search = self.desk, self.runner.search
+        self._shared_at = search.steps
+        exchange, costs = desk.exchange, desk.exchange.members.costs()
+        if fresh := exchange.offspring.news(self._seen_offspring):
+            entry = fresh[desk.random.integers(len(fresh))]
+        elif self.parameters.restart_from_best:
+            entry = exchange.records.best() if exchange.best_cost() < search.best_cost else None
+        else:
+            slot = draw_restart(costs, min(search.best_cost, NO_COST - 1), desk.random)
+            entry = None if slot is None else exchange.members.get(slot)
+        if entry:
+            bits = entry.bits(desk.instance.num_variables)
+            agrees = self._assumed is not None and not (self._assumed == 1 - bits).any()
+            self._move_to(bits, keep_assumption=agrees)
+            exchange.restarts[desk.seat] += 1

@@ -1,0 +1,198 @@
+"""Private. One solve from problem to result: the only place that wires the parts together."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from parlspbo.errors import Unsupported
+from parlspbo.evaluate.backend import pack
+from parlspbo.formats.solution import Assignment
+from parlspbo.jit.layout import I8, I64
+from parlspbo.ledger import Ledger
+from parlspbo.model.linearise import linearise
+from parlspbo.model.numbers import Rational
+from parlspbo.model.problem import Problem
+from parlspbo.parallel.team import Searchers, Team
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Entry, Exchange
+from parlspbo.portfolio.desk import Job
+from parlspbo.portfolio.starts import closest_assignment, completed, draw_assumptions
+from parlspbo.presolve.instance import is_feasible
+from parlspbo.presolve.normalise import normalise
+from parlspbo.presolve.passes import presolve
+from parlspbo.presolve.propagation import UNSET
+from parlspbo.presolve.reduction import Infeasible, Reduction
+from parlspbo.result import Result, Status
+from parlspbo.search.state import NO_COST
+
+_PRESOLVE_SHARE = 0.07
+_CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
+
+
+@dataclass
+class Options:
+    parameters: Parameters = field(default_factory=Parameters)
+    time_limit: float = 60.0
+    workers: int = 1
+    seed: int = 0
+    max_flips: int | None = None
+    target: Rational | None = None
+    start: Assignment | None = None
+    gpu: int | None = None
+    cluster: Any = None  # a Dask client
+    on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
+    on_note: Callable[[str], None] = lambda _: None
+
+
+class Run:
+    """`execute` does the work. Other threads and signal handlers may set `stop` and read `ledger`."""
+
+    def __init__(self, problem: Problem, options: Options, began: float) -> None:
+        self.problem, self.options = problem, options
+        self.ledger = Ledger(problem, began, options.on_note)
+        self.deadline = began + options.time_limit
+        self.stop = False
+        self._target = None
+        if options.target is not None and problem.objective:
+            self._target = problem.objective.cost(options.target)
+        self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
+
+    def execute(self) -> Result:
+        start = self.options.start
+        if start and start.known.all():
+            self._offer(start.values)
+        try:
+            if not self._is_done():
+                self._search(self._reduce())
+        except Unsupported as cause:
+            self.ledger.verdict = Status.UNSUPPORTED
+            self.ledger.note(str(cause))
+        except Infeasible as proof:
+            self.ledger.verdict = Status.UNSATISFIABLE
+            if proof.row is not None:
+                self.ledger.note(f"{self.problem.rows.label(proof.row)} can never hold")
+        return self.ledger.result()
+
+    def _is_done(self) -> bool:
+        best = self.ledger.best
+        reached = best is not None and self._target is not None and best[0] <= self._target
+        return self.stop or reached or self.ledger.is_optimal
+
+    def _offer(self, values: I64) -> bool | None:
+        improved = self.ledger.offer(values)
+        if improved and self.options.on_improvement(self.ledger.result()) is True:
+            self.stop = True
+        return improved
+
+    def _reduce(self) -> Job:
+        options, parameters = self.options, self.options.parameters
+        linear = linearise(self.problem)
+        self._encoding, reduction = linear.encoding, normalise(self.problem, linear)
+        start = self._complete_start(reduction, linear.num_variables)
+        del linear
+        seconds = min(_PRESOLVE_SHARE * options.time_limit, (self.deadline - time.monotonic()) / 2)
+        repeatable = options.workers == 1 and options.max_flips is not None
+        assumptions: tuple[int, ...] = ()
+        try:
+            self._reduction = presolve(reduction, parameters, math.inf if repeatable else seconds)
+            if parameters.assume and not options.cluster:
+                self._reduction, assumptions = draw_assumptions(self._reduction, options.workers, options.seed)
+        except Infeasible:
+            self._explain_conflict(reduction)
+            raise
+        reduction = self._reduction
+        self.ledger.bound = reduction.offset
+        instance = reduction.instance
+        return Job(
+            instance,
+            Exchange(instance.num_variables, options.workers, parameters.pool_size),
+            parameters,
+            options.workers,
+            options.seed,
+            self.deadline,
+            options.max_flips,
+            -1 if self._target is None else min(NO_COST - 1, reduction.inner_cost(self._target)),
+            reduction.unit,
+            assumptions,
+            None if start is None else reduction.project(start),
+            options.gpu,
+        )
+
+    def _complete_start(self, reduction: Reduction, count: int) -> I8 | None:
+        """The start with all its helper variables, which may well make it a solution."""
+        if not (start := self.options.start):
+            return None
+        partial = np.full(count, UNSET, np.int8)
+        partial[: self._encoding.num_bits] = self._encoding.encode(start.values, start.known)
+        bits = reduction.expand(completed(reduction.instance, reduction.project(partial)))
+        self._offer(self._encoding.decode(bits))
+        return bits
+
+    def _explain_conflict(self, reduction: Reduction) -> None:
+        self.ledger.explain(self._encoding.decode(reduction.expand(closest_assignment(reduction.instance))))
+
+    def _values(self, bits: I8) -> I64:
+        return self._encoding.decode(self._reduction.expand(bits))
+
+    def _searchers(self, job: Job) -> Searchers:
+        if job.start is not None and is_feasible(job.instance, job.start):
+            entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
+            job.exchange.post(job.exchange.coordinator_seat, entry)
+        if self.options.cluster:
+            from parlspbo.parallel.cluster import Archipelago
+
+            return Archipelago(self.options.cluster, job, self.ledger.note)
+        team = Team(job, self.ledger.note)
+        # Only the shared copy of the instance need stay in memory.
+        self._reduction = replace(self._reduction, instance=team.job.instance)
+        return team
+
+    def _search(self, job: Job) -> None:
+        if not job.instance.num_rows:
+            self._offer(self._values(np.zeros(job.instance.num_variables, np.int8)))
+        if not job.instance.num_rows or self._is_done():
+            return
+        searchers = self._searchers(job)
+        del job
+        try:
+            self._coordinate(searchers)
+        finally:
+            searchers.close()
+        self.ledger.tally = searchers.poll()
+        self._collect(searchers)
+        count = self._reduction.instance.num_variables
+        if not self.ledger.best and len(self._closest.packed):
+            self.ledger.explain(self._values(self._closest.bits(count)))
+
+    def _coordinate(self, searchers: Searchers) -> None:
+        began = next_check = time.monotonic()
+        while not self._is_done() and not self.ledger.verdict and (now := time.monotonic()) < self.deadline:
+            tally = self.ledger.tally = searchers.poll()
+            if tally.finished:
+                return
+            if now >= next_check:
+                busy = time.thread_time()
+                self._collect(searchers)
+                next_check = now + min(1.0, (time.thread_time() - busy) / _CHECK_SHARE, (now - began) / 4)
+            time.sleep(max(0.0, min(0.025, 0.001 + (now - began) / 10, self.deadline - time.monotonic())))
+
+    def _collect(self, searchers: Searchers) -> None:
+        ledger, reduction = self.ledger, self._reduction
+        for entry in sorted(searchers.news(), key=lambda entry: entry.key):
+            if entry.violated and entry.key < self._closest.key:
+                self._closest, ledger.num_violated = entry, entry.violated
+            if not entry.violated and entry.key < self._checked.key:
+                if self._offer(self._values(entry.bits(reduction.instance.num_variables))) is None:
+                    ledger.note("a worker's solution failed the exact check, and was dropped")
+                else:
+                    self._checked = entry
+        if ledger.tally.bound < NO_COST:
+            bound = reduction.outer_cost(ledger.tally.bound)
+            if not ledger.best or bound <= ledger.best[0]:
+                ledger.bound = bound
+        elif not ledger.best:
+            ledger.verdict = Status.UNSATISFIABLE

@@ -1,0 +1,51 @@
+"""Solves every file that a table of expected answers lists, and compares.
+
+The table has the columns `file` and `expected`: `optimum V`, `satisfiable`, `unsatisfiable`,
+`feasible`, `wide V` (UNSUPPORTED or V) or `error TEXT`.
+"""
+
+import argparse
+import csv
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+
+def passes(path: Path, expected: str, seconds: str) -> tuple[bool, str]:
+    kind, _, value = expected.partition(" ")
+    command = [sys.executable, "-m", "parlspbo", "solve", str(path), "-t", seconds]
+    command += ["--target", value] * (kind == "optimum")
+    run = subprocess.run(command, capture_output=True, text=True)
+    last = {line[0]: line[2:] for line in run.stdout.splitlines()}
+    status, objective = last.get("s"), last.get("o")
+    verdicts = {
+        "optimum": objective == value,
+        "satisfiable": status == "SATISFIABLE",
+        "unsatisfiable": status in ("UNSATISFIABLE", "UNKNOWN"),
+        "feasible": status in ("SATISFIABLE", "OPTIMUM FOUND", "UNKNOWN"),
+        "wide": status == "UNSUPPORTED" or objective == value,
+        "error": value in run.stderr and "Traceback" not in run.stderr,
+    }
+    clean = run.returncode == (kind == "error") and bool(run.stderr) == (kind == "error")
+    return verdicts[kind] and clean, f"{status} {objective} {run.stderr.strip()}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument("--seconds", default="3")
+    arguments = parser.parse_args()
+    rows = list(csv.DictReader(arguments.table.read_text().splitlines(), delimiter="\t"))
+    failed = 0
+    for row in rows:
+        began = time.monotonic()
+        good, seen = passes(arguments.table.parent / row["file"], row["expected"], arguments.seconds)
+        failed += not good
+        print(f"{'ok' if good else 'FAILED':7}{time.monotonic() - began:4.1f} s  {row['file']}: {seen}")
+    print(f"{len(rows) - failed} passed, {failed} failed")
+    sys.exit(bool(failed))
+
+
+if __name__ == "__main__":
+    main()
