@@ -69,7 +69,7 @@ class Ledger:
             flips=tally.flips,
             search_seconds=tally.seconds,
             wall_seconds=time.monotonic() - self.began,
-            statistics={"restarts": tally.restarts, "ratio_changes": tally.ratio_changes},
+            statistics=dict(tally.statistics),
             notes=tuple(self._notes),
             **fields,
         )

@@ -38,7 +38,7 @@ class Result:
     flips: int = 0
     search_seconds: float = 0.0
     wall_seconds: float = 0.0
-    statistics: dict[str, int] = field(default_factory=dict)
+    statistics: dict[str, float] = field(default_factory=dict)
     num_violated: int | None = None  # with no solution: in the closest assignment
     violated: tuple[str, ...] = ()  # the first of those rows, each with its amount
     notes: tuple[str, ...] = ()

@@ -40,7 +40,9 @@ def kernel(function: F) -> F:
     def compiled() -> Any:
         from parlspbo.jit.loader import entry_point
 
-        prototype = ctypes.CFUNCTYPE(result and c_type(result), *map(c_type, arguments))
+        # numba's calling convention: a status, and pointers for the result and an exception.
+        outputs = (ctypes.c_void_p, ctypes.c_void_p)
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *outputs, *map(c_type, arguments))
         return prototype(entry_point(function.__module__, function.__name__))
 
     @functools.wraps(function)
@@ -48,6 +50,9 @@ def kernel(function: F) -> F:
         raw = list(values)
         for i, kind in pointers:
             raw[i] = address_of(values[i], kind)
-        return compiled()(*raw)
+        returned, exception = c_type(result)(), ctypes.c_void_p()
+        if compiled()(ctypes.byref(returned), ctypes.byref(exception), *raw) > 0:
+            raise RuntimeError(f"the kernel {function.__name__} failed")
+        return result and returned.value
 
     return cast(F, call)

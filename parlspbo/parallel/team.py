@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from parlspbo.parallel import processes
 from parlspbo.parallel.processes import Process
 from parlspbo.parallel.shared import Shared
-from parlspbo.pool.exchange import Entry, Phase
+from parlspbo.pool.exchange import STRATEGIES, Entry, Phase
 from parlspbo.portfolio.desk import SOLVER_BITS, Job
 
 _SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
@@ -22,9 +22,8 @@ class Tally:
     flips: int = 0
     bound: int = 0
     seconds: float = 0.0  # since the first worker began
-    restarts: int = 0
-    ratio_changes: int = 0
     finished: bool = False
+    statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
 
 
 class Searchers(Protocol):
@@ -81,10 +80,18 @@ class Team:
             int(exchange.flips.sum()),
             exchange.best_bound(),
             max(0.0, now - began),
-            int(exchange.restarts.sum()),
-            int(exchange.ratio_changes.sum()),
             bool((exchange.phase[:workers] == Phase.FINISHED).all()),
+            self._statistics(),
         )
+
+    def _statistics(self) -> dict[str, float]:
+        exchange = self.exchange
+        found = {"restarts": exchange.restarts.sum().item(), "ratio_changes": exchange.ratio_changes.sum().item()}
+        used = zip(STRATEGIES, exchange.seconds.sum(0).tolist(), exchange.wins.sum(0).tolist(), strict=True)
+        for name, seconds, wins in used:
+            if seconds:
+                found |= {f"{name}_seconds": round(seconds, 3), f"{name}_wins": wins}
+        return found
 
     def _fall_back(self, cause: str) -> None:
         self._gpu, self._fault_told = None, True

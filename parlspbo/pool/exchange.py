@@ -16,6 +16,7 @@ from parlspbo.search.state import NO_COST
 
 _OFFERS = 4
 OFFSPRING = 4
+STRATEGIES = ("walk", "variant", "budget", "anneal", "focus", "core", "cpsat", "highs", "neighbourhood", "lp_neighbourhood")
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,8 @@ class Exchange:
         self.bound, self.flips, self.restarts, self.ratio_changes, self.phase, self.inside = (
             np.zeros(seats, np.int64) for _ in range(6)
         )
+        self.seconds = np.zeros((seats, len(STRATEGIES)))
+        self.wins = np.zeros((seats, len(STRATEGIES)), np.int64)  # turns that beat the best of all
         self.began = np.zeros(seats)  # on the monotonic clock, as is the next
         self.due = np.zeros(seats)  # when an outside call counts as hung; 0 outside one
         # Written by the service:

@@ -25,7 +25,7 @@ def _local_arms(desk: Desk) -> list[Arm]:
     own = range(desk.seat % min(2, workers), len(_VARIANTS), min(2, workers))
     for i in own:
         walk = Walk(desk, parameters.updated(_VARIANTS[i]))
-        arms.append(Arm(f"variant {i}", walk, parameters.variant_share / len(own)))
+        arms.append(Arm("variant", walk, parameters.variant_share / len(own)))
     budgeted = parameters.updated({"random_walk": 0.001, "sample_size": 200, "forget_above": 100})
     arms.append(Arm("budget", Walk(desk, budgeted, engine.run_budget), parameters.budget_share))
     arms.append(Arm("anneal", Annealer(desk), parameters.anneal_share))
@@ -40,7 +40,7 @@ def _exact_arms(desk: Desk) -> list[Arm]:
         Arm("cpsat", Whole(desk, "cpsat", styles), parameters.cpsat_share, due=0.3),
         Arm("highs", Whole(desk, "highs", [{"thorough": False}]), parameters.highs_share, due=3),
         Arm("neighbourhood", Neighbourhood(desk), parameters.neighbourhood_share, due=1),
-        Arm("lp neighbourhood", LpNeighbourhood(desk), parameters.lp_neighbourhood_share, due=0.1),
+        Arm("lp_neighbourhood", LpNeighbourhood(desk), parameters.lp_neighbourhood_share, due=0.1),
     ]
 
 

@@ -33,7 +33,7 @@ class _Episodes:
     def __init__(self, desk: Desk) -> None:
         self.desk, self.episodes = desk, 0
         self._runner: Runner | None = None
-        self._patience = 0.0
+        self._patience, self.was_feasible = 0.0, True
 
     def begin(self) -> None:
         raise NotImplementedError
@@ -41,7 +41,7 @@ class _Episodes:
     def enter(self, values: I8, cost: np.ndarray, start: I8, patience: float) -> None:
         desk = self.desk
         desk.charge(_SETUP_TICKS * desk.instance.nonzeros + 50_000)
-        self.episodes += 1
+        self.episodes, self.was_feasible = self.episodes + 1, False
         try:
             part = reshape.restricted(desk.instance, values, cost)
         except Infeasible:
@@ -61,7 +61,7 @@ class _Episodes:
             runner.run_slice()
             idle = runner.search.ticks - runner.improved_at
             if runner.is_exhausted or idle > max(self._patience, runner.improved_at):
-                self._runner = None
+                self._runner, self.was_feasible = None, not runner.search.best_violated
 
 
 class Focus(_Episodes):
@@ -85,6 +85,7 @@ class Core(_Episodes):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._tight: np.ndarray | None = None
+        self._width = 2.5  # in fractional variables
 
     def is_ready(self) -> bool:
         return bool(self.desk.instance.cost.any())
@@ -95,7 +96,9 @@ class Core(_Episodes):
             return
         if self._tight is None:
             self._tight = reshape.equalities(instance)
-        size = min(1.0, neighbourhoods.fractional_share(desk) * math.exp(desk.random.uniform(0, 1.6)))
+        share = neighbourhoods.fractional_share(desk)
+        self._width = max(1.5, min(1 / share, self._width * (0.8 if self.was_feasible else 1.5)))
+        size = min(1.0, share * self._width)
         best = desk.best_bits() if self.episodes % 2 else None
         values = neighbourhoods.lp_core(desk, best, size)
         rounded = (relaxation.point > desk.random.uniform(0.3, 0.7, len(values))).astype(np.int8)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from parlspbo.pool.exchange import STRATEGIES
 from parlspbo.portfolio.desk import Desk, Strategy
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.02
@@ -15,8 +16,6 @@ class Arm:
     share: float
     due: float = 0.0  # the arm with the least goes next
     credit: float = 0.0
-    seconds: float = 0.0
-    wins: int = 0
 
 
 def _turn(desk: Desk, arm: Arm, arms: list[Arm]) -> None:
@@ -29,7 +28,8 @@ def _turn(desk: Desk, arm: Arm, arms: list[Arm]) -> None:
         for other in arms:
             other.credit *= _MEMORY
     arm.credit += (1 - _MEMORY) * improved
-    arm.seconds, arm.wins = arm.seconds + seconds, arm.wins + improved
+    desk.exchange.seconds[desk.seat, STRATEGIES.index(arm.name)] += seconds
+    desk.exchange.wins[desk.seat, STRATEGIES.index(arm.name)] += improved
     total = sum(each.share for each in arms)
     arm.due += seconds / (arm.share / total + desk.parameters.greed * arm.credit)
 
