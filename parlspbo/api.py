@@ -23,7 +23,7 @@ from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.expressions import Number, Variable
 from parlspbo.model.numbers import rational, show
 from parlspbo.model.problem import Problem
-from parlspbo.parallel import processes
+from parlspbo.parallel import hosts, processes
 from parlspbo.result import Result
 from parlspbo.solver import Options, Run
 
@@ -89,7 +89,8 @@ def solve(
     each better result, in the calling thread, and stops the search by returning True.
     """
     began = time.monotonic()
-    workers = machine.usable_cores() if workers is None else operator.index(workers)
+    usual = machine.usable_cores() if cluster is None else machine.MOST_WORKERS
+    workers = usual if workers is None else operator.index(workers)
     if not time_limit >= 0 or workers < 1 or seed < 0 or (max_flips or 0) < 0:
         raise InputError("workers must be 1 or more; time_limit, seed and max_flips 0 or more")
 
@@ -102,7 +103,9 @@ def solve(
             say(f"{result.wall_seconds:8.2f} s  {show(result.exact_objective)}")
         return on_improvement is not None and bool(on_improvement(result))
 
-    chosen = configs.resolve(preset, config, {**(parameters or {}), **({} if exact else {"exact": False})})
+    chosen = configs.resolve(
+        preset, config, {**(parameters or {}), **({} if exact else {"exact": False})}
+    )
     began += ensure_compiled(lambda: say("compiling the kernels, once"))
     if cluster is None:
         processes.warm_up(workers)
@@ -120,10 +123,14 @@ def solve(
         None if target is None else rational(target),
         None if start is None else _assignment(as_problem(problem) if fixed else stated, start),
         None if cluster is not None else chosen_gpu(device),
-        cluster,
-        improved,
-        say,
+        device=device,
+        on_improvement=improved,
+        on_note=say,
     )
-    run = Run(stated, options, began)
-    with _stopping_on_interrupt(run):
+    with contextlib.ExitStack() as stack:
+        if cluster is not None:
+            options.cluster = stack.enter_context(hosts.connect(cluster))
+            began += hosts.prepare_hosts(options.cluster, say)
+        run = Run(stated, options, began)
+        stack.enter_context(_stopping_on_interrupt(run))
         return run.execute()

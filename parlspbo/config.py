@@ -28,12 +28,18 @@ class TomlFile:
     def __init__(self, path: str | os.PathLike[str], version: int) -> None:
         self.source, self._text = source_name(path), read_text(path)
         quoted = self._text.translate(str.maketrans("“”‘’", "\"\"''"))
-        plain = re.sub(r"(?m)(=\s*)(true|false|inf)(?=\s*(#|$))", _lowered, quoted, flags=re.IGNORECASE)
+        plain = re.sub(
+            r"(?m)(=\s*)(true|false|inf)(?=\s*(#|$))", _lowered, quoted, flags=re.IGNORECASE
+        )
         try:
-            self.table = {key.lower() if len(key) > 1 else key: v for key, v in tomllib.loads(plain).items()}
+            self.table = {
+                key.lower() if len(key) > 1 else key: v for key, v in tomllib.loads(plain).items()
+            }
         except tomllib.TOMLDecodeError as error:
             cause, _, place = str(error).partition(" (at ")
-            line = int(m[1]) if (m := re.match(r"line (\d+)", place)) else self._text.count("\n") + 1
+            line = (
+                int(m[1]) if (m := re.match(r"line (\d+)", place)) else self._text.count("\n") + 1
+            )
             raise InputError(f"not valid TOML: {cause}", self.source, line) from None
         found = self.table.pop("version", version)
         if not isinstance(found, int) or not 1 <= found <= version:
@@ -62,7 +68,9 @@ def with_file(parameters: Parameters, path: str | os.PathLike[str]) -> Parameter
             raise file.error("preset", error.cause) from None
     nested = file.table.pop("parameters") if isinstance(file.table.get("parameters"), dict) else {}
     pairs = (file.table | nested).items()
-    changes: dict[str, Any] = dict(checked(key, value, file.source, file.line_of(key)) for key, value in pairs)
+    changes: dict[str, Any] = dict(
+        checked(key, value, file.source, file.line_of(key)) for key, value in pairs
+    )
     return replace(parameters, **changes)
 
 
@@ -91,5 +99,7 @@ def as_toml(parameters: Parameters, comment: str) -> str:
     """Every value is written, so the file means the same when defaults change."""
     lines = [f"# {comment}", f"version = {VERSION}", ""]
     for name, value in asdict(parameters).items():
-        lines.append(f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {str(value).lower()}")
+        lines.append(
+            f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {str(value).lower()}"
+        )
     return "\n".join(lines) + "\n"

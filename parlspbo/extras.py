@@ -7,4 +7,6 @@ from parlspbo.errors import InputError
 
 def require(module: str, extra: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise InputError(f'{purpose} needs {module}; in the project\'s folder, run: pip install ".[{extra}]"')
+        raise InputError(
+            f'{purpose} needs {module}; in the project\'s folder, run: pip install ".[{extra}]"'
+        )

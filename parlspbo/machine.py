@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+MOST_WORKERS = 4096
 _CGROUP = Path("/sys/fs/cgroup")
 
 

@@ -67,7 +67,9 @@ class Result:
     @cached_property
     def values(self) -> dict[str, int]:
         """By name; empty with no solution."""
-        return {} if self.x is None else dict(zip(self._problem.names, self.x.tolist(), strict=True))
+        return (
+            {} if self.x is None else dict(zip(self._problem.names, self.x.tolist(), strict=True))
+        )
 
     def __getitem__(self, key: Any) -> Any:
         if self.x is None:
@@ -79,4 +81,6 @@ class Result:
         return key._evaluate(self.x)
 
     def __repr__(self) -> str:
-        return f"<Result {self.status}, objective {self.objective}, after {self.wall_seconds:.2f} s>"
+        return (
+            f"<Result {self.status}, objective {self.objective}, after {self.wall_seconds:.2f} s>"
+        )

@@ -30,6 +30,7 @@ from parlspbo.result import Result, Status
 from parlspbo.search.state import NO_COST
 
 _PRESOLVE_SHARE = 0.07
+_CLUSTER_ASSUMPTIONS = 33
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 
 
@@ -43,7 +44,8 @@ class Options:
     target: Rational | None = None
     start: Assignment | None = None
     gpu: int | None = None
-    cluster: Any = None  # a Dask client
+    cluster: Any = None  # a Dask client; `workers` is then the most for each island
+    device: str = "auto"  # for the islands, which each find their own GPU
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
     on_note: Callable[[str], None] = lambda _: None
 
@@ -99,8 +101,11 @@ class Run:
         assumptions: tuple[int, ...] = ()
         try:
             self._reduction = presolve(reduction, parameters, math.inf if repeatable else seconds)
-            if parameters.assume and not options.cluster:
-                self._reduction, assumptions = draw_assumptions(self._reduction, options.workers, options.seed)
+            if parameters.assume or options.cluster:
+                seats = _CLUSTER_ASSUMPTIONS if options.cluster else options.workers
+                self._reduction, assumptions = draw_assumptions(
+                    self._reduction, seats, options.seed
+                )
         except Infeasible:
             self._explain_conflict(reduction)
             raise
@@ -109,7 +114,11 @@ class Run:
         instance = reduction.instance
         return Job(
             instance,
-            Exchange(instance.num_variables, options.workers, parameters.pool_size),
+            Exchange(
+                instance.num_variables,
+                1 if options.cluster else options.workers,
+                parameters.pool_size,
+            ),
             parameters,
             options.workers,
             options.seed,
@@ -133,7 +142,9 @@ class Run:
         return bits
 
     def _explain_conflict(self, reduction: Reduction) -> None:
-        self.ledger.explain(self._encoding.decode(reduction.expand(closest_assignment(reduction.instance))))
+        self.ledger.explain(
+            self._encoding.decode(reduction.expand(closest_assignment(reduction.instance)))
+        )
 
     def _values(self, bits: I8) -> I64:
         return self._encoding.decode(self._reduction.expand(bits))
@@ -145,7 +156,7 @@ class Run:
         if self.options.cluster:
             from parlspbo.parallel.cluster import Archipelago
 
-            return Archipelago(self.options.cluster, job, self.ledger.note)
+            return Archipelago(self.options.cluster, job, self.options.device, self.ledger.note)
         team = Team(job, self.ledger.note)
         # Only the shared copy of the instance need stay in memory.
         self._reduction = replace(self._reduction, instance=team.job.instance)
@@ -170,15 +181,23 @@ class Run:
 
     def _coordinate(self, searchers: Searchers) -> None:
         began = next_check = time.monotonic()
-        while not self._is_done() and not self.ledger.verdict and (now := time.monotonic()) < self.deadline:
+        while (
+            not self._is_done()
+            and not self.ledger.verdict
+            and (now := time.monotonic()) < self.deadline
+        ):
             tally = self.ledger.tally = searchers.poll()
             if tally.finished:
                 return
             if now >= next_check:
                 busy = time.thread_time()
                 self._collect(searchers)
-                next_check = now + min(1.0, (time.thread_time() - busy) / _CHECK_SHARE, (now - began) / 4)
-            time.sleep(max(0.0, min(0.025, 0.001 + (now - began) / 10, self.deadline - time.monotonic())))
+                next_check = now + min(
+                    1.0, (time.thread_time() - busy) / _CHECK_SHARE, (now - began) / 4
+                )
+            time.sleep(
+                max(0.0, min(0.025, 0.001 + (now - began) / 10, self.deadline - time.monotonic()))
+            )
 
     def _collect(self, searchers: Searchers) -> None:
         ledger, reduction = self.ledger, self._reduction

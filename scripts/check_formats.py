@@ -40,9 +40,13 @@ def main() -> None:
     failed = 0
     for row in rows:
         began = time.monotonic()
-        good, seen = passes(arguments.table.parent / row["file"], row["expected"], arguments.seconds)
+        good, seen = passes(
+            arguments.table.parent / row["file"], row["expected"], arguments.seconds
+        )
         failed += not good
-        print(f"{'ok' if good else 'FAILED':7}{time.monotonic() - began:4.1f} s  {row['file']}: {seen}")
+        print(
+            f"{'ok' if good else 'FAILED':7}{time.monotonic() - began:4.1f} s  {row['file']}: {seen}"
+        )
     print(f"{len(rows) - failed} passed, {failed} failed")
     sys.exit(bool(failed))
 

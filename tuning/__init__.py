@@ -1,0 +1,1 @@
+"""Private. `parlspbo tune`: algorithm configuration with SMAC."""

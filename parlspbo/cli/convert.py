@@ -10,9 +10,18 @@ from parlspbo.cli import flags
 
 def convert(
     file: flags.File,
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="Its suffix names the format, and may be followed by .gz, .xz or .bz2.")],
+    out: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OUT",
+            help="Its suffix names the format, and may be followed by .gz, .xz or .bz2.",
+        ),
+    ],
     format: flags.Format = None,
-    to: Annotated[str | None, typer.Option(metavar="NAME", help="opb, wecnf, wcnf, mps or lp, in place of the suffix.")] = None,
+    to: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="opb, wecnf, wcnf, mps or lp, in place of the suffix."),
+    ] = None,
 ) -> None:
     """Write a problem in another format."""
     from parlspbo.files import check_writable

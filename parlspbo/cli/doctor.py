@@ -37,7 +37,9 @@ def _check_gpus() -> bool:
     for index in range(runtime.getDeviceCount()):
         _say(f"cuda:{index}", runtime.getDeviceProperties(index)["name"].decode())
         try:
-            cpu, cuda = selfcheck.both_backends(gpu.Gpu(index), selfcheck.random_instance(1000, 1500))
+            cpu, cuda = selfcheck.both_backends(
+                gpu.Gpu(index), selfcheck.random_instance(1000, 1500)
+            )
             wrong = ", ".join(selfcheck.disagreements(cpu, cuda, size=1000))
             rates = [f"{each.name} {selfcheck.repairs_a_second(each):,.0f}" for each in (cpu, cuda)]
             _say("  candidates/s", ", ".join(rates))
@@ -57,7 +59,10 @@ def doctor() -> None:
     _say("cores", machine.usable_cores())
     shared = Shared(None)
     shared.close()
-    _say("shared memory", "temporary files" if shared.ticket.is_temporary else "anonymous; /dev/shm is not used")
+    _say(
+        "shared memory",
+        "temporary files" if shared.ticket.is_temporary else "anonymous; /dev/shm is not used",
+    )
     state = "not compiled yet" if loader.missing_modules() else "ready"
     _say("compile cache", f"{cache.folder()} ({state})")
     for package in _PACKAGES:

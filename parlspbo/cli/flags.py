@@ -29,11 +29,38 @@ def compile_kernels() -> None:
     ensure_compiled(lambda: print(COMPILING, file=sys.stderr))
 
 
-Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")]
-File = Annotated[Path, typer.Argument(metavar="FILE", help="OPB, WBO, CNF, WCNF, wecnf, MPS or LP, plain or compressed; - for standard input.")]
-Format = Annotated[str | None, typer.Option("--format", metavar="NAME", help="The format of FILE, if its content misleads.")]
-Preset = Annotated[str | None, typer.Option(metavar="NAME", help="default, paper, paper-v1, paper-v2, dls, lspbo, nupbo or decils.")]
-Config = Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Parameters, on top of the preset.")]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="One parameter, on top of the config.")]
-Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
-Cores = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use in all. [default: every usable one]")]
+Version = Annotated[
+    bool,
+    typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+]
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE",
+        help="OPB, WBO, CNF, WCNF, wecnf, MPS or LP, plain or compressed; - for standard input.",
+    ),
+]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", help="The format of FILE, if its content misleads."),
+]
+Preset = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="default, paper, paper-v1, paper-v2, dls, lspbo, nupbo or decils."
+    ),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE.toml", help="Parameters, on top of the preset.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One parameter, on top of the config."),
+]
+Cluster = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
+Cores = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Cores to use in all. [default: every usable one]"),
+]

@@ -15,7 +15,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (solve.solve, verify.verify, info.info, convert.convert, bench.bench, tune.tune, doctor.doctor):
+for _command in (
+    solve.solve,
+    verify.verify,
+    info.info,
+    convert.convert,
+    bench.bench,
+    tune.tune,
+    doctor.doctor,
+):
     app.command()(_command)
 
 

@@ -11,23 +11,72 @@ from parlspbo.cli import flags
 
 def solve(
     file: flags.File,
-    time_limit: Annotated[float, typer.Option("-t", "--time-limit", metavar="SECONDS", callback=flags.seconds, help="Wall time, reading included; inf for no limit.")] = 60.0,
-    workers: Annotated[int | None, typer.Option("-j", "--workers", min=1, max=4096, metavar="N", help="Busy processes. [default: every usable core]")] = None,
+    time_limit: Annotated[
+        float,
+        typer.Option(
+            "-t",
+            "--time-limit",
+            metavar="SECONDS",
+            callback=flags.seconds,
+            help="Wall time, reading included; inf for no limit.",
+        ),
+    ] = 60.0,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "-j",
+            "--workers",
+            min=1,
+            max=machine.MOST_WORKERS,
+            metavar="N",
+            help="Busy processes. [default: every usable core]",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the random choices.")] = 0,
     preset: flags.Preset = None,
     config: flags.Config = None,
     settings: flags.Settings = None,
-    max_flips: Annotated[int | None, typer.Option(min=0, metavar="N", help="Stop after this many flips in all. With -j 1 the run repeats exactly.")] = None,
-    target: Annotated[str | None, typer.Option(metavar="OBJECTIVE", help="Stop at a solution this good.")] = None,
-    start: Annotated[Path | None, typer.Option(metavar="SOLUTION", help="Begin here; it may be partial or infeasible.")] = None,
+    max_flips: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Stop after this many flips in all. With -j 1 the run repeats exactly.",
+        ),
+    ] = None,
+    target: Annotated[
+        str | None, typer.Option(metavar="OBJECTIVE", help="Stop at a solution this good.")
+    ] = None,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="SOLUTION", help="Begin here; it may be partial or infeasible."),
+    ] = None,
     format: flags.Format = None,
-    device: Annotated[str, typer.Option(metavar="auto|cpu|cuda[:N]", help="Where the pool is evaluated.")] = "auto",
-    no_exact: Annotated[bool, typer.Option("--no-exact", help="Local search alone, without CP-SAT or HiGHS.")] = False,
+    device: Annotated[
+        str, typer.Option(metavar="auto|cpu|cuda[:N]", help="Where the pool is evaluated.")
+    ] = "auto",
+    no_exact: Annotated[
+        bool, typer.Option("--no-exact", help="Local search alone, without CP-SAT or HiGHS.")
+    ] = False,
     cluster: flags.Cluster = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="SOLUTION", help="Keep the best solution in this file.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="SOLUTION", help="Keep the best solution in this file."
+        ),
+    ] = None,
     json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the objective over time, as PNG or SVG.")] = None,
-    competition_exit_codes: Annotated[bool, typer.Option("--competition-exit-codes", help="Exit 10 (satisfiable), 20 (unsatisfiable), 30 (optimum) or 0.")] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the objective over time, as PNG or SVG."),
+    ] = None,
+    competition_exit_codes: Annotated[
+        bool,
+        typer.Option(
+            "--competition-exit-codes",
+            help="Exit 10 (satisfiable), 20 (unsatisfiable), 30 (optimum) or 0.",
+        ),
+    ] = False,
     version: flags.Version = False,
 ) -> None:
     """Find the best solution that the time allows."""
@@ -35,7 +84,7 @@ def solve(
     from parlspbo.parallel import processes
 
     console = Console()
-    workers = workers or machine.usable_cores()
+    workers = workers or (machine.MOST_WORKERS if cluster else machine.usable_cores())
     if not cluster:
         processes.warm_up(min(workers, machine.usable_cores()))
 
@@ -51,6 +100,10 @@ def solve(
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
     changes = configs.split_settings((settings or []) + ["exact=false"] * no_exact)
-    options = Options(configs.resolve(preset, config, changes), time_limit, workers, seed, max_flips, goal)
-    request = Request(file, format, start, device, cluster, output, json, plot, competition_exit_codes)
+    options = Options(
+        configs.resolve(preset, config, changes), time_limit, workers, seed, max_flips, goal
+    )
+    request = Request(
+        file, format, start, device, cluster, output, json, plot, competition_exit_codes
+    )
     watch(request, options, console)

@@ -1,1 +1,101 @@
-def tune() -> None: ...
+"""`parlspbo tune`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from parlspbo.cli import flags
+
+
+def tune(
+    instances: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INSTANCES...", help="Files, folders, or tables with a `file` column."
+        ),
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="Gets best.toml and the report; the same command resumes."
+        ),
+    ],
+    scenario: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="quick, paper or a TOML file. Flags override it."),
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Solves in all. [default: 100]")
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        typer.Option("-t", "--time-limit", metavar="SECONDS", help="For each solve. [default: 10]"),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "-j", "--workers", min=1, metavar="N", help="Cores for each solve. [default: 1]"
+        ),
+    ] = None,
+    sample: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Draw this many instances.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Of the sample and of SMAC. [default: 0]")
+    ] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Instances kept for the final test. [default: 0.3]"),
+    ] = None,
+    validation_seeds: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Seeds of the final test. [default: 3]")
+    ] = None,
+    preset: flags.Preset = None,
+    config: flags.Config = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Fix a parameter.")
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range", metavar="KEY=LOW:HIGH", help="Narrow a parameter; for choices, KEY=A:B:C."
+        ),
+    ] = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="KEY,...", help="Tune these parameters alone.")
+    ] = None,
+    random: Annotated[
+        bool, typer.Option("--random", help="Race random configurations, as a baseline.")
+    ] = False,
+    cores: flags.Cores = None,
+    cluster: flags.Cluster = None,
+) -> None:
+    """Search the parameters with SMAC, and test the winner on instances that it never saw."""
+    from parlspbo import extras
+
+    for module in ("smac", "matplotlib"):
+        extras.require(module, "tune", "tune")
+
+    from parlspbo import config as configs
+    from parlspbo.bench import suite
+    from parlspbo.bench.terminal import resumable, say
+    from parlspbo.parallel.farm import open_farm
+    from parlspbo.parameters import canonical
+    from tuning.scenario import Scenario, load
+    from tuning.tuner import Tuner
+
+    plan = load(scenario) if scenario else Scenario()
+    narrowed = {key: ends.split(":") for key, ends in configs.split_settings(ranges or []).items()}
+    plan = plan.updated({
+        "trials": trials, "time_limit": time_limit, "workers": workers, "sample": sample, "seed": seed,
+        "holdout": holdout, "validation_seeds": validation_seeds, "preset": preset,
+        "only": only and only.split(","), "ranges": plan.ranges | narrowed,
+    })  # fmt: skip
+    fixed = configs.split_settings(settings or [])
+    start = configs.resolve(plan.preset, config, fixed)
+    tuner = Tuner(plan, start, [canonical(key) for key in fixed], suite.load(instances), random)
+    flags.compile_kernels()
+    with resumable(), open_farm(cluster, cores, plan.workers, say) as farm:
+        print(tuner.run(out, farm))
+    print(f"see {out / 'report.md'}; use it with: parlspbo solve FILE --config {out / 'best.toml'}")

@@ -12,7 +12,12 @@ _ROWS_NAMED = 50
 
 def verify(
     file: flags.File,
-    solution: Annotated[Path, typer.Argument(metavar="SOLUTION", help="A file from -o, or a solver's output; - for standard input.")],
+    solution: Annotated[
+        Path,
+        typer.Argument(
+            metavar="SOLUTION", help="A file from -o, or a solver's output; - for standard input."
+        ),
+    ],
     format: flags.Format = None,
 ) -> None:
     """Check a solution exactly: print its objective, or what it violates and exit 1."""

@@ -46,7 +46,9 @@ class Request:
             check_writable(path, self.file)
         if self.plot:
             plots.check_plot_path(self.plot, self.file)
-        files = [p.resolve() for p in (self.output, self.json, self.plot) if p and not p.is_char_device()]
+        files = [
+            p.resolve() for p in (self.output, self.json, self.plot) if p and not p.is_char_device()
+        ]
         if len(set(files)) < len(files):
             raise InputError("-o, --json and --plot need different files")
 
@@ -71,9 +73,12 @@ class _Work(threading.Thread):
                 options.start = solution.read_solution(request.start, problem)
             with contextlib.ExitStack() as stack:
                 if request.cluster:
-                    from parlspbo.parallel.hosts import connect
+                    from parlspbo.parallel.hosts import connect, prepare_hosts
 
                     options.cluster = stack.enter_context(connect(request.cluster))
+                    options.device, self.compiled = request.device, False
+                    console.began += prepare_hosts(options.cluster, console.comment)
+                    self.compiled = True
                 else:
                     options.gpu = chosen_gpu(request.device)
                 sizes = f"{problem.num_variables} variables, {problem.num_rows} rows"
@@ -99,7 +104,9 @@ class _Work(threading.Thread):
         path = self.request.output
         if path and result.x is not None and (last or path.is_file() or not path.exists()):
             with self._saving:
-                lines = solution.solution_file(result._problem, result.status, result.exact_objective, result.x)
+                lines = solution.solution_file(
+                    result._problem, result.status, result.exact_objective, result.x
+                )
                 write_atomically(path, lines)
 
     def result(self) -> Result:
@@ -108,7 +115,9 @@ class _Work(threading.Thread):
         return Result(as_problem(Model()), wall_seconds=time.monotonic() - self.console.began)
 
     def is_late(self) -> bool:
-        deadline = self.solve.deadline if self.solve else self.console.began + self.options.time_limit
+        deadline = (
+            self.solve.deadline if self.solve else self.console.began + self.options.time_limit
+        )
         return self.compiled and time.monotonic() > deadline
 
 
@@ -118,7 +127,9 @@ def _live_line(work: _Work) -> str:
     if result.exact_objective is not None:
         fields.append(f"best {show(result.exact_objective)}")
     elif result.num_violated is not None:
-        fields.append(f"least violation: {result.num_violated} row{'s' * (result.num_violated != 1)}")
+        fields.append(
+            f"least violation: {result.num_violated} row{'s' * (result.num_violated != 1)}"
+        )
     elif not result.flips:
         fields.append("presolving" if work.solve else "reading" if work.compiled else "compiling")
     if result.flips:
@@ -150,7 +161,9 @@ def _write_files(work: _Work, result: Result) -> bool:
     def draw() -> None:
         if request.plot:
             curves, names = {"objective": result.trace}, ("seconds", "objective")
-            plots.step_chart(request.plot, curves, result.wall_seconds, request.file.name, names, True)
+            plots.step_chart(
+                request.plot, curves, result.wall_seconds, request.file.name, names, True
+            )
 
     for write in (lambda: work.save(result, last=True), report, draw):
         try:
@@ -182,4 +195,6 @@ def watch(request: Request, options: Options, console: Console) -> NoReturn:
     complete = _write_files(work, result)
     processes.end_idle()
     # A plain exit would wait on, or trip over, a thread that is still reading.
-    os._exit(1 if not complete else _EXIT_CODES.get(result.status, 0) * request.competition_exit_codes)
+    os._exit(
+        1 if not complete else _EXIT_CODES.get(result.status, 0) * request.competition_exit_codes
+    )

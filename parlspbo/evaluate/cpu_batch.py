@@ -101,7 +101,12 @@ def score_group(group: Group, with_scores: bool) -> None:
         elif instance.row_start[row] < instance.row_start[row + 1]:
             _score_general(group, row, with_scores)
         else:
-            _add_where(group.violation, 0, -1, _penalty(group.weight[row], group.shift, instance.degree[row]))
+            _add_where(
+                group.violation,
+                0,
+                -1,
+                _penalty(group.weight[row], group.shift, instance.degree[row]),
+            )
 
 
 @inline

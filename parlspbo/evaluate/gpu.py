@@ -122,7 +122,9 @@ def chosen_gpu(device: str) -> int | None:
     index = device_index(device)
     if index is not None and device.lower() != "auto":
         command = [*machine.python_command(__name__), str(index)]
-        probe = subprocess.run(command, capture_output=True, text=True, env=machine.child_environment())
+        probe = subprocess.run(
+            command, capture_output=True, text=True, env=machine.child_environment()
+        )
         if probe.returncode:
             raise InputError(f"no usable GPU: {probe.stdout.strip() or 'loading CUDA crashed'}")
     return index

@@ -24,7 +24,9 @@ def random_instance(count: int, rows: int) -> Instance:
     start = offsets(lengths)
     variable = (np.arange(start[-1]) + np.repeat(random.integers(0, count, rows), lengths)) % count
     literal = (2 * variable + random.integers(0, 2, start[-1])).astype(np.int32)
-    flat = FlatRows(start, literal, random.integers(2, 9, start[-1]), 1 + np.arange(rows) % 2 * lengths)
+    flat = FlatRows(
+        start, literal, random.integers(2, 9, start[-1]), 1 + np.arange(rows) % 2 * lengths
+    )
     image = 2 * np.arange(count, dtype=np.int32)
     return reduce_rows(flat, np.ones(rows, np.int8), random.integers(0, 50, count), image).instance
 

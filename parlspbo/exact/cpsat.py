@@ -98,4 +98,6 @@ def solve(task: Task, style: str, thorough: bool = True) -> Answer:
     if status == known.INFEASIBLE:
         return Answer(True, beyond if task.hint is None else 0)
     has_bound = has_costs and status != known.UNKNOWN
-    return Answer(finished, max(0, min(beyond, response.inner_objective_lower_bound)) if has_bound else 0)
+    return Answer(
+        finished, max(0, min(beyond, response.inner_objective_lower_bound)) if has_bound else 0
+    )

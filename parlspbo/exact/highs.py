@@ -43,7 +43,9 @@ def solve(task: Task, thorough: bool = True) -> Answer:
         solver.setOptionValue(name, value)
     _pass_model(solver, instance, scale)
     if task.hint is not None:
-        solver.setSolution(len(task.hint), np.arange(len(task.hint), dtype=np.int32), task.hint * 1.0)
+        solver.setSolution(
+            len(task.hint), np.arange(len(task.hint), dtype=np.int32), task.hint * 1.0
+        )
 
     def report(values: Any) -> None:
         task.found((np.asarray(values) > 0.5).astype(np.int8))

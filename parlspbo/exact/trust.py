@@ -20,7 +20,9 @@ def widest_row(instance: Instance) -> int:
 
 
 def floats_are_safe(instance: Instance) -> bool:
-    costs_fit = instance.cost.max(initial=0) <= _FLOAT_COST and instance.cost.sum() <= _FLOAT_COST_SUM
+    costs_fit = (
+        instance.cost.max(initial=0) <= _FLOAT_COST and instance.cost.sum() <= _FLOAT_COST_SUM
+    )
     return bool(costs_fit) and widest_row(instance) <= _FLOAT_ROW_SUM
 
 

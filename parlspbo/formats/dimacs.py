@@ -8,11 +8,11 @@ import numpy as np
 
 from parlspbo.errors import InputError
 from parlspbo.formats import scanning, writing
-from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
 from parlspbo.formats.scanning import END, MINUS, PLUS, SPACE, Cursor
 from parlspbo.formats.text import line_at, word_at
 from parlspbo.jit import I64, kernel
 from parlspbo.model import numbers
+from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
 from parlspbo.model.linearise import linearise
 from parlspbo.model.problem import (
     HARD,
@@ -129,7 +129,9 @@ def _weights(found: _Statements, header: list[int]) -> numbers.Exact:
     weight = found.numbers(found.first)
     found.refuse(weight < 0, found.first, "a weight is negative")
     if len(header) == 3:
-        marked |= weight.astype(object if header[2] > numbers.INT64_MAX else weight.dtype) >= header[2]
+        marked |= (
+            weight.astype(object if header[2] > numbers.INT64_MAX else weight.dtype) >= header[2]
+        )
     return numbers.exact_array(np.where(marked, HARD, weight))
 
 
@@ -138,7 +140,9 @@ def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
     found = _statements(data, source, lead, stride)
     lengths = (found.last - found.first - lead) // stride
     start = offsets(lengths)
-    places = np.repeat(found.first + lead + stride - 1, lengths) + stride * spans(0 * lengths, lengths)
+    places = np.repeat(found.first + lead + stride - 1, lengths) + stride * spans(
+        0 * lengths, lengths
+    )
     signed = found.numbers(places)
     found.refuse(signed == 0, places, "a coefficient has no literal")
     too_high = f"a variable's number is above the limit of {MAX_VARIABLES:,}"
@@ -189,6 +193,12 @@ def _hard_and_soft(problem: Problem) -> tuple[int, Rows, list[tuple[int, int]], 
         count += 1
         soft, shift = [*soft, (shift, count), (shift, -count)], 0
     return count, rows, soft, list(writing.legend(problem, linear, shift))
+
+
+def conversion_shift(problem: Problem) -> int:
+    """What to add to a value in a written wecnf or WCNF file, to get the problem's cost."""
+    _, cost, constant = writing.costs_by_variable(linearise(problem))
+    return min(0, constant + numbers.total(np.minimum(cost, 0)))
 
 
 def write_wecnf(problem: Problem) -> Iterator[str]:

@@ -1,21 +1,15 @@
 """What the writers of MPS and LP share."""
 
-import math
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
-from parlspbo.errors import InputError
 from parlspbo.formats import writing
-from parlspbo.model.limits import check_size
-from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
-from parlspbo.model.bounds import Unbounded, finite_bounds
 from parlspbo.model.linearise import linearise
-from parlspbo.model.numbers import Rational, parse_number, show
-from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows, offsets, spans
+from parlspbo.model.numbers import Rational, show
+from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows
 
 _SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
 _RESERVED = re.compile(
@@ -52,12 +46,17 @@ def _safe_names(wanted: list[str], count: int, letter: str) -> list[str]:
     return names
 
 
+def is_linear(problem: Problem) -> bool:
+    """Can it be written in the user's own variables?"""
+    plain = (problem.rows.weight == HARD).all() and (problem.rows.relation <= Relation.EQ).all()
+    return bool(plain) and not len(problem.products) and problem.top is None
+
+
 def export(problem: Problem) -> Export:
     objective, rows = problem.objective or Objective(), problem.rows
     sign, constant, lower, upper = 1, objective.constant, problem.lower, problem.upper
     literal, coefficient, names = objective.literal, objective.coefficient, list(problem.names)
-    plain = (rows.weight == HARD).all() and (rows.relation <= Relation.EQ).all()
-    if len(problem.products) or not plain or problem.top is not None:
+    if not is_linear(problem):
         linear = linearise(problem)
         rows, literal, coefficient = linear.rows, linear.literal, linear.coefficient
         sign, constant = objective.sign, linear.constant

@@ -52,7 +52,9 @@ class Fields:
         split = _Split(
             cursor=cursor,
             words=scanning.make_words(1 << 12, cursor.text),
-            word=np.empty(scanning.count_starts(cursor.text, len(data), scanning.VISIBLE), np.int32),
+            word=np.empty(
+                scanning.count_starts(cursor.text, len(data), scanning.VISIBLE), np.int32
+            ),
             first=np.empty(lines, np.int64),
             number=np.empty(lines, np.int64),
             indented=np.empty(lines, np.uint8),

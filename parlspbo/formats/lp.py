@@ -10,10 +10,10 @@ import numpy as np
 from parlspbo.errors import InputError
 from parlspbo.formats import writing
 from parlspbo.formats.export import export
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
 from parlspbo.model.problem import RELATION_SIGNS, Problem
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 
 _COMMENT = re.compile(r"\\\*[^\n]*?\*\\|\\[^\n]*")
 _TOKEN = re.compile(
@@ -151,7 +151,8 @@ class _Reader:
         if self.peek() and self.lines[self.at] == self.lines[self.at - 1] and self.peek(1) != ":":
             raise self.expected("the end of the row")
         each.lower, each.upper = (
-            side if isinstance(side, float) else side - constant for side in (each.lower, each.upper)
+            side if isinstance(side, float) else side - constant
+            for side in (each.lower, each.upper)
         )
         self.sheet.ranges.append(each)
 
@@ -250,7 +251,9 @@ def write(problem: Problem) -> Iterator[str]:
     goal = [f"{signed(cost.get(v, '0'))} {name}" for v, name in enumerate(names)]
     goal += [signed(show(model.constant))] * bool(model.constant)
     yield f"{'Maximize' if model.maximise else 'Minimize'}\n obj: {_wrapped(goal)}\nSubject To\n"
-    for name, (pairs, relation, rhs) in zip(model.row_names, writing.each_row(model.rows), strict=True):
+    for name, (pairs, relation, rhs) in zip(
+        model.row_names, writing.each_row(model.rows), strict=True
+    ):
         terms = [f"{a:+d} {names[lit >> 1]}" for a, lit in pairs] or [f"0 {n}" for n in names[:1]]
         yield f" {name}: {_wrapped(terms)} {RELATION_SIGNS[relation]} {rhs}\n"
     yield "Bounds\n"

@@ -10,16 +10,25 @@ from numpy.typing import NDArray
 from parlspbo.errors import InputError
 from parlspbo.formats import writing
 from parlspbo.formats.export import export
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 from parlspbo.formats.fields import Fields
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
 from parlspbo.model.problem import Problem, spans
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
 
 _IGNORED_ROW, _UNKNOWN_ROW = -2, -3
 _SECTIONS = {"ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
-_REFUSED = {"SOS", "QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "INDICATORS", "GENCONS"}
+_REFUSED = {
+    "SOS",
+    "QUADOBJ",
+    "QMATRIX",
+    "QSECTION",
+    "QCMATRIX",
+    "CSECTION",
+    "INDICATORS",
+    "GENCONS",
+}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
@@ -43,7 +52,9 @@ class _Reader:
         known = _SECTIONS | _WITH_ARGUMENT | _REFUSED
         is_keyword = np.array([word.upper() in known for word in fields.spelling], bool)
         alone = np.diff(fields.start) == 1
-        for i in np.flatnonzero(is_keyword[fields.word[fields.start[:-1]]] & (alone | ~fields.indented)):
+        for i in np.flatnonzero(
+            is_keyword[fields.word[fields.start[:-1]]] & (alone | ~fields.indented)
+        ):
             [(_, words)] = fields.lines(range(i, i + 1))
             opening = all(name not in ("ROWS", "COLUMNS") for _, name, _ in heads)
             if alone[i] or words[0].upper() in _REFUSED or (opening and words[0].upper() in known):
@@ -134,7 +145,7 @@ class _Reader:
     def values(self, words: NDArray[np.int32], number: NDArray[np.int64]) -> Ratios:
         ids, where, which = np.unique(words, return_index=True, return_inverse=True)
         distinct: list[Rational] = []
-        for word, self.line in zip(ids.tolist(), number[where].tolist(), strict=True):  # noqa: B020
+        for word, self.line in zip(ids.tolist(), number[where].tolist(), strict=True):
             distinct.append(parse_number(self.fields.spelling[word]))
         return Ratios.of(distinct)[which]
 
@@ -169,7 +180,9 @@ class _Reader:
         elif kind in ("BV", "FR", "MI", "PL") and 1 <= len(rest) <= 3:
             rest = rest[:1] if len(rest) == 2 and rest[1] not in self.column_of else rest[:2]
         elif kind in ("SC", "SI"):
-            raise ValueError(f"variable {rest[1:2] or rest} is semi-continuous; that is unsupported")
+            raise ValueError(
+                f"variable {rest[1:2] or rest} is semi-continuous; that is unsupported"
+            )
         else:
             raise ValueError("expected a bound's kind (such as UP or BV), set, column and value")
         if not (column := self.column_of.get(rest[-1])):
@@ -205,7 +218,9 @@ def _fixed_as_free(data: bytes) -> bytes:
     for i, line in enumerate(lines):
         if line.startswith(b" ") and b"'MARKER'" not in line:
             parts = [line[a:b].strip().replace(b" ", b"_") for a, b in _FIXED_FIELDS]
-            gaps = [line[b:a] for (_, b), (a, _) in zip(_FIXED_FIELDS, _FIXED_FIELDS[1:], strict=False)]
+            gaps = [
+                line[b:a] for (_, b), (a, _) in zip(_FIXED_FIELDS, _FIXED_FIELDS[1:], strict=False)
+            ]
             if not b"".join(gaps).strip() and line.isascii():
                 lines[i] = b" " + b" ".join(parts)
     return b"\n".join(lines)
@@ -243,7 +258,9 @@ def write(problem: Problem) -> Iterator[str]:
     for text, variable in model.costs:
         entries[variable].append(f"obj {text}")
     kinds, sides = [], [f" RHS obj {show(-model.constant)}\n"] * bool(model.constant)
-    for name, (pairs, relation, rhs) in zip(model.row_names, writing.each_row(model.rows), strict=True):
+    for name, (pairs, relation, rhs) in zip(
+        model.row_names, writing.each_row(model.rows), strict=True
+    ):
         kinds.append(f" {'GLE'[relation]} {name}\n")
         sides.append(f" RHS {name} {rhs}\n")
         for a, literal in pairs:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from parlspbo.errors import InputError
 from parlspbo.formats import opb_scanner as scanner
 from parlspbo.formats import scanning, writing
-from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
 from parlspbo.formats.text import word_at
+from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
 from parlspbo.model.linearise import linearise
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import (

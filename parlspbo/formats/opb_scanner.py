@@ -174,7 +174,9 @@ def _read_sum(scan: Scan, one_line: bool) -> int:
         if one_line and cursor.line > line:
             return DONE
         named = byte == TILDE or _has(scan.begins_name, cursor.text, cursor.at)
-        if not (byte == PLUS or byte == MINUS or is_digit(byte) or (named and scan.factors == first)):
+        if not (
+            byte == PLUS or byte == MINUS or is_digit(byte) or (named and scan.factors == first)
+        ):
             return DONE
         fault = _read_number(scan, True)
         if not fault:

@@ -10,8 +10,8 @@ from typing import Any
 from parlspbo.errors import InputError, unknown
 from parlspbo.files import write_atomically
 from parlspbo.formats import text
-from parlspbo.model.limits import check_size
 from parlspbo.model.builder import Model, as_problem
+from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
 
 
@@ -96,7 +96,9 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
     return parse(data, source, chosen or detect(data, suffix_format(path)))
 
 
-def write(problem: Problem | Model, path: str | os.PathLike[str], format: str | None = None) -> None:
+def write(
+    problem: Problem | Model, path: str | os.PathLike[str], format: str | None = None
+) -> None:
     """Write a problem as OPB, wecnf, WCNF, MPS or LP; by default as the suffix says."""
     entry = FORMATS.get(_known(format) if format else suffix_format(path) or "")
     if not entry or not entry.writer:

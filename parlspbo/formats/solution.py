@@ -41,7 +41,9 @@ def value_lines(problem: Problem, values: NDArray[np.int64]) -> str:
         words = [*map(str, (np.arange(1, len(values) + 1) * (2 * values - 1)).tolist()), "0"]
     elif isinstance(names, NumberedNames):
         signs = (f"-{names.prefix}", names.prefix)
-        words = [f"{signs[v]}{n}" for v, n in zip(values.tolist(), names.numbers.tolist(), strict=True)]
+        words = [
+            f"{signs[v]}{n}" for v, n in zip(values.tolist(), names.numbers.tolist(), strict=True)
+        ]
     else:
         words = [
             f"{name}={value}" if not boolean or name[0] in "-~+" or "=" in name

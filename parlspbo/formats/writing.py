@@ -17,7 +17,9 @@ def each_row(rows: Rows) -> Iterator[tuple[list[tuple[int, int]], int, int]]:
     """Each row's (coefficient, literal) pairs, relation and right side."""
     pairs = list(zip(rows.coefficient.tolist(), rows.literal.tolist(), strict=True))
     start = rows.start.tolist()
-    for i, (relation, rhs) in enumerate(zip(rows.relation.tolist(), rows.rhs.tolist(), strict=True)):
+    for i, (relation, rhs) in enumerate(
+        zip(rows.relation.tolist(), rows.rhs.tolist(), strict=True)
+    ):
         yield pairs[start[i] : start[i + 1]], relation, rhs
 
 

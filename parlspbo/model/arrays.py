@@ -21,7 +21,10 @@ def _ratios(values: np.ndarray) -> Ratios:
 def _sides(values: Any, count: int, what: str) -> list[Side]:
     if np.ndim(values) > 1 or np.size(values) not in (1, count):
         raise InputError(f"{what} must be one number or {count}, not of shape {np.shape(values)}")
-    return [v if v in (math.inf, -math.inf) else rational(v) for v in np.broadcast_to(values, count).tolist()]
+    return [
+        v if v in (math.inf, -math.inf) else rational(v)
+        for v in np.broadcast_to(values, count).tolist()
+    ]
 
 
 def _entries(matrix: Any, count: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -70,7 +73,9 @@ def from_arrays(
     pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     whole = (kind == 1 for kind in _sides(integrality, count, "integrality"))
     limits = (_sides(side, count, "a bound") for side in pair)
-    sheet.columns = [Column(n, 0, w, *both) for n, w, *both in zip(names, whole, *limits, strict=True)]
+    sheet.columns = [
+        Column(n, 0, w, *both) for n, w, *both in zip(names, whole, *limits, strict=True)
+    ]
     rows, columns, values = [np.full(count, OBJECTIVE_ROW)], [np.arange(count)], [_ratios(cost)]
     for matrix, lower, upper in _triples(constraints):
         height, row, column, value = _entries(matrix, count)
@@ -79,5 +84,7 @@ def from_arrays(
         values.append(_ratios(value))
         sides = zip(_sides(lower, height, "lb"), _sides(upper, height, "ub"), strict=True)
         sheet.ranges += [Range(str(i), 0, *both) for i, both in enumerate(sides, len(sheet.ranges))]
-    joined = Ratios(*(np.concatenate([getattr(v, f) for v in values]) for f in ("numerator", "denominator")))
+    joined = Ratios(
+        *(np.concatenate([getattr(v, f) for v in values]) for f in ("numerator", "denominator"))
+    )
     return sheet.problem(np.concatenate(rows), np.concatenate(columns), joined)

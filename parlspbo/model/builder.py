@@ -42,7 +42,9 @@ class Model:
                 name += "_"
         return Variable(self._registry, name, lower, upper)
 
-    def binaries(self, shape: int | tuple[int, ...], name: str | None = None) -> NDArray[np.object_]:
+    def binaries(
+        self, shape: int | tuple[int, ...], name: str | None = None
+    ) -> NDArray[np.object_]:
         """An array of variables, named `name[0,0]`, `name[0,1]` and so on."""
         array = np.empty(shape, object)
         for index in np.ndindex(array.shape):
@@ -56,7 +58,9 @@ class Model:
             raise ValueError("these variables belong to another model")
         return expression
 
-    def add(self, constraint: Constraint | bool, name: str = "", weight: Number | None = None) -> None:
+    def add(
+        self, constraint: Constraint | bool, name: str = "", weight: Number | None = None
+    ) -> None:
         """With a weight the constraint is soft: breaking it worsens the objective by that much."""
         if isinstance(constraint, bool | np.bool_):  # what comparing an empty sum gives
             constraint = self._own(int(constraint)) >= 1
@@ -110,7 +114,9 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        return f"<Model with {len(self._registry.names)} variables and {len(self._rhs)} constraints>"
+        return (
+            f"<Model with {len(self._registry.names)} variables and {len(self._rhs)} constraints>"
+        )
 
 
 def as_problem(given: Problem | Model) -> Problem:

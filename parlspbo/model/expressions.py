@@ -50,7 +50,12 @@ class Expression:
     __slots__ = ("_constant", "_length", "_registry", "_terms")
 
     def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
-        self._registry, self._terms, self._length, self._constant = registry, terms, len(terms), constant
+        self._registry, self._terms, self._length, self._constant = (
+            registry,
+            terms,
+            len(terms),
+            constant,
+        )
 
     def _pairs(self) -> Iterator[tuple[int, Rational]]:
         return zip(self._terms[: self._length : 2], self._terms[1 : self._length : 2], strict=True)
@@ -67,7 +72,9 @@ class Expression:
         return Expression(self._registry, terms, self._constant + rational(other))
 
     def __radd__(self, other: Number) -> "Expression":
-        return Expression(self._registry, self._terms[: self._length], self._constant + rational(other))
+        return Expression(
+            self._registry, self._terms[: self._length], self._constant + rational(other)
+        )
 
     def __mul__(self, other: "Expression | Number") -> "Expression":
         if type(other) is int:

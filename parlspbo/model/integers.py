@@ -64,8 +64,13 @@ class Encoding:
         copies[encoded] = self.bits[own]
         first = offsets(copies)
         new_literal = np.repeat(literal + 2 * (self.num_bits - count) * (variable >= count), copies)
-        source, target = spans(self.start[own], self.bits[own]), spans(first[encoded], self.bits[own])
+        source, target = (
+            spans(self.start[own], self.bits[own]),
+            spans(first[encoded], self.bits[own]),
+        )
         weighted = numbers.multiply(np.repeat(signed, self.bits[own]), self.weight[source])
-        new_coefficient = np.repeat(coefficient, copies).astype(np.result_type(coefficient, weighted))
+        new_coefficient = np.repeat(coefficient, copies).astype(
+            np.result_type(coefficient, weighted)
+        )
         new_literal[target], new_coefficient[target] = 2 * self.bit[source], weighted
         return first[start], new_literal.astype(np.int32), new_coefficient, constants

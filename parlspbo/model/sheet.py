@@ -1,20 +1,17 @@
 """A problem as MPS, LP and arrays state it: named columns with bounds, and named rows between two sides."""
 
 import math
-import re
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.errors import InputError
-from parlspbo.model.limits import check_size
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
 from parlspbo.model.bounds import Unbounded, finite_bounds
-from parlspbo.model.linearise import linearise
-from parlspbo.model.numbers import Rational, parse_number, show
-from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows, offsets, spans
+from parlspbo.model.limits import check_size
+from parlspbo.model.numbers import Rational, parse_number
+from parlspbo.model.problem import Problem, Relation, Rows, offsets, spans
 
 Side = Rational | float  # a float only where it is infinite
 OBJECTIVE_ROW = -1
@@ -63,8 +60,12 @@ class Sheet:
                 raise InputError(f"{cause} are supported", self.source, each.line)
         names = [each.name for each in self.columns]
         rows = self._rows(row, column, value)
-        lower = [c.lower if isinstance(c.lower, float) else math.ceil(c.lower) for c in self.columns]
-        upper = [c.upper if isinstance(c.upper, float) else math.floor(c.upper) for c in self.columns]
+        lower = [
+            c.lower if isinstance(c.lower, float) else math.ceil(c.lower) for c in self.columns
+        ]
+        upper = [
+            c.upper if isinstance(c.upper, float) else math.floor(c.upper) for c in self.columns
+        ]
         try:
             bounds = finite_bounds(names, rows, lower, upper)
         except Unbounded as error:
@@ -93,5 +94,3 @@ class Sheet:
         picked = [self.ranges[i] for i, _, _ in sides]
         lines = np.array([each.line for each in picked], np.int64)
         return replace(rows, names=[each.name for each in picked], line=lines)
-
-

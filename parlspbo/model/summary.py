@@ -19,7 +19,9 @@ def row_kinds(problem: Problem) -> dict[str, int]:
     strict = (rows.relation == Relation.GT) | (rows.relation == Relation.LT)
     equal, differ = rows.relation == Relation.EQ, rows.relation == Relation.NE
     sign = np.where(down, -1, 1)
-    lowest = numbers.segment_sums(np.minimum(rows.coefficient * np.repeat(sign, lengths), 0), rows.start)
+    lowest = numbers.segment_sums(
+        np.minimum(rows.coefficient * np.repeat(sign, lengths), 0), rows.start
+    )
     degree = numbers.add(numbers.add(rows.rhs * sign, -lowest), strict.astype(np.int64))
     boolean = np.append(problem.is_boolean, np.ones(len(problem.products), bool))
     binary = count(~boolean[rows.literal >> 1]) == 0
@@ -60,6 +62,8 @@ def describe(problem: Problem) -> dict[str, str | int]:
     facts |= {"coefficients": _span(rows.coefficient, scale), "objective": "none"}
     if objective:
         costs = np.concatenate([objective.coefficient, rows.weight[rows.weight != HARD]])
-        facts["objective"] = f"{'maximise' if objective.maximise else 'minimise'}, {len(costs)} terms"
+        facts["objective"] = (
+            f"{'maximise' if objective.maximise else 'minimise'}, {len(costs)} terms"
+        )
         facts["costs"] = _span(costs, objective.scale)
     return facts

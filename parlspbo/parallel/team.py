@@ -60,10 +60,6 @@ class Team:
     def news(self) -> list[Entry]:
         return self.exchange.records.news(self._seen)
 
-    def admit(self, entry: Entry) -> None:
-        """Take in a solution from elsewhere."""
-        self.exchange.post(self.exchange.coordinator_seat, entry)
-
     def poll(self) -> Tally:
         exchange, now, workers = self.exchange, time.monotonic(), self.job.workers
         began = min((t for t in exchange.began[:workers].tolist() if t), default=now)
@@ -86,8 +82,13 @@ class Team:
 
     def _statistics(self) -> dict[str, float]:
         exchange = self.exchange
-        found = {"restarts": exchange.restarts.sum().item(), "ratio_changes": exchange.ratio_changes.sum().item()}
-        used = zip(STRATEGIES, exchange.seconds.sum(0).tolist(), exchange.wins.sum(0).tolist(), strict=True)
+        found = {
+            "restarts": exchange.restarts.sum().item(),
+            "ratio_changes": exchange.ratio_changes.sum().item(),
+        }
+        used = zip(
+            STRATEGIES, exchange.seconds.sum(0).tolist(), exchange.wins.sum(0).tolist(), strict=True
+        )
         for name, seconds, wins in used:
             if seconds:
                 found |= {f"{name}_seconds": round(seconds, 3), f"{name}_wins": wins}
@@ -104,7 +105,10 @@ class Team:
             used = psutil.Process(process.pid).memory_info().rss
         except psutil.Error:
             return False
-        return used - self._memory.setdefault(process.pid, used) > self.job.parameters.exact_memory * 2**30
+        return (
+            used - self._memory.setdefault(process.pid, used)
+            > self.job.parameters.exact_memory * 2**30
+        )
 
     def _look_after(self, seat: int, process: Process, now: float) -> None:
         exchange, code = self.exchange, process.exit_code()

@@ -41,7 +41,9 @@ def search(job: Job, seat: int) -> None:
 
 def serve(job: Job, gpu: int | None) -> None:
     exchange, born = job.exchange, time.monotonic()
-    service = Service(job.instance, exchange, job.parameters, job.seed, gpu, lambda: time.monotonic() - born)
+    service = Service(
+        job.instance, exchange, job.parameters, job.seed, gpu, lambda: time.monotonic() - born
+    )
     # The first step on a GPU also compiles the kernels.
     patience = 10 + 2e-6 * job.instance.nonzeros
     allowed = 3 * patience

@@ -16,7 +16,18 @@ from parlspbo.search.state import NO_COST
 
 _OFFERS = 4
 OFFSPRING = 4
-STRATEGIES = ("walk", "variant", "budget", "anneal", "focus", "core", "cpsat", "highs", "neighbourhood", "lp_neighbourhood")
+STRATEGIES = (
+    "walk",
+    "variant",
+    "budget",
+    "anneal",
+    "focus",
+    "core",
+    "cpsat",
+    "highs",
+    "neighbourhood",
+    "lp_neighbourhood",
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +50,9 @@ def _seal(entry: Entry) -> int:
 
 class Shelf:
     def __init__(self, slots: int, words: int) -> None:
-        self.serial, self.cost, self.violated, self.seal = (np.zeros(slots, np.int64) for _ in range(4))
+        self.serial, self.cost, self.violated, self.seal = (
+            np.zeros(slots, np.int64) for _ in range(4)
+        )
         self.packed = np.zeros((slots, words), np.int64)
 
     def put(self, slot: int, entry: Entry, serial: int) -> None:
@@ -118,7 +131,10 @@ class Exchange:
     def post(self, seat: int, entry: Entry) -> None:
         self.record(seat, entry)
         if not entry.violated:
-            self.offers.push(entry, seat, _OFFERS)
+            self.offer(seat, entry)
+
+    def offer(self, seat: int, entry: Entry) -> None:
+        self.offers.push(entry, seat, _OFFERS)
 
     def best_cost(self) -> int:
         return int(self.records.costs().min())

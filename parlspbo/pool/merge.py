@@ -21,7 +21,9 @@ def _merge(instance: Instance, child: I8, other: I8, parent: I32, saving: I64) -
         need = instance.degree[row]
         for term in terms(instance, row):
             variable, negated = instance.literal[term] >> 1, instance.literal[term] & 1
-            need -= instance.coefficient[term] * ((child[variable] ^ negated) & (other[variable] ^ negated))
+            need -= instance.coefficient[term] * (
+                (child[variable] ^ negated) & (other[variable] ^ negated)
+            )
         if need > 0:
             first = -1
             for term in terms(instance, row):
@@ -30,7 +32,9 @@ def _merge(instance: Instance, child: I8, other: I8, parent: I32, saving: I64) -
                     first = _root(parent, variable) if first < 0 else first
                     parent[_root(parent, variable)] = first
     for variable in range(instance.num_variables):
-        saving[_root(parent, variable)] += instance.cost[variable] * (child[variable] - other[variable])
+        saving[_root(parent, variable)] += instance.cost[variable] * (
+            child[variable] - other[variable]
+        )
     for variable in range(instance.num_variables):
         if saving[_root(parent, variable)] > 0:
             child[variable] = other[variable]

@@ -21,11 +21,17 @@ class Annealer:
     @cached_property
     def runner(self) -> Runner:
         desk, instance = self.desk, self.desk.instance
-        search = make_search(instance, desk.parameters.updated({"scale_rows": True}), desk.draw_seed())
+        search = make_search(
+            instance, desk.parameters.updated({"scale_rows": True}), desk.draw_seed()
+        )
         search.pull = _PULL
         # A variable leads moves as often as it occurs, so helpers that others define rarely do.
-        sample = desk.random.choice(instance.literal, min(instance.nonzeros, 4 * instance.num_variables + 10**4))
-        self.state = Annealing(num_leaders=len(sample), leader=sample >> 1, temperature=float(instance.cost.mean()))
+        sample = desk.random.choice(
+            instance.literal, min(instance.nonzeros, 4 * instance.num_variables + 10**4)
+        )
+        self.state = Annealing(
+            num_leaders=len(sample), leader=sample >> 1, temperature=float(instance.cost.mean())
+        )
 
         def kernel(search: Search, ticks: int, steps: int) -> None:
             engine.run_annealing(search, self.state, ticks, steps)
@@ -48,5 +54,7 @@ class Annealer:
                 # Some coolings start mild, to polish the solution and not melt it.
                 self._hottest = parameters.hottest * desk.random.choice([1, 0.1])
             left = (self._ends_at - search.ticks) / self._length
-            self.state.acceptance = parameters.coldest * (self._hottest / parameters.coldest) ** left
+            self.state.acceptance = (
+                parameters.coldest * (self._hottest / parameters.coldest) ** left
+            )
             runner.run_slice()

@@ -108,9 +108,10 @@ class Desk:
         return best.bits(self.instance.num_variables) if best and not best.violated else None
 
     def post(self, bits: I8, cost: int, violated: int = 0) -> None:
-        shelf = self.exchange.records
-        known = min(zip(*(a[shelf.serial > 0].tolist() for a in (shelf.violated, shelf.cost)), strict=True), default=(UNLIMITED, 0))
-        self.improvements += violated < known[0] or (not violated and cost < known[1])
+        known = self.exchange.records.best()
+        self.improvements += (
+            not known or violated < known.violated or (not violated and cost < known.cost)
+        )
         self.exchange.post(self.seat, Entry(cost, violated, pack(bits)))
 
     def post_checked(self, bits: I8) -> None:

@@ -42,7 +42,9 @@ def choices(desk: Desk, best: I8, size: float) -> I8:
     else:
         order = desk.random.permutation(len(best)).astype(np.int32)
     order = order[chosen[order]]
-    return reshape.fix_in_order(desk.propagator, order[int(size * len(order)) + 2 :], best, 0).copy()
+    return reshape.fix_in_order(
+        desk.propagator, order[int(size * len(order)) + 2 :], best, 0
+    ).copy()
 
 
 def disputed(desk: Desk, best: I8, size: float) -> I8:
@@ -60,7 +62,12 @@ def lp_guided(desk: Desk, best: I8, size: float) -> I8:
     relaxation = desk.relaxation
     order, _ = reshape.by_certainty(relaxation, desk.random, 0.7)
     doubt = abs(relaxation.point - best)[order]
-    order = order[np.argsort(np.where(doubt > _FRACTIONAL, doubt * desk.random.uniform(0.2, 1, len(best)), 0), kind="stable")]
+    order = order[
+        np.argsort(
+            np.where(doubt > _FRACTIONAL, doubt * desk.random.uniform(0.2, 1, len(best)), 0),
+            kind="stable",
+        )
+    ]
     return _freeing(best, order[-int(size * len(best)) - 2 :])
 
 

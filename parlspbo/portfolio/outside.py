@@ -40,7 +40,9 @@ def _call(
     def found(bits: I8) -> None:
         desk.post_checked(part.expand(bits))
 
-    task = Task(instance, ceiling, hint, seconds, desk.job.repeatable, desk.draw_seed(), found, desk.is_over)
+    task = Task(
+        instance, ceiling, hint, seconds, desk.job.repeatable, desk.draw_seed(), found, desk.is_over
+    )
     with desk.inside(solver, seconds):
         return importlib.import_module(f"parlspbo.exact.{solver}").solve(task, **options)
 
@@ -134,7 +136,15 @@ class Neighbourhood:
         try:
             part = _cut(desk, values)
             solved = part.instance.nonzeros * _SECONDS_A_NONZERO < 2 * limit and (
-                _call(desk, kind.solver, part, best if holds_best else None, limit, thorough=False, **options).finished
+                _call(
+                    desk,
+                    kind.solver,
+                    part,
+                    best if holds_best else None,
+                    limit,
+                    thorough=False,
+                    **options,
+                ).finished
             )
         except Infeasible:
             solved = True
@@ -148,7 +158,10 @@ class Neighbourhood:
 class LpNeighbourhood(Neighbourhood):
     def __init__(self, desk: Desk) -> None:
         self.desk, self._sized = desk, False
-        self.kinds = [Kind(neighbourhoods.lp_core, "highs", 0), Kind(neighbourhoods.lp_guided, "highs", 0)]
+        self.kinds = [
+            Kind(neighbourhoods.lp_core, "highs", 0),
+            Kind(neighbourhoods.lp_guided, "highs", 0),
+        ]
 
     def is_ready(self) -> bool:
         return bool(self.desk.instance.cost.any()) and self.desk.may_call("highs")

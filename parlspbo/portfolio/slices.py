@@ -13,7 +13,9 @@ _SLICE_TICKS = 400_000
 class Runner:
     """`part` maps the search's instance, if that is a restricted copy, back to the desk's."""
 
-    def __init__(self, desk: Desk, search: Search, kernel: Kernel, part: Reduction | None = None) -> None:
+    def __init__(
+        self, desk: Desk, search: Search, kernel: Kernel, part: Reduction | None = None
+    ) -> None:
         self.desk, self.search, self.kernel, self.part = desk, search, kernel, part
         self.improved_at = 0  # in ticks
         self._posted, self._ticks = (search.instance.num_rows + 1, 0), 0
@@ -28,7 +30,9 @@ class Runner:
         steps, changes = search.steps, search.ratio_changes
         # Posting packs every variable, which must stay cheap beside the slice.
         ticks = _SLICE_TICKS + 2 * desk.instance.num_variables
-        self.kernel(search, ticks if search.steps else ticks // 8, min(most_steps, desk.flips_left()))
+        self.kernel(
+            search, ticks if search.steps else ticks // 8, min(most_steps, desk.flips_left())
+        )
         desk.charge(search.ticks - self._ticks + 5000, search.steps - steps)
         desk.exchange.ratio_changes[desk.seat] += search.ratio_changes - changes
         self._ticks = search.ticks

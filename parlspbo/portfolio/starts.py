@@ -34,7 +34,9 @@ def completed(instance: Instance, partial: I8) -> I8:
     if (partial != UNSET).all():
         return partial
     order = np.lexsort((-instance.cost, partial == UNSET))
-    return np.where(partial == UNSET, propagated(make_propagator(instance), order, partial), partial)
+    return np.where(
+        partial == UNSET, propagated(make_propagator(instance), order, partial), partial
+    )
 
 
 def closest_assignment(instance: Instance) -> I8:
@@ -63,7 +65,9 @@ def under_assumption(state: Propagator, literal: int) -> I8 | None:
     return None if assume(state, np.array([literal], np.int32), 1, 0) else state.value
 
 
-def draw_assumptions(reduction: Reduction, workers: int, seed: int) -> tuple[Reduction, tuple[int, ...]]:
+def draw_assumptions(
+    reduction: Reduction, workers: int, seed: int
+) -> tuple[Reduction, tuple[int, ...]]:
     """Both literals of some variables, one for each worker but the first.
 
     A literal that fails proves its negation, which the returned reduction fixes for everybody.
@@ -74,7 +78,11 @@ def draw_assumptions(reduction: Reduction, workers: int, seed: int) -> tuple[Red
         if 2 * len(chosen) >= workers - 1 or len(chosen) >= instance.num_variables:
             break
         state, variable = make_propagator(instance), int(random.integers(instance.num_variables))
-        holding = [lit for lit in (2 * variable, 2 * variable + 1) if under_assumption(state, lit) is not None]
+        holding = [
+            lit
+            for lit in (2 * variable, 2 * variable + 1)
+            if under_assumption(state, lit) is not None
+        ]
         if not holding:
             raise Infeasible
         if len(holding) == 1:

@@ -17,7 +17,9 @@ from parlspbo.search.state import NO_COST, make_search, reset_weights
 
 
 class Walk:
-    def __init__(self, desk: Desk, parameters: Parameters, kernel: Kernel = engine.run_weighting) -> None:
+    def __init__(
+        self, desk: Desk, parameters: Parameters, kernel: Kernel = engine.run_weighting
+    ) -> None:
         self.desk, self.parameters, self.kernel = desk, parameters, kernel
         self._assumed: I8 | None = None
         self._shared_at = self._fresh_at = self._shared_ticks = 0
@@ -32,7 +34,10 @@ class Walk:
         search.polarity = desk.exchange.polarity
         bits = job.start if job.start is not None else self._fresh_bits()
         literal = job.assumptions[desk.seat] if desk.seat < len(job.assumptions) else NO_LITERAL
-        if literal != NO_LITERAL and (forced := under_assumption(desk.propagator, literal)) is not None:
+        if (
+            literal != NO_LITERAL
+            and (forced := under_assumption(desk.propagator, literal)) is not None
+        ):
             self._assumed = forced.copy()
             search.variables.frozen[:] = forced != UNSET
             bits = np.where(forced == UNSET, bits, forced)

@@ -89,7 +89,9 @@ def merge_cliques(instance: Instance, ticks: int, least: int) -> Reduction | Non
     if not cover.count:
         return None
     start = cover.start[: cover.count + 1]
-    cliques = FlatRows(start, cover.member[: start[-1]], np.ones(start[-1], np.int64), np.diff(start) - 1)
+    cliques = FlatRows(
+        start, cover.member[: start[-1]], np.ones(start[-1], np.int64), np.diff(start) - 1
+    )
     sense = np.append(cover.sense, np.full(cover.count, AT_LEAST, np.int8))
     same = np.arange(0, literals, 2, dtype=np.int32)
     return reduce_rows(FlatRows.of(instance).plus(cliques), sense, instance.cost, same)

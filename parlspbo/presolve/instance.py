@@ -40,7 +40,9 @@ class Instance(Struct):
 
 @inline
 def column(instance: Instance, literal: int) -> range:
-    return range(instance.column_start[KINDS * literal], instance.column_start[KINDS * literal + KINDS])
+    return range(
+        instance.column_start[KINDS * literal], instance.column_start[KINDS * literal + KINDS]
+    )
 
 
 @inline
@@ -103,7 +105,9 @@ def is_feasible(instance: Instance, bits: I8) -> bool:
     return True
 
 
-def make_instance(cost: I64, row_start: I32, literal: I32, coefficient: I64, degree: I64) -> Instance:
+def make_instance(
+    cost: I64, row_start: I32, literal: I32, coefficient: I64, degree: I64
+) -> Instance:
     instance = Instance(
         num_variables=len(cost),
         num_rows=len(degree),

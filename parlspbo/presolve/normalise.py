@@ -30,7 +30,9 @@ def _narrow(rows: Rows, row: int, sign: int) -> tuple[dict[int, int], int]:
     """One side of a row as coefficients by literal, and a degree."""
     span, net = slice(rows.start[row], rows.start[row + 1]), Counter[int]()
     degree = sign * int(rows.rhs[row])
-    for literal, a in zip(rows.literal[span].tolist(), rows.coefficient[span].tolist(), strict=True):
+    for literal, a in zip(
+        rows.literal[span].tolist(), rows.coefficient[span].tolist(), strict=True
+    ):
         net[literal & ~1] += -sign * a if literal & 1 else sign * a
         degree -= sign * a * (literal & 1)
     degree -= sum(a for a in net.values() if a < 0)

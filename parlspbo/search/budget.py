@@ -66,7 +66,9 @@ def _pick_free_gain(search: Search) -> int:
         index = search.candidate[place]
         variable = search.variables[index]
         search.ticks += 2
-        too_dear = variable.gain < 0 and search.instance.cost[index] >= search.best_cost - search.cost
+        too_dear = (
+            variable.gain < 0 and search.instance.cost[index] >= search.best_cost - search.cost
+        )
         if variable.score <= 0 or too_dear:
             drop_candidate(search, place)
             continue

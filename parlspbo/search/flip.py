@@ -85,7 +85,9 @@ def _change_score(search: Search, index: int, amount: int, sign: int) -> None:
 
 
 @inline
-def _rescore_side(search: Search, index: int, of_true: bool, low: int, high: int, weight: int, sign: int) -> None:
+def _rescore_side(
+    search: Search, index: int, of_true: bool, low: int, high: int, weight: int, sign: int
+) -> None:
     """Add `sign * weight * (min(a, high) - low)` for the true, or the false, terms with `a > low`."""
     instance = search.instance
     first, end = instance.row_start[index], instance.row_start[index + 1]
@@ -111,7 +113,9 @@ def _rescore_coarsely(search: Search, index: int, before: int, after: int) -> No
     for term in terms(instance, index):
         literal, coefficient = instance.literal[term], instance.coefficient[term]
         is_true = holds(search.variables[literal >> 1], literal)
-        change = relief(coefficient, after, is_true, shift) - relief(coefficient, before, is_true, shift)
+        change = relief(coefficient, after, is_true, shift) - relief(
+            coefficient, before, is_true, shift
+        )
         raise_score(search, literal >> 1, weight * change)
     search.ticks += 2 * row_length(instance, index)
 

@@ -89,7 +89,9 @@ def pick_repair(search: Search, row: int) -> int:
     for term in terms(instance, row):
         index = instance.literal[term] >> 1
         variable = search.variables[index]
-        if variable.frozen or (settings.repair_false_only and holds(variable, instance.literal[term])):
+        if variable.frozen or (
+            settings.repair_false_only and holds(variable, instance.literal[term])
+        ):
             continue
         value = uniform(search.random) if at_random else merit(search, index, polarised)
         if beats(search, index, value, best, best_value):

@@ -64,7 +64,9 @@ def _iterate(program: _Program, steps: int) -> None:
         pull, shrink = 1 / (program.age + 2), 1 / program.balance
         _price(program, dual.point)
         for j in range(program.count):
-            moved = min(1.0, max(0.0, primal.point[j] - primal.step[j] * shrink * program.reduced[j]))
+            moved = min(
+                1.0, max(0.0, primal.point[j] - primal.step[j] * shrink * program.reduced[j])
+            )
             program.ahead[j] = 2 * moved - primal.point[j]
             _settle(primal, j, moved, pull)
         for i in range(program.rows):
@@ -121,7 +123,11 @@ class Relaxation:
 
     @cached_property
     def ticks_a_step(self) -> int:
-        return (self.instance.nonzeros + 2 * self.instance.num_rows) // 3 + self.instance.num_variables // 2 + 1
+        return (
+            (self.instance.nonzeros + 2 * self.instance.num_rows) // 3
+            + self.instance.num_variables // 2
+            + 1
+        )
 
     def dual_value(self) -> tuple[float, float]:
         """The Lagrangian bound, and more than all rounding in it or in a reduced cost can be."""

@@ -10,7 +10,6 @@ from parlspbo.presolve.tidy import AT_LEAST
 from parlspbo.search.relaxation import Relaxation
 
 
-
 def equalities(instance: Instance) -> np.ndarray:
     """The rows that a mirror image holds tight. Found by hash, so only for guidance."""
     if not instance.num_rows:
@@ -31,7 +30,11 @@ def priced_costs(instance: Instance, multiplier: F64, tight: np.ndarray) -> np.n
     lengths = np.diff(instance.row_start)
     signed = instance.coefficient * (1 - 2 * (instance.literal & 1))
     price = np.repeat(multiplier * tight, lengths)
-    reach = float(instance.cost.sum()) + float(price @ abs(signed)) + float(abs(signed).sum(dtype=float))
+    reach = (
+        float(instance.cost.sum())
+        + float(price @ abs(signed))
+        + float(abs(signed).sum(dtype=float))
+    )
     scale = min(1024, int(2.0**61 / (1 + reach)))
     if not tight.any() or not scale:
         return instance.cost
@@ -40,7 +43,9 @@ def priced_costs(instance: Instance, multiplier: F64, tight: np.ndarray) -> np.n
     return cost
 
 
-def by_certainty(relaxation: Relaxation, random: np.random.Generator, noise: float) -> tuple[np.ndarray, I8]:
+def by_certainty(
+    relaxation: Relaxation, random: np.random.Generator, noise: float
+) -> tuple[np.ndarray, I8]:
     """Variables from the surest in the LP to the least sure, and the value that it leans to."""
     point, reduced = relaxation.point, relaxation.reduced_cost
     lean = (point > 0.5).astype(np.int8)

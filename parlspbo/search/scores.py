@@ -101,7 +101,9 @@ def _recount_row(search: Search, index: int) -> None:
         for term in terms(instance, index):
             variable = search.variables[instance.literal[term] >> 1]
             is_true = holds(variable, instance.literal[term])
-            variable.score += row.weight * relief(instance.coefficient[term], row.slack, is_true, search.shift[index])
+            variable.score += row.weight * relief(
+                instance.coefficient[term], row.slack, is_true, search.shift[index]
+            )
 
 
 @inner

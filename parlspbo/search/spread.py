@@ -10,10 +10,14 @@ _FROM_A_ROW = 30  # a long row would otherwise make everything near
 
 
 @inner
-def _reach_row(instance: Instance, row: int, random: Random, order: I32, count: int, reached: U8) -> int:
+def _reach_row(
+    instance: Instance, row: int, random: Random, order: I32, count: int, reached: U8
+) -> int:
     first, length = instance.row_start[row], row_length(instance, row)
     for i in range(min(length, _FROM_A_ROW)):
-        variable = instance.literal[first + (i if length <= _FROM_A_ROW else below(random, length))] >> 1
+        variable = (
+            instance.literal[first + (i if length <= _FROM_A_ROW else below(random, length))] >> 1
+        )
         if not reached[variable]:
             reached[variable], order[count] = 1, variable
             count += 1
@@ -21,7 +25,9 @@ def _reach_row(instance: Instance, row: int, random: Random, order: I32, count: 
 
 
 @kernel
-def _spread(instance: Instance, origins: I32, wanted: int, random: Random, order: I32, reached: U8, used: U8) -> int:
+def _spread(
+    instance: Instance, origins: I32, wanted: int, random: Random, order: I32, reached: U8, used: U8
+) -> int:
     head, count, origin = 0, 0, 0
     while count < wanted:
         if head == count:
@@ -49,5 +55,13 @@ def nearest(instance: Instance, origin: int, wanted: int, random: np.random.Gene
     origins = np.append(origin, random.permutation(count)).astype(np.int32)
     order, wanted = np.empty(count, np.int32), min(wanted, count)
     state = Random(state=int(random.integers(2**63)))
-    _spread(instance, origins, wanted, state, order, np.zeros(count, np.uint8), np.zeros(instance.num_rows, np.uint8))
+    _spread(
+        instance,
+        origins,
+        wanted,
+        state,
+        order,
+        np.zeros(count, np.uint8),
+        np.zeros(instance.num_rows, np.uint8),
+    )
     return order[:wanted]

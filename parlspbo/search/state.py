@@ -105,7 +105,9 @@ def _row_scales(instance: Instance, scaled: bool) -> tuple[I64, I8]:
     return unit.astype(np.int64), shift.astype(np.int8)
 
 
-def make_search(instance: Instance, parameters: Parameters, seed: int, cost_unit: int = 1) -> Search:
+def make_search(
+    instance: Instance, parameters: Parameters, seed: int, cost_unit: int = 1
+) -> Search:
     """Call `load` next. Unscaled, costs count in the user's units, as in the paper."""
     count, cost = instance.num_variables, instance.cost.astype(float)
     mean_cost = cost.sum() / max(1, np.count_nonzero(cost))

@@ -26,7 +26,9 @@ def _bump_row(search: Search, index: int) -> None:
             if holds(variable, literal):
                 variable.score -= unit * coarse(coefficient, shift)
             else:
-                raise_score(search, literal >> 1, unit * coarse(min(coefficient, -row.slack), shift))
+                raise_score(
+                    search, literal >> 1, unit * coarse(min(coefficient, -row.slack), shift)
+                )
     search.ticks += 2 + row_length(instance, index)
 
 

@@ -1,0 +1,89 @@
+"""Runs every contestant on every instance and seed that a folder does not hold yet."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+from parlspbo.bench.contestants import Contestant
+from parlspbo.bench.folder import Folder, digest, file_digest
+from parlspbo.bench.measures import Line
+from parlspbo.bench.race import LOADING_SECONDS, Outcome, race
+from parlspbo.bench.suite import Item
+from parlspbo.bench.terminal import progress_bar
+from parlspbo.errors import InputError
+from parlspbo.formats.registry import suffix_format
+from parlspbo.model.numbers import show
+from parlspbo.parallel.farm import Farm
+
+VERSION = 1
+
+
+class Campaign:
+    def __init__(
+        self, out: Path, items: Sequence[Item], contestants: Sequence[Contestant],
+        seconds: float, workers: int, seeds: int,
+    ) -> None:  # fmt: skip
+        self.contestants, self.seconds, self.workers, self.seeds = (
+            contestants,
+            seconds,
+            workers,
+            seeds,
+        )
+        self._contents = {item.name: file_digest(item.path) for item in items if contestants}
+        self.folder = Folder(out, "bench", VERSION, {"time_limit": seconds, "workers": workers})
+        # Contestants take turns on each instance, so that a machine's moods hit them alike.
+        self.runs = {
+            self._key(item, each, seed): (item, each, seed)
+            for seed in range(seeds)
+            for item in items
+            for each in contestants
+        }
+
+    def _key(self, item: Item, contestant: Contestant, seed: int) -> str:
+        return digest(contestant.name, contestant.command, self._contents[item.name], seed)
+
+    def _job(self, key: str) -> tuple[Any, ...]:
+        item, contestant, seed = self.runs[key]
+        suffix = f".{kind}" if (kind := suffix_format(item.path)) else ""
+        arguments = (contestant, suffix, item.path.read_bytes(), self.seconds, self.workers, seed)
+        return key, self.seconds + 10 * LOADING_SECONDS, race, arguments
+
+    def run(self, farm: Farm) -> None:
+        missing = [key for key in self.runs if not self.folder.get(key)]
+        queue = map(self._job, missing)
+        with progress_bar("runs", len(self.runs) - len(missing), len(self.runs)) as advance:
+            for key, outcome in farm.run(lambda: next(queue, None)):
+                item, contestant, seed = self.runs[key]
+                if isinstance(outcome, Exception):
+                    outcome = Outcome(
+                        failure=outcome.cause if isinstance(outcome, InputError) else repr(outcome)
+                    )
+                self.folder.put(
+                    key,
+                    {
+                        "instance": item.name,
+                        "contestant": contestant.name,
+                        "seed": seed,
+                        **asdict(outcome),
+                    },
+                )
+                advance()
+
+    def _outcome(self, key: str) -> Outcome:
+        record = self.folder.get(key) or {}
+        return Outcome(
+            **{each.name: record[each.name] for each in fields(Outcome) if each.name in record}
+        )
+
+    def line(self, item: Item, columns: Sequence[str], count_claims: bool) -> Line:
+        outcomes = {
+            each.name: [self._outcome(self._key(item, each, seed)) for seed in range(self.seeds)]
+            for each in self.contestants
+        }
+        for column in columns:
+            value = item.recorded(column)
+            outcomes[f"{column} (recorded)"] = [
+                Outcome(value=None if value is None else show(value))
+            ]
+        return Line(item.name, outcomes, item.recorded("floor"), count_claims)

@@ -1,0 +1,91 @@
+"""Who takes part. Each is a command that speaks the competition protocol, we ourselves too."""
+
+import importlib.util
+import shlex
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from parlspbo import config
+from parlspbo.errors import InputError, unknown
+
+PYTHON = "{python}"
+PEER_MODULES = {
+    "cpsat": "ortools",
+    "highs": "highspy",
+    "scip": "pyscipopt",
+    "gurobi": "gurobipy",
+    "exact": "exact",
+}
+
+
+@dataclass(frozen=True)
+class Contestant:
+    name: str
+    command: tuple[str, ...]
+    starts_clock: bool = False  # it says when its model is loaded, and is charged from then
+
+
+def ours(spec: str) -> Contestant:
+    """A preset or a TOML file, then any `,KEY=VALUE`."""
+    base, *settings = spec.split(",")
+    is_file = base.lower().endswith(".toml") or Path(base).is_file()
+    parameters = config.resolve(
+        None if is_file else base, base if is_file else None, config.split_settings(settings)
+    )
+    sets = [
+        word for name, value in asdict(parameters).items() for word in ("--set", f"{name}={value}")
+    ]
+    fixed = (
+        "-m",
+        "parlspbo",
+        "solve",
+        "{file}",
+        "-t",
+        "{seconds}",
+        "-j",
+        "{workers}",
+        "--seed",
+        "{seed}",
+    )
+    return Contestant(spec, (PYTHON, *fixed, *sets))
+
+
+def peer(name: str) -> Contestant | None:
+    """None if it is not installed."""
+    if name not in PEER_MODULES:
+        raise InputError(unknown("peer", name, PEER_MODULES))
+    if importlib.util.find_spec(PEER_MODULES[name]) is None:
+        return None
+    arguments = ("-m", "parlspbo.bench.peers", name, "{opb}", "{seconds}", "{workers}", "{seed}")
+    return Contestant(name, (PYTHON, *arguments), starts_clock=True)
+
+
+def command(spec: str) -> Contestant | None:
+    """`NAME=PROGRAM ARGUMENT...`, split as a shell would but never given to one."""
+    name, equals, line = spec.partition("=")
+    try:
+        words = shlex.split(line)
+    except ValueError as error:
+        raise InputError(f"cannot split the command of {name}: {error}") from None
+    if not (equals and name and words):
+        raise InputError(f"expected NAME=PROGRAM ARGUMENT..., found {spec!r}")
+    return Contestant(name, tuple(words)) if shutil.which(words[0]) else None
+
+
+def gather(
+    runs: Sequence[str],
+    peers: Sequence[str],
+    commands: Sequence[str],
+    notify: Callable[[str], None],
+) -> list[Contestant]:
+    found: dict[str, Contestant | None] = {spec: ours(spec) for spec in runs}
+    found |= {name: peer(name) for each in peers for name in each.lower().split(",")}
+    for spec in commands:
+        if (name := spec.partition("=")[0]) in found:
+            raise InputError(f"two contestants are named {name}")
+        found[name] = command(spec)
+    for name in (name for name, each in found.items() if each is None):
+        notify(f"{name} is not installed here, and is skipped")
+    return [each for each in found.values() if each]

@@ -1,0 +1,66 @@
+"""A folder of finished runs that can be resumed: a manifest, and one file a run."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from parlspbo.errors import InputError
+from parlspbo.files import write_atomically
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError as error:
+        raise InputError(f"cannot read: {error.strerror}", str(path)) from None
+
+
+def _load(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (ValueError, TypeError):
+        raise InputError(
+            "this file is damaged; delete it to redo what it held", str(path)
+        ) from None
+
+
+class Folder:
+    """`terms` are what must not change between sittings. A folder with others is left alone."""
+
+    def __init__(self, path: Path, kind: str, version: int, terms: dict[str, Any]) -> None:
+        self.path, manifest = path, path / f"{kind}.json"
+        terms = json.loads(json.dumps(terms))
+        if manifest.exists():
+            stored = _load(manifest)
+            if stored.get("version") != version:
+                raise InputError(
+                    f"its version, {stored.get('version')}, needs a newer parlspbo", str(manifest)
+                )
+            if changed := [name for name, value in terms.items() if stored.get(name) != value]:
+                raise InputError(
+                    f"was made with different {', '.join(changed)}; choose another --out", str(path)
+                )
+        elif path.exists() and (not path.is_dir() or any(path.iterdir())):
+            raise InputError(
+                f"is neither empty nor a {kind} folder; choose another --out", str(path)
+            )
+        else:
+            path.mkdir(parents=True, exist_ok=True)
+            write_atomically(manifest, json.dumps({"version": version, **terms}, indent=1) + "\n")
+        (path / "runs").mkdir(exist_ok=True)
+
+    def get(self, key: str) -> dict[str, Any] | None:
+        path = self.path / "runs" / f"{key}.json"
+        return _load(path) if path.exists() else None
+
+    def put(self, key: str, record: dict[str, Any]) -> None:
+        write_atomically(self.path / "runs" / f"{key}.json", json.dumps(record) + "\n")
+
+    def all(self, prefix: str) -> list[dict[str, Any]]:
+        return [_load(path) for path in sorted((self.path / "runs").glob(f"{prefix}*.json"))]

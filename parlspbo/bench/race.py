@@ -1,0 +1,194 @@
+"""One run of one contestant: gives it its input, stops it on time, and checks what it printed."""
+
+import contextlib
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from parlspbo import machine
+from parlspbo.bench.contestants import Contestant
+from parlspbo.bench.peers import STARTED
+from parlspbo.errors import InputError
+from parlspbo.formats import registry
+from parlspbo.formats.dimacs import conversion_shift
+from parlspbo.formats.export import is_linear
+from parlspbo.formats.solution import parse_solution
+from parlspbo.model import numbers
+from parlspbo.model.check import Checker, first_unset
+from parlspbo.model.integers import Encoding
+from parlspbo.model.problem import Objective, Problem
+
+LOADING_SECONDS = 60.0
+_PARTING_SECONDS = 1.0  # between SIGTERM and SIGKILL, as in the competition
+_PLACEHOLDER = re.compile(r"\{(\w+)\}")
+
+
+@dataclass
+class Outcome:
+    """Values are to be minimised, in the file's scale, as exact text."""
+
+    status: str = "UNKNOWN"
+    value: str | None = None  # of a solution that passed the check
+    claim: str | None = None  # of one that was not printed
+    wrong: str | None = None
+    failure: str | None = None
+    floor: str | None = None
+    trace: list[tuple[float, float]] = field(default_factory=list)
+
+
+def _signal_group(child: subprocess.Popen[bytes], hard: bool) -> None:
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            child.kill()
+        else:
+            os.killpg(child.pid, signal.SIGKILL if hard else signal.SIGTERM)
+
+
+def _listen(
+    command: list[str], seconds: float, starts_clock: bool
+) -> tuple[list[tuple[float, str]], str | None]:
+    """Each line of output with its time, and the last words of a program that failed."""
+    lines: list[tuple[float, str]] = []
+    began = time.monotonic() + LOADING_SECONDS * starts_clock
+    environment = machine.child_environment() if command[0] == sys.executable else None
+
+    def read() -> None:
+        nonlocal began
+        for raw in child.stdout or ():
+            if (line := raw.decode(errors="replace").rstrip()) == STARTED and starts_clock:
+                began = time.monotonic()
+            lines.append((time.monotonic() - began, line))
+
+    with tempfile.TemporaryFile() as errors:
+        child = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors,
+            env=environment, start_new_session=True,
+        )  # fmt: skip
+        reader = threading.Thread(target=read, daemon=True)
+        reader.start()
+        # A library cannot print on SIGTERM, so it gets time to come back by itself.
+        while child.poll() is None and time.monotonic() < began + seconds + 3 * starts_clock:
+            time.sleep(0.01)
+        failed = child.poll() not in (None, 0, 10, 20, 30)
+        _signal_group(child, hard=False)
+        reader.join(_PARTING_SECONDS)
+        _signal_group(child, hard=True)
+        child.wait()
+        reader.join(_PARTING_SECONDS)
+        errors.seek(0)
+        words = errors.read().decode(errors="replace").strip().rpartition("\n")[2][:200]
+    return lines, f"exit {child.returncode}: {words}" if failed else None
+
+
+def floor_of(problem: Problem) -> int:
+    """The cost with every term at its best."""
+    objective, ones = problem.objective or Objective(), np.ones(len(problem.products), np.int64)
+    signed, negated, variable = (
+        objective.sign * objective.coefficient,
+        objective.literal & 1,
+        objective.literal >> 1,
+    )
+    ends = (np.append(problem.lower, 0 * ones)[variable], np.append(problem.upper, ones)[variable])
+    both = [numbers.multiply(signed, np.where(negated, 1 - end, end)) for end in ends]
+    return objective.sign * objective.constant + numbers.total(np.minimum(*both))
+
+
+def _judge(
+    problem: Problem, given: Problem, lines: list[tuple[float, str]], outcome: Outcome
+) -> None:
+    """`given` is what the contestant read: the problem itself, or a conversion of it."""
+    scale, theirs = (problem.objective or Objective()).scale, given.objective or Objective()
+    protocol = [(seconds, line) for seconds, line in lines if line[:2] in ("o ", "s ", "v ", "v")]
+    found = parse_solution(
+        "\n".join(["s UNKNOWN", *(line for _, line in protocol)]), "its output", given
+    )
+    outcome.status = found.status or outcome.status
+    shift = (
+        conversion_shift(problem)
+        if given.format in ("wecnf", "wcnf") and given is not problem
+        else 0
+    )
+
+    def ours(printed: numbers.Rational) -> Fraction:
+        scaled = given.format in ("opb", "wecnf", "wcnf") and given is not problem
+        return (Fraction(printed) + shift) / scale if scaled else Fraction(theirs.sign * printed)
+
+    printed = [(s, numbers.parse_number(line.split()[1])) for s, line in protocol if line[0] == "o"]
+    outcome.trace = [(round(seconds, 3), float(ours(value))) for seconds, value in printed]
+    if not any(line[0] == "v" for _, line in protocol):
+        outcome.claim = None if found.objective is None else numbers.show(ours(found.objective))
+        return
+    if unset := first_unset(given, found.known):
+        raise InputError(f"it gave no value for {unset}")
+    values = found.values
+    if given is not problem and not (given.format in ("mps", "lp") and is_linear(problem)):
+        encoding = Encoding(problem.lower, problem.upper)
+        values = encoding.decode(np.append(values, np.zeros(encoding.num_bits)).astype(np.int8))
+    own_cost, cost = Checker(given).cost(found.values), Checker(problem).cost(values)
+    if own_cost is None or cost is None:
+        raise InputError(
+            f"its solution is infeasible: {Checker(given).violations(found.values, 1)[1][0]}"
+        )
+    if (
+        found.objective is not None
+        and given.objective
+        and found.objective != theirs.value(own_cost)
+    ):
+        outcome.wrong = f"it claimed {numbers.show(found.objective)} for a solution of {numbers.show(theirs.value(own_cost))}"
+        outcome.trace = []
+    outcome.value = numbers.show(Fraction(cost, scale))
+    outcome.trace.append((round(protocol[-1][0], 3), cost / scale))
+
+
+def race(
+    contestant: Contestant, suffixes: str, content: bytes, seconds: float, workers: int, seed: int
+) -> Outcome:
+    """The instance gets a neutral name, so that nobody can know it by its own."""
+    with tempfile.TemporaryDirectory(prefix="parlspbo-") as folder:
+        original = Path(folder, f"instance{suffixes}")
+        original.write_bytes(content)
+        given = problem = registry.read(original)
+        whole = int(seconds) if seconds == int(seconds) else seconds
+        known = {
+            "python": sys.executable,
+            "file": original,
+            "seconds": whole,
+            "workers": workers,
+            "seed": seed,
+        }
+        outcome = Outcome(
+            floor=numbers.show(
+                Fraction(floor_of(problem), (problem.objective or Objective()).scale)
+            )
+        )
+        try:
+            for kind in dict.fromkeys(_PLACEHOLDER.findall(" ".join(contestant.command))):
+                if kind in registry.FORMATS:
+                    registry.write(problem, path := Path(folder, f"converted.{kind}"))
+                    known[kind], given = (
+                        path,
+                        registry.read(path, kind) if given is problem else given,
+                    )
+            command = [
+                _PLACEHOLDER.sub(lambda m: str(known.get(m[1], m[0])), word)
+                for word in contestant.command
+            ]
+            lines, outcome.failure = _listen(command, seconds, contestant.starts_clock)
+        except (InputError, OSError) as error:
+            outcome.failure = getattr(error, "cause", str(error))
+            return outcome
+    try:
+        _judge(problem, given, lines, outcome)
+    except InputError as error:
+        outcome.wrong, outcome.trace = error.cause, []
+    return outcome

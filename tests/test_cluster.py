@@ -1,0 +1,136 @@
+import json
+import socket
+import subprocess
+import sys
+
+import psutil
+import pytest
+from twins import cli, covering_spec, eventually
+
+import parlspbo
+from parlspbo.parallel import hosts
+
+distributed = pytest.importorskip("distributed")
+HARD = covering_spec(0, 400, 2500)
+
+
+class Cluster:
+    """A real scheduler and real workers, each a process, on loopback."""
+
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        address = folder / "scheduler.json"
+        self.start("scheduler", "--port", "0", "--scheduler-file", address)
+        eventually(lambda: address.exists() and address.read_text().endswith("}"))
+        self.address = json.loads(address.read_text())["address"]
+        self.client = distributed.Client(self.address, set_as_default=False)
+
+    def start(self, kind, *arguments):
+        command = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.dask_{kind}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        command += ["--dashboard-address", "127.0.0.1:0", *arguments]
+        self.processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=self.folder))
+
+    def add_host(self):
+        self.start("worker", self.address, "--nthreads", "1", "--no-nanny")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    made = Cluster(tmp_path)
+    try:
+        made.add_host()
+        made.add_host()
+        made.client.wait_for_workers(2, timeout=60)
+        yield made
+    finally:
+        made.client.close()
+        for process in made.processes:
+            process.kill()
+            process.wait()
+
+
+def islands_on(client):
+    return sum(
+        client.run(
+            lambda: len(__import__("parlspbo.parallel.island").parallel.island._islands)
+        ).values()
+    )
+
+
+def test_islands_prove_stop_and_serve_bench(cluster, file, tmp_path):
+    spec = covering_spec(2, 12, 30)
+    result = parlspbo.solve(spec.model(), 100, cluster=cluster.client)
+    assert (result.status, result.objective) == (parlspbo.Status.OPTIMUM, spec.optimum())
+    result = parlspbo.solve(
+        HARD.model(), 100, cluster=cluster.client, max_flips=40_000, preset="paper"
+    )
+    assert (result.flips, result.statistics["islands"]) == (40_000, 2)
+    assert HARD.value(result.x.tolist()) == result.objective
+    assert eventually(lambda: islands_on(cluster.client) == 0)
+    run = cli(
+        "bench",
+        file(spec.opb()),
+        "-t",
+        "60",
+        "--seeds",
+        "2",
+        "--cluster",
+        cluster.address,
+        "--out",
+        tmp_path / "out",
+    )
+    assert run.returncode == 0
+    assert (tmp_path / "out" / "runs.csv").read_text().count(f"OPTIMUM FOUND,{spec.optimum()}") == 2
+
+
+def test_hosts_die_and_join_and_the_scheduler_dies(cluster):
+    from concurrent.futures import ThreadPoolExecutor
+
+    seen = []
+    with ThreadPoolExecutor() as threads:
+        solving = threads.submit(
+            parlspbo.solve,
+            HARD.model(),
+            150,
+            cluster=cluster.address,
+            exact=False,
+            on_improvement=seen.append,
+        )
+        eventually(lambda: seen and islands_on(cluster.client) == 2)
+        orphans = psutil.Process(cluster.processes[1].pid).children()
+        cluster.processes[1].kill()
+        eventually(lambda: len(cluster.client.nthreads()) == 1)
+        cluster.add_host()
+        eventually(lambda: islands_on(cluster.client) == 2)
+        cluster.processes[0].kill()
+        result = solving.result(100)
+    assert result.objective <= seen[0].objective
+    assert result.statistics["islands"] == 3
+    assert "has gone" in result.notes[0]
+    assert "lost the scheduler" in result.notes[-1]
+    assert eventually(
+        lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in orphans)
+    )
+
+
+def test_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(hosts, "__version__", "9.9")
+    with pytest.raises(parlspbo.InputError, match=r"needs parlspbo 9\.9"):
+        parlspbo.solve(HARD.model(), cluster=cluster.client)
+
+
+def test_a_wrong_address_is_an_error(file):
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        run = cli(
+            "solve", file("1 x1 >= 1;"), "--cluster", f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        )
+    assert run.returncode == 1
+    assert "no Dask scheduler answers" in run.stderr

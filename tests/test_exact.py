@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from twins import covering_spec, parsed, random_spec, reduced, slacks, solutions
+
+from parlspbo.exact import cpsat, highs
+from parlspbo.exact.task import Task
+from parlspbo.model.linearise import linearise
+from parlspbo.parallel.worker import search
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Exchange
+from parlspbo.portfolio.desk import Desk, Job
+from parlspbo.portfolio.outside import LpNeighbourhood, Neighbourhood, Whole
+from parlspbo.portfolio.parts import advance_relaxation
+from parlspbo.presolve.normalise import normalise
+from parlspbo.search.state import NO_COST
+
+
+def make_job(instance, seed=0, flips=10**9, **settings):
+    return Job(
+        instance,
+        Exchange(instance.num_variables, 1, 18),
+        Parameters(**settings),
+        1,
+        seed,
+        max_flips=flips,
+    )
+
+
+def small_instances(count):
+    for seed in range(count):
+        spec = (
+            random_spec(seed, 9, 14, False, size=(6, 900)[seed % 2])
+            if seed % 3
+            else covering_spec(seed, 9, 14)
+        )
+        if (reduction := reduced(spec)) and reduction.instance.num_rows:
+            points = solutions(reduction.instance)
+            yield (
+                seed,
+                reduction.instance,
+                points,
+                int(min(points @ reduction.instance.cost, default=NO_COST)),
+            )
+
+
+@pytest.mark.parametrize(
+    ("solver", "style"), [("cpsat", "lp"), ("cpsat", "cores"), ("highs", None)]
+)
+def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(solver, style):
+    seen = []
+    for seed, instance, points, optimum in small_instances(1200):
+        desk = Desk(make_job(instance, seed), 0)
+        if len(points) and seed % 4:
+            desk.post_checked(points[seed % len(points)].copy())
+            advance_relaxation(desk, 0.001)
+        assert desk.exchange.best_bound() <= optimum
+        Whole(desk, solver, [{"style": style} if style else {}]).work(1)
+        assert desk.exchange.best_cost() == optimum
+        assert desk.exchange.best_bound() == optimum
+        seen.append(optimum)
+    assert len(seen) >= 1000
+    assert 30 < seen.count(NO_COST) < 900
+
+
+def test_the_whole_portfolio_ends_with_the_right_proof():
+    for seed, instance, _, optimum in small_instances(25):
+        search(job := make_job(instance, seed), 0)
+        assert job.exchange.best_cost() == job.exchange.best_bound() == optimum
+
+
+def test_neighbourhoods_improve_but_prove_nothing():
+    instance = reduced(covering_spec(3, 150, 500)).instance
+    for kind in (Neighbourhood, LpNeighbourhood):
+        desk = Desk(make_job(instance), 0)
+        desk.post_checked(np.ones(150, np.int8))
+        strategy = kind(desk)
+        for _ in range(4):
+            strategy.work(0.05)
+        assert desk.exchange.best_cost() < instance.cost.sum()
+        assert min(slacks(instance, desk.best_bits())) >= 0
+        assert desk.exchange.best_bound() == vars(desk).get("relaxation", desk.relaxation).bound
+
+
+NEAR = 2**53
+
+
+@pytest.mark.parametrize(
+    ("text", "cpsat_counts"),
+    [
+        (
+            f"min: 1 x1 +2 x2 +4 x3;\n{NEAR} x1 +{NEAR + 1} x2 +{NEAR + 2} x3 >= {2 * NEAR + 2};",
+            False,
+        ),
+        (f"min: {NEAR + 1} x1 +{NEAR} x2 +1 x3;\n1 x1 +1 x2 >= 1;\n1 x3 +1 x1 >= 1;", False),
+        (
+            "min: 9 x1 +1 x2 +1 x3;\n1000000000 x1 -1 x2 -999999998 x3 -1 x4 >= 1;\n1 x2 +1 x3 >= 1;",
+            True,
+        ),
+    ],
+)
+def test_unsafe_numbers_void_a_solvers_word(text, cpsat_counts):
+    problem = parsed(text)
+    instance = normalise(problem, linearise(problem)).instance
+    task = Task(instance, None, None, 5.0, False, 0, lambda _: None, lambda: False)
+    assert highs.solve(task).bound == 0
+    optimum = (solutions(instance) @ instance.cost).min()
+    assert cpsat.solve(task, "lp").bound == optimum * cpsat_counts

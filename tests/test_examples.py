@@ -1,0 +1,48 @@
+import itertools
+
+import bands
+import numpy as np
+import seating
+import sensors
+
+import parlspbo
+
+
+def optimum(model):
+    result = parlspbo.solve(model, workers=1)
+    assert result.status == parlspbo.Status.OPTIMUM
+    return result.objective
+
+
+def test_seating():
+    interests = seating.make_interests(7, 1)
+    plans = (p for p in itertools.product(range(3), repeat=7) if max(map(p.count, p)) <= 3)
+    best = min(
+        len({(t, i) for t, own in zip(plan, interests, strict=True) for i in own}) for plan in plans
+    )
+    assert optimum(seating.build(interests, 3)[0]) == best
+
+
+def test_bands():
+    series = bands.make_series(8, 5, 1)
+    for keep in (2, 6):
+        best = min(
+            np.ptp(series[list(kept)], axis=0).sum()
+            for kept in itertools.combinations(range(8), keep)
+        )
+        assert optimum(bands.build(series, keep)[0]) == best
+
+
+def test_sensors():
+    network = sensors.make_network(4, 3, 3, 1)
+    network.sees, network.watchers, network.longest_shift = network.sees[:, :3], 1, 1
+
+    def is_allowed(awake):
+        watched = awake[network.sees].sum(axis=1).min() >= 1
+        rested = not (awake[:, 1:] & awake[:, :-1]).any()
+        return watched and rested and (network.energy * awake.sum(axis=1) <= network.battery).all()
+
+    plans = (np.reshape(bits, (4, 3)) for bits in itertools.product((0, 1), repeat=12))
+    assert optimum(sensors.build(network)[0]) == min(
+        network.energy @ p.sum(axis=1) for p in plans if is_allowed(p)
+    )

@@ -1,0 +1,61 @@
+import pytest
+
+from parlspbo import InputError, config
+from parlspbo.parameters import SPECS, Parameters
+
+
+def test_the_paper_preset_has_the_papers_values():
+    paper = config.resolve("paper")
+    assert (paper.ratio_period, paper.share_steps, paper.ratio_factor, paper.pool_size) == (
+        566024,
+        86295,
+        1.15,
+        18,
+    )
+    assert (paper.quality_share, paper.polarity_step, paper.polarity_bound) == (0.58, 0.03, 0.144)
+    for name in set(config.presets()) - {"default"}:
+        preset = config.resolve(name)
+        assert not (preset.exact or preset.portfolio or preset.presolve or preset.offspring)
+
+
+def test_later_sources_win(file):
+    path = file("Sample_Size = 7\r\nCARE = 0.25\r\nsharing = FALSE\r\n".encode("utf-16"), "my.toml")
+    found = config.resolve("paper", path, {"care": "0.5", "K": "1e3"})
+    assert (found.sample_size, found.care, found.sharing, found.ratio_period, found.assume) == (
+        7,
+        0.5,
+        False,
+        1000,
+        True,
+    )
+
+
+def test_written_configs_read_back(file):
+    parameters = config.resolve("decils")
+    assert config.resolve("paper", file(config.as_toml(parameters, "why"), "my.toml")) == parameters
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            "care = 0.1\npool_sise = 3",
+            "line 2: unknown parameter 'pool_sise'; did you mean 'pool_size'",
+        ),
+        ("care = 2", "line 1: care takes a number from 0 to 1"),
+        ("pool_size = 2.5", "whole number"),
+        ("\ncare = ", "line 2: not valid TOML"),
+        ("version = 2", "version 2"),
+        ('preset = "papre"', "line 1: unknown preset 'papre'; did you mean 'paper'"),
+    ],
+)
+def test_bad_configs_say_where_and_why(content, message, file):
+    with pytest.raises(InputError, match=message):
+        config.resolve(config=file(content, "my.toml"))
+
+
+def test_defaults_and_tuning_ranges_are_allowed_values():
+    for name, spec in SPECS.items():
+        for value in (spec.default, *(spec.tune or ())):
+            assert getattr(Parameters().updated({name: value}), name) == value
+        assert spec.needs is None or spec.needs in SPECS

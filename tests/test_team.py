@@ -1,0 +1,74 @@
+import os
+import tempfile
+import time
+
+import numpy as np
+import psutil
+import pytest
+from twins import covering_spec, eventually, parsed, reduced
+
+from parlspbo.jit import cache
+from parlspbo.model.linearise import linearise
+from parlspbo.parallel.shared import Shared
+from parlspbo.parallel.team import Team
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Exchange
+from parlspbo.portfolio.desk import NO_LITERAL, Job
+from parlspbo.portfolio.starts import draw_assumptions
+from parlspbo.presolve.normalise import normalise
+from parlspbo.presolve.reduction import Infeasible
+
+
+@pytest.mark.parametrize("fault", ["died", "hung"])
+def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
+    instance, notes = reduced(covering_spec(0, 400, 2500)).instance, []
+    team = Team(Job(instance, Exchange(400, 1, 18), Parameters(), 1, 0), notes.append)
+    try:
+        exchange, victim = team.exchange, psutil.Process(team._seats[0].pid)
+
+        def caught_inside():
+            victim.suspend()
+            eventually(lambda: victim.status() == psutil.STATUS_STOPPED)
+            return (exchange.inside[0] and exchange.due[0]) or victim.resume()
+
+        eventually(caught_inside)
+        best, flips = exchange.best_cost(), exchange.flips[0]
+        if fault == "died":
+            victim.kill()
+        else:
+            exchange.due[0] = time.monotonic()
+        eventually(lambda: team.poll().flips > flips + 1000)
+        assert exchange.best_cost() <= best
+        assert exchange.banned[0]
+        assert [fault in note for note in notes] == [True]
+    finally:
+        team.close()
+
+
+def test_sharing_falls_back_to_a_file_that_is_removed(monkeypatch):
+    monkeypatch.delattr(os, "memfd_create", raising=False)
+    shared = Shared({"a": np.arange(5), "b": np.zeros(3)})
+    first, second = shared.ticket.open(), shared.ticket.open()
+    first["b"][1] = 7
+    assert (second["a"].tolist(), second["b"].tolist()) == ([0, 1, 2, 3, 4], [0, 7, 0])
+    shared.close()
+    assert not os.path.exists(shared.ticket.path)
+
+
+def test_an_unwritable_home_moves_the_cache(monkeypatch, file, tmp_path):
+    monkeypatch.setenv(cache.FOLDER_VARIABLE, str(file("") / "below-a-file"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    assert cache.folder.__wrapped__().parent == tmp_path
+
+
+def test_assumptions_come_in_pairs_and_failed_literals_are_fixed():
+    _, literals = draw_assumptions(reduced(covering_spec(0, 50, 60)), 5, 0)
+    assert literals[0] == NO_LITERAL
+    assert (literals[1] ^ 1, literals[3] ^ 1) == (literals[2], literals[4])
+    forced = "1 x1 +1 x2 >= 1;\n1 x1 +1 ~x2 >= 1;\n"
+    problem = parsed(forced)
+    reduction, _ = draw_assumptions(normalise(problem, linearise(problem)), 8, 0)
+    assert reduction.expand(np.zeros(1, np.int8))[0] == 1
+    problem = parsed(forced + forced.replace("x1", "~x1"))
+    with pytest.raises(Infeasible):
+        draw_assumptions(normalise(problem, linearise(problem)), 2, 0)

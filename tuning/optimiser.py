@@ -1,0 +1,79 @@
+"""SMAC behind ask and tell.
+
+Its own state lives in a scratch folder and is rebuilt from our history at each sitting. That
+avoids its prompt on a changed scenario, its trials left running, and its own Dask client.
+"""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import smac
+from ConfigSpace import Configuration
+from smac.runhistory import TrialInfo, TrialValue
+
+from tuning.history import Trial
+from tuning.trial import CRASH_COST
+
+
+def _settings(configuration: Any) -> dict[str, Any]:
+    return {
+        name: v.item() if isinstance(v, np.generic) else v
+        for name, v in dict(configuration).items()
+    }
+
+
+def _never_called(config: Any, instance: str = "", seed: int = 0) -> float:
+    raise AssertionError("trials run through ask and tell")
+
+
+class Optimiser:
+    def __init__(
+        self, space: Any, features: dict[str, list[float]], trials: int, seed: int, scratch: Path,
+        at_random: bool,
+    ) -> None:  # fmt: skip
+        logging.getLogger("smac").setLevel(logging.ERROR)
+        warnings.filterwarnings("ignore", module="smac|sklearn|ConfigSpace|numpy")
+        scenario = smac.Scenario(
+            space, output_directory=scratch, instances=list(features), instance_features=features,
+            n_trials=trials, seed=seed, crash_cost=CRASH_COST, deterministic=False,
+        )  # fmt: skip
+        facade = smac.AlgorithmConfigurationFacade
+        self._space = space
+        self._smac = facade(
+            scenario,
+            _never_called,
+            intensifier=facade.get_intensifier(
+                scenario, max_config_calls=max(4, min(3 * len(features), trials // 6))
+            ),
+            acquisition_maximizer=smac.acquisition.maximizer.LocalAndSortedRandomSearch(
+                space, challengers=500, local_search_iterations=2, max_steps=20, seed=seed
+            ),
+            random_design=facade.get_random_design(scenario, probability=1.0 if at_random else 0.3),
+            overwrite=True,
+            logging_level=False,
+        )
+        self.curve: list[tuple[float, float]] = []  # the incumbent's mean cost after each trial
+
+    def ask(self) -> tuple[dict[str, Any], str, int] | None:
+        """None once the space is used up."""
+        try:
+            info = self._smac.ask()
+        except StopIteration:
+            return None
+        return _settings(info.config), info.instance, info.seed
+
+    def tell(self, trial: Trial) -> None:
+        info = TrialInfo(Configuration(self._space, trial.settings), trial.instance, trial.seed)
+        self._smac.tell(info, TrialValue(trial.cost, trial.measured.seconds), save=False)
+        if (incumbent := self._smac.intensifier.get_incumbent()) is not None:
+            self.curve.append(
+                (len(self.curve) + 1, float(self._smac.runhistory.average_cost(incumbent)))
+            )
+
+    def incumbent(self) -> dict[str, Any]:
+        return _settings(
+            self._smac.intensifier.get_incumbent() or self._space.get_default_configuration()
+        )

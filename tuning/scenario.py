@@ -1,0 +1,60 @@
+"""What to tune, on what, and for how long."""
+
+import math
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from parlspbo import config
+from parlspbo.errors import InputError, unknown
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Scenario:
+    trials: int = 100
+    time_limit: float = 10.0
+    workers: int = 1
+    sample: int = 0  # 0 takes every instance
+    seed: int = 0
+    holdout: float = 0.3
+    validation_seeds: int = 3
+    preset: str = "default"
+    only: list[str] = field(default_factory=list)  # empty for every parameter that has an effect
+    ranges: dict[str, list[Any]] = field(default_factory=dict)
+
+    def updated(self, changes: dict[str, Any]) -> "Scenario":
+        new = replace(self, **{name: value for name, value in changes.items() if value is not None})
+        limits = {
+            "trials": new.trials >= 1,
+            "time_limit": 0 < new.time_limit < math.inf,
+            "workers": new.workers >= 1,
+            "sample": new.sample >= 0,
+            "seed": 0 <= new.seed < 2**31,
+            "holdout": 0 <= new.holdout < 1,
+            "validation_seeds": new.validation_seeds >= 1,
+        }
+        for name, holds in limits.items():
+            if not holds:
+                raise InputError(f"{name} cannot be {getattr(new, name)}")
+        return new
+
+
+def load(name: str) -> Scenario:
+    """A scenario that ships, or a TOML file."""
+    shipped = {path.stem: path for path in (config.FOLDER / "tuning").glob("*.toml")}
+    if name not in shipped and not Path(name).exists():
+        raise InputError(unknown("scenario", name, shipped))
+    file, scenario = config.TomlFile(shipped.get(name, name), VERSION), Scenario()
+    for key, value in file.table.items():
+        if key not in (names := [each.name for each in fields(Scenario)]):
+            raise file.error(key, unknown("key", key, names))
+        kind = type(getattr(Scenario(), key))
+        if type(value) is not kind and (kind, type(value)) != (float, int):
+            raise file.error(key, f"{key} must be of the type {kind.__name__}")
+        try:
+            scenario = scenario.updated({key: kind(value)})
+        except InputError as error:
+            raise file.error(key, error.cause) from None
+    return scenario

@@ -1,0 +1,54 @@
+"""One solve on behalf of the tuner, and its cost."""
+
+import math
+import pickle
+import time
+import zlib
+from dataclasses import dataclass
+
+from parlspbo.model.problem import Problem
+from parlspbo.parallel import processes
+from parlspbo.parameters import Parameters
+from parlspbo.solver import Options, Run
+
+CRASH_COST = 4.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    objective: int | None = None  # the integer that the solver minimises
+    violated: int | None = None
+    share_of_time: float = 1.0  # until the best solution, or the proof that there is none
+    seconds: float = 0.0
+    crash: str | None = None
+
+
+def run_trial(
+    parsed: bytes, parameters: Parameters, seconds: float, workers: int, seed: int
+) -> Measurement:
+    began = time.monotonic()
+    problem: Problem = pickle.loads(zlib.decompress(parsed))
+    run = Run(problem, Options(parameters, seconds, workers, seed), time.monotonic())
+    result = run.execute()
+    processes.warm_up(workers)  # any that were killed restart while the tuner thinks
+    when = result.trace[-1].seconds if result.trace else result.wall_seconds
+    violated = 0 if run.ledger.verdict else result.num_violated
+    objective = run.ledger.best[0] if run.ledger.best else None
+    return Measurement(objective, violated, min(1.0, when / seconds), time.monotonic() - began)
+
+
+def cost(measured: Measurement, reference: int | None) -> float:
+    """0 to 2 with a solution, 2 to 3 without, 4 for a crash. `reference` never changes once set."""
+    if measured.crash:
+        return CRASH_COST
+    if measured.objective is None or reference is None:
+        if measured.violated is None:
+            return 3.0
+        shortfall = math.log1p(measured.violated + measured.share_of_time / 2)
+        return 2 + shortfall / (3 + shortfall)
+    # Time adds under one unit of the objective, so it only ever breaks ties.
+    behind = (
+        max(-(10**300), min(10**300, measured.objective - reference)) + measured.share_of_time / 2
+    )
+    distance = math.copysign(math.log1p(abs(behind)), behind) / math.log(100 + abs(reference))
+    return 1 + distance / (1 + abs(distance))

@@ -1,0 +1,111 @@
+"""A whole tuning: the race on the training instances, then the test on the held-out ones."""
+
+import tempfile
+from collections.abc import Collection, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from parlspbo.bench.folder import Folder, digest, file_digest
+from parlspbo.bench.suite import Item
+from parlspbo.bench.terminal import progress_bar
+from parlspbo.parallel.farm import Farm
+from parlspbo.parameters import Parameters
+from tuning import instances, space
+from tuning.history import History
+from tuning.scenario import Scenario
+from tuning.trial import run_trial
+from tuning.verdict import Verdict, write_outputs
+
+VERSION = 1
+_OVERRUN_SECONDS = 10.0
+
+
+class Tuner:
+    def __init__(
+        self,
+        scenario: Scenario,
+        start: Parameters,
+        fixed: Collection[str],
+        items: Sequence[Item],
+        at_random: bool,
+    ) -> None:
+        self.scenario, self.start, self.at_random = scenario, start, at_random
+        self.ranges = space.ranges_for(scenario, start, fixed)
+        self.training, self.held_out = instances.split(
+            items, scenario.sample, scenario.holdout, scenario.seed
+        )
+
+    def _terms(self) -> dict[str, Any]:
+        return {
+            "time_limit": self.scenario.time_limit,
+            "workers": self.scenario.workers,
+            "seed": self.scenario.seed,
+            "method": "random" if self.at_random else "smac",
+            "start": {name: str(value) for name, value in asdict(self.start).items()},
+            "ranges": self.ranges,
+            "instances": {item.name: file_digest(item.path) for item in self.training},
+            "held_out": {item.name: file_digest(item.path) for item in self.held_out},
+        }
+
+    def _job(self, settings: dict[str, Any], instance: str, seed: int) -> tuple[Any, ...]:
+        seconds, parsed = self.scenario.time_limit, self._prepared[instance].parsed.read_bytes()
+        arguments = (parsed, self.start.updated(settings), seconds, self.scenario.workers, seed)
+        return (settings, instance, seed), seconds + _OVERRUN_SECONDS, run_trial, arguments
+
+    def run(self, out: Path, farm: Farm) -> str:
+        with tempfile.TemporaryDirectory(prefix="parlspbo-") as scratch:
+            self._prepared = instances.prepare([*self.training, *self.held_out], Path(scratch))
+            folder = Folder(out, "tuning", VERSION, self._terms())
+            history = History(folder, "trial-")
+            settings, curve = self._race(history, farm, Path(scratch))
+            winner = self.start.updated(settings)
+            verdict = (
+                Verdict({}) if winner == self.start else self._validate(settings, folder, farm)
+            )
+        return write_outputs(out, self.start, winner, verdict, history.trials, curve)
+
+    def _race(
+        self, history: History, farm: Farm, scratch: Path
+    ) -> tuple[dict[str, Any], list[tuple[float, float]]]:
+        from tuning.optimiser import Optimiser
+
+        scenario, asked = self.scenario, len(history.trials)
+        features = {item.name: self._prepared[item.name].features for item in self.training}
+        choices = space.configuration_space(self.ranges, self.start, scenario.seed)
+        optimiser = Optimiser(
+            choices, features, max(scenario.trials, asked), scenario.seed, scratch, self.at_random
+        )
+        for trial in history.trials:
+            optimiser.tell(trial)
+
+        def next_job() -> tuple[Any, ...] | None:
+            nonlocal asked
+            if asked >= scenario.trials or not (order := optimiser.ask()):
+                return None
+            asked += 1
+            return self._job(*order)
+
+        with progress_bar("trials", asked, scenario.trials) as advance:
+            for (settings, instance, seed), outcome in farm.run(next_job):
+                optimiser.tell(history.add(settings, instance, seed, outcome))
+                advance()
+        return optimiser.incumbent(), optimiser.curve
+
+    def _validate(self, winner: dict[str, Any], folder: Folder, farm: Farm) -> Verdict:
+        history = History(folder, f"test-{digest(sorted(winner.items()))}-")
+        done = [(trial.settings, trial.instance, trial.seed) for trial in history.trials]
+        seeds = range(self.scenario.validation_seeds)
+        wanted = [
+            (each, item.name, seed)
+            for seed in seeds
+            for item in self.held_out
+            for each in ({}, winner)
+        ]
+        missing = [run for run in wanted if run not in done]
+        queue = (self._job(*run) for run in missing)
+        with progress_bar("held-out runs", len(wanted) - len(missing), len(wanted)) as advance:
+            for (settings, instance, seed), outcome in farm.run(lambda: next(queue, None)):
+                history.add(settings, instance, seed, outcome)
+                advance()
+        return Verdict.of([trial for trial in history.trials if trial.seed in seeds])
