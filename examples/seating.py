@@ -29,7 +29,7 @@ def build(interests: list[list[int]], seats: int) -> tuple[parlspbo.Model, np.nd
                 model.add(sits[guest, table] <= talks[topic, table])
     for table in range(tables):
         model.add(sum(sits[:, table]) <= seats, f"size_{table}")
-    model.minimise(sum(talks.flat))
+    model.minimise(talks.sum())
     return model, sits
 
 

@@ -1,4 +1,4 @@
-"""Schedule sensors so that every target is always watched by enough of them, for the least energy."""
+"""Schedule sensors so that each target is always watched by enough, for the least energy."""
 
 from dataclasses import dataclass
 

@@ -28,9 +28,7 @@ class TomlFile:
     def __init__(self, path: str | os.PathLike[str], version: int) -> None:
         self.source, self._text = source_name(path), read_text(path)
         quoted = self._text.translate(str.maketrans("“”‘’", "\"\"''"))
-        plain = re.sub(
-            r"(?m)(=\s*)(true|false|inf)(?=\s*(#|$))", _lowered, quoted, flags=re.IGNORECASE
-        )
+        plain = re.sub(r"(?mi)=\s*(true|false|inf)(?=\s*(#|$))", lambda m: m[0].lower(), quoted)
         try:
             self.table = {
                 key.lower() if len(key) > 1 else key: v for key, v in tomllib.loads(plain).items()

@@ -1,4 +1,4 @@
-"""Private. The best solution so far, in the user's terms. Nothing enters without the exact check."""
+"""Private. The best solution so far, in the user's terms. Nothing enters unchecked."""
 
 import time
 from collections.abc import Callable

@@ -254,6 +254,15 @@ class Parameters:
         log=True,
         needs="portfolio",
     )
+    pricing_share: float = _p(
+        0.5,
+        "Time for Wedelin's pricing heuristic.",
+        0,
+        100,
+        tune=(0.02, 5),
+        log=True,
+        needs="portfolio",
+    )
     greed: float = _p(
         4.0,
         "How strongly time moves to strategies that improve.",
@@ -299,10 +308,9 @@ class Parameters:
         4.0, "GiB that an outside solver may add to a worker before it is stopped.", 0.001, 1e6
     )
 
-    def updated(self, changes: Mapping[str, Any], source: str = "") -> "Parameters":
-        return replace(
-            self, **dict(checked(name, value, source) for name, value in changes.items())
-        )
+    def updated(self, changes: Mapping[str, Any]) -> "Parameters":
+        values: dict[str, Any] = dict(checked(name, value) for name, value in changes.items())
+        return replace(self, **values)
 
 
 SPECS: dict[str, Spec] = {each.name: each.metadata["spec"] for each in fields(Parameters)}

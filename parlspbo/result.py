@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -61,8 +62,8 @@ class Result:
         """The distance from objective to bound, over the larger of them in size."""
         if self.exact_objective is None or self.exact_bound is None:
             return None
-        size = max(abs(self.exact_objective), abs(self.exact_bound))
-        return float(abs(self.exact_objective - self.exact_bound) / size) if size else 0.0
+        value, bound = Fraction(self.exact_objective), Fraction(self.exact_bound)
+        return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
 
     @cached_property
     def values(self) -> dict[str, int]:

@@ -51,7 +51,7 @@ class Options:
 
 
 class Run:
-    """`execute` does the work. Other threads and signal handlers may set `stop` and read `ledger`."""
+    """`execute` does the work. Other threads may set `stop` and read `ledger`."""
 
     def __init__(self, problem: Problem, options: Options, began: float) -> None:
         self.problem, self.options = problem, options

@@ -44,9 +44,7 @@ def main() -> None:
             arguments.table.parent / row["file"], row["expected"], arguments.seconds
         )
         failed += not good
-        print(
-            f"{'ok' if good else 'FAILED':7}{time.monotonic() - began:4.1f} s  {row['file']}: {seen}"
-        )
+        print("ok" if good else "FAILED", f"{time.monotonic() - began:.1f} s", row["file"], seen)
     print(f"{len(rows) - failed} passed, {failed} failed")
     sys.exit(bool(failed))
 

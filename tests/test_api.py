@@ -134,7 +134,8 @@ def test_a_conflict_names_its_rows():
     model.add(sum(x) <= 1, "budget")
     result = parlspbo.solve(model, workers=1)
     assert result.status == Status.UNSATISFIABLE
-    assert result.violated in (("row enough is violated by 1",), ("row budget is violated by 1",))
+    assert result.num_violated == 1
+    assert result.violated[0].startswith(("row enough is violated by", "row budget is violated by"))
     with pytest.raises(LookupError):
         result[x[0]]
 

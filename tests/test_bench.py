@@ -57,7 +57,7 @@ def test_every_claim_is_checked(program, value, claim, wrong):
 
 @pytest.mark.parametrize("kind", ["opb", "wecnf", "mps", "lp"])
 def test_a_command_can_ask_for_another_format(kind):
-    content = b"max\n 0.5 y + 2 z - 9\nst\n 2 y + 5 z <= 16\nbounds\n y >= 1\ngeneral\n y\nbinary\n z\nend\n"
+    content = b"max 0.5 y + 2 z - 9\nst 2 y + 5 z <= 16\nbounds y >= 1\ngeneral y\nbinary z\nend\n"
     solver = contestants.command(
         "us=" + shlex.join([sys.executable, "-m", "parlspbo", "solve", f"{{{kind}}}"])
     )

@@ -110,7 +110,8 @@ def test_content_gives_the_format_however_the_file_was_saved(kind, file):
             "mps",
             "NAME\nROWS\n N  my cost\n G  my row\nCOLUMNS\n"
             "    my var    my cost              3   my row               2\n"
-            "RHS\n    RHS       my row               3\nBOUNDS\n UI BND       my var               5\nENDATA\n",
+            "RHS\n    RHS       my row               3\n"
+            "BOUNDS\n UI BND       my var               5\nENDATA\n",
             6,
         ),
     ],

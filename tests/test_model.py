@@ -71,7 +71,8 @@ def test_numbers_print_exactly(value, text):
 def test_wide_rows_are_narrowed_or_refused_by_line():
     big = 2**70
     problem = parsed(
-        f"min: {big} x1 +{2 * big} x2;\n{big} x1 +{3 * big} x2 +{big**2} x3 >= {2 * big};\n1 ~x3 >= 1;"
+        f"min: {big} x1 +{2 * big} x2;\n"
+        f"{big} x1 +{3 * big} x2 +{big**2} x3 >= {2 * big};\n1 ~x3 >= 1;"
     )
     assert least_cost(normalise(problem, linearise(problem))) == 2 * big
     problem = parsed(f"1 x1 >= 0;\n{big} x1 +{big + 1} x2 +{big + 3} x3 >= {2 * big + 2};")

@@ -4,6 +4,7 @@ from twins import covering_spec, parsed, random_spec, reduced, rows_of, slacks, 
 
 from parlspbo import config
 from parlspbo.model.linearise import linearise
+from parlspbo.presolve.equalities import mirrors
 from parlspbo.presolve.normalise import normalise
 from parlspbo.search import engine, pick, reshape
 from parlspbo.search.anneal import Annealing
@@ -41,14 +42,18 @@ def check_against_twin(search, blocked):
     instance, bits = search.instance, search.variables.value.tolist()
     weights, shifts = search.rows.weight.tolist(), search.shift.tolist()
 
-    def violation(x):
+    def relief(x):
+        changes = [
+            min(0, b) - min(0, a)
+            for a, b in zip(slacks(instance, bits), slacks(instance, x), strict=True)
+        ]
         return sum(
-            w * -(min(0, s) // 2**k)
-            for w, k, s in zip(weights, shifts, slacks(instance, x), strict=True)
+            w * np.sign(d) * -(-abs(d) // 2**k)
+            for w, k, d in zip(weights, shifts, changes, strict=True)
         )
 
     flipped = [[*bits[:v], 1 - bits[v], *bits[v + 1 :]] for v in range(len(bits))]
-    assert search.variables.score.tolist() == [violation(bits) - violation(x) for x in flipped]
+    assert search.variables.score.tolist() == list(map(relief, flipped))
     slack = slacks(instance, bits)
     for row, (terms, degree) in enumerate(rows_of(instance)):
         assert (len(terms), degree) == (2, 1) or search.rows.slack[row] == slack[row]
@@ -95,6 +100,8 @@ def test_incremental_state_equals_its_twin(kernel, preset, settings):
             check_against_twin(search, blocked)
             before = search.steps
             kernel(search, ALL, 1)
+            if kernel is engine.run_budget:  # it also drops candidates that cost too much
+                blocked |= set(np.flatnonzero(search.variables.gain < 0).tolist())
             blocked |= set(np.flatnonzero(search.variables.stamp > before).tolist())
         steps += search.steps
     assert steps > 500
@@ -149,7 +156,7 @@ def test_the_relaxation_matches_an_lp_solver_and_prices_keep_the_order():
         matrix = np.array([slacks(instance, unit) - origin for unit in np.eye(9, dtype=int)]).T
         optimum = linprog(instance.cost, -matrix, origin, bounds=(0, 1)).fun
         assert optimum - 0.02 <= relaxation.bound <= (points @ instance.cost).min()
-        cost = reshape.priced_costs(instance, relaxation.multiplier, reshape.equalities(instance))
+        cost = reshape.priced_costs(instance, relaxation.multiplier, mirrors(instance) >= 0)
         if cost is not instance.cost:
             priced += 1
             assert len(set((points @ (cost - 1024 * instance.cost)).tolist())) == 1

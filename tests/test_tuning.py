@@ -20,10 +20,17 @@ needs_smac = pytest.mark.skipif(
 
 def test_the_cost_orders_every_kind_of_outcome():
     best_first = [
-        Measurement(-(10**18)), Measurement(10**9 - 1), Measurement(10**9, share_of_time=0.1), Measurement(10**9),
-        Measurement(10**9 + 1, share_of_time=0), Measurement(10**30), Measurement(violated=1),
-        Measurement(violated=2, share_of_time=0), Measurement(), Measurement(crash="signal 11"),
-    ]  # fmt: skip
+        Measurement(-(10**18)),
+        Measurement(10**9 - 1),
+        Measurement(10**9, share_of_time=0.1),
+        Measurement(10**9),
+        Measurement(10**9 + 1, share_of_time=0),
+        Measurement(10**30),
+        Measurement(violated=1),
+        Measurement(violated=2, share_of_time=0),
+        Measurement(),
+        Measurement(crash="signal 11"),
+    ]
     costs = [cost(each, 10**9) for each in best_first]
     assert costs == sorted(set(costs))
     assert costs[0] > 0

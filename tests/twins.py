@@ -31,7 +31,7 @@ RELATIONS = {
 
 @dataclass
 class Spec:
-    """A term is (coefficient, [(variable, negated), ...]); a row is (terms, relation, rhs, weight)."""
+    """A term is (a, [(variable, negated), ...]); a row is (terms, relation, rhs, weight)."""
 
     bounds: list
     rows: list = field(default_factory=list)

@@ -32,7 +32,7 @@ class Verdict:
         )
 
     def p_value(self) -> float:
-        """One-sided Wilcoxon. Instances are the pairs: seeds of one instance are not independent."""
+        """One-sided Wilcoxon. Instances are the pairs: the seeds of one are not independent."""
         from scipy.stats import wilcoxon
 
         gains = [start - winner for start, winner in self.pairs.values() if start != winner]
@@ -49,14 +49,14 @@ class Verdict:
         if not self.pairs:
             return f"No instance was held out, so the winner is untested, and {kept}."
         wins = sum(winner < start for start, winner in self.pairs.values())
-        facts = f"lower cost on {wins} of {len(self.pairs)} held-out instances, p = {self.p_value():.3f}"
+        facts = f"ahead on {wins} of {len(self.pairs)} held-out instances, p = {self.p_value():.3f}"
         if self.is_better:
             return f"The winner is better than the start ({facts}). best.toml holds it."
         few = f" The test needs at least {_FEWEST} held-out instances." * (
             len(self.pairs) < _FEWEST
         )
         return (
-            f"The start is as good as the winner, as far as can be shown ({facts}), so {kept}.{few}"
+            f"The start is as good, as far as can be shown (the winner is {facts}), so {kept}.{few}"
         )
 
 
@@ -106,7 +106,8 @@ def write_outputs(
     tried = len({json.dumps(trial.settings, sort_keys=True) for trial in trials})
     crashes = sum(bool(trial.measured.crash) for trial in trials)
     report = [
-        f"# Tuning\n\n{sentence}\n\n{len(trials)} trials of {tried} configurations; {crashes} crashed.\n"
+        f"# Tuning\n\n{sentence}\n",
+        f"{len(trials)} trials of {tried} configurations; {crashes} crashed.\n",
     ]
     for first, rows in (("parameter", changes), ("held-out instance (mean cost)", costs)):
         report += [tables.markdown([[first, "start", "winner"], *rows])] * bool(rows)

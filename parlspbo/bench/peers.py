@@ -1,4 +1,4 @@
-"""Makes solver libraries speak the protocol: `python -m parlspbo.bench.peers NAME OPB SECONDS WORKERS SEED`.
+"""Makes solver libraries speak the protocol. Arguments: NAME OPB SECONDS WORKERS SEED.
 
 The file is one that we wrote: linear, without negations. Each solver keeps its own defaults, but
 for a gap of zero.
@@ -90,9 +90,9 @@ def _highs(match: _Match) -> tuple[Values, bool]:
         solver.setOptionValue(name, value)
     rhs = rows.rhs.astype(float)
     solver.passModel(
-        count, len(rows), len(rows.literal), 2, 1, 0.0, np.array(match.costs(), float), np.zeros(count),
-        np.ones(count), rhs, np.where(rows.relation == Relation.EQ, rhs, math.inf), rows.start,
-        rows.literal >> 1, rows.coefficient.astype(float), np.ones(count, np.int32),
+        count, len(rows), len(rows.literal), 2, 1, 0.0, np.array(match.costs(), float),
+        np.zeros(count), np.ones(count), rhs, np.where(rows.relation == Relation.EQ, rhs, math.inf),
+        rows.start, rows.literal >> 1, rows.coefficient.astype(float), np.ones(count, np.int32),
     )  # fmt: skip
     kept: list[Values] = [None]
 

@@ -144,7 +144,8 @@ def _judge(
         and given.objective
         and found.objective != theirs.value(own_cost)
     ):
-        outcome.wrong = f"it claimed {numbers.show(found.objective)} for a solution of {numbers.show(theirs.value(own_cost))}"
+        claimed, true = numbers.show(found.objective), numbers.show(theirs.value(own_cost))
+        outcome.wrong = f"it claimed {claimed} for a solution of {true}"
         outcome.trace = []
     outcome.value = numbers.show(Fraction(cost, scale))
     outcome.trace.append((round(protocol[-1][0], 3), cost / scale))

@@ -17,7 +17,7 @@ def progress_bar(what: str, done: int, total: int) -> Iterator[Callable[[], None
         from rich import progress
         from rich.console import Console
 
-        columns = [
+        columns: list[str | progress.ProgressColumn] = [
             what,
             progress.BarColumn(),
             progress.MofNCompleteColumn(),

@@ -27,7 +27,8 @@ def bench(
         list[str] | None,
         typer.Option(
             metavar="NAME=COMMAND",
-            help="Any solver. Its arguments may hold {file}, {opb}, {wecnf}, {wcnf}, {mps}, {lp}, {seconds}, {workers} and {seed}.",
+            help="Any solver. Its arguments may hold {file}, {opb}, {wecnf}, {wcnf}, {mps}, {lp}, "
+            "{seconds}, {workers} and {seed}.",
         ),
     ] = None,
     recorded: Annotated[
@@ -78,5 +79,7 @@ def bench(
         campaign = Campaign(out, items, field, time_limit, workers, seeds)
         campaign.run(farm)
     lines = [campaign.line(item, columns, count_claims) for item in items]
-    heading = f"{len(items)} instances, {time_limit:g} s, {workers} cores a run, {seeds} seeds. Lower values are better."
+    heading = (
+        f"{len(items)} instances, {time_limit:g} s, -j {workers}, seeds: {seeds}. Lower is better."
+    )
     print(write_reports(out, lines, [each.name for each in field], time_limit, heading))

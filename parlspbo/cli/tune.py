@@ -88,8 +88,8 @@ def tune(
     plan = load(scenario) if scenario else Scenario()
     narrowed = {key: ends.split(":") for key, ends in configs.split_settings(ranges or []).items()}
     plan = plan.updated({
-        "trials": trials, "time_limit": time_limit, "workers": workers, "sample": sample, "seed": seed,
-        "holdout": holdout, "validation_seeds": validation_seeds, "preset": preset,
+        "trials": trials, "time_limit": time_limit, "workers": workers, "sample": sample,
+        "seed": seed, "holdout": holdout, "validation_seeds": validation_seeds, "preset": preset,
         "only": only and only.split(","), "ranges": plan.ranges | narrowed,
     })  # fmt: skip
     fixed = configs.split_settings(settings or [])
@@ -98,4 +98,4 @@ def tune(
     flags.compile_kernels()
     with resumable(), open_farm(cluster, cores, plan.workers, say) as farm:
         print(tuner.run(out, farm))
-    print(f"see {out / 'report.md'}; use it with: parlspbo solve FILE --config {out / 'best.toml'}")
+    print(f"See {out / 'report.md'}, and solve with --config {out / 'best.toml'}")

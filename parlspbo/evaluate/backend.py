@@ -65,8 +65,9 @@ class Weighting:
             sums = numbers.segment_sums(instance.coefficient, instance.row_start.astype(np.int64))
             weight = np.maximum(1, 64 * np.diff(instance.row_start).astype(np.int64) // sums)
         worst = numbers.total(numbers.multiply(weight, instance.degree))
-        mean = max(1.0, instance.cost.sum() / max(1, np.count_nonzero(instance.cost)))
-        price = np.minimum(1 + np.ceil(16 * (instance.cost / mean)), 1 << 20).astype(np.int64)
+        price = np.minimum(1 + np.ceil(16 * (instance.cost / instance.mean_cost)), 1 << 20).astype(
+            np.int64
+        )
         return Weighting(weight, max(0, worst.bit_length() - 62), price)
 
 
@@ -123,7 +124,7 @@ class Backend(ABC):
         """One greedy round, which flips many variables of each candidate at once.
 
         A variable *wants* a flip that lowers the violation, or saves cost and leaves it as it is.
-        It gets it unless a keener variable shares a row whose slack is under twice its largest term.
+        It gets it unless a keener one shares a row whose slack is under twice its largest term.
         """
 
     @abstractmethod

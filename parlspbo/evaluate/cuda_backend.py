@@ -22,7 +22,12 @@ class CudaBackend(Backend):
         firsts = np.arange(0, instance.nonzeros, WINDOW)
         window_row = (np.searchsorted(instance.row_start, firsts, "right") - 1).astype(np.int32)
         self._degree = gpu.upload(instance.degree)
-        terms = (instance.row_start, window_row, instance.literal, instance.coefficient)
+        terms: tuple[Any, ...] = (
+            instance.row_start,
+            window_row,
+            instance.literal,
+            instance.coefficient,
+        )
         self._matrix = (self._count, self._rows, *map(gpu.upload, terms), self._degree)
         self._cost, self._price = gpu.upload(instance.cost), gpu.upload(weighting.price)
         self._weights = (gpu.upload(weighting.weight), weighting.shift)

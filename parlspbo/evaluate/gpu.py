@@ -118,7 +118,7 @@ class Gpu:
 
 
 def chosen_gpu(device: str) -> int | None:
-    """A GPU that was asked for by name must work. Another process looks, so that we hold no context."""
+    """A GPU asked for by name must work. Another process looks, so that we hold no context."""
     index = device_index(device)
     if index is not None and device.lower() != "auto":
         command = [*machine.python_command(__name__), str(index)]

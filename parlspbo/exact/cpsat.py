@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
+from parlspbo.exact.ranged import ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import integers_are_safe, widest_row
 from parlspbo.presolve.instance import Instance
@@ -18,29 +19,28 @@ STYLES = {
     "clauses": "linearization_level: 0",
     "cores": "linearization_level: 0 optimize_with_core: true",
     "lp": "linearization_level: 2",
-    "quick": "linearization_level: 0 search_branching: PORTFOLIO_WITH_QUICK_RESTART_SEARCH",
-    "mixed": "interleave_search: true",
 }
-_LIGHT = "symmetry_level: 0 max_presolve_iterations: 1 cp_model_probing_level: 0 find_big_linear_overlap: false"
+_LIGHT = (
+    "symmetry_level: 0 max_presolve_iterations: 1 cp_model_probing_level: 0 "
+    "find_big_linear_overlap: false"
+)
 
 
 def build_model(instance: Instance) -> Any:
     model = sat.CpModelProto()
     model.merge_text_format("variables { domain: [0, 1] }" * instance.num_variables)
-    variable, negated = instance.literal >> 1, instance.literal & 1
-    references = np.where(negated, -variable - 1, variable).tolist()
-    start, degrees = instance.row_start.tolist(), instance.degree.tolist()
-    add = model.constraints.add
-    for row, degree in enumerate(degrees):
+    rows, add = ranged_rows(instance), model.constraints.add
+    references = np.where(rows.coefficient < 0, -rows.variable - 1, rows.variable).tolist()
+    start, degrees = rows.start.tolist(), instance.degree[rows.row].tolist()
+    for row, is_equal in enumerate(rows.is_equal.tolist()):
         span = slice(start[row], start[row + 1])
-        if degree == 1:
-            add().bool_or.literals.extend(references[span])
+        if degrees[row] == 1:
+            (add().exactly_one if is_equal else add().bool_or).literals.extend(references[span])
             continue
-        signed = (instance.coefficient[span] * (1 - 2 * negated[span])).tolist()
-        linear, lowest = add().linear, sum(a for a in signed if a < 0)
-        linear.vars.extend(variable[span].tolist())
+        signed, lower, linear = rows.coefficient[span].tolist(), int(rows.lower[row]), add().linear
+        linear.vars.extend(rows.variable[span].tolist())
         linear.coeffs.extend(signed)
-        linear.domain.extend([degree + lowest, sum(a for a in signed if a > 0)])
+        linear.domain.extend([lower, lower if is_equal else sum(a for a in signed if a > 0)])
     if (costly := np.flatnonzero(instance.cost)).size:
         model.objective.vars.extend(costly.tolist())
         model.objective.coeffs.extend(instance.cost[costly].tolist())

@@ -6,30 +6,53 @@ from typing import Any
 import highspy
 import numpy as np
 
+from parlspbo.exact.ranged import RangedRows, ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import floats_are_safe
+from parlspbo.jit.layout import F64
 from parlspbo.presolve.instance import Instance
 from parlspbo.search.state import NO_COST
 
 _NODES_A_SECOND = 50  # where runs must repeat
+_PIVOTS_A_SECOND = 3000
 _LARGEST_COST = 2.0**24  # HiGHS works badly far above this, so dearer objectives are scaled down
 
 
-def _pass_model(solver: Any, instance: Instance, scale: float) -> None:
-    count, rows, negated = instance.num_variables, instance.num_rows, instance.literal & 1
-    left = np.add.reduceat(instance.coefficient * negated, instance.row_start[:-1])
+def _loaded(instance: Instance, rows: RangedRows, whole: bool, options: dict[str, Any]) -> Any:
+    solver, count, scale = highspy.Highs(), instance.num_variables, _cost_scale(instance)
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        solver.setOptionValue(name, value)
     solver.passModel(
-        count, rows, instance.nonzeros, int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize), 0.0, instance.cost * scale, np.zeros(count), np.ones(count),
-        (instance.degree - left).astype(float), np.full(rows, math.inf), instance.row_start,
-        instance.literal >> 1, instance.coefficient * (1.0 - 2 * negated), np.ones(count, np.int32),
+        count, len(rows.lower), len(rows.variable), int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize), 0.0, instance.cost * scale, np.zeros(count),
+        np.ones(count), rows.lower.astype(float), np.where(rows.is_equal, rows.lower, math.inf),
+        rows.start, rows.variable, rows.coefficient.astype(float), np.full(count, whole, np.int32),
     )  # fmt: skip
+    return solver
+
+
+def _cost_scale(instance: Instance) -> float:
+    return 2.0 ** -max(0, math.frexp(instance.cost.max(initial=0) / _LARGEST_COST)[1])
+
+
+def solve_lp(instance: Instance, seconds: float, repeatable: bool) -> tuple[F64, F64] | None:
+    """The optimum of the relaxation and a multiplier for each row, if the simplex ends in time."""
+    rows, pivots = ranged_rows(instance), int(seconds * _PIVOTS_A_SECOND)
+    limit = {"simplex_iteration_limit": pivots} if repeatable else {"time_limit": seconds}
+    solver = _loaded(instance, rows, False, {"presolve": "off", **limit})
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    solution, multiplier = solver.getSolution(), np.zeros(instance.num_rows)
+    dual = np.array(solution.row_dual) / _cost_scale(instance)
+    multiplier[rows.mirror[rows.is_equal]] = -dual[rows.is_equal]
+    multiplier[rows.row] = dual
+    return np.array(solution.col_value), multiplier
 
 
 def solve(task: Task, thorough: bool = True) -> Answer:
-    instance, solver = task.instance, highspy.Highs()
-    scale = 2.0 ** -max(0, math.frexp(instance.cost.max(initial=0) / _LARGEST_COST)[1])
-    options: dict[str, Any] = {"output_flag": False, "threads": 1, "random_seed": task.seed}
+    instance, scale = task.instance, _cost_scale(task.instance)
+    options: dict[str, Any] = {"random_seed": task.seed}
     options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_heuristic_run_feasibility_jump": False}
     if not thorough:
         options |= {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
@@ -39,9 +62,7 @@ def solve(task: Task, thorough: bool = True) -> Answer:
         options["time_limit"] = task.seconds
     if task.ceiling is not None and task.hint is None:
         options["objective_bound"] = (task.ceiling + 0.5) * scale
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
-    _pass_model(solver, instance, scale)
+    solver = _loaded(instance, ranged_rows(instance), True, options)
     if task.hint is not None:
         solver.setSolution(
             len(task.hint), np.arange(len(task.hint), dtype=np.int32), task.hint * 1.0

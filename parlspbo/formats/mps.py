@@ -48,7 +48,7 @@ class _Reader:
         self.line = 1
 
     def sections(self) -> Iterator[tuple[str, list[str], range]]:
-        fields, heads = self.fields, []
+        fields, heads = self.fields, list[tuple[int, str, list[str]]]()
         known = _SECTIONS | _WITH_ARGUMENT | _REFUSED
         is_keyword = np.array([word.upper() in known for word in fields.spelling], bool)
         alone = np.diff(fields.start) == 1
@@ -63,9 +63,9 @@ class _Reader:
             self.line = fields.number[0]
             raise ValueError("expected a section such as NAME or ROWS")
         ends = [i for i, _, _ in heads[1:]] + [len(fields.number)]
-        for (i, name, rest), end in zip(heads, ends, strict=False):
-            self.line = fields.number[i]
-            yield name, rest, range(i + 1, end)
+        for (first, name, rest), end in zip(heads, ends, strict=False):
+            self.line = fields.number[first]
+            yield name, rest, range(first + 1, end)
 
     def read(self) -> Problem:
         for name, rest, span in self.sections():
@@ -174,7 +174,8 @@ class _Reader:
 
     def read_bound(self, words: list[str]) -> None:
         kind, *rest = words
-        kind, value = kind.upper(), math.nan
+        kind = kind.upper()
+        value: Side = math.nan
         if kind in ("UP", "LO", "FX", "UI", "LI") and len(rest) in (2, 3):
             value = self.side(rest.pop())
         elif kind in ("BV", "FR", "MI", "PL") and 1 <= len(rest) <= 3:
@@ -200,13 +201,13 @@ class _Reader:
         for row, (kind, each) in enumerate(zip(self.kinds, self.sheet.ranges, strict=True)):
             rhs, width = self.rhs.get(row, 0), self.widths.get(row, 0 if kind == "E" else math.inf)
             upward = kind == "G" or (kind == "E" and width > 0)
-            far = math.inf if upward else -math.inf
+            far: Side = math.inf if upward else -math.inf
             if not isinstance(rhs, float) and not isinstance(width, float):
-                far = rhs + abs(width) if upward else rhs - abs(width)
+                far = rhs + (max if upward else min)(width, -width)
             each.lower, each.upper = (rhs, far) if upward else (far, rhs)
         self.sheet.columns = list(self.column_of.values())
         for column in self.sheet.columns:
-            # As in the original MPS, and in SCIP and HiGHS: a marked column with no bound is binary.
+            # As in SCIP and HiGHS, a marked column with no bound is binary.
             if column.is_integer and column.name not in self.bounded:
                 column.upper = 1
         return self.sheet.problem(*self.entries)

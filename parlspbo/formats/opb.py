@@ -108,7 +108,7 @@ def _gather_products(
 ) -> tuple[NDArray[np.int32], Products]:
     """One literal for each term, and the distinct products that they refer to."""
     sizes = np.diff(heads, append=len(literal))
-    term_literal, lengths, factors = literal[heads], [], []
+    term_literal, lengths, factors = literal[heads], list[int](), []
     for size in np.unique(sizes[sizes > 1]).tolist():
         chosen = np.flatnonzero(sizes == size)
         grid = np.sort(literal[heads[chosen, None] + np.arange(size)], axis=1)

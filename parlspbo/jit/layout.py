@@ -56,9 +56,9 @@ class Table(Generic[R]):
 
 def table(record: type[R], length: int) -> Table[R]:
     """Allocate zeroed records, starting on a cache line."""
-    dtype = np.dtype(c_struct(record))
+    dtype = _element(Table[record])  # type: ignore[valid-type]
     raw = np.zeros(length * dtype.itemsize + 64, np.uint8)
-    return cast(Table[R], np.recarray(length, dtype, buf=raw, offset=-raw.ctypes.data % 64))
+    return cast(Table[R], np.recarray(length, dtype, buf=raw.data, offset=-raw.ctypes.data % 64))
 
 
 def fields_of(cls: type) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def c_type(annotation: Any) -> Any:
 
 
 @cache
-def c_struct(cls: type) -> Any:
+def c_struct(cls: Any) -> Any:
     members = [(name, c_type(annotation)) for name, annotation in fields_of(cls).items()]
     return type(cls.__name__, (ctypes.Structure,), {"_fields_": members})
 
@@ -102,16 +102,17 @@ class Struct:
     """
 
     _fields: ClassVar[dict[str, Any]]
+    _layout: ClassVar[Any]
     _memory: Any
 
     def __init_subclass__(cls) -> None:
-        cls._fields = fields_of(cls)
+        cls._fields, cls._layout = fields_of(cls), c_struct(cast(Any, cls))
         for name, annotation in cls._fields.items():
             if annotation in SCALARS:
                 setattr(cls, name, property(_scalar_reader(name)))
 
     def __init__(self, **values: Any) -> None:
-        self.__dict__["_memory"] = c_struct(type(self))()
+        self.__dict__["_memory"] = self._layout()
         for name, value in values.items():
             setattr(self, name, value)
 

@@ -1,4 +1,4 @@
-"""Bounded integers as bits. Weights are 1, 2, 4, ... and a remainder, so every pattern is in range."""
+"""Bounded integers as bits. Weights are 1, 2, 4, ... and a rest, so any pattern is in range."""
 
 import numpy as np
 from numpy.typing import NDArray

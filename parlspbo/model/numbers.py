@@ -79,7 +79,9 @@ def rational(value: Any) -> Rational:
         raise TypeError(f"expected a number, found {type(value).__name__}")
     if not math.isfinite(value):
         raise ValueError(f"expected a finite number, found {value}")
-    return int(value) if value.is_integer() and abs(value) < 2**53 else parse_number(str(value))
+    return (
+        int(value) if value.is_integer() and math.fabs(value) < 2**53 else parse_number(str(value))
+    )
 
 
 def simplest(value: Rational) -> Rational:

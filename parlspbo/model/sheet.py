@@ -1,4 +1,4 @@
-"""A problem as MPS, LP and arrays state it: named columns with bounds, and named rows between two sides."""
+"""A problem as MPS, LP and arrays state it: columns with bounds, and rows between two sides."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ def parse_side(text: str) -> Side:
     if text.lstrip("+-").lower() in ("inf", "infinity"):
         return -math.inf if text.startswith("-") else math.inf
     value = parse_number(text)
-    return value if abs(value) < INFINITY else math.inf if value > 0 else -math.inf
+    return value if -INFINITY < value < INFINITY else math.inf if value > 0 else -math.inf
 
 
 @dataclass

@@ -75,7 +75,7 @@ class Archipelago:
             lean = replace(self._job, exchange=Exchange(0, 0, 0))
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                # As a task's result it crosses once to the scheduler, and hosts fetch it from each other.
+                # As a task's result it is sent once, and hosts fetch it from each other.
                 self._packed = self._client.submit(
                     bytes, zlib.compress(pickle.dumps(lean), 1), pure=False
                 )

@@ -1,4 +1,4 @@
-"""One island: a whole team of processes, kept alive in a Dask worker between the client's visits."""
+"""One island: a team of processes, kept alive in a Dask worker between the client's visits."""
 
 import pickle
 import threading
@@ -76,7 +76,7 @@ class _Island:
                 self.team.close()
 
     def trade(self, immigrant: Entry | None, bound: int) -> Report:
-        """An immigrant joins the pool at once, but replaces the island's best only once that stalls."""
+        """An immigrant joins the pool at once, but becomes the best only when the island stalls."""
         now, exchange = time.monotonic(), self.team.exchange
         self.visited, exchange.bound[exchange.coordinator_seat] = now, bound
         best = exchange.records.best()

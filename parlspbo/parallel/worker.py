@@ -15,7 +15,7 @@ from parlspbo.pool.exchange import Phase
 from parlspbo.pool.service import Service
 from parlspbo.portfolio.desk import Desk, Job
 from parlspbo.portfolio.lineup import lineup
-from parlspbo.portfolio.scheduler import run_portfolio
+from parlspbo.portfolio.scheduler import Scheduler
 
 _IDLE_SECONDS = 30
 _SERVICE_PAUSE = 0.02
@@ -36,7 +36,7 @@ def search(job: Job, seat: int) -> None:
                 last = desk.now()
 
         desk.between_slices = serve_now_and_then
-    run_portfolio(desk, lineup(desk))
+    Scheduler(desk, lineup(desk)).run()
 
 
 def serve(job: Job, gpu: int | None) -> None:

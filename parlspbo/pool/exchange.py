@@ -23,6 +23,7 @@ STRATEGIES = (
     "anneal",
     "focus",
     "core",
+    "pricing",
     "cpsat",
     "highs",
     "neighbourhood",

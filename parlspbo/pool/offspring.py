@@ -26,15 +26,14 @@ def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
 def make_offspring(
     pool: Pool, size: int, rounds: int, random: np.random.Generator
 ) -> list[tuple[int, bool, I64]]:
-    """(cost, feasible, packed) of the best new candidates, by quality and distance. Needs two members."""
+    """(cost, feasible, packed) of the best new candidates, by quality and distance."""
     backend = pool.backend
     backend.breed(_recipes(pool, size, random), pool.polarity_bound)
     for _ in range(rounds):
         backend.repair()
     cost, violation = backend.measure()
     # A broken row of unit weight is guessed to need one variable of mean cost.
-    price = backend.instance.cost.sum() / max(1, np.count_nonzero(backend.instance.cost))
-    estimate = cost + price * (violation / 64)
+    estimate = cost + backend.instance.mean_cost * (violation / 64)
     shortlist = np.argsort(estimate, kind="stable")[:_SHORTLIST].astype(np.int32)
     packed = backend.extract(shortlist)
     nearest = np.array([backend.distances(each, pool.count).min() for each in packed])

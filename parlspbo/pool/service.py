@@ -33,7 +33,7 @@ def _on_gpu(instance: Instance, capacity: int, weighting: Weighting, index: int)
 
 
 class Service:
-    """`clock` gives the run's seconds. Unless `measured`, work is charged by its size, not timed."""
+    """`clock` gives the run's seconds. Unless `measured`, work is charged by its size."""
 
     def __init__(
         self, instance: Instance, exchange: Exchange, parameters: Parameters, seed: int,

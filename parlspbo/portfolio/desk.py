@@ -107,6 +107,11 @@ class Desk:
         best = self.exchange.records.best()
         return best.bits(self.instance.num_variables) if best and not best.violated else None
 
+    def closest_bits(self) -> I8 | None:
+        """The best solution, or without one the assignment that breaks the fewest rows."""
+        best = self.exchange.records.best()
+        return best.bits(self.instance.num_variables) if best else None
+
     def post(self, bits: I8, cost: int, violated: int = 0) -> None:
         known = self.exchange.records.best()
         self.improvements += (

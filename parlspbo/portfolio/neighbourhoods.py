@@ -1,5 +1,8 @@
 """Ways to fix most variables. Each takes a size in (0, 1] and gives values, UNSET where free."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from parlspbo.jit.layout import I8
@@ -9,6 +12,7 @@ from parlspbo.search import reshape
 from parlspbo.search.spread import nearest
 from parlspbo.search.state import NO_COST
 
+Chooser = Callable[[Desk, Any, float], I8]
 _FRACTIONAL = 1e-3
 
 
@@ -27,6 +31,17 @@ def region(desk: Desk, best: I8, size: float) -> I8:
     """Free what lies near one variable that costs."""
     origin = _costly_variable(desk, best)
     return _freeing(best, nearest(desk.instance, origin, int(size * len(best)) + 2, desk.random))
+
+
+def trouble(desk: Desk, closest: I8, size: float) -> I8:
+    """Free the variables of the rows that an assignment breaks, and what lies near them."""
+    instance = desk.instance
+    true = closest[instance.literal >> 1] != instance.literal & 1
+    broken = np.add.reduceat(instance.coefficient * true, instance.row_start[:-1]) < instance.degree
+    origins = np.unique(instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1)
+    return _freeing(
+        closest, nearest(instance, origins, len(origins) + int(size * len(closest)), desk.random)
+    )
 
 
 def choices(desk: Desk, best: I8, size: float) -> I8:

@@ -1,7 +1,7 @@
 """Strategies that call CP-SAT or HiGHS: on the whole problem, or on a neighbourhood."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,7 @@ from parlspbo.presolve.reduction import Infeasible, Reduction, image_of, substit
 from parlspbo.search.state import NO_COST
 
 _MOST_NONZEROS = 5_000_000
+_SIMPLEX_ROWS, _SIMPLEX_SECONDS = 2000, 1.0
 _SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
 
 
@@ -67,7 +68,7 @@ class Whole:
         return fits and not self._finished and desk.may_call(self.solver)
 
     def _worth_keeping(self, best: I8 | None) -> I8:
-        """Reduced-cost fixing: leaving the LP's value of these variables costs more than the gap."""
+        """Reduced-cost fixing: for some variables, leaving the LP's value costs over the gap."""
         desk = self.desk
         values = np.full(desk.instance.num_variables, UNSET, np.int8)
         if best is not None and "relaxation" in vars(desk):
@@ -95,7 +96,7 @@ class Whole:
 class Kind:
     """One way to choose a neighbourhood, with the size that was last solved in time."""
 
-    choose: Callable[[Desk, Any, float], I8]
+    choose: neighbourhoods.Chooser
     solver: str
     size: float
     tries: int = 0
@@ -111,8 +112,9 @@ class Neighbourhood:
     """Large neighbourhood search. It stays with a kind while that improves."""
 
     def __init__(self, desk: Desk) -> None:
-        self.desk, self.calls = desk, 0
+        self.desk = desk
         size = min(0.3, 1500 / desk.instance.num_variables)
+        self._repair = Kind(neighbourhoods.trouble, "cpsat", size)
         self.kinds = [
             Kind(neighbourhoods.region, "cpsat", size),
             Kind(neighbourhoods.choices, "cpsat", min(0.2, size)),
@@ -120,16 +122,18 @@ class Neighbourhood:
         ]
 
     def is_ready(self) -> bool:
-        self.kinds = [kind for kind in self.kinds if self.desk.may_call(kind.solver)]
-        return bool(self.kinds) and self.desk.exchange.best_cost() < NO_COST
+        return self.desk.may_call("cpsat")
 
     def work(self, seconds: float) -> None:
-        desk, kind, best = self.desk, self.kinds[0], self.desk.best_bits()
-        if best is None and kind.choose is not neighbourhoods.lp_core:
-            self.kinds.append(self.kinds.pop(0))
-            return
+        if (best := self.desk.best_bits()) is not None:
+            self.attempt(self.kinds[0], best, best, seconds)
+        elif (closest := self.desk.closest_bits()) is not None:
+            self.attempt(self._repair, closest, None, seconds)
+
+    def attempt(self, kind: Kind, base: I8 | None, best: I8 | None, seconds: float) -> None:
+        desk = self.desk
         improvements, began = desk.improvements, desk.now()
-        values = kind.choose(desk, best, kind.size)
+        values = kind.choose(desk, base, kind.size)
         holds_best = best is not None and not (values == 1 - best).any()
         limit = max(seconds, 0.25 if kind.solver == "cpsat" else 0.7)
         options = {"style": "lp"} if kind.solver == "cpsat" else {}
@@ -167,9 +171,26 @@ class LpNeighbourhood(Neighbourhood):
         return bool(self.desk.instance.cost.any()) and self.desk.may_call("highs")
 
     def work(self, seconds: float) -> None:
-        if not advance_relaxation(self.desk, seconds):
-            return
+        desk = self.desk
         if not self._sized:
-            self._sized, share = True, neighbourhoods.fractional_share(self.desk)
-            self.kinds[0].size, self.kinds[1].size = min(0.5, 1.5 * share), min(0.3, share)
-        super().work(seconds)
+            if not advance_relaxation(desk, seconds):
+                return
+            if not desk.relaxation.converged and desk.instance.num_rows < _SIMPLEX_ROWS:
+                self._use_simplex()
+            self._sized, share = True, neighbourhoods.fractional_share(desk)
+            self.kinds[0].size, self.kinds[1].size = min(0.5, 2 * share), min(0.3, share)
+        advance_relaxation(desk, seconds)
+        best = desk.best_bits()
+        if best is None and self.kinds[0].choose is not neighbourhoods.lp_core:
+            self.kinds.reverse()
+        self.attempt(self.kinds[0], best, best, seconds)
+
+    def _use_simplex(self) -> None:
+        """A vertex has far fewer fractional variables than a first-order method leaves."""
+        from parlspbo.exact import highs
+
+        desk = self.desk
+        with desk.inside("highs", _SIMPLEX_SECONDS):
+            if optimum := highs.solve_lp(desk.instance, _SIMPLEX_SECONDS, desk.job.repeatable):
+                desk.relaxation.adopt(*optimum)
+                desk.prove(desk.relaxation.bound)

@@ -1,12 +1,20 @@
-"""Shares a worker's time among strategies, in favour of those that made the last improvements."""
+"""Shares a worker's time among strategies, in favour of those that improve this instance.
 
+A strategy's weight has three parts: its share, its standing among the last improvements of all
+workers, and a streak that lasts only while it keeps improving.
+"""
+
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from parlspbo.pool.exchange import STRATEGIES
 from parlspbo.portfolio.desk import Desk, Strategy
 
-_SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.02
-_MEMORY = 0.75  # what is left of older credit after each improvement
+_SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
+_MEMORY = 0.8  # what is left of older standing after each improvement
+_STREAK_TURNS = 3
 
 
 @dataclass
@@ -15,32 +23,46 @@ class Arm:
     strategy: Strategy
     share: float
     due: float = 0.0  # the arm with the least goes next
-    credit: float = 0.0
+    streak: float = 0.0
 
 
-def _turn(desk: Desk, arm: Arm, arms: list[Arm]) -> None:
-    began, improvements, known = desk.now(), desk.improvements, desk.exchange.best_cost()
-    arm.strategy.work(min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began)))
-    desk.charge(10_000)
-    desk.between_slices()
-    seconds, improved = desk.now() - began, desk.improvements > improvements
-    if improved or desk.exchange.best_cost() < known:
-        for other in arms:
-            other.credit *= _MEMORY
-    arm.credit += (1 - _MEMORY) * improved
-    desk.exchange.seconds[desk.seat, STRATEGIES.index(arm.name)] += seconds
-    desk.exchange.wins[desk.seat, STRATEGIES.index(arm.name)] += improved
-    total = sum(each.share for each in arms)
-    arm.due += seconds / (arm.share / total + desk.parameters.greed * arm.credit)
+class Scheduler:
+    def __init__(self, desk: Desk, arms: list[Arm]) -> None:
+        """The first arm must always be ready."""
+        self.desk, self.arms = desk, arms
+        self._standing, self._wins = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES))
+        self._shares = sum(arm.share for arm in arms)
 
+    def _update_standing(self) -> None:
+        wins = self.desk.exchange.wins.sum(axis=0)
+        fresh, self._wins = wins - self._wins, wins.astype(float)
+        if count := fresh.sum():
+            self._standing += (fresh / count - self._standing) * (1 - _MEMORY**count)
 
-def run_portfolio(desk: Desk, arms: list[Arm]) -> None:
-    """The first arm must always be ready."""
-    while True:
-        ready = [arm for arm in arms if arm.strategy.is_ready()]
-        chosen = min(ready, key=lambda arm: arm.due)
-        for arm in arms:  # time that an arm could not use is not owed to it
-            arm.due = max(arm.due, chosen.due)
-        _turn(desk, chosen, arms)
-        if desk.is_over():
-            return
+    def _take_turn(self, arm: Arm) -> None:
+        desk, index = self.desk, STRATEGIES.index(arm.name)
+        began, improvements = desk.now(), desk.improvements
+        length = min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began))
+        arm.strategy.work(length)
+        desk.charge(10_000)
+        desk.between_slices()
+        seconds, improved = desk.now() - began, desk.improvements > improvements
+        desk.exchange.seconds[desk.seat, index] += seconds
+        desk.exchange.wins[desk.seat, index] += improved
+        self._update_standing()
+        arm.streak = (
+            arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + improved / _STREAK_TURNS
+        )
+        merit = self._standing[index] / 4 + min(1.0, arm.streak) / 2
+        arm.due += seconds / (arm.share / self._shares + desk.parameters.greed * merit)
+
+    def run(self) -> None:
+        while True:
+            chosen = min(
+                (arm for arm in self.arms if arm.strategy.is_ready()), key=lambda arm: arm.due
+            )
+            for arm in self.arms:  # time that an arm could not use is not owed to it
+                arm.due = max(arm.due, chosen.due)
+            self._take_turn(chosen)
+            if self.desk.is_over():
+                return

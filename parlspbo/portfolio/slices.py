@@ -7,7 +7,7 @@ from parlspbo.presolve.reduction import Reduction
 from parlspbo.search.state import Search
 
 Kernel = Callable[[Search, int, int], None]
-_SLICE_TICKS = 400_000
+SLICE_TICKS = 400_000
 
 
 class Runner:
@@ -29,7 +29,7 @@ class Runner:
         desk, search = self.desk, self.search
         steps, changes = search.steps, search.ratio_changes
         # Posting packs every variable, which must stay cheap beside the slice.
-        ticks = _SLICE_TICKS + 2 * desk.instance.num_variables
+        ticks = SLICE_TICKS + 2 * desk.instance.num_variables
         self.kernel(
             search, ticks if search.steps else ticks // 8, min(most_steps, desk.flips_left())
         )

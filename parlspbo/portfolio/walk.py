@@ -7,6 +7,7 @@ import numpy as np
 
 from parlspbo.jit.layout import I8
 from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Entry
 from parlspbo.pool.members import draw_restart
 from parlspbo.portfolio.desk import NO_LITERAL, Desk
 from parlspbo.portfolio.slices import Kernel, Runner
@@ -18,11 +19,16 @@ from parlspbo.search.state import NO_COST, make_search, reset_weights
 
 class Walk:
     def __init__(
-        self, desk: Desk, parameters: Parameters, kernel: Kernel = engine.run_weighting
+        self,
+        desk: Desk,
+        parameters: Parameters,
+        kernel: Kernel = engine.run_weighting,
+        start: I8 | None = None,
     ) -> None:
         self.desk, self.parameters, self.kernel = desk, parameters, kernel
+        self._start = desk.job.start if start is None else start
         self._assumed: I8 | None = None
-        self._shared_at = self._fresh_at = self._shared_ticks = 0
+        self._shared_at = self._fresh_at = 0
         self._seen_offspring = np.zeros_like(desk.exchange.offspring.serial)
 
     @cached_property
@@ -32,7 +38,7 @@ class Walk:
         if desk.seat % 2:
             search.settings.objective_lead = math.inf
         search.polarity = desk.exchange.polarity
-        bits = job.start if job.start is not None else self._fresh_bits()
+        bits = self._fresh_bits() if self._start is None else self._start
         literal = job.assumptions[desk.seat] if desk.seat < len(job.assumptions) else NO_LITERAL
         if (
             literal != NO_LITERAL
@@ -88,6 +94,7 @@ class Walk:
         desk, search = self.desk, self.runner.search
         self._shared_at = search.steps
         exchange, costs = desk.exchange, desk.exchange.members.costs()
+        entry: Entry | None
         if fresh := exchange.offspring.news(self._seen_offspring):
             entry = fresh[desk.random.integers(len(fresh))]
         elif self.parameters.restart_from_best:

@@ -21,7 +21,7 @@ _LOOKED_AT = 200  # rivals per row or variable; more rarely finds more
 
 @inner
 def _implies(instance: Instance, amount: I64, room: int, other: int) -> bool:
-    """Does the row spread out in `amount`, whose sum exceeds its degree by `room`, imply `other`?"""
+    """Does the row spread out in `amount`, whose sum is its degree plus `room`, imply `other`?"""
     degree, shared = instance.degree[other], 0
     for term in terms(instance, other):
         own, theirs = amount[instance.literal[term]], instance.coefficient[term]

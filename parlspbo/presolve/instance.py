@@ -34,6 +34,11 @@ class Instance(Struct):
         """How many rows hold each literal."""
         return np.diff(self.column_start[::KINDS])
 
+    @property
+    def mean_cost(self) -> float:
+        """Of the variables that have one; 1 if none does."""
+        return max(1.0, float(self.cost.sum()) / max(1, int(np.count_nonzero(self.cost))))
+
     def cost_of(self, bits: np.ndarray) -> int:
         return int(self.cost @ bits)
 

@@ -56,7 +56,7 @@ def _flat_rows(problem: Problem, linear: Linear) -> tuple[FlatRows, np.ndarray, 
     if not (wide := _wide_rows(rows)).any():
         coefficient, rhs = (a.astype(np.int64, copy=False) for a in (rows.coefficient, rows.rhs))
         return FlatRows(rows.start, rows.literal, coefficient, rhs), sense, linear.origin
-    sides = [(row, sign) for row in np.flatnonzero(wide) for sign in (1, -1)[: sense[row]]]
+    sides = [(row, sign) for row in np.flatnonzero(wide).tolist() for sign in (1, -1)[: sense[row]]]
     narrowed = [_narrow(rows, row, sign) for row, sign in sides]
     for (row, _), (kept, _) in zip(sides, narrowed, strict=True):
         if sum(kept.values()) > INT64_MAX:

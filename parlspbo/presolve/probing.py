@@ -1,4 +1,4 @@
-"""Probing: try both values of a variable, and learn what fails, what both force, and what follows it."""
+"""Probing: try both values of a variable; learn what fails, what both force, and what follows."""
 
 import numpy as np
 

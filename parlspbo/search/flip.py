@@ -88,7 +88,7 @@ def _change_score(search: Search, index: int, amount: int, sign: int) -> None:
 def _rescore_side(
     search: Search, index: int, of_true: bool, low: int, high: int, weight: int, sign: int
 ) -> None:
-    """Add `sign * weight * (min(a, high) - low)` for the true, or the false, terms with `a > low`."""
+    """Add `sign * weight * (min(a, high) - low)` for the true, or false, terms above `low`."""
     instance = search.instance
     first, end = instance.row_start[index], instance.row_start[index + 1]
     if instance.coefficient[end - 1] >= high:  # as in every cardinality row: one change for all

@@ -101,11 +101,11 @@ class Relaxation:
             entry=size * (1 - 2 * negated),
             rhs=rhs / self._largest,
             cost=instance.cost.astype(float),
-            primal=_side(np.bincount(variable, size, count)),
+            primal=_side(np.bincount(variable, size, count).astype(float)),
             dual=_side(self._row_sums),
             reduced=instance.cost.astype(float),
             ahead=np.zeros(count),
-            balance=max(1.0, float(instance.cost.sum())) / max(1, np.count_nonzero(instance.cost)),
+            balance=instance.mean_cost,
         )
 
     @property
@@ -146,6 +146,20 @@ class Relaxation:
             if program.age >= int(self._epoch):
                 self._restart()
 
+    def adopt(self, point: F64, multiplier: F64) -> None:
+        """Take an optimum that a simplex found. The bound is still worked out here."""
+        program = self._program
+        program.primal.result[:] = np.clip(point, 0, 1)
+        program.dual.result[:] = np.maximum(multiplier, 0) * self._largest
+        _iterate(program, 0)
+        self._raise_bound()
+        self.converged = True
+
+    def _raise_bound(self) -> float:
+        value, error = self.dual_value()
+        self.bound = max(self.bound, math.ceil(value - error))
+        return value
+
     def _restart(self) -> None:
         program, moved = self._program, []
         for side in (program.primal, program.dual):
@@ -155,7 +169,5 @@ class Relaxation:
             change = min(4.0, max(0.25, math.sqrt(moved[1] / moved[0] / program.balance)))
             program.balance = min(1e30, program.balance * change)
         program.age, self._epoch = 0, self._epoch * _GROWTH
-        value, error = self.dual_value()
-        self.bound = max(self.bound, math.ceil(value - error))
-        primal = float(program.cost @ self.point)
+        value, primal = self._raise_bound(), float(program.cost @ self.point)
         self.converged = moved[0] < 1e-2 and abs(primal - value) <= 1e-5 * (1 + abs(value))

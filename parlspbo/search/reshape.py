@@ -10,18 +10,6 @@ from parlspbo.presolve.tidy import AT_LEAST
 from parlspbo.search.relaxation import Relaxation
 
 
-def equalities(instance: Instance) -> np.ndarray:
-    """The rows that a mirror image holds tight. Found by hash, so only for guidance."""
-    if not instance.num_rows:
-        return np.zeros(0, bool)
-    first = instance.row_start[:-1]
-    code = np.random.default_rng(0).integers(-(2**63), 2**63 - 1, instance.num_variables)
-    signed = instance.coefficient * (1 - 2 * (instance.literal & 1))
-    rhs = instance.degree + np.add.reduceat(np.minimum(signed, 0), first)
-    digest = np.add.reduceat(signed * code[instance.literal >> 1], first) + rhs
-    return np.isin(digest, -digest)
-
-
 def priced_costs(instance: Instance, multiplier: F64, tight: np.ndarray) -> np.ndarray:
     """Costs less the prices of the equalities: the same order of solutions, with far smaller steps.
 

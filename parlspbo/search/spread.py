@@ -26,9 +26,18 @@ def _reach_row(
 
 @kernel
 def _spread(
-    instance: Instance, origins: I32, wanted: int, random: Random, order: I32, reached: U8, used: U8
+    instance: Instance,
+    origins: I32,
+    given: int,
+    wanted: int,
+    random: Random,
+    order: I32,
+    reached: U8,
+    used: U8,
 ) -> int:
-    head, count, origin = 0, 0, 0
+    for origin in range(given):
+        reached[origins[origin]], order[origin] = 1, origins[origin]
+    head, count, origin = 0, given, given
     while count < wanted:
         if head == count:
             while reached[origins[origin]]:
@@ -49,8 +58,10 @@ def _spread(
     return count
 
 
-def nearest(instance: Instance, origin: int, wanted: int, random: np.random.Generator) -> I32:
-    """`wanted` variables, the nearest to `origin` first."""
+def nearest(
+    instance: Instance, origin: int | np.ndarray, wanted: int, random: np.random.Generator
+) -> I32:
+    """`wanted` variables, the nearest to one or several distinct origins first."""
     count = instance.num_variables
     origins = np.append(origin, random.permutation(count)).astype(np.int32)
     order, wanted = np.empty(count, np.int32), min(wanted, count)
@@ -58,6 +69,7 @@ def nearest(instance: Instance, origin: int, wanted: int, random: np.random.Gene
     _spread(
         instance,
         origins,
+        np.size(origin),
         wanted,
         state,
         order,

@@ -1,7 +1,7 @@
 """The state of one local search, and how it is set up.
 
-Scores are integers, so they cannot drift. A row that falls short by `d` counts
-`weight * ceil(d / 2**shift)`; the shift is 0 unless its coefficients run into millions.
+Scores are integers, so they cannot drift. A flip that changes a row's violation by `d` scores
+`weight * ceil(d / 2**shift)` there; the shift is 0 unless the row's coefficients run into millions.
 """
 
 from typing import Any
@@ -110,8 +110,7 @@ def make_search(
 ) -> Search:
     """Call `load` next. Unscaled, costs count in the user's units, as in the paper."""
     count, cost = instance.num_variables, instance.cost.astype(float)
-    mean_cost = cost.sum() / max(1, np.count_nonzero(cost))
-    scale = ROW_UNIT / max(1.0, mean_cost) if parameters.scale_rows else min(cost_unit, 2.0**60)
+    scale = ROW_UNIT / instance.mean_cost if parameters.scale_rows else min(cost_unit, 2.0**60)
     unit, shift = _row_scales(instance, parameters.scale_rows)
     values: dict[str, Any] = {name: getattr(parameters, name) for name in Settings._fields}
     search = Search(
@@ -128,7 +127,7 @@ def make_search(
         costly=np.empty(count, np.int32),
         candidate=np.empty(count, np.int32),
         ratio=1.0,
-        mean_gain=mean_cost * scale,
+        mean_gain=instance.mean_cost * scale,
         best=np.zeros(count, np.int8),
         best_cost=NO_COST,
         best_violated=instance.num_rows + 1,

@@ -1,4 +1,4 @@
-"""Stands in for CuPy: arrays live in host memory, and kernels run there under the address sanitizer.
+"""Stands in for CuPy: arrays live on the host, and kernels run there under the address sanitizer.
 
 It offers only the calls that the product makes, with CuPy's signatures. HOST_CUDA_FAULT injects
 `error`, `die`, `wrong` or `memory:ENTRIES`. HOST_CUDA_LOG names a file that gets each launch.

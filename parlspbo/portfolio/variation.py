@@ -1,0 +1,41 @@
+"""Settings of the weighting search drawn at random. Each of them wins on some family."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from parlspbo.parameters import Parameters
+
+_OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
+    (0.3, [{"compound": 3}, {"compound": 10}]),
+    (0.35, [{"forget_above": 3}, {"forget_above": 20}, {"forget_above": 200}]),
+    (0.4, [{"random_walk": 0.01, "random_candidate": 0.001}, {"random_walk": 0.4}]),
+    (
+        0.35,
+        [
+            {"objective_step": 0.1},
+            {"objective_step": 4},
+            {"rise_when_feasible": False, "objective_step": 0.02},
+        ],
+    ),
+    (0.35, [{"sample_size": 10}]),
+    (0.3, [{"repair_false_only": False, "care": 0.5}]),
+    (0.15, [{"scale_rows": False}]),
+    (0.5, [{"start": "propagate"}, {"start": "random"}]),
+]
+
+
+def varied(parameters: Parameters, random: np.random.Generator) -> Parameters:
+    changes: dict[str, Any] = {}
+    for chance, options in _OPTIONS:
+        if random.random() < chance:
+            changes |= options[random.integers(len(options))]
+    return parameters.updated(changes)
+
+
+def luby(index: int) -> int:
+    """1, 1, 2, 1, 1, 2, 4, ... from index 1: lengths of tries that suit any unknown problem."""
+    while index & (index + 1):
+        index -= (1 << int(math.log2(index))) - 1
+    return (index + 1) // 2

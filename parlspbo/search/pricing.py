@@ -1,0 +1,172 @@
+"""Wedelin's in-the-middle heuristic (1995): rows price their literals until all agree.
+
+Each row moves its multiplier between the last literal that it needs and the first that it does
+not, then pushes the two groups apart. The push grows until reduced costs alone give a solution.
+No step flips across an equality, which suits partitioning and assignment.
+"""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import F64, I8, I32, I64, U8, Struct, inline, inner, kernel
+from parlspbo.jit.random import Random, below
+from parlspbo.presolve.equalities import leads, mirrors
+from parlspbo.presolve.instance import Instance, column, row_length
+
+AT_LEAST, EXACTLY, MIRROR = 0, 1, 2
+_MOST_PUSH = 0.7
+
+
+class Pricing(Struct):
+    instance: Instance
+    random: Random
+    role: U8  # of an equality's two rows, one is priced and the other is its MIRROR
+    order: I32
+    reduced: F64
+    price: F64  # what each term has taken from its literal's cost, per unit of coefficient
+    lean: F64  # the part of that which is push, and fades
+    rate: F64  # scratch: each term's cost per unit, without this row's multiplier
+    heap: F64
+    heap_amount: I64
+    value: I8
+    slack: I64
+    num_violated: int
+    changed: bool
+    cut_below: float  # the rate of the last literal that the row needs
+    cut_above: float  # and of the next
+    memory: float
+    nudge: float
+    push: float
+    push_step: float
+    ticks: int
+
+
+@inline
+def _set(state: Pricing, literal: int) -> None:
+    instance = state.instance
+    if state.value[literal >> 1] == literal & 1:
+        state.value[literal >> 1] ^= 1
+        state.changed = True
+        for at in column(instance, literal):
+            row = instance.column_row[at]
+            state.num_violated -= 0 > state.slack[row] >= -instance.column_coefficient[at]
+            state.slack[row] += instance.column_coefficient[at]
+        for at in column(instance, literal ^ 1):
+            row = instance.column_row[at]
+            state.num_violated += 0 <= state.slack[row] < instance.column_coefficient[at]
+            state.slack[row] -= instance.column_coefficient[at]
+
+
+@inner
+def _find_cut(state: Pricing, length: int, need: int) -> None:
+    """Weighted quickselect over `heap[:length]`."""
+    keys, amounts = state.heap, state.heap_amount
+    low, high, state.cut_above = 0, length, math.inf
+    while high - low > 1:
+        chosen = low + below(state.random, high - low)
+        pivot, amount = keys[chosen], amounts[chosen]
+        keys[chosen], amounts[chosen] = keys[high - 1], amounts[high - 1]
+        split, taken = low, 0
+        for i in range(low, high - 1):
+            if keys[i] < pivot:
+                taken += amounts[i]
+                keys[i], keys[split] = keys[split], keys[i]
+                amounts[i], amounts[split] = amounts[split], amounts[i]
+                split += 1
+        keys[high - 1], amounts[high - 1] = keys[split], amounts[split]
+        keys[split], amounts[split] = pivot, amount
+        if taken >= need:
+            high, state.cut_above = split, pivot
+        elif taken + amount >= need:
+            for i in range(split + 1, high):
+                state.cut_above = min(state.cut_above, keys[i])
+            low, high = split, split + 1
+        else:
+            low, need = split + 1, need - taken - amount
+    state.cut_below = keys[low]
+
+
+@inner
+def _price_row(state: Pricing, row: int) -> None:
+    instance, first, length = (
+        state.instance,
+        state.instance.row_start[row],
+        row_length(state.instance, row),
+    )
+    least, second = math.inf, math.inf
+    for i in range(length):
+        literal, amount = instance.literal[first + i], instance.coefficient[first + i]
+        state.lean[first + i] *= state.memory
+        own = -state.reduced[literal >> 1] if literal & 1 else state.reduced[literal >> 1]
+        rate = own / amount + state.price[first + i] - state.lean[first + i]
+        state.rate[i], state.heap[i], state.heap_amount[i] = rate, rate, amount
+        least, second = min(least, rate), min(second, max(least, rate))
+    if instance.degree[row] == 1:
+        state.cut_below, state.cut_above = least, second
+    else:
+        _find_cut(state, length, instance.degree[row])
+    low, high = state.cut_below, state.cut_above if state.cut_above < math.inf else state.cut_below
+    multiplier, cut = (low + high) / 2, low
+    if multiplier < 0 and state.role[row] == AT_LEAST:
+        multiplier, cut, high = 0.0, max(low, 0.0), low
+    push = state.push / (1 - state.push) * (high - low) + state.nudge / instance.coefficient[first]
+    for i in range(length):
+        literal, chosen = instance.literal[first + i], state.rate[i] <= cut
+        state.lean[first + i] += push if chosen else -push
+        price = multiplier + state.lean[first + i]
+        change = (price - state.price[first + i]) * instance.coefficient[first + i]
+        state.reduced[literal >> 1] += change if literal & 1 else -change
+        state.price[first + i] = price
+        _set(state, literal ^ (not chosen))
+    state.ticks += 5 + 2 * length
+
+
+@inline
+def is_open(state: Pricing) -> bool:
+    """A run ends at a solution that a whole sweep leaves alone, or when more push is useless."""
+    return (state.changed or state.num_violated > 0) and state.push < _MOST_PUSH
+
+
+@kernel
+def sweep_rows(state: Pricing, ticks: int) -> None:
+    rows, last = state.instance.num_rows, state.ticks + ticks
+    while state.ticks < last and is_open(state):
+        state.changed = False
+        for i in range(rows):
+            other = i + below(state.random, rows - i)
+            row, state.order[other] = state.order[other], state.order[i]
+            state.order[i] = row
+            if state.role[row] != MIRROR:
+                _price_row(state, row)
+        state.push += state.push_step
+        state.ticks += rows
+
+
+def make_pricing(instance: Instance, random: np.random.Generator, sweeps: float) -> Pricing:
+    """A run with settings drawn at random, whose push reaches its limit after about `sweeps`."""
+    first, count = instance.row_start[:-1], instance.num_variables
+    longest = int(np.diff(instance.row_start).max())
+    mirror = mirrors(instance)
+    slack = np.add.reduceat(instance.coefficient * (instance.literal & 1), first) - instance.degree
+    return Pricing(
+        instance=instance,
+        random=Random(state=int(random.integers(2**63))),
+        role=np.where(
+            mirror < 0, AT_LEAST, np.where(leads(instance, mirror), EXACTLY, MIRROR)
+        ).astype(np.uint8),
+        order=np.arange(instance.num_rows, dtype=np.int32),
+        reduced=instance.cost / instance.mean_cost + 1e-3 * random.uniform(-1, 1, count),
+        price=np.zeros(instance.nonzeros),
+        lean=np.zeros(instance.nonzeros),
+        rate=np.empty(longest),
+        heap=np.empty(longest),
+        heap_amount=np.empty(longest, np.int64),
+        value=np.zeros(count, np.int8),
+        slack=slack,
+        num_violated=int((slack < 0).sum()),
+        changed=True,
+        memory=random.uniform(0.1, 0.7),
+        nudge=10 ** random.uniform(-3.3, -1.6),
+        push_step=_MOST_PUSH / sweeps,
+    )
