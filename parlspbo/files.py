@@ -1,7 +1,6 @@
 """Private. Writing files so that a reader, or a kill, never meets half of one."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +14,7 @@ def _is_stream(path: Path) -> bool:
 
 
 def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+    return path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.tmp")
 
 
 def write_atomically(path: Path, content: bytes | str | Iterable[str]) -> None:

@@ -31,6 +31,7 @@ from parlspbo.search.state import NO_COST
 
 _PRESOLVE_SHARE = 0.07
 _CLUSTER_ASSUMPTIONS = 33
+_LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 
 
@@ -171,6 +172,7 @@ class Run:
         del job
         try:
             self._coordinate(searchers)
+            self._collect(searchers)  # before closing, which may outlast a caller's patience
         finally:
             searchers.close()
         self.ledger.tally = searchers.poll()
@@ -181,12 +183,12 @@ class Run:
 
     def _coordinate(self, searchers: Searchers) -> None:
         began = next_check = time.monotonic()
-        while (
-            not self._is_done()
-            and not self.ledger.verdict
-            and (now := time.monotonic()) < self.deadline
-        ):
+        while not self._is_done() and not self.ledger.verdict:
             tally = self.ledger.tally = searchers.poll()
+            # Workers that start late get a moment all the same.
+            is_starting = tally.seconds < min(_LEAST_SEARCH, self.options.time_limit / 2)
+            if (now := time.monotonic()) >= self.deadline + _STARTING_GRACE * is_starting:
+                return
             if tally.finished:
                 return
             if now >= next_check:
@@ -195,9 +197,8 @@ class Run:
                 next_check = now + min(
                     1.0, (time.thread_time() - busy) / _CHECK_SHARE, (now - began) / 4
                 )
-            time.sleep(
-                max(0.0, min(0.025, 0.001 + (now - began) / 10, self.deadline - time.monotonic()))
-            )
+            pause = min(0.025, 0.001 + (now - began) / 10, self.deadline - time.monotonic())
+            time.sleep(max(0.001, pause))
 
     def _collect(self, searchers: Searchers) -> None:
         ledger, reduction = self.ledger, self._reduction

@@ -8,9 +8,9 @@ from parlspbo.model.linearise import linearise
 from parlspbo.parallel.worker import search
 from parlspbo.parameters import Parameters
 from parlspbo.pool.exchange import Exchange
+from parlspbo.portfolio.core import advance_relaxation
 from parlspbo.portfolio.desk import Desk, Job
 from parlspbo.portfolio.outside import LpNeighbourhood, Neighbourhood, Whole
-from parlspbo.portfolio.parts import advance_relaxation
 from parlspbo.presolve.normalise import normalise
 from parlspbo.search.state import NO_COST
 

@@ -5,7 +5,10 @@ itself numba would optimise every function again inside each of its callers.
 """
 
 import importlib
+import os
 import sys
+import threading
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -68,11 +71,20 @@ def compile_module(name: str) -> bytes:
     return machine.emit_object(module)
 
 
-def main() -> None:
-    for line in sys.stdin:
-        name = line.strip()
+def _build(name: str) -> None:
+    try:
         write_atomically(cache.object_path(name), cache.seal(compile_module(name)))
         print(name, flush=True)
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
+
+
+def main() -> None:
+    """The next name comes only after our answer, so the input ends early only if the asker died."""
+    for line in sys.stdin:
+        threading.Thread(target=_build, args=(line.strip(),), daemon=True).start()
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -143,12 +143,12 @@ class Team:
         exchange = self.exchange
         exchange.stop[0] = 1
         end, seats = time.monotonic() + _PARTING_SECONDS, list(self._seats)
-        while (exchange.phase[seats] != Phase.FINISHED).any() and time.monotonic() < end:
+        while (exchange.phase[seats] == Phase.WORKING).any() and time.monotonic() < end:
             time.sleep(0.0005)
         leaving = []
         for seat, process in self._seats.items():
             held_gpu = seat == exchange.service_seat and self.job.gpu is not None
-            if exchange.phase[seat] == Phase.FINISHED and not held_gpu:
+            if exchange.phase[seat] != Phase.WORKING and not held_gpu:
                 processes.give_back(process)
             else:
                 process.kill()

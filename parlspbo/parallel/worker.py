@@ -57,13 +57,13 @@ def serve(job: Job, gpu: int | None) -> None:
 def _take_seat(ticket: Ticket, seat: int, gpu: int | None) -> None:
     try:
         job: Job = ticket.open()
-    except FileNotFoundError:  # the solve is over already
+    except OSError:  # the solve is over already
         return
     job.exchange.began[seat] = job.exchange.began[seat] or time.monotonic()
     job.exchange.phase[seat] = Phase.WORKING
     if seat == job.exchange.service_seat:
         serve(job, gpu)
-    else:
+    elif not job.exchange.stop[0]:
         search(job, seat)
     job.exchange.phase[seat] = Phase.FINISHED
 
@@ -84,7 +84,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     orders: queue.SimpleQueue[tuple[Ticket, int, int | None]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
-    cache.kernel_modules()
+    for module in cache.kernel_modules():  # hash the sources while the problem is being read
+        cache.object_path(module)
     gc.freeze()
     try:
         while True:

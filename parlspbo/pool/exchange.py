@@ -111,6 +111,7 @@ class Exchange:
         )
         self.seconds = np.zeros((seats, len(STRATEGIES)))
         self.wins = np.zeros((seats, len(STRATEGIES)), np.int64)  # turns that beat the best of all
+        self.rewards = np.zeros((seats, len(STRATEGIES)))  # the same, each by its size
         self.began = np.zeros(seats)  # on the monotonic clock, as is the next
         self.due = np.zeros(seats)  # when an outside call counts as hung; 0 outside one
         # Written by the service:

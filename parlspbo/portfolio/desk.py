@@ -67,7 +67,9 @@ class Desk:
         self.random = np.random.default_rng([job.seed, seat, int(job.exchange.flips[seat])])
         self.between_slices: Callable[[], None] = lambda: None
         self.improvements = 0  # of the best of all seats, made here
+        self.saved = 0  # by those among them that followed a solution
         self._born, self._nominal = time.monotonic(), 0.0
+        self._seen_offspring = np.zeros_like(job.exchange.offspring.serial)
         self._quota = UNLIMITED
         if job.max_flips is not None:
             self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - seat) // job.workers)
@@ -112,11 +114,22 @@ class Desk:
         best = self.exchange.records.best()
         return best.bits(self.instance.num_variables) if best else None
 
+    def fresh_offspring(self) -> I8 | None:
+        """One that the service has bred since the last call."""
+        fresh = self.exchange.offspring.news(self._seen_offspring)
+        return (
+            fresh[self.random.integers(len(fresh))].bits(self.instance.num_variables)
+            if fresh
+            else None
+        )
+
     def post(self, bits: I8, cost: int, violated: int = 0) -> None:
         known = self.exchange.records.best()
         self.improvements += (
             not known or violated < known.violated or (not violated and cost < known.cost)
         )
+        if known and not known.violated + violated:
+            self.saved += max(0, known.cost - cost)
         self.exchange.post(self.seat, Entry(cost, violated, pack(bits)))
 
     def post_checked(self, bits: I8) -> None:

@@ -1,9 +1,11 @@
 """Which strategies a seat runs. A new one adds a line here, its name and its share."""
 
 from parlspbo.portfolio.annealer import Annealer
+from parlspbo.portfolio.core import Core
 from parlspbo.portfolio.desk import Desk
+from parlspbo.portfolio.focus import Focus
 from parlspbo.portfolio.outside import LpNeighbourhood, Neighbourhood, Whole
-from parlspbo.portfolio.parts import Core, Focus, Pricer
+from parlspbo.portfolio.pricer import Pricer
 from parlspbo.portfolio.scheduler import Arm
 from parlspbo.portfolio.variants import Variants
 from parlspbo.portfolio.walk import Walk
@@ -11,60 +13,59 @@ from parlspbo.search import engine
 
 _CPSAT_STYLES = ["lp", "cores", "clauses", "default"]
 _BUDGETED = {"random_walk": 0.001, "sample_size": 200, "forget_above": 100}
-_GUEST = 0.1  # the part of its share that a strategy has on the seats that are not its own
 _LATE = 3.0
 
 
-def _whole_arms(desk: Desk) -> list[Arm]:
-    """HiGHS goes first where columns far outnumber rows, CP-SAT elsewhere."""
-    parameters, turn = desk.parameters, desk.seat // 2 % len(_CPSAT_STYLES)
-    styles = [{"style": s, "thorough": False} for s in _CPSAT_STYLES[turn:] + _CPSAT_STYLES[:turn]]
-    is_wide = (
-        desk.instance.num_variables > 2 * desk.instance.num_rows and desk.instance.nonzeros > 5000
-    )
+def _is_wide(desk: Desk) -> bool:
+    """With many more columns than rows, the LP usually says much about the solution."""
+    return desk.instance.num_variables > 2 * desk.instance.num_rows
+
+
+def _even_arms(desk: Desk) -> list[Arm]:
+    shares, lp = desk.parameters, 3.0 if _is_wide(desk) else 0.2
+    budgeted = Walk(desk, shares.updated(_BUDGETED), engine.run_budget)
     return [
+        Arm("budget", budgeted, shares.budget_share),
+        Arm("pricing", Pricer(desk), shares.pricing_share * lp),
+    ]
+
+
+def _odd_arms(desk: Desk) -> list[Arm]:
+    shares, wide = desk.parameters, _is_wide(desk)
+    arms = [Arm("core", Core(desk), shares.core_share * (3.0 if wide else 0.4))]
+    if not shares.exact:
+        return arms
+    turn = desk.seat // 2 % len(_CPSAT_STYLES)
+    styles = [{"style": s, "thorough": False} for s in _CPSAT_STYLES[turn:] + _CPSAT_STYLES[:turn]]
+    cpsat, highs = Whole(desk, "cpsat", styles), Whole(desk, "highs", [{"thorough": False}])
+    lp_first = wide and desk.instance.nonzeros > 5000
+    return [
+        *arms,
         Arm(
-            "cpsat",
-            Whole(desk, "cpsat", styles),
-            parameters.cpsat_share * (0.3 if is_wide else 1),
-            3 * _LATE if is_wide else 0.3,
+            "lp_neighbourhood",
+            LpNeighbourhood(desk),
+            shares.lp_neighbourhood_share * (3.0 if wide else 0.4),
+            0.1,
         ),
-        Arm("highs", Whole(desk, "highs", [{"thorough": False}]), parameters.highs_share, _LATE),
+        Arm("neighbourhood", Neighbourhood(desk), shares.neighbourhood_share, 1),
+        Arm("cpsat", cpsat, shares.cpsat_share, 3 * _LATE if lp_first else 0.3),
+        Arm("highs", highs, shares.highs_share, _LATE),
     ]
 
 
 def lineup(desk: Desk) -> list[Arm]:
-    """Even seats keep flipping. Odd seats own the LP and the outside solvers."""
-    parameters = desk.parameters
-    arms = [Arm("walk", Walk(desk, parameters), max(1e-6, parameters.walk_share))]
-    if not parameters.portfolio:
+    """Even seats never stop flipping. Odd seats own the LP and the outside solvers."""
+    shares, is_even = desk.parameters, desk.seat % 2 == 0
+    arms = [Arm("walk", Walk(desk, shares), max(1e-6, shares.walk_share) * (1 if is_even else 0.3))]
+    if not shares.portfolio:
         return arms
-    is_even, is_odd = desk.seat % 2 == 0, desk.seat % 2 == 1 or desk.job.workers == 1
-    even, odd = (1 if own else _GUEST for own in (is_even, is_odd))
     arms += [
-        Arm("variant", Variants(desk), parameters.variant_share),
-        Arm(
-            "budget",
-            Walk(desk, parameters.updated(_BUDGETED), engine.run_budget),
-            parameters.budget_share * even,
-        ),
-        Arm("anneal", Annealer(desk), parameters.anneal_share),
-        Arm("focus", Focus(desk), parameters.focus_share),
-        Arm("pricing", Pricer(desk), parameters.pricing_share * even),
-        Arm("core", Core(desk), parameters.core_share * odd),
+        Arm("variant", Variants(desk), shares.variant_share * (0.5 if is_even else 1)),
+        Arm("anneal", Annealer(desk), shares.anneal_share),
+        Arm("focus", Focus(desk), shares.focus_share),
     ]
-    if parameters.exact:
-        arms.append(
-            Arm(
-                "neighbourhood",
-                Neighbourhood(desk),
-                parameters.neighbourhood_share * odd,
-                1 if is_odd else 2 * _LATE,
-            )
-        )
-    if parameters.exact and is_odd:
-        arms.append(
-            Arm("lp_neighbourhood", LpNeighbourhood(desk), parameters.lp_neighbourhood_share, 0.1)
-        )
-        arms += _whole_arms(desk)
+    if is_even:
+        arms += _even_arms(desk)
+    if not is_even or desk.job.workers == 1:
+        arms += _odd_arms(desk)
     return [arm for arm in arms if arm.share > 0]

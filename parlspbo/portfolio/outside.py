@@ -10,8 +10,8 @@ import numpy as np
 from parlspbo.exact.task import Answer, Task
 from parlspbo.jit.layout import I8
 from parlspbo.portfolio import neighbourhoods
+from parlspbo.portfolio.core import advance_relaxation
 from parlspbo.portfolio.desk import Desk
-from parlspbo.portfolio.parts import advance_relaxation
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.presolve.propagation import UNSET
 from parlspbo.presolve.reduction import Infeasible, Reduction, image_of, substitute

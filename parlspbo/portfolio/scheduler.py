@@ -11,6 +11,7 @@ import numpy as np
 
 from parlspbo.pool.exchange import STRATEGIES
 from parlspbo.portfolio.desk import Desk, Strategy
+from parlspbo.portfolio.rewards import Yardstick
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
 _MEMORY = 0.8  # what is left of older standing after each improvement
@@ -30,18 +31,19 @@ class Scheduler:
     def __init__(self, desk: Desk, arms: list[Arm]) -> None:
         """The first arm must always be ready."""
         self.desk, self.arms = desk, arms
-        self._standing, self._wins = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES))
+        self._standing, self._rewards = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES))
+        self._yardstick = Yardstick()
         self._shares = sum(arm.share for arm in arms)
 
     def _update_standing(self) -> None:
-        wins = self.desk.exchange.wins.sum(axis=0)
-        fresh, self._wins = wins - self._wins, wins.astype(float)
-        if count := fresh.sum():
+        rewards = self.desk.exchange.rewards.sum(axis=0)
+        fresh, self._rewards = rewards - self._rewards, rewards
+        if (count := fresh.sum()) > 0:
             self._standing += (fresh / count - self._standing) * (1 - _MEMORY**count)
 
     def _take_turn(self, arm: Arm) -> None:
         desk, index = self.desk, STRATEGIES.index(arm.name)
-        began, improvements = desk.now(), desk.improvements
+        began, improvements, saved = desk.now(), desk.improvements, desk.saved
         length = min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began))
         arm.strategy.work(length)
         desk.charge(10_000)
@@ -49,11 +51,17 @@ class Scheduler:
         seconds, improved = desk.now() - began, desk.improvements > improvements
         desk.exchange.seconds[desk.seat, index] += seconds
         desk.exchange.wins[desk.seat, index] += improved
+        reward = (
+            self._yardstick.reward((desk.saved - saved) * length / max(length, seconds))
+            if improved
+            else 0
+        )
+        desk.exchange.rewards[desk.seat, index] += reward
         self._update_standing()
         arm.streak = (
-            arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + improved / _STREAK_TURNS
+            arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + reward / _STREAK_TURNS
         )
-        merit = self._standing[index] / 4 + min(1.0, arm.streak) / 2
+        merit = (self._standing[index] + min(1.0, arm.streak)) / 2
         arm.due += seconds / (arm.share / self._shares + desk.parameters.greed * merit)
 
     def run(self) -> None:

@@ -35,6 +35,8 @@ class Variants:
         self._tries += 1
         again = self._proven and desk.random.random() < 0.4
         parameters = self._proven[0] if again else varied(desk.parameters, desk.random)
-        self._walk = Walk(
-            desk, parameters, start=desk.best_bits() if desk.random.random() < 0.7 else None
-        )
+        start = None
+        if desk.random.random() < 0.7:
+            child = desk.fresh_offspring() if desk.random.random() < 0.5 else None
+            start = desk.best_bits() if child is None else child
+        self._walk = Walk(desk, parameters, start=start)

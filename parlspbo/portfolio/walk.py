@@ -7,7 +7,6 @@ import numpy as np
 
 from parlspbo.jit.layout import I8
 from parlspbo.parameters import Parameters
-from parlspbo.pool.exchange import Entry
 from parlspbo.pool.members import draw_restart
 from parlspbo.portfolio.desk import NO_LITERAL, Desk
 from parlspbo.portfolio.slices import Kernel, Runner
@@ -29,7 +28,6 @@ class Walk:
         self._start = desk.job.start if start is None else start
         self._assumed: I8 | None = None
         self._shared_at = self._fresh_at = 0
-        self._seen_offspring = np.zeros_like(desk.exchange.offspring.serial)
 
     @cached_property
     def runner(self) -> Runner:
@@ -90,20 +88,19 @@ class Walk:
         engine.load(search, bits)
         self.runner.post_best()
 
+    def _draw_member(self) -> I8 | None:
+        desk, exchange, own_best = self.desk, self.desk.exchange, self.runner.search.best_cost
+        if self.parameters.restart_from_best:
+            return desk.best_bits() if exchange.best_cost() < own_best else None
+        slot = draw_restart(exchange.members.costs(), min(own_best, NO_COST - 1), desk.random)
+        entry = None if slot is None else exchange.members.get(slot)
+        return entry.bits(desk.instance.num_variables) if entry else None
+
     def _restart_from_pool(self) -> None:
-        desk, search = self.desk, self.runner.search
-        self._shared_at = search.steps
-        exchange, costs = desk.exchange, desk.exchange.members.costs()
-        entry: Entry | None
-        if fresh := exchange.offspring.news(self._seen_offspring):
-            entry = fresh[desk.random.integers(len(fresh))]
-        elif self.parameters.restart_from_best:
-            entry = exchange.records.best() if exchange.best_cost() < search.best_cost else None
-        else:
-            slot = draw_restart(costs, min(search.best_cost, NO_COST - 1), desk.random)
-            entry = None if slot is None else exchange.members.get(slot)
-        if entry:
-            bits = entry.bits(desk.instance.num_variables)
+        desk, self._shared_at = self.desk, self.runner.search.steps
+        if (bits := desk.fresh_offspring()) is not None or (
+            bits := self._draw_member()
+        ) is not None:
             agrees = self._assumed is not None and not (self._assumed == 1 - bits).any()
             self._move_to(bits, keep_assumption=agrees)
-            exchange.restarts[desk.seat] += 1
+            desk.exchange.restarts[desk.seat] += 1

@@ -14,7 +14,7 @@ from parlspbo.search.record import record
 from parlspbo.search.scores import drop_candidate
 from parlspbo.search.state import Search
 
-_RESPONSE = 0.02
+_RESPONSE, _FADING = 0.02, 0.999
 
 
 class Annealing(Struct):
@@ -23,6 +23,7 @@ class Annealing(Struct):
     temperature: float
     acceptance: float  # the share of uphill moves that the temperature is steered to let pass
     moves: int
+    reach: float  # twice the length of the chains that were accepted of late
 
 
 @inline
@@ -32,10 +33,10 @@ def _clear_candidates(search: Search) -> None:
 
 
 @inner
-def _repair(search: Search) -> bool:
+def _repair(search: Search, longest: int) -> bool:
     while search.num_violated:
         index = best_repair(search, search.violated[search.num_violated - 1])
-        if index == NONE or search.chain_length >= search.settings.chain_length:
+        if index == NONE or search.chain_length >= longest:
             return False
         extend(search, index)
     return True
@@ -80,9 +81,16 @@ def annealing_steps(search: Search, annealing: Annealing, last_tick: int, last_s
             extend(search, annealing.leader[below(search.random, annealing.num_leaders)])
         else:
             extend(search, search.costly[below(search.random, search.num_costly)])
-        if _repair(search):
+        longest = search.settings.chain_length
+        annealing.reach *= _FADING
+        # Long chains are dear and rarely accepted, so most moves stop at what has been paying.
+        if _repair(
+            search, min(longest, 4 + int(annealing.reach)) if annealing.moves % 31 else longest
+        ):
+            repaired = search.chain_length
             _lift(search)
             record(search)
             if _accepts(search, annealing, search.cost - before):
+                annealing.reach = max(annealing.reach, 2.0 * repaired * (search.cost != before))
                 continue
         roll_back(search, 0)

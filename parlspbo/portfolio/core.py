@@ -1,0 +1,57 @@
+"""Local search and pricing in the core of the LP relaxation."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.portfolio import neighbourhoods
+from parlspbo.portfolio.desk import TICKS_A_SECOND, Desk
+from parlspbo.portfolio.episodes import Episodes, Steps
+from parlspbo.portfolio.slices import SLICE_TICKS
+from parlspbo.presolve.equalities import mirrors
+from parlspbo.search import reshape
+
+_LP_STEPS = 300  # before the LP is worth following
+
+
+def advance_relaxation(desk: Desk, seconds: float) -> bool:
+    """Work on the LP if it still needs it; says whether it can guide by now."""
+    relaxation, end = desk.relaxation, desk.now() + seconds
+    while not relaxation.converged and desk.now() < end and not desk.is_over():
+        steps = 1 + SLICE_TICKS // relaxation.ticks_a_step
+        relaxation.advance(steps)
+        desk.charge(steps * relaxation.ticks_a_step + 10_000)
+        desk.prove(relaxation.bound)
+    return relaxation.converged or relaxation.steps >= _LP_STEPS
+
+
+class Core(Episodes):
+    """Searches the variables that the LP is least sure of, under its reduced costs."""
+
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._width = 2.5  # in fractional variables
+
+    @cached_property
+    def _tight(self) -> np.ndarray:
+        return mirrors(self.desk.instance) >= 0
+
+    def episode(self) -> Steps:
+        desk, relaxation = self.desk, self.desk.relaxation
+        if not advance_relaxation(desk, 30 * relaxation.ticks_a_step / TICKS_A_SECOND + 0.002):
+            return
+        share = neighbourhoods.fractional_share(desk)
+        self._width = max(1.5, min(1 / share, self._width * (0.85 if self.was_feasible else 1.5)))
+        best = desk.best_bits() if desk.random.random() < 0.5 else None
+        values = neighbourhoods.lp_core(desk, best, min(1.0, share * self._width))
+        cost = reshape.priced_costs(desk.instance, relaxation.multiplier, self._tight)
+        if not (part := self.cut(values, cost)):
+            return
+        if self.episodes % 2 and desk.parameters.pricing_share:
+            yield from self.price(part, 300 * math.sqrt(self.episodes))
+        else:
+            rounded = (relaxation.point > desk.random.uniform(0.3, 0.7, len(values))).astype(
+                np.int8
+            )
+            yield from self.walk(part, part.project(rounded), 300 * math.sqrt(self.episodes))

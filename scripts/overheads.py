@@ -1,0 +1,120 @@
+"""What a solve costs beyond its search: start-up, reading, size, workers, and the Python API."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+import parlspbo
+
+COMMAND = [sys.executable, "-m", "parlspbo"]
+EXAMPLE = Path(__file__).parent.parent / "examples" / "seating.opb"
+
+
+def seconds(action: Callable[[], object], times: int = 5) -> float:
+    def once() -> float:
+        began = time.perf_counter()
+        action()
+        return time.perf_counter() - began
+
+    return statistics.median(once() for _ in range(times))
+
+
+def run(*arguments: object, **options: Any) -> None:
+    subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, check=True, **options)
+
+
+def write_covering(path: Path, nonzeros: int) -> None:
+    random, count = np.random.default_rng(0), nonzeros // 10
+    with open(path, "w") as file:
+        print("min:", *(f"+{1 + v % 9} x{v + 1}" for v in range(count)), ";", file=file)
+        terms = np.stack(
+            [random.integers(1, 9, nonzeros), random.integers(1, count + 1, nonzeros)], 1
+        )
+        np.savetxt(file, terms.reshape(-1, 20), fmt="+%d x%d " * 10 + ">= 9 ;")
+
+
+def watched(path: Path, *arguments: object) -> dict[str, Any]:
+    """The report of a solve, with its peak memory and the coordinator's load in the second half."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*COMMAND, "solve", *map(str, (path, *arguments)), "--json", f"{folder}/report"]
+        child, samples, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), [], 0
+        while child.poll() is None:
+            try:
+                peak = max(peak, sum(p.memory_full_info().pss for p in [child, *child.children()]))
+                samples.append((time.monotonic(), sum(child.cpu_times()[:2])))
+            except psutil.Error:
+                continue
+            time.sleep(0.3)
+        (then, used), (now, total) = samples[len(samples) // 2 - 1], samples[-2]
+        report = json.loads(Path(folder, "report").read_text())
+    return report | {"megabytes": peak / 1e6, "load": (total - used) / max(1e-9, now - then)}
+
+
+def start_up(folder: Path) -> None:
+    empty = os.environ | {"PARLSPBO_CACHE": str(folder / "cache")}
+    print(f"compilation: {seconds(lambda: run('info', EXAMPLE, env=empty), 1):.1f} s")
+    print(f"--help: {seconds(lambda: run('--help')):.2f} s")
+    print(
+        f"start, one flip, exit: {seconds(lambda: run('solve', EXAMPLE, '--max-flips', 1)):.2f} s"
+    )
+
+
+def sizes(folder: Path) -> None:
+    for nonzeros in (10**6, 10**7):
+        write_covering(path := folder / "large.opb", nonzeros)
+        rate = path.stat().st_size / 1e6 / seconds(lambda path=path: parlspbo.read(path), 3)  # type: ignore[misc]
+        print(f"{nonzeros:,} nonzeros: reading {rate:.0f} MB/s")
+        paper = ("--max-flips", 20000, "--preset", "paper")
+        for flags in ((*paper, "-j", 1), (*paper, "-j", 2), ("-t", 15, "-j", 2)):
+            report = watched(path, *flags)
+            first, last = report["wall_seconds"] - report["search_seconds"], report["wall_seconds"]
+            print(
+                " ", *flags, f"searches {first:.1f} to {last:.1f} s, {report['megabytes']:.0f} MB"
+            )
+
+
+def workers(_: Path) -> None:
+    runs = [
+        [watched(EXAMPLE, "--preset", "paper", "-t", 4, "-j", j, "--seed", seed) for j in (1, 2)]
+        for seed in range(3)
+    ]
+    one, two = (
+        statistics.median(r["flips"] / r["search_seconds"] for r in same)
+        for same in zip(*runs, strict=True)
+    )
+    print(f"two workers: {two / one:.2f} times the flips; coordinator {runs[-1][1]['load']:.1%}")
+    report = watched(EXAMPLE, "--preset", "paper", "-t", 30, "-j", 64)
+    print(f"-j 64 -t 30: coordinator {report['load']:.1%}, ends at {report['wall_seconds']:.2f} s")
+
+
+def api(_: Path) -> None:
+    def build() -> None:
+        model = parlspbo.Model()
+        x = [model.binary() for _ in range(1000)]
+        for row in range(1000):
+            model.add(sum((row + 2) * v for v in x) >= row)
+        model._problem()
+
+    print(f"a million terms: {seconds(build, 3):.2f} s")
+    model = parlspbo.Model()
+    x = model.binaries(30)
+    model.add((np.arange(30) + 9) @ x == 200)
+    model.minimise(np.arange(30) ** 2 % 17 @ x)
+    print(f"a repeat call: {1000 * seconds(lambda: parlspbo.solve(model, max_flips=2), 41):.0f} ms")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (start_up, sizes, workers, api)}
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))

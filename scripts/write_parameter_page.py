@@ -1,0 +1,25 @@
+"""Rewrites the table in docs/parameters.md from the table in the code."""
+
+from pathlib import Path
+
+from parlspbo.bench.tables import escaped
+from parlspbo.parameters import SPECS, Spec
+
+PAGE = Path(__file__).parent.parent / "docs" / "parameters.md"
+HEADER = "| Name | Default | Allowed | Tuned over | Meaning |\n|---|---|---|---|---|\n"
+
+
+def _row(name: str, spec: Spec) -> str:
+    tuned = "" if spec.tune is None else "all" if not spec.tune else ", ".join(map(str, spec.tune))
+    tuned += " (log)" * spec.log + f"; needs `{spec.needs}`" * bool(tuned and spec.needs)
+    meaning = escaped(spec.help).replace("\\`", "`")
+    return f"| `{name}` | {str(spec.default).lower()} | {spec.allowed()} | {tuned} | {meaning} |\n"
+
+
+def page() -> str:
+    prose = PAGE.read_text(encoding="utf-8").partition(HEADER)[0]
+    return prose + HEADER + "".join(_row(name, spec) for name, spec in SPECS.items())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
