@@ -121,7 +121,7 @@ class Parameters:
     service_share: float = _p(0.03, "Share of a core that breeding may use without a GPU.", 0, 100)
     # The portfolio
     portfolio: bool = _p(True, "Share time among strategies. Off, only the weighting search runs.")
-    walk_share: float = _share(1.2, "the weighting search")
+    walk_share: float = _share(1.8, "the weighting search")
     variant_share: float = _share(1.0, "weighting searches with random settings")
     budget_share: float = _share(0.15, "the search under a cost budget")
     anneal_share: float = _share(0.5, "annealing by compound moves")
@@ -132,9 +132,9 @@ class Parameters:
                       0, 1000, tune=(0.3, 20), log=True, needs="portfolio")
     chain_length: int = _p(200, "The most repairs in an annealing move.",
                            1, 1e6, tune=(10, 1000), log=True, needs="portfolio")
-    hottest: float = _p(0.1, "Share of uphill moves accepted as a cooling begins.",
+    hottest: float = _p(0.05, "Share of uphill moves accepted as a cooling begins.",
                         1e-6, 0.9, tune=(0.01, 0.5), log=True, needs="portfolio")
-    coldest: float = _p(0.001, "Share of uphill moves accepted as it ends.",
+    coldest: float = _p(0.002, "Share of uphill moves accepted as it ends.",
                         1e-6, 0.9, tune=(1e-4, 0.01), log=True, needs="portfolio")
     # Exact help
     exact: bool = _p(True, "Use CP-SAT and HiGHS.", needs="portfolio")

@@ -23,13 +23,13 @@ from parlspbo.portfolio.desk import Job
 from parlspbo.portfolio.starts import closest_assignment, completed, draw_assumptions
 from parlspbo.presolve.instance import is_feasible
 from parlspbo.presolve.normalise import normalise
-from parlspbo.presolve.passes import presolve
+from parlspbo.presolve.passes import presolve, unmerged
 from parlspbo.presolve.propagation import UNSET
 from parlspbo.presolve.reduction import Infeasible, Reduction
 from parlspbo.result import Result, Status
 from parlspbo.search.state import NO_COST
 
-_PRESOLVE_SHARE = 0.07
+_PRESOLVE_SHARE = 0.06
 _CLUSTER_ASSUMPTIONS = 33
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
@@ -107,6 +107,7 @@ class Run:
                 self._reduction, assumptions = draw_assumptions(
                     self._reduction, seats, options.seed
                 )
+            loose = unmerged(reduction, self._reduction) if parameters.presolve else None
         except Infeasible:
             self._explain_conflict(reduction)
             raise
@@ -130,6 +131,7 @@ class Run:
             assumptions,
             None if start is None else reduction.project(start),
             options.gpu,
+            loose,
         )
 
     def _complete_start(self, reduction: Reduction, count: int) -> I8 | None:

@@ -1,5 +1,6 @@
 """The `parlspbo` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import os
 import sys
 
@@ -33,6 +34,7 @@ def _options(version: flags.Version = False) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports and readers make many objects, and hardly any cycles
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on workers' cores
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -29,6 +29,8 @@ _REFUSED = {
     "INDICATORS",
     "GENCONS",
 }
+_LOWER_OF: dict[str, Side] = {"BV": 0, "FR": -math.inf, "MI": -math.inf}
+_UPPER_OF: dict[str, Side] = {"BV": 1, "FR": math.inf, "PL": math.inf}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
@@ -193,9 +195,9 @@ class _Reader:
         self.bounded.add(column.name)
         column.is_integer |= kind in ("BV", "UI", "LI")
         if kind not in ("UP", "UI", "PL"):
-            column.lower = {"BV": 0, "FR": -math.inf, "MI": -math.inf}.get(kind, value)
+            column.lower = _LOWER_OF.get(kind, value)
         if kind not in ("LO", "LI", "MI"):
-            column.upper = {"BV": 1, "FR": math.inf, "PL": math.inf}.get(kind, value)
+            column.upper = _UPPER_OF.get(kind, value)
 
     def finish(self) -> Problem:
         for row, (kind, each) in enumerate(zip(self.kinds, self.sheet.ranges, strict=True)):

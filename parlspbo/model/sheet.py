@@ -25,7 +25,7 @@ def parse_side(text: str) -> Side:
     return value if -INFINITY < value < INFINITY else math.inf if value > 0 else -math.inf
 
 
-@dataclass
+@dataclass(slots=True)
 class Column:
     name: str
     line: int
@@ -34,7 +34,7 @@ class Column:
     upper: Side = math.inf
 
 
-@dataclass
+@dataclass(slots=True)
 class Range:
     name: str
     line: int

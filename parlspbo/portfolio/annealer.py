@@ -40,7 +40,7 @@ class Cooling:
         desk, search = self._desk, self.runner.search
         engine.load(search, solution)
         self._length, self._ends_at = ticks, search.ticks + ticks
-        self._hottest = desk.parameters.hottest * desk.random.choice([1, 0.1])
+        self._hottest = desk.parameters.hottest * desk.random.choice([1, 0.2])
 
     def _advance(self, search: Search, ticks: int, steps: int) -> None:
         coldest, left = self._desk.parameters.coldest, (self._ends_at - search.ticks) / self._length

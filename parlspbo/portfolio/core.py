@@ -9,10 +9,11 @@ from parlspbo.portfolio import neighbourhoods
 from parlspbo.portfolio.desk import TICKS_A_SECOND, Desk
 from parlspbo.portfolio.episodes import Episodes, Steps
 from parlspbo.portfolio.slices import SLICE_TICKS
+from parlspbo.portfolio.variation import luby
 from parlspbo.presolve.equalities import mirrors
 from parlspbo.search import reshape
 
-_LP_STEPS = 300  # before the LP is worth following
+_LP_STEPS, _LP_TICKS = (300, 1000), 6e7  # how much work makes the LP worth following
 
 
 def advance_relaxation(desk: Desk, seconds: float) -> bool:
@@ -23,7 +24,8 @@ def advance_relaxation(desk: Desk, seconds: float) -> bool:
         relaxation.advance(steps)
         desk.charge(steps * relaxation.ticks_a_step + 10_000)
         desk.prove(relaxation.bound)
-    return relaxation.converged or relaxation.steps >= _LP_STEPS
+    enough = np.clip(_LP_TICKS / relaxation.ticks_a_step, *_LP_STEPS)
+    return relaxation.converged or bool(relaxation.steps >= enough)
 
 
 class Core(Episodes):
@@ -31,7 +33,7 @@ class Core(Episodes):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self._width = 2.5  # in fractional variables
+        self._width = 3.5  # in fractional variables
 
     @cached_property
     def _tight(self) -> np.ndarray:
@@ -48,10 +50,9 @@ class Core(Episodes):
         cost = reshape.priced_costs(desk.instance, relaxation.multiplier, self._tight)
         if not (part := self.cut(values, cost)):
             return
-        if self.episodes % 2 and desk.parameters.pricing_share:
-            yield from self.price(part, 300 * math.sqrt(self.episodes))
+        if self.episodes % 3 and desk.parameters.pricing_share:
+            yield from self.price(part, 300 * luby(self.episodes))
         else:
-            rounded = (relaxation.point > desk.random.uniform(0.3, 0.7, len(values))).astype(
-                np.int8
-            )
-            yield from self.walk(part, part.project(rounded), 300 * math.sqrt(self.episodes))
+            rounded = relaxation.point > desk.random.uniform(0.3, 0.7, len(values))
+            start = part.project(rounded.astype(np.int8))
+            yield from self.walk(part, start, 300 * math.sqrt(self.episodes))

@@ -41,6 +41,7 @@ class Job:
     assumptions: tuple[int, ...] = ()  # a literal for each seat
     start: I8 | None = None
     gpu: int | None = None
+    unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
 
     @property
     def repeatable(self) -> bool:

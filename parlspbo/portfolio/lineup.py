@@ -21,40 +21,47 @@ def _is_wide(desk: Desk) -> bool:
     return desk.instance.num_variables > 2 * desk.instance.num_rows
 
 
-def _even_arms(desk: Desk) -> list[Arm]:
-    shares, lp = desk.parameters, 3.0 if _is_wide(desk) else 0.2
-    budgeted = Walk(desk, shares.updated(_BUDGETED), engine.run_budget)
-    return [
-        Arm("budget", budgeted, shares.budget_share),
-        Arm("pricing", Pricer(desk), shares.pricing_share * lp),
-    ]
+def _price_arms(desk: Desk) -> list[Arm]:
+    """The core goes to the seats that the outside solvers leave free."""
+    shares, wide, alone = desk.parameters, _is_wide(desk), desk.job.workers == 1
+    arms = []
+    if alone or desk.seat % 2 != shares.exact:
+        arms.append(
+            Arm(
+                "core",
+                Core(desk),
+                shares.core_share * (3 if wide else 0.6),
+                opening=1.5 if wide else 0.4,
+            )
+        )
+    if alone or desk.seat % 2 == shares.exact:
+        arms.append(
+            Arm(
+                "pricing",
+                Pricer(desk),
+                shares.pricing_share * (3 if wide else 0.2),
+                opening=0.5 * wide,
+            )
+        )
+    return arms
 
 
-def _odd_arms(desk: Desk) -> list[Arm]:
-    shares, wide = desk.parameters, _is_wide(desk)
-    arms = [Arm("core", Core(desk), shares.core_share * (3.0 if wide else 0.4))]
-    if not shares.exact:
-        return arms
-    turn = desk.seat // 2 % len(_CPSAT_STYLES)
+def _exact_arms(desk: Desk) -> list[Arm]:
+    shares, wide, turn = desk.parameters, _is_wide(desk), desk.seat // 2 % len(_CPSAT_STYLES)
     styles = [{"style": s, "thorough": False} for s in _CPSAT_STYLES[turn:] + _CPSAT_STYLES[:turn]]
     cpsat, highs = Whole(desk, "cpsat", styles), Whole(desk, "highs", [{"thorough": False}])
+    lp_share = shares.lp_neighbourhood_share * (3 if wide else 0.4)
     lp_first = wide and desk.instance.nonzeros > 5000
     return [
-        *arms,
-        Arm(
-            "lp_neighbourhood",
-            LpNeighbourhood(desk),
-            shares.lp_neighbourhood_share * (3.0 if wide else 0.4),
-            0.1,
-        ),
-        Arm("neighbourhood", Neighbourhood(desk), shares.neighbourhood_share, 1),
-        Arm("cpsat", cpsat, shares.cpsat_share, 3 * _LATE if lp_first else 0.3),
-        Arm("highs", highs, shares.highs_share, _LATE),
+        Arm("lp_neighbourhood", LpNeighbourhood(desk), lp_share, 0.1, fades=True),
+        Arm("neighbourhood", Neighbourhood(desk), shares.neighbourhood_share, 1, fades=True),
+        Arm("cpsat", cpsat, shares.cpsat_share, 3 * _LATE if lp_first else 0.3, fades=True),
+        Arm("highs", highs, shares.highs_share, _LATE, fades=True),
     ]
 
 
 def lineup(desk: Desk) -> list[Arm]:
-    """Even seats never stop flipping. Odd seats own the LP and the outside solvers."""
+    """Even seats never stop flipping. Odd seats own the outside solvers."""
     shares, is_even = desk.parameters, desk.seat % 2 == 0
     arms = [Arm("walk", Walk(desk, shares), max(1e-6, shares.walk_share) * (1 if is_even else 0.3))]
     if not shares.portfolio:
@@ -64,8 +71,10 @@ def lineup(desk: Desk) -> list[Arm]:
         Arm("anneal", Annealer(desk), shares.anneal_share),
         Arm("focus", Focus(desk), shares.focus_share),
     ]
+    arms += _price_arms(desk)
     if is_even:
-        arms += _even_arms(desk)
-    if not is_even or desk.job.workers == 1:
-        arms += _odd_arms(desk)
+        budgeted = Walk(desk, shares.updated(_BUDGETED), engine.run_budget)
+        arms.append(Arm("budget", budgeted, shares.budget_share))
+    if shares.exact and (not is_even or desk.job.workers == 1):
+        arms += _exact_arms(desk)
     return [arm for arm in arms if arm.share > 0]

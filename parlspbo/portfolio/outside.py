@@ -18,7 +18,7 @@ from parlspbo.presolve.reduction import Infeasible, Reduction, image_of, substit
 from parlspbo.search.state import NO_COST
 
 _MOST_NONZEROS = 5_000_000
-_SIMPLEX_ROWS, _SIMPLEX_SECONDS = 2000, 1.0
+_SIMPLEX_SIZE, _SIMPLEX_SECONDS = 1.5e8, 0.7  # rows times nonzeros
 _SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
 
 
@@ -60,7 +60,7 @@ class Whole:
     def __init__(self, desk: Desk, solver: str, styles: Sequence[dict[str, Any]]) -> None:
         self.desk, self.solver, self.styles = desk, solver, list(styles)
         self.seconds = 0.6 + _SECONDS_A_NONZERO * desk.instance.nonzeros
-        self._finished = False
+        self._finished, self._runs = False, 0
 
     def is_ready(self) -> bool:
         desk = self.desk
@@ -84,10 +84,17 @@ class Whole:
         except Infeasible:
             desk.prove(NO_COST)
             return
-        answer = _call(desk, self.solver, part, best, self.seconds, **self.styles[0])
+        self._runs += 1
+        # With nothing feasible yet, plain clause learning goes first and then every other time.
+        plain = (
+            {"style": "clauses"}
+            if best is None and self._runs % 2 and self.solver == "cpsat"
+            else {}
+        )
+        answer = _call(desk, self.solver, part, best, self.seconds, **self.styles[0] | plain)
         desk.prove(NO_COST if answer.bound == NO_COST else part.outer_cost(answer.bound))
         self._finished = answer.finished
-        if desk.improvements == improvements:
+        if desk.improvements == improvements and not plain:
             self.styles.append(self.styles.pop(0))
         self.seconds *= 2
 
@@ -175,7 +182,10 @@ class LpNeighbourhood(Neighbourhood):
         if not self._sized:
             if not advance_relaxation(desk, seconds):
                 return
-            if not desk.relaxation.converged and desk.instance.num_rows < _SIMPLEX_ROWS:
+            if (
+                not desk.relaxation.converged
+                and desk.instance.num_rows * desk.instance.nonzeros < _SIMPLEX_SIZE
+            ):
                 self._use_simplex()
             self._sized, share = True, neighbourhoods.fractional_share(desk)
             self.kinds[0].size, self.kinds[1].size = min(0.5, 2 * share), min(0.3, share)

@@ -12,10 +12,12 @@ import numpy as np
 from parlspbo.pool.exchange import STRATEGIES
 from parlspbo.portfolio.desk import Desk, Strategy
 from parlspbo.portfolio.rewards import Yardstick
+from parlspbo.search.state import NO_COST
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
 _MEMORY = 0.8  # what is left of older standing after each improvement
 _STREAK_TURNS = 3
+_LEAST_FAVOUR = 0.3
 
 
 @dataclass
@@ -24,7 +26,10 @@ class Arm:
     strategy: Strategy
     share: float
     due: float = 0.0  # the arm with the least goes next
+    opening: float = 0.0  # seconds that it gets first, where it pays only after a while
+    fades: bool = False  # its share shrinks with each turn that brings nothing
     streak: float = 0.0
+    favour: float = 1.0
 
 
 class Scheduler:
@@ -62,7 +67,12 @@ class Scheduler:
             arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + reward / _STREAK_TURNS
         )
         merit = (self._standing[index] + min(1.0, arm.streak)) / 2
-        arm.due += seconds / (arm.share / self._shares + desk.parameters.greed * merit)
+        if arm.fades and desk.exchange.best_cost() < NO_COST:
+            arm.favour = 1.0 if improved else max(_LEAST_FAVOUR, arm.favour * 0.5**seconds)
+        if arm.opening > 0:
+            arm.opening -= seconds
+            seconds /= 20
+        arm.due += seconds / (arm.favour * arm.share / self._shares + desk.parameters.greed * merit)
 
     def run(self) -> None:
         while True:

@@ -5,7 +5,7 @@ from parlspbo.portfolio.desk import Desk
 from parlspbo.portfolio.variation import luby, varied
 from parlspbo.portfolio.walk import Walk
 
-_BASE_TICKS, _TICKS_A_NONZERO = 3e6, 200
+_BASE_TICKS, _TICKS_A_NONZERO = 1e7, 200
 
 
 class Variants:
@@ -39,4 +39,4 @@ class Variants:
         if desk.random.random() < 0.7:
             child = desk.fresh_offspring() if desk.random.random() < 0.5 else None
             start = desk.best_bits() if child is None else child
-        self._walk = Walk(desk, parameters, start=start)
+        self._walk = Walk(desk, parameters, start=start, merged=desk.random.random() < 0.5)

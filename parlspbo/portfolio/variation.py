@@ -7,9 +7,16 @@ import numpy as np
 
 from parlspbo.parameters import Parameters
 
+_UNBOUNDED_LSPBO = {
+    "scale_rows": False,
+    "rise_when_feasible": False,
+    "repair_false_only": False,
+    "objective_step": 1,
+    "sample_size": 15,
+}
 _OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
     (0.3, [{"compound": 3}, {"compound": 10}]),
-    (0.35, [{"forget_above": 3}, {"forget_above": 20}, {"forget_above": 200}]),
+    (0.35, [{"forget_above": 3}, {"forget_above": 30}, {"forget_above": 500}]),
     (0.4, [{"random_walk": 0.01, "random_candidate": 0.001}, {"random_walk": 0.4}]),
     (
         0.35,
@@ -21,7 +28,7 @@ _OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
     ),
     (0.35, [{"sample_size": 10}]),
     (0.3, [{"repair_false_only": False, "care": 0.5}]),
-    (0.15, [{"scale_rows": False}]),
+    (0.25, [{"scale_rows": False}, _UNBOUNDED_LSPBO]),
     (0.5, [{"start": "propagate"}, {"start": "random"}]),
 ]
 

@@ -23,16 +23,18 @@ class Walk:
         parameters: Parameters,
         kernel: Kernel = engine.run_weighting,
         start: I8 | None = None,
+        merged: bool = False,
     ) -> None:
         self.desk, self.parameters, self.kernel = desk, parameters, kernel
         self._start = desk.job.start if start is None else start
+        self._instance = desk.instance if merged else desk.job.unmerged or desk.instance
         self._assumed: I8 | None = None
         self._shared_at = self._fresh_at = 0
 
     @cached_property
     def runner(self) -> Runner:
         desk, job = self.desk, self.desk.job
-        search = make_search(desk.instance, self.parameters, desk.draw_seed(), job.cost_unit)
+        search = make_search(self._instance, self.parameters, desk.draw_seed(), job.cost_unit)
         if desk.seat % 2:
             search.settings.objective_lead = math.inf
         search.polarity = desk.exchange.polarity

@@ -3,13 +3,16 @@
 import time
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from parlspbo.parameters import Parameters
 from parlspbo.presolve.cliques import merge_cliques
 from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.presolve.instance import Instance
 from parlspbo.presolve.probing import probe
-from parlspbo.presolve.reduction import Reduction
+from parlspbo.presolve.reduction import FlatRows, Reduction, rewrite_rows
+from parlspbo.presolve.tidy import AT_LEAST
 
 Pass = Callable[[Instance, int], Reduction | None]
 
@@ -49,3 +52,18 @@ def presolve(reduction: Reduction, parameters: Parameters, seconds: float) -> Re
         if reduction.instance.nonzeros > 0.95 * before.nonzeros:
             break
     return reduction
+
+
+def unmerged(first: Reduction, last: Reduction) -> Instance | None:
+    """The first rows over the last variables, if presolve took away many binary clauses.
+
+    A weighting search learns more from a weight on each clause than from one on their clique.
+    """
+    before, after = (int((np.diff(r.instance.row_start) == 2).sum()) for r in (first, last))
+    if before - after < last.instance.num_rows / 2:
+        return None
+    image, outer = np.empty(first.instance.num_variables, np.int32), first.image >= 0
+    image[first.image[outer] >> 1] = last.image[outer] ^ (first.image[outer] & 1)
+    sense = np.full(first.instance.num_rows, AT_LEAST, np.int8)
+    loose = rewrite_rows(FlatRows.of(first.instance), sense, last.instance.cost, image)
+    return loose if loose.num_rows > 1.5 * last.instance.num_rows else None

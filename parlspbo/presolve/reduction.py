@@ -90,6 +90,12 @@ def reduce_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Reduction:
     kept = image >> 1 == np.arange(len(image))
     renumbered = (2 * (np.cumsum(kept) - 1) + (net[:-1] < 0)).astype(np.int32)
     image, cost = _through(image, renumbered), abs(net[:-1][kept])
+    unit = max(1, int(np.gcd.reduce(cost)))
+    return Reduction(rewrite_rows(rows, sense, cost // unit, image), image, offset, unit)
+
+
+def rewrite_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Instance:
+    """`image` leads to the new variables, and `cost` is theirs."""
     room, count = int(np.diff(rows.start) @ sense), int(sense.sum())
     tidy = Tidy(
         count=len(sense),
@@ -107,15 +113,14 @@ def reduce_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Reduction:
     )
     if (broken := tidy_rows(tidy)) >= 0:
         raise Infeasible(broken)
-    end, unit = tidy.row_start[tidy.rows], max(1, int(np.gcd.reduce(cost)))
-    instance = make_instance(
-        cost // unit,
+    end = tidy.row_start[tidy.rows]
+    return make_instance(
+        cost,
         tidy.row_start[: tidy.rows + 1],
         tidy.new_literal[:end],
         tidy.new_coefficient[:end],
         tidy.degree[: tidy.rows],
     )
-    return Reduction(instance, image, offset, unit)
 
 
 def substitute(instance: Instance, image: I32, sense: I8 | None = None) -> Reduction:
