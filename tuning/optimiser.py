@@ -45,6 +45,8 @@ class Optimiser:
         self._smac = facade(
             scenario,
             _never_called,
+            # With its default PCA of the features, SMAC 2.4.1 fails when it first predicts.
+            model=facade.get_model(scenario, pca_components=None),
             intensifier=facade.get_intensifier(
                 scenario, max_config_calls=max(4, min(3 * len(features), trials // 6))
             ),
