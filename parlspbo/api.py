@@ -36,6 +36,7 @@ def _assignment(problem: Problem, given: Values) -> Assignment:
     if isinstance(given, Result):
         given = {name: value for name, value in given.values.items() if name in problem.index}
     elif not isinstance(given, Mapping):
+        given = np.ravel(given)
         if len(given) != problem.num_variables:
             raise InputError(f"expected {problem.num_variables} values, not {len(given)}")
         given = dict(zip(problem.names, given, strict=True))

@@ -1,6 +1,5 @@
 """Private. The errors that users can cause, and the wording of suggestions."""
 
-import difflib
 from collections.abc import Iterable
 
 
@@ -19,6 +18,8 @@ class Unsupported(Exception):
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     """A message for a wrong name that offers the nearest right one."""
+    import difflib
+
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.0)
     return f"unknown {kind} {word!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")

@@ -79,7 +79,7 @@ class Result:
             return int(self.x[self._problem.index[key]])
         if isinstance(key, list | tuple | np.ndarray):
             return [self[each] for each in key]
-        return key._evaluate(self.x)
+        return key._evaluate(self.__getitem__)
 
     def __repr__(self) -> str:
         return (

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +65,12 @@ def start_up(folder: Path) -> None:
     empty = os.environ | {"PARLSPBO_CACHE": str(folder / "cache")}
     print(f"compilation: {seconds(lambda: run('info', EXAMPLE, env=empty), 1):.1f} s")
     print(f"--help: {seconds(lambda: run('--help')):.2f} s")
-    print(
-        f"start, one flip, exit: {seconds(lambda: run('solve', EXAMPLE, '--max-flips', 1)):.2f} s"
-    )
+    firsts = []
+    for _ in range(7):
+        run("solve", EXAMPLE, "--max-flips", 1, "--json", folder / "report")
+        report = json.loads((folder / "report").read_text())
+        firsts.append(report["wall_seconds"] - report["search_seconds"])
+    print(f"start to search: {statistics.median(firsts):.2f} s")
 
 
 def sizes(folder: Path) -> None:
@@ -84,15 +88,24 @@ def sizes(folder: Path) -> None:
 
 
 def workers(_: Path) -> None:
-    runs = [
-        [watched(EXAMPLE, "--preset", "paper", "-t", 4, "-j", j, "--seed", seed) for j in (1, 2)]
-        for seed in range(3)
-    ]
-    one, two = (
-        statistics.median(r["flips"] / r["search_seconds"] for r in same)
-        for same in zip(*runs, strict=True)
+    """Beside two independent runs, which shows what a second core of this machine is worth."""
+
+    def rate(workers: int, seed: int) -> float:
+        same = {"objective_lead": "inf"}  # or every other worker takes cheaper steps
+        result = parlspbo.solve(
+            problem, 3, workers=workers, seed=seed, preset="paper", parameters=same
+        )
+        return result.flips / result.search_seconds
+
+    problem, rates = parlspbo.read(EXAMPLE), []
+    with ThreadPoolExecutor() as threads:
+        for seed in range(3):
+            rates.append((rate(1, seed), rate(2, seed), sum(threads.map(rate, (1, 1), (seed, 9)))))
+    one, two, apart = np.median(rates, axis=0)
+    print(f"two workers: {two / one:.2f} times the flips of one; two lone runs: {apart / one:.2f}")
+    print(
+        f"-j 2: coordinator {watched(EXAMPLE, '--preset', 'paper', '-t', 6, '-j', 2)['load']:.1%}"
     )
-    print(f"two workers: {two / one:.2f} times the flips; coordinator {runs[-1][1]['load']:.1%}")
     report = watched(EXAMPLE, "--preset", "paper", "-t", 30, "-j", 64)
     print(f"-j 64 -t 30: coordinator {report['load']:.1%}, ends at {report['wall_seconds']:.2f} s")
 

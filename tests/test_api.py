@@ -77,8 +77,9 @@ def test_expressions_never_change_and_misuse_is_caught():
     a, b, c = model.binaries(3)
     base = a + b
     left, right = base + c, base - 2 * c
-    ones = np.ones(3, int)
-    assert [each._evaluate(ones) for each in (a, base, left, right, base + base, ~(a * b))] == [
+    assert [
+        each._evaluate(lambda _: 1) for each in (a, base, left, right, base + base, ~(a * b))
+    ] == [
         1,
         2,
         3,

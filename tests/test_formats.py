@@ -98,6 +98,13 @@ def test_content_gives_the_format_however_the_file_was_saved(kind, file):
         ("opb", "min: 1 a +2 b\n1 a +1 b > 0\n1 a < 1\n", 2),
         ("opb", "* #variable= 999999999999\nmin: -1 x400000000;", -1),
         ("opb", "min: " + " ".join(f"+1 v{i % 3}" for i in range(9)) + "; * why\n1 v1 = 1;", 3),
+        ("wcnf", "2 1 0\n3 -1 0\n%\n0\n", 2),
+        (
+            "mps",
+            "*SENSE:Maximize\n" + MPS.replace("OBJSENSE\n    MAX", "").replace("-1\n", "-1 $ so\n"),
+            Fraction(17, 10),
+        ),
+        ("lp", "max\n end + x\nst\n end + x <= 1\nbinary\n end\n x\nEnd\n", 1),
         ("wcnf", "p wcnf 2 3 10\n10 1 2 0\n3 -1 0\n4 -2 0\n", 3),
         ("wcnf", f"{10**30} 1 0\n{10**31} -1 0\n", 10**30),
         ("lp", "min\n 0.1 x + 0.2 y\nst\n x + y >= 2\nbinary\n x y\nend", Fraction(3, 10)),
@@ -144,6 +151,11 @@ def test_many_free_names_grow_the_table():
         ("opb", "1e3 x1 >= 1;", "whole number"),
         ("opb", "min: 1 x1;\nmax: 1 x1;", "line 2: a second objective"),
         ("opb", f"{'9' * 1500} x1 >= 1;", "1,000 digits"),
+        ("opb", "* #variable= 20\nmin: +1 x1 +1 x2", "line 2: expected ';'"),
+        ("opb", "+1 job-a +1 job-b >= 1;", "expected a term"),
+        ("opb", "min: -1 x1 * my aim\n1 x1 >= 0\n", "line 1: expected a term"),
+        ("wcnf", "h 1 2 0\n% note\nh -1 0\n", "line 2: expected a whole number"),
+        ("mps", MPS.replace("ROWS", "OBJNAME other\nROWS"), "no N row"),
         ("cnf", "p cnf 2 2\n1 2 0\n-1", "line 3: the file ends"),
         ("cnf", "p cnf 2 1\n1 two 0\n", "line 2: expected a whole number"),
         ("cnf", "p cnf 2 1\n1 999999999999 0\n", "line 2: a variable's number is above the limit"),
@@ -250,7 +262,14 @@ def test_value_lines_read_back(kind):
 
 def test_other_solvers_solutions():
     problem = parsed("p cnf 3 1\n1 2 3 0\n", "cnf")
-    for content in ("v 1 -2\nv 3 0\n", "v 101\n", "x1 -x2 x3", "V X1 ~X2 x3=1\n"):
+    for content in (
+        "v 1 -2\nv 3 0\n",
+        "v 101\n",
+        "x1 -x2 x3",
+        "V X1 ~X2 x3=1\n",
+        "# .sol\nx1 1\nx2 0\nx3 1.0\n",
+        "o 2\nv 010\no 1\nv 101\n",
+    ):
         assert parse_solution(content, "out", problem).values.tolist() == [1, 0, 1]
     for content, message in [
         ("v x1 -x1", "two values"),

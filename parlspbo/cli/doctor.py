@@ -1,8 +1,5 @@
 """`parlspbo doctor`."""
 
-import importlib.metadata
-import platform
-
 import typer
 
 from parlspbo import __version__, machine
@@ -15,6 +12,8 @@ def _say(name: str, value: object) -> None:
 
 
 def _version(*packages: str) -> str:
+    import importlib.metadata
+
     for package in packages:
         try:
             return importlib.metadata.version(package)
@@ -52,6 +51,8 @@ def _check_gpus() -> bool:
 
 def doctor() -> None:
     """Report what this machine offers, and check every GPU kernel against the CPU."""
+    import platform
+
     from parlspbo.jit import cache, loader
     from parlspbo.parallel.shared import Shared
 

@@ -1,7 +1,5 @@
 """The `parlspbo` command. Each subcommand imports what it needs only when it runs."""
 
-import gc
-import os
 import sys
 
 import typer
@@ -33,9 +31,7 @@ def _options(version: flags.Version = False) -> None:
     """An anytime solver for pseudo-Boolean optimisation."""
 
 
-def main() -> None:
-    gc.set_threshold(200_000)  # imports and readers make many objects, and hardly any cycles
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on workers' cores
+def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -86,7 +86,7 @@ def solve(
     console = Console()
     workers = workers or (machine.MOST_WORKERS if cluster else machine.usable_cores())
     if not cluster:
-        processes.warm_up(min(workers, machine.usable_cores()))
+        processes.warm_up(min(workers, max(1, machine.usable_cores() - 1)))  # one core is ours
 
     from parlspbo import config as configs
     from parlspbo.cli.watch import Request, watch
@@ -94,6 +94,8 @@ def solve(
     from parlspbo.model.numbers import parse_number
     from parlspbo.solver import Options
 
+    if not cluster:
+        processes.warm_up(workers)
     try:
         goal = None if target is None else parse_number(target)
         device_index(device)

@@ -26,8 +26,9 @@ from parlspbo.model.problem import (
     spans,
 )
 
-COMMENT, HEADER, HARD_LETTER, SLASH, PERCENT = b"cph/%"
+COMMENT, HEADER, HARD_LETTER, SLASH = b"cph/"
 HARD_MARK = 1 << 61  # above every short number and below every mark of a long one
+_SATLIB_ENDING = re.compile(rb"\n%\s*0?\s*\Z")
 HEADER_LINE = re.compile(rb"^[ \t]*p[ \t]+(\w+)([^\n]*)", re.MULTILINE | re.IGNORECASE)
 
 
@@ -39,10 +40,6 @@ def _scan_integers(cursor: Cursor, values: I64, lines: I64) -> int:
         byte = scanning.skip_space(cursor)
         first, letter = cursor.at, byte | 0x20
         if byte == END:
-            return count
-        if byte == PERCENT:  # closes the files of SATLIB
-            while text[cursor.at] != END:
-                cursor.at += 1
             return count
         opens_line = count == 0 or lines[count - 1] < cursor.line
         if (letter == COMMENT and (opens_line or values[count - 1] == 0)) or (
@@ -136,6 +133,8 @@ def _weights(found: _Statements, header: list[int]) -> numbers.Exact:
 
 
 def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
+    if ending := _SATLIB_ENDING.search(data, max(0, len(data) - 20)):
+        data = data[: ending.start()]
     header = _header(data, source)
     found = _statements(data, source, lead, stride)
     lengths = (found.last - found.first - lead) // stride

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from parlspbo.errors import InputError
 from parlspbo.formats import writing
 from parlspbo.model.linearise import linearise
 from parlspbo.model.numbers import Rational, show
@@ -64,8 +65,9 @@ def export(problem: Problem) -> Export:
         names = [n if p else "" for n, p in zip(names, linear.encoding.is_plain, strict=True)]
         rows = replace(rows, names=None)
     _, literal, cost, left = writing.merged_terms(np.array([0, len(literal)]), literal, coefficient)
-    # Thirds and the like have no decimal form, so such an objective stays scaled.
-    unit = Fraction(sign, 1 if "/" in show(Fraction(1, objective.scale)) else objective.scale)
+    if "/" in show(Fraction(1, objective.scale)):
+        raise InputError("the objective has fractions with no decimal form; scale it, or write OPB")
+    unit = Fraction(sign, objective.scale)
     return Export(
         _safe_names(names, len(lower), "x"),
         lower.tolist(),

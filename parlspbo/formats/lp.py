@@ -28,6 +28,7 @@ _SECTION = re.compile(
     r"(?:\s*:?\s*$|\s+(?![\s:<>=]|free\b|constraints\b))",
     re.IGNORECASE,
 )
+_END_LINE = re.compile(r"^[ \t]*end[ \t]*(?:\\.*)?$", re.IGNORECASE | re.MULTILINE)
 _AT_MOST, _AT_LEAST, _EQUAL = {"<", "<=", "=<", "≤"}, {">", ">=", "=>", "≥"}, {"=", "=="}
 _RELATIONS = _AT_MOST | _AT_LEAST | _EQUAL
 _END = ""
@@ -204,11 +205,14 @@ def _restrict(target: Range | Column, above: bool, below: bool, value: Side) -> 
 def _sections(text: str, source: str) -> Iterator[tuple[str, list[str], list[int]]]:
     """Each section's kind, tokens, and the line of each token."""
     name, tokens, lines, last = "", list[str](), list[int](), 1
+    ends = [text.count("\n", 0, match.start()) + 1 for match in _END_LINE.finditer(text)]
     for number, line in enumerate(text.split("\n"), 1):
         if "\\" in line:
             line = _COMMENT.sub(" ", line)
         match = _SECTION.match(line)
-        if match and not (name and match.lastgroup in ("min", "max")):
+        # Past their places, these words can only be variables.
+        too_late = ("min", "max") * bool(name) + ("end",) * (number < max(ends, default=0))
+        if match and match.lastgroup not in too_late:
             yield name, [*tokens, _END], [*lines, last]
             name, tokens, lines, line = match.lastgroup or "", [], [], line[match.end() :]
             last = number

@@ -1,6 +1,7 @@
 """MPS, free and fixed. Numbers are read as exact decimals, which a reader of doubles cannot do."""
 
 import math
+import re
 from collections.abc import Iterator
 from functools import cache
 
@@ -31,12 +32,17 @@ _REFUSED = {
 }
 _LOWER_OF: dict[str, Side] = {"BV": 0, "FR": -math.inf, "MI": -math.inf}
 _UPPER_OF: dict[str, Side] = {"BV": 1, "FR": math.inf, "PL": math.inf}
+_DOLLAR_COMMENT = re.compile(rb" \$ [^\n]*")
+_PULP_SENSE = re.compile(rb"\s*\*SENSE:Max", re.IGNORECASE)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
 
 class _Reader:
     def __init__(self, data: bytes, source: str) -> None:
-        self.fields, self.sheet = Fields(data), Sheet(source)
+        self.fields, self.sheet = (
+            Fields(data),
+            Sheet(source, maximise=bool(_PULP_SENSE.match(data))),
+        )
         self.row_of: dict[str, int] = {}
         self.column_of: dict[str, Column] = {}
         self.kinds: list[str] = []
@@ -200,6 +206,8 @@ class _Reader:
             column.upper = _UPPER_OF.get(kind, value)
 
     def finish(self) -> Problem:
+        if self.objective_name and self.row_of.get(self.objective_name) != OBJECTIVE_ROW:
+            raise ValueError(f"OBJNAME names {self.objective_name}, which is no N row")
         for row, (kind, each) in enumerate(zip(self.kinds, self.sheet.ranges, strict=True)):
             rhs, width = self.rhs.get(row, 0), self.widths.get(row, 0 if kind == "E" else math.inf)
             upward = kind == "G" or (kind == "E" and width > 0)
@@ -244,6 +252,8 @@ class _SyntaxError(InputError):
 
 
 def parse(data: bytes, source: str) -> Problem:
+    if b" $ " in data:
+        data = _DOLLAR_COMMENT.sub(b"", data)
     try:
         return _read(data, source)
     except _SyntaxError as as_free:

@@ -31,6 +31,7 @@ _BEGINS_NAME = scanning.byte_set(_LETTERS)
 _IN_NAME = scanning.byte_set(_LETTERS + b"0123456789[](){}.,#$@&%'^/|?")
 _MAKES_STATEMENT = scanning.byte_set(b"<>=:\xe2")
 _SEMICOLON = re.compile(rb"^[ \t]*(?:;|[^*\s][^\n;]*;)", re.MULTILINE)
+_C_LINE = re.compile(rb"^[cC] +[A-Za-z]", re.MULTILINE)
 _FAULTS = {
     scanner.NO_TERM: "expected a term or a relation (>=, <=, =, >, <, !=)",
     scanner.NO_VARIABLE: "expected a variable",
@@ -94,7 +95,8 @@ def _variables(scan: scanner.Scan, data: bytes) -> tuple[Sequence[str], NDArray[
         used[numbered] = True
         used[1 : declared + 1 - used[0]] = True
         numbers = np.flatnonzero(used)
-        place = (np.cumsum(used, dtype=np.int32) - 1)[numbered]
+        is_dense = len(numbers) == len(used) - 1 and not used[0]
+        place = numbered - 1 if is_dense else (np.cumsum(used, dtype=np.int32) - 1)[numbered]
     names = NumberedNames(chr(scan.prefix or ord("x")), numbers)
     if not free:
         return names, (2 * place + (code & 1)).astype(np.int32, copy=False)
@@ -164,6 +166,10 @@ def parse(data: bytes, source: str) -> Problem:
     )
     top = int(rhs[soft]) if soft is not None and kind[soft] == scanner.TOP else None
     notes = count_note(_declared(data, b"constraint"), len(rows), "rows")
+    if {"c", "C"} & set(names[-scan.words.count :] if scan.words.count else ()) and _C_LINE.search(
+        data
+    ):
+        notes += ("a line that opens with 'c' was read as terms; comments in OPB open with '*'",)
     bounds = boolean_bounds(len(names))
     return Problem(names, *bounds, rows, objective, products, top, notes=notes)
 

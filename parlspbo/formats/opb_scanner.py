@@ -157,6 +157,9 @@ def _read_factors(scan: Scan, one_line: bool) -> int:
             if starred or negated:
                 return NO_VARIABLE
             break
+        is_loose = starred and cursor.text[cursor.at - 1 - negated] != STAR
+        if is_loose and scan.factors > first and not scan.semicolons:
+            return NO_TERM  # more likely a remark than a factor
         if is_full(scan.words):
             return TABLE_FULL
         scan.code[scan.factors] = 2 * _read_variable(scan) + negated
@@ -167,12 +170,21 @@ def _read_factors(scan: Scan, one_line: bool) -> int:
 
 
 @inner
+def _is_inside_a_word(scan: Scan) -> bool:
+    """As the minus in `job-a`, which would otherwise split one name in two."""
+    text, at = scan.cursor.text, scan.cursor.at
+    return at > 0 and scan.begins_name[text[at - 1]] != 0 and scan.begins_name[text[at + 1]] != 0
+
+
+@inner
 def _read_sum(scan: Scan, one_line: bool) -> int:
     cursor, line, first = scan.cursor, scan.cursor.line, scan.factors
     while True:
         byte = _next(cursor)
         if one_line and cursor.line > line:
             return DONE
+        if byte == MINUS and _is_inside_a_word(scan):
+            return NO_TERM
         named = byte == TILDE or _has(scan.begins_name, cursor.text, cursor.at)
         if not (
             byte == PLUS or byte == MINUS or is_digit(byte) or (named and scan.factors == first)
@@ -253,7 +265,8 @@ def _read_statement(scan: Scan) -> int:
         if _next(cursor) == STAR:
             skip_line(cursor)
         return DONE
-    if scan.semicolons and (kind == MINIMISE or kind == MAXIMISE):
+    # Without semicolons only a line's end shows that these were not cut short.
+    if kind >= 0 and (scan.semicolons and kind != TOP or cursor.line == line):
         return NO_SEMICOLON
     return DONE if cursor.line > line or (byte == END and not scan.semicolons) else NO_SEMICOLON
 

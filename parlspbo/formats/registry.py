@@ -61,7 +61,9 @@ def _reads_as_wecnf(data: bytes, hint: str | None) -> bool:
     if any(token.startswith(b"-") for row in rows for token in row[1::2]):
         return hint == "wecnf"
     repeats = sum(len({token.lstrip(b"-") for token in row}) < len(row) for row in rows)
-    return 2 * repeats > len(rows) or hint == "wecnf" or (hint != "wcnf" and repeats > 0)
+    if hint in ("wcnf", "wecnf"):  # only overwhelming evidence beats the suffix
+        return hint == "wecnf" or 2 * repeats > len(rows) + 10
+    return repeats > 0
 
 
 def detect(data: bytes, hint: str | None) -> str:
@@ -93,7 +95,17 @@ def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
     data, source = text.read_bytes(path), text.source_name(path)
     if not data or data.isspace():
         raise InputError("the file is empty", source)
-    return parse(data, source, chosen or detect(data, suffix_format(path)))
+    hint = suffix_format(path)
+    problem = parse(data, source, chosen or detect(data, hint))
+    if (
+        not chosen
+        and problem.format != hint
+        and problem.format in ("wcnf", "wecnf")
+        and b"p wcnf" in data[:9999]
+    ):
+        note = f"read as {problem.format}; wcnf and wecnf share a header, so use --format if not"
+        return replace(problem, notes=(*problem.notes, note))
+    return problem
 
 
 def write(

@@ -111,10 +111,16 @@ class _Reader:
 
 
 def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
-    """With `v` lines, other solvers' chatter is skipped; without any, every line holds values."""
+    """With `v` lines, all else is skipped. Without, each line holds literals or `name value`."""
     reader = _Reader(problem)
     lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
     tagged = any(words[0].lower() in ("v", "s") for _, words in lines)
+    # A log may hold a solution after each `o` line. The last one counts.
+    tags = "".join(
+        words[0].lower() if words[0].lower() in ("o", "v") else " " for _, words in lines
+    )
+    superseded = tags.rfind("o", 0, max(0, tags.rfind("v")))
+    lines = [line for i, line in enumerate(lines) if i > superseded or tags[i] != "v"]
     given = [words[1:] for _, words in lines if words[0].lower() == "v"]
     joined = "".join("".join(words) for words in given)
     is_bit_string = (
@@ -136,7 +142,13 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
             elif tag == "s" and tagged:
                 reader.found.status = " ".join(words[1:]).upper()
             elif not tagged and tag not in ("c", "o") and tag[0] not in "*#":
-                reader.values(words, False)
+                is_pair = (
+                    len(words) == 2
+                    and words[0] in problem.index
+                    and words[1][-1:].isdigit()
+                    and words[1] not in problem.index
+                )
+                reader.values(["=".join(words)] if is_pair else words, False)
         except ValueError as error:
             raise InputError(str(error), source, number) from None
     return reader.found

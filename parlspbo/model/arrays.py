@@ -18,12 +18,13 @@ def _ratios(values: np.ndarray) -> Ratios:
     return Ratios.of([rational(value) for value in distinct])[which]
 
 
-def _sides(values: Any, count: int, what: str) -> list[Side]:
+def _sides(values: Any, count: int, what: str, absent: Side = math.inf) -> list[Side]:
     if np.ndim(values) > 1 or np.size(values) not in (1, count):
         raise InputError(f"{what} must be one number or {count}, not of shape {np.shape(values)}")
+    spread = np.broadcast_to(values, count)
     return [
-        v if v in (math.inf, -math.inf) else rational(v)
-        for v in np.broadcast_to(values, count).tolist()
+        absent if v is None else float(v) if v in (math.inf, -math.inf) else rational(v)
+        for v in spread
     ]
 
 
@@ -48,7 +49,10 @@ def _triples(constraints: Any) -> list[tuple[Any, Any, Any]]:
         )  # fmt: skip
 
     listed = [] if constraints is None else [constraints] if is_one(constraints) else constraints
-    return [(c.A, c.lb, c.ub) if hasattr(c, "lb") else c for c in listed]
+    triples = [(c.A, c.lb, c.ub) if hasattr(c, "lb") else c for c in listed]
+    if not all(isinstance(each, tuple) and len(each) == 3 for each in triples):
+        raise InputError("constraints must be LinearConstraints, or tuples (A, lb, ub)")
+    return triples
 
 
 def from_arrays(
@@ -70,9 +74,9 @@ def from_arrays(
     names = [f"x{i + 1}" for i in range(count)] if names is None else list(names)
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"expected {count} different names")
-    pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds or (0, math.inf)
     whole = (kind == 1 for kind in _sides(integrality, count, "integrality"))
-    limits = (_sides(side, count, "a bound") for side in pair)
+    limits = (_sides(pair[0], count, "a bound", -math.inf), _sides(pair[1], count, "a bound"))
     sheet.columns = [
         Column(n, 0, w, *both) for n, w, *both in zip(names, whole, *limits, strict=True)
     ]
@@ -82,7 +86,9 @@ def from_arrays(
         rows.append(row + len(sheet.ranges))
         columns.append(column)
         values.append(_ratios(value))
-        sides = zip(_sides(lower, height, "lb"), _sides(upper, height, "ub"), strict=True)
+        sides = zip(
+            _sides(lower, height, "lb", -math.inf), _sides(upper, height, "ub"), strict=True
+        )
         sheet.ranges += [Range(str(i), 0, *both) for i, both in enumerate(sides, len(sheet.ranges))]
     joined = Ratios(
         *(np.concatenate([getattr(v, f) for v in values]) for f in ("numerator", "denominator"))

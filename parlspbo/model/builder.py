@@ -66,6 +66,8 @@ class Model:
             constraint = self._own(int(constraint)) >= 1
         if not isinstance(constraint, Constraint):
             raise TypeError(f"expected a comparison such as x + y <= 1, not {constraint!r}")
+        if not isinstance(name, str):
+            raise TypeError(f"a name is text; for a soft constraint, pass weight={name!r}")
         difference = self._own(constraint._difference)
         if weight is not None:
             if rational(weight) < 0:

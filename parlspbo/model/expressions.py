@@ -1,6 +1,6 @@
 """Variables, sums and comparisons, as a `Model` hands them out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -19,6 +19,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.names: dict[str, int] = {}
+        self.order: list[str] = []
         self.lower: list[int] = []
         self.upper: list[int] = []
         self.products: dict[tuple[int, ...], int] = {}
@@ -149,11 +150,11 @@ class Expression:
     def __bool__(self) -> NoReturn:
         raise TypeError("a variable has no truth value; read it from a result, as result[x]")
 
-    def _evaluate(self, values: np.ndarray) -> int | float:
+    def _evaluate(self, value_of: Callable[[str], int]) -> int | float:
         total = self._constant
         for code, term in self._pairs():
             for literal in self._registry.factors_of(code):
-                value = int(values[literal >> 1])
+                value = value_of(self._registry.order[literal >> 1])
                 term *= 1 - value if literal & 1 else value
             total += term
         return plain(total)
@@ -171,6 +172,7 @@ class Variable(Expression):
         super().__init__(registry, [2 * len(registry.names), 1])
         self.name = name
         registry.names[name] = len(registry.names)
+        registry.order.append(name)
         registry.lower.append(lower)
         registry.upper.append(upper)
 
@@ -186,4 +188,7 @@ class Constraint:
     _relation: Relation
 
     def __bool__(self) -> NoReturn:
-        raise TypeError("a constraint has no truth value; add `a <= x <= b` as two constraints")
+        raise TypeError(
+            "a constraint has no truth value; add `a <= x <= b` as two constraints, and the "
+            "rows of an array one by one"
+        )

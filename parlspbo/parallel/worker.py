@@ -1,6 +1,7 @@
 """A worker process: takes one seat after another, as a search or as the service."""
 
 import gc
+import importlib
 import os
 import pickle
 import queue
@@ -9,7 +10,7 @@ import sys
 import threading
 import time
 
-from parlspbo.jit import cache
+from parlspbo.jit import loader
 from parlspbo.parallel.shared import Ticket
 from parlspbo.pool.exchange import Phase
 from parlspbo.pool.service import Service
@@ -84,8 +85,8 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     orders: queue.SimpleQueue[tuple[Ticket, int, int | None]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(orders,), daemon=True).start()
-    for module in cache.kernel_modules():  # hash the sources while the problem is being read
-        cache.object_path(module)
+    loader.missing_modules()  # loads llvmlite and hashes the sources before the job arrives
+    importlib.import_module("numpy.random")
     gc.freeze()
     try:
         while True:

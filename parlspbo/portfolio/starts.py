@@ -61,8 +61,9 @@ def first_assignment(kind: str, state: Propagator, seat: int, random: np.random.
 
 def under_assumption(state: Propagator, literal: int) -> I8 | None:
     """What one literal forces, or None if it leads to a conflict."""
-    restart(state)
-    return None if assume(state, np.array([literal], np.int32), 1, 0) else state.value
+    if not restart(state) or assume(state, np.array([literal], np.int32), 1, 0):
+        return None
+    return None if state.value[literal >> 1] == literal & 1 else state.value
 
 
 def draw_assumptions(

@@ -18,7 +18,11 @@ Pass = Callable[[Instance, int], Reduction | None]
 
 _ROUNDS = 3
 _TICKS_A_SECOND = 1.5e8  # a slow machine's; it only sizes budgets
-_REBUILD_TICKS = 12  # per nonzero
+
+
+def _rebuild_ticks(instance: Instance) -> int:
+    """Each term costs far more once the variables outgrow the processor's caches."""
+    return instance.nonzeros * (12 if instance.num_variables < 200_000 else 60)
 
 
 def _passes(parameters: Parameters) -> Iterator[Pass]:
@@ -38,13 +42,17 @@ def _passes(parameters: Parameters) -> Iterator[Pass]:
 def presolve(reduction: Reduction, parameters: Parameters, seconds: float) -> Reduction:
     """With infinite `seconds` the work depends on the instance alone. Raises Infeasible."""
     deadline = time.monotonic() + seconds
+    if _rebuild_ticks(reduction.instance) > seconds * _TICKS_A_SECOND:
+        return reduction
     if step := fix_variables(reduction.instance, dually=parameters.presolve):
         reduction = reduction.then(step)
     for _ in range(_ROUNDS * parameters.presolve):
         before = reduction.instance
         for run in _passes(parameters):
             nonzeros = reduction.instance.nonzeros
-            spare = (deadline - time.monotonic()) * _TICKS_A_SECOND - _REBUILD_TICKS * nonzeros
+            spare = (deadline - time.monotonic()) * _TICKS_A_SECOND - _rebuild_ticks(
+                reduction.instance
+            )
             if spare <= 0:
                 return reduction
             if step := run(reduction.instance, int(min(spare / 4, 4e6 + 20 * nonzeros))):
