@@ -148,6 +148,16 @@ def test_a_killed_parent_leaves_only_its_solution(file, tmp_path):
 
 
 @posix
+def test_a_signal_during_a_long_answer_loses_none_of_it(file):
+    command = [*COMMAND, "solve", file("* #variable= 100000\n1 x1 >= 1;")]
+    environment = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as child:
+        next(line for line in child.stdout if line[0] == "v")
+        child.terminate()
+        assert child.stdout.read().endswith("x100000\n")
+
+
+@posix
 def test_a_closed_pipe_ends_quietly(file):
     with searching(file(HARD)) as (child, process, _):
         children = process.children()

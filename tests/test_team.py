@@ -31,7 +31,7 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
             eventually(lambda: victim.status() == psutil.STATUS_STOPPED)
             return (exchange.inside[0] and exchange.due[0]) or victim.resume()
 
-        eventually(caught_inside)
+        eventually(lambda: team.poll() and caught_inside())
         best, flips = exchange.best_cost(), exchange.flips[0]
         if fault == "died":
             victim.kill()

@@ -6,6 +6,7 @@ import time
 import zlib
 from dataclasses import dataclass
 
+from parlspbo.formats.registry import parse
 from parlspbo.model.problem import Problem
 from parlspbo.parallel import processes
 from parlspbo.parameters import Parameters
@@ -23,11 +24,19 @@ class Measurement:
     crash: str | None = None
 
 
+def _wake_workers(workers: int) -> None:
+    """A trivial solve, so that no trial pays for processes that are still starting."""
+    problem = parse(b"min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;", "", "opb")
+    idle = Parameters(presolve=False, portfolio=False, sharing=False)
+    Run(problem, Options(idle, 5.0, workers, max_flips=workers), time.monotonic()).execute()
+
+
 def run_trial(
     parsed: bytes, parameters: Parameters, seconds: float, workers: int, seed: int
 ) -> Measurement:
     began = time.monotonic()
     problem: Problem = pickle.loads(zlib.decompress(parsed))
+    _wake_workers(workers)
     run = Run(problem, Options(parameters, seconds, workers, seed), time.monotonic())
     result = run.execute()
     processes.warm_up(workers)  # any that were killed restart while the tuner thinks

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from parlspbo import config
 from parlspbo.errors import InputError, unknown
+from parlspbo.parameters import Parameters
 
 PYTHON = "{python}"
 PEER_MODULES = {
@@ -34,9 +35,8 @@ def ours(spec: str) -> Contestant:
     parameters = config.resolve(
         None if is_file else base, base if is_file else None, config.split_settings(settings)
     )
-    sets = [
-        word for name, value in asdict(parameters).items() for word in ("--set", f"{name}={value}")
-    ]
+    changed = sorted(asdict(parameters).items() - asdict(Parameters()).items())
+    sets = [word for name, value in changed for word in ("--set", f"{name}={value}")]
     fixed = (
         "-m",
         "parlspbo",

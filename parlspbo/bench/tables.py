@@ -20,7 +20,7 @@ def markdown(table: Table) -> str:
 def as_csv(table: Table) -> str:
     def inert(cell: str) -> str:
         is_formula = cell.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(
-            r"-?[\d.]+(e[+-]?\d+)?", cell
+            r"-|-?[\d.]+(e[+-]?\d+)?", cell
         )
         return f"'{cell}" if is_formula else cell
 

@@ -41,8 +41,10 @@ class Console:
             self._sealed, self._line = last, "" if last else self._line
             self._draw("")
             try:
-                sys.stdout.write(text)
-                sys.stdout.flush()
+                # A signal cuts a write to a pipe short, and an unbuffered `print` drops the rest.
+                rest = memoryview(text.encode(errors="backslashreplace"))
+                while rest:
+                    rest = rest[os.write(sys.stdout.fileno(), rest) :]
             except BrokenPipeError:
                 self.interrupted = self._sealed = True
             self._draw(self._line)

@@ -97,7 +97,7 @@ def solve(task: Task, style: str, thorough: bool = True) -> Answer:
         return Answer(finished)
     if status == known.INFEASIBLE:
         return Answer(True, beyond if task.hint is None else 0)
-    has_bound = has_costs and status != known.UNKNOWN
-    return Answer(
-        finished, max(0, min(beyond, response.inner_objective_lower_bound)) if has_bound else 0
-    )
+    if not has_costs or status == known.UNKNOWN:
+        return Answer(finished)
+    bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))
+    return Answer(finished, max(0, min(beyond, bound)))

@@ -51,12 +51,8 @@ class Expression:
     __slots__ = ("_constant", "_length", "_registry", "_terms")
 
     def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
-        self._registry, self._terms, self._length, self._constant = (
-            registry,
-            terms,
-            len(terms),
-            constant,
-        )
+        self._registry, self._terms = registry, terms
+        self._length, self._constant = len(terms), constant
 
     def _pairs(self) -> Iterator[tuple[int, Rational]]:
         return zip(self._terms[: self._length : 2], self._terms[1 : self._length : 2], strict=True)
@@ -66,7 +62,8 @@ class Expression:
         if isinstance(other, Expression):
             if other._registry is not self._registry:
                 raise ValueError("these variables belong to different models")
-            terms += other._terms[: other._length]
+            theirs = other._terms
+            terms += theirs if len(theirs) == other._length else theirs[: other._length]
             return Expression(self._registry, terms, self._constant + other._constant)
         if isinstance(other, np.ndarray):
             return NotImplemented
@@ -92,8 +89,7 @@ class Expression:
             terms = [each for code, a in self._pairs() for each in (code, a * factor)]
         return Expression(self._registry, terms, self._constant * factor)
 
-    def __rmul__(self, other: Number) -> "Expression":
-        return self.__mul__(other)
+    __rmul__ = __mul__
 
     def _times(self, other: "Expression") -> "Expression":
         linear = self * other._constant + (other - other._constant) * self._constant

@@ -14,6 +14,7 @@ from parlspbo.portfolio.desk import SOLVER_BITS, Job
 _SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
 _CHECK_PAUSE = 0.1
 _PARTING_SECONDS = 0.04
+_ASLEEP_SECONDS = 2.0
 _MOST_FAILURES = 3
 
 
@@ -44,7 +45,7 @@ class Team:
         self.exchange = self.job.exchange
         self._seen = self.exchange.records.serial * 0
         self._gpu, self._failures, self._fault_told = job.gpu, 0, False
-        self._born = self._checked = time.monotonic()
+        self._checked, self._excused_until = time.monotonic(), 0.0
         self._memory: dict[int, int] = {}  # by process, when it was first seen in an outside solver
         self._seats: dict[int, Process] = {}
         self._wants_service = job.parameters.sharing and not job.lone
@@ -64,6 +65,8 @@ class Team:
         exchange, now, workers = self.exchange, time.monotonic(), self.job.workers
         began = min((t for t in exchange.began[:workers].tolist() if t), default=now)
         if now - self._checked > _CHECK_PAUSE and not exchange.stop[0]:
+            if now - self._checked > _ASLEEP_SECONDS:  # Ctrl-Z, or a slow callback: nobody hung
+                self._excused_until = now + 10 * _ASLEEP_SECONDS
             self._checked = now
             if self._wants_service and now - began > _SERVICE_DELAY:
                 self._wants_service = False
@@ -117,7 +120,7 @@ class Team:
             return
         if code is not None:
             cause = "died"
-        elif 0 < exchange.due[seat] < now:
+        elif 0 < exchange.due[seat] < now > self._excused_until:
             cause = "hung"
         elif inside and self._outgrew_memory(process):
             cause = "took too much memory"
