@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 import smac
 from ConfigSpace import Configuration
@@ -51,9 +52,10 @@ class Optimiser:
                 scenario, max_config_calls=max(4, min(3 * len(features), trials // 6))
             ),
             acquisition_maximizer=smac.acquisition.maximizer.LocalAndSortedRandomSearch(
-                space, challengers=500, local_search_iterations=2, max_steps=20, seed=seed
+                space, challengers=300, local_search_iterations=2, max_steps=8, seed=seed
             ),
             random_design=facade.get_random_design(scenario, probability=1.0 if at_random else 0.3),
+            config_selector=facade.get_config_selector(scenario, retrain_after=6),
             overwrite=True,
             logging_level=False,
         )
@@ -62,7 +64,9 @@ class Optimiser:
     def ask(self) -> tuple[dict[str, Any], str, int] | None:
         """None once the space is used up."""
         try:
-            info = self._smac.ask()
+            # Its forest would use every core, and sleep 10 ms in each of thousands of predictions.
+            with joblib.parallel_config("sequential"):
+                info = self._smac.ask()
         except StopIteration:
             return None
         return _settings(info.config), info.instance, info.seed
