@@ -1,6 +1,9 @@
+import math
 import os
+import pickle
 import tempfile
 import time
+import zlib
 
 import numpy as np
 import psutil
@@ -9,6 +12,7 @@ from twins import covering_spec, eventually, parsed, reduced
 
 from parlspbo.jit import cache
 from parlspbo.model.linearise import linearise
+from parlspbo.parallel import island
 from parlspbo.parallel.shared import Shared
 from parlspbo.parallel.team import Team
 from parlspbo.parameters import Parameters
@@ -43,6 +47,16 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
         assert [fault in note for note in notes] == [True]
     finally:
         team.close()
+
+
+def test_an_island_that_nobody_visits_ends_itself(monkeypatch):
+    monkeypatch.setattr(island, "LEASE_SECONDS", 0.5)
+    job = Job(reduced(covering_spec(0, 400, 2500)).instance, Exchange(0, 0, 0), Parameters(), 1, 0)
+    charter = island.Charter(0, 1, math.inf, None, (), "cpu", False)
+    assert island.found("lonely", zlib.compress(pickle.dumps(job)), charter)
+    exchange = island._islands["lonely"].team.exchange
+    eventually(lambda: exchange.stop[0])
+    assert island.visit("lonely", None, 0, False) is None
 
 
 def test_sharing_falls_back_to_a_file_that_is_removed(monkeypatch):

@@ -61,6 +61,7 @@ class _Island:
         self.born = self.visited = self.improved = time.monotonic()
         self.told: tuple[int, int] | None = None
         self.immigrant: Entry | None = None
+        _islands[key] = self  # before the watch begins, which lasts as long as this entry
         threading.Thread(target=self._watch, daemon=True).start()
 
     def _watch(self) -> None:
@@ -104,7 +105,7 @@ _islands: dict[str, _Island] = {}
 
 def found(key: str, packed_job: bytes, charter: Charter) -> Report | None:
     ensure_compiled()
-    _islands[key] = _Island(key, pickle.loads(zlib.decompress(packed_job)), charter)
+    _Island(key, pickle.loads(zlib.decompress(packed_job)), charter)
     return visit(key, None, 0, False)
 
 
