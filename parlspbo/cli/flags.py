@@ -8,7 +8,7 @@ import typer
 
 from parlspbo import __version__
 
-COMPILING = "compiling the kernels; this happens once, and takes about 15 s that are not charged"
+COMPILING = "compiling the kernels; this happens once, and takes about 20 s that are not charged"
 
 
 def _show_version(asked: bool) -> None:
