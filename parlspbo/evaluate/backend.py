@@ -63,7 +63,9 @@ class Weighting:
     def of(instance: Instance, weight: I64 | None = None) -> "Weighting":
         if weight is None:
             sums = numbers.segment_sums(instance.coefficient, instance.row_start.astype(np.int64))
-            weight = np.maximum(1, 64 * np.diff(instance.row_start).astype(np.int64) // sums)
+            weight = np.maximum(
+                1, 64 * np.diff(instance.row_start).astype(np.int64) // sums.clip(1)
+            )
         worst = numbers.total(numbers.multiply(weight, instance.degree))
         price = np.minimum(1 + np.ceil(16 * (instance.cost / instance.mean_cost)), 1 << 20).astype(
             np.int64
