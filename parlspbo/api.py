@@ -110,11 +110,11 @@ def solve(
     began += ensure_compiled(lambda: say("compiling the kernels, once"))
     if cluster is None:
         processes.warm_up(workers)
-    stated = as_problem(problem)
+    stated = restricted = as_problem(problem)
     if fixed:
         held = _assignment(stated, fixed)
         lower, upper = (np.where(held.known, held.values, b) for b in (stated.lower, stated.upper))
-        stated = replace(stated, lower=lower, upper=upper)
+        restricted = replace(stated, lower=lower, upper=upper)
     options = Options(
         chosen,
         float(time_limit),
@@ -122,7 +122,7 @@ def solve(
         operator.index(seed),
         max_flips,
         None if target is None else rational(target),
-        None if start is None else _assignment(as_problem(problem) if fixed else stated, start),
+        None if start is None else _assignment(stated, start),
         None if cluster is not None else chosen_gpu(device),
         device=device,
         on_improvement=improved,
@@ -132,6 +132,6 @@ def solve(
         if cluster is not None:
             options.cluster = stack.enter_context(hosts.connect(cluster))
             began += hosts.prepare_hosts(options.cluster, say)
-        run = Run(stated, options, began)
+        run = Run(restricted, options, began)
         stack.enter_context(_stopping_on_interrupt(run))
         return run.execute()

@@ -75,7 +75,7 @@ def _run(model: Any, settings: str, task: Task) -> Any:
         over.set()
 
 
-def solve(task: Task, style: str, thorough: bool = True) -> Answer:
+def solve(task: Task, style: str) -> Answer:
     instance = task.instance
     if max(widest_row(instance), int(instance.cost.sum())) > _LARGEST_SUM:
         return Answer(True)
@@ -89,7 +89,7 @@ def solve(task: Task, style: str, thorough: bool = True) -> Answer:
     if task.repeatable:
         limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
     settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
-    response = _run(model, f"{settings} {STYLES[style]} {'' if thorough else _LIGHT}", task)
+    response = _run(model, f"{settings} {STYLES[style]} {_LIGHT}", task)
     status, known = response.status, sat.CpSolverStatus
     finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
     beyond = NO_COST if task.ceiling is None else task.ceiling + 1

@@ -50,12 +50,11 @@ def solve_lp(instance: Instance, seconds: float, repeatable: bool) -> tuple[F64,
     return np.array(solution.col_value), multiplier
 
 
-def solve(task: Task, thorough: bool = True) -> Answer:
+def solve(task: Task) -> Answer:
     instance, scale = task.instance, _cost_scale(task.instance)
     options: dict[str, Any] = {"random_seed": task.seed}
     options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_heuristic_run_feasibility_jump": False}
-    if not thorough:
-        options |= {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
+    options |= {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
     if task.repeatable:
         options["mip_max_nodes"] = 1 + int(task.seconds * _NODES_A_SECOND)
     else:

@@ -14,7 +14,6 @@ Exact = NDArray[Any]
 Rational = int | Fraction
 
 INT64_MAX = 2**63 - 1
-SAFE = 2.0**62  # a float estimate below this proves that the true value fits int64
 MAX_DIGITS = 1000
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d+))?", re.ASCII)
 

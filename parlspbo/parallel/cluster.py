@@ -32,7 +32,6 @@ class _Post:
     threads: int
     call: Any  # the one that is under way, or None
     key: str = ""  # empty until the host's version is known
-    number: int = 0
     tally: Tally = Tally()
     best: Entry | None = None
     given: Entry | None = None

@@ -48,8 +48,8 @@ def _price_arms(desk: Desk) -> list[Arm]:
 
 def _exact_arms(desk: Desk) -> list[Arm]:
     shares, wide, turn = desk.parameters, _is_wide(desk), desk.seat // 2 % len(_CPSAT_STYLES)
-    styles = [{"style": s, "thorough": False} for s in _CPSAT_STYLES[turn:] + _CPSAT_STYLES[:turn]]
-    cpsat, highs = Whole(desk, "cpsat", styles), Whole(desk, "highs", [{"thorough": False}])
+    styles = [{"style": s} for s in _CPSAT_STYLES[turn:] + _CPSAT_STYLES[:turn]]
+    cpsat, highs = Whole(desk, "cpsat", styles), Whole(desk, "highs", [{}])
     lp_share = shares.lp_neighbourhood_share * (3 if wide else 0.4)
     lp_first = wide and desk.instance.nonzeros > 5000
     return [

@@ -146,17 +146,9 @@ class Neighbourhood:
         options = {"style": "lp"} if kind.solver == "cpsat" else {}
         try:
             part = _cut(desk, values)
-            solved = part.instance.nonzeros * _SECONDS_A_NONZERO < 2 * limit and (
-                _call(
-                    desk,
-                    kind.solver,
-                    part,
-                    best if holds_best else None,
-                    limit,
-                    thorough=False,
-                    **options,
-                ).finished
-            )
+            inside = best if holds_best else None
+            fits = part.instance.nonzeros * _SECONDS_A_NONZERO < 2 * limit
+            solved = fits and _call(desk, kind.solver, part, inside, limit, **options).finished
         except Infeasible:
             solved = True
         improved = desk.improvements > improvements
