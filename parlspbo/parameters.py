@@ -77,18 +77,24 @@ class Parameters:
     random_walk: float = _p(0.1, "Chance that a repair takes any variable of its row.",
                             0, 1, tune=(1e-3, 0.5), log=True)
     repair_false_only: bool = _p(True, "A repair flips only literals that are false.", tune=())
-    care: float = _p(0.0, "Chance to repair a row that is often violated.", 0, 1, tune=(0, 1))
+    care: float = _p(0.5, "Chance to repair a row that is often violated.", 0, 1, tune=(0, 1))
     scale_rows: bool = _p(True, "Divide each row and the objective by its mean coefficient.")
     rise_when_feasible: bool = _p(True, "The objective's weight starts at 0, and rises only at "
                                   "feasible local optima.")
     objective_step: float = _p(1.0, "How much the objective's weight rises.",
                                1e-6, 1e6, tune=(0.02, 20), log=True)
+    objective_growth: float = _p(0.0005, "The share of itself by which it rises on top of that.",
+                                 0, 1, tune=(1e-5, 0.005), log=True)
     objective_lead: float = _p(math.inf, "On every other worker it stops rising this far above "
                                "the mean row weight.", 0, math.inf)
     forget_above: float = _p(math.inf, "Weights shrink when the mean row weight passes this.",
                              1, math.inf)
-    compound: int = _p(0, "Repairs that may follow the flip out of a local optimum.",
+    compound: int = _p(0, "Repairs that may follow such a flip, if `lookahead` is 0.",
                        0, 1000, tune=(0, 10))
+    lookahead: int = _p(4, "Flips out of a local optimum that are tried with their best sequel.",
+                        0, 100, tune=(0, 10))
+    damping: float = _p(0.5, "A row that needs k literals gains weight k^damping times more rarely.",
+                        0, 2, tune=(0, 1))
     restart_steps: int = _p(0, "Start afresh after this many idle steps; 0 for never.", 0, 1e15)
     ratio_period: int = _p(0, "The paper's K: steps between changes of p; 0 keeps p at 1.",
                            0, 1e15, tune=(1000, 1000000), log=True, needs="ratio_period")
@@ -128,6 +134,7 @@ class Parameters:
     focus_share: float = _share(0.8, "local search around the best solution")
     core_share: float = _share(1.0, "the LP, and local search in its core")
     pricing_share: float = _share(0.5, "Wedelin's pricing heuristic")
+    pairs_share: float = _share(5.0, "tabu search over pairs of flips, where rows are few and dense")
     greed: float = _p(2.0, "How strongly time moves to strategies that improve.",
                       0, 1000, tune=(0.3, 20), log=True, needs="portfolio")
     chain_length: int = _p(200, "The most repairs in an annealing move.",

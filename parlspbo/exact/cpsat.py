@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
-from parlspbo.exact.ranged import ranged_rows
+from parlspbo.presolve.ranged import ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import integers_are_safe, widest_row
 from parlspbo.presolve.instance import Instance

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from parlspbo.exact.ranged import RangedRows, ranged_rows
+from parlspbo.presolve.ranged import RangedRows, ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import floats_are_safe
 from parlspbo.jit.layout import F64

@@ -24,6 +24,7 @@ STRATEGIES = (
     "focus",
     "core",
     "pricing",
+    "pairs",
     "cpsat",
     "highs",
     "neighbourhood",

@@ -68,3 +68,5 @@ class Annealer:
                 self._length *= _GROWTH
                 cooling.begin(best, self._length)
             cooling.runner.run_slice()
+            if cooling.is_cold:
+                cooling.runner.post_latest()

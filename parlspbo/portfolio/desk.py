@@ -1,6 +1,7 @@
 """What all strategies of one worker share: the job, a clock, a flip budget and the exchange."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -71,6 +72,7 @@ class Desk:
         self.saved = 0  # by those among them that followed a solution
         self._born, self._nominal = time.monotonic(), 0.0
         self._seen_offspring = np.zeros_like(job.exchange.offspring.serial)
+        self._latest: Entry | None = None  # the last one here that equalled the best
         self._quota = UNLIMITED
         if job.max_flips is not None:
             self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - seat) // job.workers)
@@ -108,6 +110,8 @@ class Desk:
     def best_bits(self) -> I8 | None:
         """The best solution of all seats."""
         best = self.exchange.records.best()
+        if best and self._latest and self._latest.key == best.key and os.environ.get("X_tie","1")=="1":
+            best = self._latest
         return best.bits(self.instance.num_variables) if best and not best.violated else None
 
     def closest_bits(self) -> I8 | None:
@@ -131,7 +135,10 @@ class Desk:
         )
         if known and not known.violated + violated:
             self.saved += max(0, known.cost - cost)
-        self.exchange.post(self.seat, Entry(cost, violated, pack(bits)))
+        entry = Entry(cost, violated, pack(bits))
+        if known and entry.key == known.key:
+            self._latest = entry
+        self.exchange.post(self.seat, entry)
 
     def post_checked(self, bits: I8) -> None:
         if is_feasible(self.instance, bits):

@@ -63,6 +63,7 @@ class Episodes:
         ):
             runner.run_slice()
             yield
+        runner.post_latest()
         self.was_feasible = not search.best_violated
 
     def price(self, part: Reduction, sweeps: float) -> Steps:
@@ -84,3 +85,4 @@ class Episodes:
             while not cooling.is_cold:
                 cooling.runner.run_slice()
                 yield
+            cooling.runner.post_latest()

@@ -3,6 +3,7 @@
 from parlspbo.portfolio.annealer import Annealer
 from parlspbo.portfolio.core import Core
 from parlspbo.portfolio.desk import Desk
+from parlspbo.portfolio.exchanger import Exchanger
 from parlspbo.portfolio.focus import Focus
 from parlspbo.portfolio.outside import LpNeighbourhood, Neighbourhood, Whole
 from parlspbo.portfolio.pricer import Pricer
@@ -10,6 +11,7 @@ from parlspbo.portfolio.scheduler import Arm
 from parlspbo.portfolio.variants import Variants
 from parlspbo.portfolio.walk import Walk
 from parlspbo.search import engine
+from parlspbo.search.dense import as_dense
 
 _CPSAT_STYLES = ["lp", "cores", "clauses", "default"]
 _BUDGETED = {"random_walk": 0.001, "sample_size": 200, "forget_above": 100}
@@ -72,6 +74,8 @@ def lineup(desk: Desk) -> list[Arm]:
         Arm("focus", Focus(desk), shares.focus_share),
     ]
     arms += _price_arms(desk)
+    if dense := as_dense(desk.instance):
+        arms.append(Arm("pairs", Exchanger(desk, dense), shares.pairs_share))
     if is_even:
         budgeted = Walk(desk, shares.updated(_BUDGETED), engine.run_budget)
         arms.append(Arm("budget", budgeted, shares.budget_share))

@@ -43,6 +43,12 @@ class Runner:
         desk, search = self.desk, self.search
         if (key := (search.best_violated, search.best_cost)) < self._posted:
             self._posted, self.improved_at = key, search.ticks
+            self.post_latest()
+
+    def post_latest(self) -> None:
+        """The best assignment, even if it only equals one that was posted."""
+        desk, search = self.desk, self.search
+        if True:
             bits = self.part.expand(search.best) if self.part else search.best
             known = not self.part and not search.best_violated
-            desk.post(bits, search.best_cost if known else desk.instance.cost_of(bits), key[0])
+            desk.post(bits, search.best_cost if known else desk.instance.cost_of(bits), search.best_violated)

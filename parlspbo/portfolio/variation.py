@@ -12,22 +12,25 @@ _UNBOUNDED_LSPBO = {
     "rise_when_feasible": False,
     "repair_false_only": False,
     "objective_step": 1,
+    "objective_growth": 0,
     "sample_size": 15,
 }
 _OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
-    (0.3, [{"compound": 3}, {"compound": 10}]),
-    (0.35, [{"forget_above": 3}, {"forget_above": 30}, {"forget_above": 500}]),
+    (0.5, [{"lookahead": 0}, {"lookahead": 0}, {"lookahead": 0, "compound": 5}]),
+    (0.7, [{"damping": 0}, {"damping": 1}]),
+    (0.4, [{"objective_growth": 0}, {"objective_growth": 0.003}]),
+    (0.25, [{"forget_above": 3}, {"forget_above": 30}, {"forget_above": 500}]),
     (0.4, [{"random_walk": 0.01, "random_candidate": 0.001}, {"random_walk": 0.4}]),
     (
         0.35,
         [
             {"objective_step": 0.1},
             {"objective_step": 4},
-            {"rise_when_feasible": False, "objective_step": 0.02},
+            {"rise_when_feasible": False, "objective_step": 0.02, "objective_growth": 0},
         ],
     ),
     (0.35, [{"sample_size": 10}]),
-    (0.3, [{"repair_false_only": False, "care": 0.5}]),
+    (0.3, [{"repair_false_only": False}, {"care": 0}]),
     (0.25, [{"scale_rows": False}, _UNBOUNDED_LSPBO]),
     (0.5, [{"start": "propagate"}, {"start": "random"}]),
 ]

@@ -98,3 +98,11 @@ def pick_repair(search: Search, row: int) -> int:
             best, best_value = index, value
     search.ticks += row_length(instance, row)
     return best
+
+
+@inline
+def pick_escape(search: Search) -> int:
+    """A flip out of a local optimum: a repair, or with nothing broken, a saving."""
+    if search.num_violated:
+        return pick_repair(search, pick_row(search))
+    return search.costly[below(search.random, search.num_costly)]

@@ -1,4 +1,7 @@
-"""Keeps the best assignment by replaying the flips since the last one."""
+"""Keeps the best assignment by replaying the flips since the last one.
+
+Of equal solutions it keeps the latest, so that searches which start from it cross plateaus.
+"""
 
 from parlspbo.jit import inline, inner
 from parlspbo.search.state import Search
@@ -14,7 +17,9 @@ def _keep(search: Search) -> None:
         for i in range(search.trail_length):
             search.best[search.trail[i]] ^= 1
     search.trail_length = 0
-    search.best_violated, search.best_step = search.num_violated, search.steps
+    if search.num_violated < search.best_violated or search.cost < search.best_cost:
+        search.best_step = search.steps
+    search.best_violated = search.num_violated
     if search.num_violated == 0:
         search.best_cost = search.cost
 
@@ -23,5 +28,5 @@ def _keep(search: Search) -> None:
 def record(search: Search) -> None:
     feasible = search.num_violated == 0
     search.was_feasible |= feasible
-    if search.num_violated < search.best_violated or (feasible and search.cost < search.best_cost):
+    if search.num_violated < search.best_violated or (feasible and search.cost <= search.best_cost):
         _keep(search)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.jit import F32, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
+from parlspbo.jit import F32, F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
 from parlspbo.jit.random import Random
 from parlspbo.parameters import Parameters
 from parlspbo.presolve.instance import Instance
@@ -46,6 +46,7 @@ class Settings(Struct):
     care: float
     rise_when_feasible: bool
     objective_step: float
+    objective_growth: float
     objective_lead: float
     ratio_period: int
     ratio_factor: float
@@ -55,6 +56,7 @@ class Settings(Struct):
     polarity_in_repair: bool
     forget_above: float
     compound: int
+    lookahead: int
     chain_length: int
     hottest: float
     coldest: float
@@ -68,6 +70,7 @@ class Search(Struct):
     rows: Table[Row]
     unit: I64  # a row's weight grows by this
     shift: I8
+    period: I32  # and does so once in this many local optima that violate the row
     trouble: I32  # at how many local optima each row was violated
     polarity: F32
     cost: int
@@ -96,10 +99,13 @@ class Search(Struct):
     chain_length: int
 
 
-def _row_scales(instance: Instance, scaled: bool) -> tuple[I64, I8]:
+def _mean_coefficients(instance: Instance) -> F64:
     first = instance.row_start[:-1]
     sums = np.add.reduceat(instance.coefficient, first) if len(first) else first
-    mean = sums / np.diff(instance.row_start)
+    return sums / np.diff(instance.row_start)
+
+
+def _row_scales(mean: F64, scaled: bool) -> tuple[I64, I8]:
     shift = np.maximum(0, np.frexp(mean)[1] - _MEAN_BITS)
     unit = np.rint(np.ldexp(ROW_UNIT / mean, shift)) if scaled else np.ones(len(mean))
     return unit.astype(np.int64), shift.astype(np.int8)
@@ -111,7 +117,8 @@ def make_search(
     """Call `load` next. Unscaled, costs count in the user's units, as in the paper."""
     count, cost = instance.num_variables, instance.cost.astype(float)
     scale = ROW_UNIT / instance.mean_cost if parameters.scale_rows else min(cost_unit, 2.0**60)
-    unit, shift = _row_scales(instance, parameters.scale_rows)
+    mean = _mean_coefficients(instance)
+    unit, shift = _row_scales(mean, parameters.scale_rows)
     values: dict[str, Any] = {name: getattr(parameters, name) for name in Settings._fields}
     search = Search(
         instance=instance,
@@ -121,6 +128,7 @@ def make_search(
         rows=table(Row, instance.num_rows),
         unit=unit,
         shift=shift,
+        period=np.clip((instance.degree / mean) ** parameters.damping, 1, 1e9).astype(np.int32),
         trouble=np.zeros(instance.num_rows, np.int32),
         polarity=np.ones(count, np.float32),
         violated=np.empty(instance.num_rows, np.int32),

@@ -1,10 +1,10 @@
 """The step of LS-PBO, which DLS-PBO, NuPBO and DeciLS-PBO vary through settings."""
 
 from parlspbo.jit import inline, inner
-from parlspbo.jit.random import below
 from parlspbo.search.chain import flip_and_follow
 from parlspbo.search.flip import flip
-from parlspbo.search.pick import NONE, pick_candidate, pick_repair, pick_row
+from parlspbo.search.lookahead import look_ahead
+from parlspbo.search.pick import NONE, pick_candidate, pick_escape
 from parlspbo.search.record import record
 from parlspbo.search.state import Search
 from parlspbo.search.weights import adapt_ratio, bump_objective, bump_violated_rows
@@ -14,10 +14,10 @@ from parlspbo.search.weights import adapt_ratio, bump_objective, bump_violated_r
 def _escape(search: Search) -> None:
     bump_violated_rows(search)
     bump_objective(search)
-    if search.num_violated:
-        index = pick_repair(search, pick_row(search))
-    else:
-        index = search.costly[below(search.random, search.num_costly)]
+    if search.settings.lookahead:
+        look_ahead(search)
+        return
+    index = pick_escape(search)
     if index == NONE:
         search.steps += 1
     elif search.settings.compound:

@@ -7,6 +7,7 @@ from parlspbo.search.state import Search
 
 _HEAVIEST = 2.0**52  # keeps sums of scores within int64
 _REMEMBERED = 0.3
+_MOST_TROUBLE = 2**31 - 1
 
 
 @inline
@@ -46,8 +47,10 @@ def _forget(search: Search) -> None:
 @inner
 def bump_violated_rows(search: Search) -> None:
     for i in range(search.num_violated):
-        _bump_row(search, search.violated[i])
-        search.trouble[search.violated[i]] += search.trouble[search.violated[i]] < 1 << 30
+        row = search.violated[i]
+        search.trouble[row] = (search.trouble[row] + 1) & _MOST_TROUBLE
+        if search.period[row] == 1 or search.trouble[row] % search.period[row] == 0:
+            _bump_row(search, row)
     search.bumps += search.num_violated
     if search.bumps > search.settings.forget_above * search.instance.num_rows:
         _forget(search)
@@ -65,7 +68,8 @@ def bump_objective(search: Search) -> None:
     mean_row_weight = 1 + search.bumps / max(1, search.instance.num_rows)
     if search.objective_weight * search.mean_gain >= mean_row_weight + settings.objective_lead:
         return
-    search.objective_weight += settings.objective_step
+    raised = (search.objective_weight + settings.objective_step) * (1 + settings.objective_growth)
+    search.objective_weight = min(raised, _HEAVIEST)
     search.pull = search.objective_weight * search.ratio
     for i in range(search.num_costly):
         enlist(search, search.costly[i])

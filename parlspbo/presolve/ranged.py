@@ -1,4 +1,4 @@
-"""An instance as outside solvers like it: signed coefficients, and each equality as one row."""
+"""An instance with signed coefficients, and each equality as one row."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,89 @@
+"""A small instance as a dense matrix, without the integers that only take up a row's error.
+
+Such an integer is a ladder: bits that stand in one row alone, reach every sum, and cost in
+proportion to their coefficients. Its value follows from the other variables, so it is a price on
+missing the row and no part of the search.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I8, I64
+from parlspbo.presolve.instance import Instance
+from parlspbo.presolve.ranged import ranged_rows
+
+SHORT, OVER = 0, 1  # the two ways to miss a row
+_LEAST_BITS = 3
+_MOST_ROWS, _MOST_VARIABLES, _MOST_WORK = 40, 1500, 2e6  # work is pairs times rows
+
+
+@dataclass(frozen=True)
+class Ladder:
+    row: int
+    side: int
+    variables: I64  # by falling amount
+    amounts: I64
+    price: float  # of a unit
+
+
+@dataclass(frozen=True)
+class Dense:
+    count: int  # of the instance's variables
+    movers: I64  # the variables outside the ladders
+    matrix: I64  # movers by rows
+    lower: I64
+    is_equal: np.ndarray
+    cost: F64
+    ladders: list[Ladder]
+
+    def completed(self, values: I8) -> I8:
+        """All variables, given the movers'."""
+        bits, excess = np.zeros(self.count, np.int8), values @ self.matrix - self.lower
+        bits[self.movers] = values
+        for ladder in self.ladders:
+            need = int(excess[ladder.row]) * (1 if ladder.side == OVER else -1)
+            for variable, amount in zip(ladder.variables, ladder.amounts.tolist(), strict=True):
+                bits[variable] = need >= amount
+                need -= amount * (need >= amount)
+        return bits
+
+
+def _ladder(row: int, side: int, amounts: I64, cost: I64) -> Ladder | None:
+    """`amounts` is positive for the variables that could make up for a miss on this side."""
+    variables = np.flatnonzero((amounts > 0) & (cost > 0))
+    variables = variables[np.argsort(-amounts[variables], kind="stable")]
+    if len(variables) < _LEAST_BITS:
+        return None
+    amounts, prices = amounts[variables], cost[variables] / amounts[variables]
+    reach_every_sum = (2 * amounts <= 1 + np.cumsum(amounts[::-1])[::-1]).all()
+    if not reach_every_sum or prices.min() < prices.max():
+        return None
+    return Ladder(row, side, variables, amounts, float(prices[0]))
+
+
+def as_dense(instance: Instance) -> Dense | None:
+    """None where a scan of all pairs would be too slow, or where clauses are all there is."""
+    count = instance.num_variables
+    if instance.num_rows > 2 * _MOST_ROWS or count > _MOST_VARIABLES:
+        return None
+    if instance.coefficient.max(initial=1) == 1:
+        return None
+    rows = ranged_rows(instance)
+    matrix = np.zeros((count, len(rows.lower)), np.int64)
+    row_of_term = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+    matrix[rows.variable, row_of_term] = rows.coefficient
+    alone = matrix * (np.count_nonzero(matrix, axis=1) == 1)[:, None]
+    found = [
+        _ladder(row, side, alone[:, row] * sign, instance.cost)
+        for row, is_equal in enumerate(rows.is_equal.tolist())
+        for side, sign in ((SHORT, 1), (OVER, -1))[: 1 + is_equal]
+    ]
+    ladders, moves = [ladder for ladder in found if ladder], np.ones(count, bool)
+    for ladder in ladders:
+        moves[ladder.variables] = False
+    movers = np.flatnonzero(moves)
+    if not 0 < len(movers) ** 2 * len(rows.lower) <= 2 * _MOST_WORK:
+        return None
+    cost = instance.cost[movers].astype(float)
+    return Dense(count, movers, matrix[movers], rows.lower, rows.is_equal, cost, ladders)

@@ -1,0 +1,48 @@
+"""Leaves a local optimum by the best pair of flips (farsighted sampling; Zheng, He and Zhou, 2023).
+
+Each try makes an escape flip, and sees what the best candidate after it would gain.
+"""
+
+import math
+
+from parlspbo.jit import inner
+from parlspbo.search.flip import flip
+from parlspbo.search.pick import NONE, pick_candidate, pick_escape
+from parlspbo.search.record import record
+from parlspbo.search.scores import total_score
+from parlspbo.search.state import Search
+
+
+@inner
+def look_ahead(search: Search) -> None:
+    """A try that pays is kept at once. If none does, the least bad is made again."""
+    best, partner, best_value = NONE, NONE, -math.inf
+    for _ in range(search.settings.lookahead):
+        first = pick_escape(search)
+        if first in (NONE, best):
+            continue
+        variable = search.variables[first]
+        value, stamp = total_score(search, variable), variable.stamp
+        flip(search, first)
+        record(search)
+        if value > 0:
+            return
+        second = pick_candidate(search)
+        if second in (NONE, first):
+            second = NONE
+        else:
+            value += total_score(search, search.variables[second])
+        if value > 0:
+            flip(search, second)
+            return
+        flip(search, first)
+        variable.stamp = stamp
+        if value > best_value:
+            best, partner, best_value = first, second, value
+    if best == NONE:
+        search.steps += 1
+        return
+    flip(search, best)
+    if partner != NONE:
+        record(search)
+        flip(search, partner)
