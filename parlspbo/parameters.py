@@ -127,9 +127,9 @@ class Parameters:
     service_share: float = _p(0.03, "Share of a core that breeding may use without a GPU.", 0, 100)
     # The portfolio
     portfolio: bool = _p(True, "Share time among strategies. Off, only the weighting search runs.")
-    walk_share: float = _share(1.8, "the weighting search")
+    walk_share: float = _share(2.5, "the weighting search")
     variant_share: float = _share(1.0, "weighting searches with random settings")
-    budget_share: float = _share(0.15, "the search under a cost budget")
+    dive_share: float = _share(0.7, "assignments built by propagation, while none is feasible")
     anneal_share: float = _share(0.5, "annealing by compound moves")
     focus_share: float = _share(0.8, "local search around the best solution")
     core_share: float = _share(1.0, "the LP, and local search in its core")
@@ -145,7 +145,7 @@ class Parameters:
                         1e-6, 0.9, tune=(1e-4, 0.01), log=True, needs="portfolio")
     # Exact help
     exact: bool = _p(True, "Use CP-SAT and HiGHS.", needs="portfolio")
-    cpsat_share: float = _share(2.0, "CP-SAT on the whole problem", "exact")
+    cpsat_share: float = _share(2.5, "CP-SAT on the whole problem", "exact")
     highs_share: float = _share(1.0, "HiGHS on the whole problem", "exact")
     neighbourhood_share: float = _share(1.5, "CP-SAT around the best solution", "exact")
     lp_neighbourhood_share: float = _share(1.5, "HiGHS on what the LP leaves open", "exact")

@@ -19,7 +19,7 @@ from parlspbo.model.problem import Problem
 from parlspbo.parallel.team import Searchers, Team
 from parlspbo.parameters import Parameters
 from parlspbo.pool.exchange import Entry, Exchange
-from parlspbo.portfolio.desk import Job
+from parlspbo.portfolio.desk import Job, must_repeat
 from parlspbo.portfolio.starts import closest_assignment, completed, draw_assumptions
 from parlspbo.presolve.instance import is_feasible
 from parlspbo.presolve.normalise import normalise
@@ -98,7 +98,7 @@ class Run:
         start = self._complete_start(reduction, linear.num_variables)
         del linear
         seconds = min(_PRESOLVE_SHARE * options.time_limit, (self.deadline - time.monotonic()) / 2)
-        repeatable = options.workers == 1 and options.max_flips is not None
+        repeatable = must_repeat(options.workers, options.max_flips)
         assumptions: tuple[int, ...] = ()
         try:
             self._reduction = presolve(reduction, parameters, math.inf if repeatable else seconds)

@@ -55,6 +55,8 @@ def solve(task: Task) -> Answer:
     options: dict[str, Any] = {"random_seed": task.seed}
     options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_heuristic_run_feasibility_jump": False}
     options |= {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
+    if instance.is_wide:  # its probing of long rows takes seconds
+        options["presolve"] = "off"
     if task.repeatable:
         options["mip_max_nodes"] = 1 + int(task.seconds * _NODES_A_SECOND)
     else:

@@ -19,7 +19,7 @@ OFFSPRING = 4
 STRATEGIES = (
     "walk",
     "variant",
-    "budget",
+    "dive",
     "anneal",
     "focus",
     "core",

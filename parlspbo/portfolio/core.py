@@ -12,8 +12,10 @@ from parlspbo.portfolio.slices import SLICE_TICKS
 from parlspbo.portfolio.variation import luby
 from parlspbo.presolve.equalities import mirrors
 from parlspbo.search import reshape
+from parlspbo.search.dense import as_dense
 
 _LP_STEPS, _LP_TICKS = (300, 1000), 6e7  # how much work makes the LP worth following
+_PAIRED_VARIABLES = 70  # a core that pairs of flips search well
 
 
 def advance_relaxation(desk: Desk, seconds: float) -> bool:
@@ -50,9 +52,12 @@ class Core(Episodes):
         cost = reshape.priced_costs(desk.instance, relaxation.multiplier, self._tight)
         if not (part := self.cut(values, cost)):
             return
-        if self.episodes % 3 and desk.parameters.pricing_share:
+        rounded = relaxation.point > desk.random.uniform(0.3, 0.7, len(values))
+        start, shares = part.project(rounded.astype(np.int8)), desk.parameters
+        if shares.pairs_share and self.episodes % 2 and (dense := as_dense(part.instance)):
+            self._width *= 1.4 if len(dense.movers) < _PAIRED_VARIABLES else 1
+            yield from self.pair(part, dense, start, 1000 * luby(self.episodes))
+        elif self.episodes % 3 and shares.pricing_share:
             yield from self.price(part, 300 * luby(self.episodes))
         else:
-            rounded = relaxation.point > desk.random.uniform(0.3, 0.7, len(values))
-            start = part.project(rounded.astype(np.int8))
             yield from self.walk(part, start, 300 * math.sqrt(self.episodes))

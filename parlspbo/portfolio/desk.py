@@ -1,7 +1,6 @@
 """What all strategies of one worker share: the job, a clock, a flip budget and the exchange."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,6 +25,11 @@ NO_LITERAL = -1
 SOLVER_BITS = {"cpsat": 1, "highs": 2}
 
 
+def must_repeat(workers: int, max_flips: int | None) -> bool:
+    """Such a run may not depend on the clock."""
+    return workers == 1 and max_flips is not None
+
+
 @dataclass
 class Job:
     """The same for every seat."""
@@ -46,7 +50,7 @@ class Job:
 
     @property
     def repeatable(self) -> bool:
-        return self.workers == 1 and self.max_flips is not None
+        return must_repeat(self.workers, self.max_flips)
 
     @property
     def lone(self) -> bool:
@@ -73,6 +77,8 @@ class Desk:
         self._born, self._nominal = time.monotonic(), 0.0
         self._seen_offspring = np.zeros_like(job.exchange.offspring.serial)
         self._latest: Entry | None = None  # the last one here that equalled the best
+        self._relaxation: Relaxation | None = None
+        self._dearest = int(job.instance.cost.sum())
         self._quota = UNLIMITED
         if job.max_flips is not None:
             self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - seat) // job.workers)
@@ -81,9 +87,24 @@ class Desk:
     def propagator(self) -> Propagator:
         return make_propagator(self.instance)
 
-    @cached_property
+    @property
     def relaxation(self) -> Relaxation:
-        return Relaxation(self.instance)
+        self._relaxation = self._relaxation or Relaxation(self.instance)
+        return self._relaxation
+
+    @property
+    def has_relaxation(self) -> bool:
+        return self._relaxation is not None
+
+    def gap(self) -> float:
+        """Between the best cost and the bound, from 0 to 1.
+
+        It is held against the nearer end of the range of costs, so that packing reads as covering.
+        """
+        best, bound = self.exchange.best_cost(), self.exchange.best_bound()
+        if best == NO_COST:
+            return 1.0
+        return (best - bound) / max(1, min(best, self._dearest - bound))
 
     def draw_seed(self) -> int:
         return int(self.random.integers(2**31 - 1))
@@ -110,7 +131,7 @@ class Desk:
     def best_bits(self) -> I8 | None:
         """The best solution of all seats."""
         best = self.exchange.records.best()
-        if best and self._latest and self._latest.key == best.key and os.environ.get("X_tie","1")=="1":
+        if best and self._latest and self._latest.key == best.key:
             best = self._latest
         return best.bits(self.instance.num_variables) if best and not best.violated else None
 
@@ -146,7 +167,7 @@ class Desk:
 
     def prove(self, bound: int) -> None:
         """`bound` holds for the whole instance. One that a known solution refutes is dropped."""
-        if bound > self.instance.cost.sum():
+        if bound > self._dearest:
             bound = NO_COST
         if self.exchange.bound[self.seat] < bound <= self.exchange.best_cost():
             self.exchange.bound[self.seat] = bound

@@ -1,5 +1,6 @@
 """Short searches in a part of the instance, for strategies that cut out one part after another."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +11,8 @@ from parlspbo.portfolio.desk import Desk
 from parlspbo.portfolio.slices import SLICE_TICKS, Runner
 from parlspbo.portfolio.variation import varied
 from parlspbo.presolve.reduction import Infeasible, Reduction
-from parlspbo.search import engine, pricing, reshape
+from parlspbo.search import engine, pairs, pricing, reshape
+from parlspbo.search.dense import Dense
 from parlspbo.search.state import make_search
 
 _SETUP_TICKS = 4  # per nonzero, to cut out a part
@@ -77,6 +79,18 @@ class Episodes:
             self.desk.charge(state.ticks - before)
             yield
         yield from self.walk(part, state.value, 30)
+
+    def pair(self, part: Reduction, dense: Dense, start: I8, steps: int) -> Steps:
+        desk = self.desk
+        state = pairs.make_pairs(dense, start[dense.movers], desk.random)
+        while state.steps < steps:
+            ticks, done, cost = state.ticks, state.steps, state.best_cost
+            pairs.run_pairs(state, SLICE_TICKS, desk.flips_left())
+            desk.charge(state.ticks - ticks, state.steps - done)
+            if state.best_cost < cost:
+                desk.post_checked(part.expand(dense.completed(state.best)))
+            yield
+        self.was_feasible = state.best_cost < math.inf
 
     def anneal(self, part: Reduction, solution: I8, ticks_a_nonzero: float) -> Steps:
         if part.instance.num_rows:

@@ -16,8 +16,10 @@ from parlspbo.search.state import NO_COST
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
 _MEMORY = 0.8  # what is left of older standing after each improvement
+_HALF_LIFE = 0.15  # of the time so far
 _STREAK_TURNS = 3
-_LEAST_FAVOUR = 0.3
+_LEAST_FAVOUR = 0.25
+_CLOSE = 0.005  # a gap at which a proof is in sight
 
 
 @dataclass
@@ -27,7 +29,7 @@ class Arm:
     share: float
     due: float = 0.0  # the arm with the least goes next
     opening: float = 0.0  # seconds that it gets first, where it pays only after a while
-    fades: bool = False  # its share shrinks with each turn that brings nothing
+    fades: bool = False  # its share shrinks with each turn that brings nothing, far from a proof
     streak: float = 0.0
     favour: float = 1.0
 
@@ -40,7 +42,10 @@ class Scheduler:
         self._yardstick = Yardstick()
         self._shares = sum(arm.share for arm in arms)
 
-    def _update_standing(self) -> None:
+    def _update_standing(self, seconds: float) -> None:
+        """On odd seats standing also fades with time, so that stagnation brings other tries."""
+        if self.desk.seat % 2:
+            self._standing *= 0.5 ** (seconds / (0.5 + _HALF_LIFE * self.desk.now()))
         rewards = self.desk.exchange.rewards.sum(axis=0)
         fresh, self._rewards = rewards - self._rewards, rewards
         if (count := fresh.sum()) > 0:
@@ -62,13 +67,14 @@ class Scheduler:
             else 0
         )
         desk.exchange.rewards[desk.seat, index] += reward
-        self._update_standing()
+        self._update_standing(seconds)
         arm.streak = (
             arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + reward / _STREAK_TURNS
         )
         merit = (self._standing[index] + min(1.0, arm.streak)) / 2
         if arm.fades and desk.exchange.best_cost() < NO_COST:
-            arm.favour = 1.0 if improved else max(_LEAST_FAVOUR, arm.favour * 0.5**seconds)
+            keeps = improved or desk.gap() < _CLOSE
+            arm.favour = 1.0 if keeps else max(_LEAST_FAVOUR, arm.favour * 0.5**seconds)
         if arm.opening > 0:
             arm.opening -= seconds
             seconds /= 20

@@ -40,15 +40,13 @@ class Runner:
         desk.between_slices()
 
     def post_best(self) -> None:
-        desk, search = self.desk, self.search
-        if (key := (search.best_violated, search.best_cost)) < self._posted:
-            self._posted, self.improved_at = key, search.ticks
+        if (key := (self.search.best_violated, self.search.best_cost)) < self._posted:
+            self._posted, self.improved_at = key, self.search.ticks
             self.post_latest()
 
     def post_latest(self) -> None:
         """The best assignment, even if it only equals one that was posted."""
         desk, search = self.desk, self.search
-        if True:
-            bits = self.part.expand(search.best) if self.part else search.best
-            known = not self.part and not search.best_violated
-            desk.post(bits, search.best_cost if known else desk.instance.cost_of(bits), search.best_violated)
+        bits = self.part.expand(search.best) if self.part else search.best
+        known = not self.part and not search.best_violated
+        desk.post(bits, search.best_cost if known else desk.instance.cost_of(bits), search.best_violated)

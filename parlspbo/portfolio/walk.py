@@ -9,7 +9,7 @@ from parlspbo.jit.layout import I8
 from parlspbo.parameters import Parameters
 from parlspbo.pool.members import draw_restart
 from parlspbo.portfolio.desk import NO_LITERAL, Desk
-from parlspbo.portfolio.slices import Kernel, Runner
+from parlspbo.portfolio.slices import Runner
 from parlspbo.portfolio.starts import first_assignment, under_assumption
 from parlspbo.presolve.propagation import UNSET
 from parlspbo.search import engine
@@ -21,11 +21,10 @@ class Walk:
         self,
         desk: Desk,
         parameters: Parameters,
-        kernel: Kernel = engine.run_weighting,
         start: I8 | None = None,
         merged: bool = False,
     ) -> None:
-        self.desk, self.parameters, self.kernel = desk, parameters, kernel
+        self.desk, self.parameters = desk, parameters
         self._start = desk.job.start if start is None else start
         self._instance = desk.instance if merged else desk.job.unmerged or desk.instance
         self._assumed: I8 | None = None
@@ -48,7 +47,7 @@ class Walk:
             search.variables.frozen[:] = forced != UNSET
             bits = np.where(forced == UNSET, bits, forced)
         engine.load(search, bits)
-        runner = Runner(desk, search, self.kernel)
+        runner = Runner(desk, search, engine.run_weighting)
         runner.post_best()
         return runner
 

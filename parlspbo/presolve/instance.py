@@ -30,6 +30,11 @@ class Instance(Struct):
         return len(self.literal)
 
     @property
+    def is_wide(self) -> bool:
+        """With many more columns than rows, the LP usually says much about the solution."""
+        return self.num_variables > 2 * self.num_rows
+
+    @property
     def occurrences(self) -> I32:
         """How many rows hold each literal."""
         return np.diff(self.column_start[::KINDS])

@@ -2,7 +2,6 @@
 
 from parlspbo.jit import I8, kernel
 from parlspbo.search.anneal import Annealing, annealing_steps
-from parlspbo.search.budget import budget_steps
 from parlspbo.search.record import record
 from parlspbo.search.scores import recount
 from parlspbo.search.state import Search
@@ -22,11 +21,6 @@ def load(search: Search, bits: I8) -> None:
 @kernel
 def run_weighting(search: Search, ticks: int, steps: int) -> None:
     weighting_steps(search, search.ticks + ticks, search.steps + steps)
-
-
-@kernel
-def run_budget(search: Search, ticks: int, steps: int) -> None:
-    budget_steps(search, search.ticks + ticks, search.steps + steps)
 
 
 @kernel
