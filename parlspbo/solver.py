@@ -132,6 +132,7 @@ class Run:
             None if start is None else reduction.project(start),
             options.gpu,
             loose,
+            reduction.inner_cost(0),
         )
 
     def _complete_start(self, reduction: Reduction, count: int) -> I8 | None:

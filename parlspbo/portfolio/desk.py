@@ -47,6 +47,7 @@ class Job:
     start: I8 | None = None
     gpu: int | None = None
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
+    zero: int = 0  # the cost at which the user's objective is 0
 
     @property
     def repeatable(self) -> bool:
@@ -99,12 +100,13 @@ class Desk:
     def gap(self) -> float:
         """Between the best cost and the bound, from 0 to 1.
 
-        It is held against the nearer end of the range of costs, so that packing reads as covering.
+        It is held against the user's zero, or an end of the range of costs if that is nearer.
         """
         best, bound = self.exchange.best_cost(), self.exchange.best_bound()
         if best == NO_COST:
             return 1.0
-        return (best - bound) / max(1, min(best, self._dearest - bound))
+        from_zero = max(abs(best - self.job.zero), abs(bound - self.job.zero))
+        return min(1.0, (best - bound) / max(1, min(best, self._dearest - bound, from_zero)))
 
     def draw_seed(self) -> int:
         return int(self.random.integers(2**31 - 1))

@@ -11,7 +11,7 @@ from parlspbo.presolve.reduction import Infeasible
 
 _LEAST_SECONDS = {"cpsat": 0.25, "highs": 0.7}
 _OPTIONS = {"cpsat": {"style": "lp"}, "highs": {}}
-_SIMPLEX_SIZE, _SIMPLEX_SECONDS = 1.5e8, 1.0  # rows times nonzeros
+_SIMPLEX_SIZE, _SIMPLEX_SECONDS = 2e8, 1.2  # rows times nonzeros
 _NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
 
 

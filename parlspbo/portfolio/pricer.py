@@ -14,7 +14,7 @@ class Pricer(Episodes):
     def episode(self) -> Steps:
         desk, best = self.desk, self.desk.best_bits()
         values = np.full(desk.instance.num_variables, UNSET, np.int8)
-        if best is not None and self.episodes % 3:
+        if best is not None and self.episodes % 3 == 2:
             values = neighbourhoods.choices(desk, best, desk.random.uniform(0.2, 0.7))
         if part := self.cut(values, desk.instance.cost):
-            yield from self.price(part, 200 * luby(1 + self.episodes // 3))
+            yield from self.price(part, 120 * luby(1 + self.episodes // 2))

@@ -18,7 +18,7 @@ _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
 _MEMORY = 0.8  # what is left of older standing after each improvement
 _HALF_LIFE = 0.15  # of the time so far
 _STREAK_TURNS = 3
-_LEAST_FAVOUR = 0.25
+_LEAST_FAVOUR, _FADING_SECONDS = 0.25, 0.7
 _CLOSE = 0.005  # a gap at which a proof is in sight
 
 
@@ -29,7 +29,9 @@ class Arm:
     share: float
     due: float = 0.0  # the arm with the least goes next
     opening: float = 0.0  # seconds that it gets first, where it pays only after a while
-    fades: bool = False  # its share shrinks with each turn that brings nothing, far from a proof
+    fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
+    boost: float = 1.0  # its favour after a win; more for those that win rarely and from scratch
+    wins: int = 0  # on all seats
     streak: float = 0.0
     favour: float = 1.0
 
@@ -50,6 +52,15 @@ class Scheduler:
         fresh, self._rewards = rewards - self._rewards, rewards
         if (count := fresh.sum()) > 0:
             self._standing += (fresh / count - self._standing) * (1 - _MEMORY**count)
+
+    def _update_favour(self, arm: Arm, seconds: float) -> None:
+        desk = self.desk
+        wins = int(desk.exchange.wins[:, STRATEGIES.index(arm.name)].sum())
+        if wins > arm.wins:
+            arm.wins, arm.favour = wins, arm.boost
+        elif arm.fades and desk.exchange.best_cost() < NO_COST:
+            least = 1.0 if desk.gap() < _CLOSE else _LEAST_FAVOUR
+            arm.favour = max(least, arm.favour * 0.5 ** (seconds / _FADING_SECONDS))
 
     def _take_turn(self, arm: Arm) -> None:
         desk, index = self.desk, STRATEGIES.index(arm.name)
@@ -72,9 +83,7 @@ class Scheduler:
             arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + reward / _STREAK_TURNS
         )
         merit = (self._standing[index] + min(1.0, arm.streak)) / 2
-        if arm.fades and desk.exchange.best_cost() < NO_COST:
-            keeps = improved or desk.gap() < _CLOSE
-            arm.favour = 1.0 if keeps else max(_LEAST_FAVOUR, arm.favour * 0.5**seconds)
+        self._update_favour(arm, seconds)
         if arm.opening > 0:
             arm.opening -= seconds
             seconds /= 20

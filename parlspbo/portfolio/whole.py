@@ -15,7 +15,6 @@ from parlspbo.search.state import NO_COST
 
 _MOST_NONZEROS = 5_000_000
 _FIRST_SECONDS, _GROWTH = 0.6, 1.7
-_OVERTIME = 7  # a restart loses all that a solver has learnt, so a needed run may go on this long
 _SHRUNK = 0.2  # with no more than this left by the LP, a proof is worth a longer run
 _SMALL, _NEAR, _PATIENCE = 5000, 0.05, 15.0  # nonzeros, gap and seconds
 
@@ -43,6 +42,7 @@ class Whole:
     """Runs of growing length."""
 
     solver: str
+    overtime: float  # a restart loses all that was learnt, so a needed run may be this much longer
 
     def __init__(self, desk: Desk) -> None:
         self.desk, self._finished = desk, False
@@ -71,10 +71,10 @@ class Whole:
             desk.prove(NO_COST)
             return
         is_shrunk = part.instance.nonzeros < _SHRUNK * desk.instance.nonzeros
-        seconds = self._seconds * (4 if is_shrunk else 1)
+        seconds = self._seconds * (5 if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.
         alone = desk.job.workers == 1
-        longest = seconds if alone else self._seconds * _OVERTIME
+        longest = seconds if alone else max(seconds, self._seconds * self.overtime)
         is_spent = _Allowance(desk, math.inf if alone else seconds).is_spent
         hint = best if hinted else None
         answer = outside.call(desk, self.solver, part, hint, longest, is_spent, **options)
@@ -88,7 +88,7 @@ class Whole:
 class WholeCpsat(Whole):
     """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
 
-    solver = "cpsat"
+    solver, overtime = "cpsat", 7
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
@@ -108,7 +108,7 @@ class WholeCpsat(Whole):
 class WholeHighs(Whole):
     """Branching on the LP is of use early only where the instance or its gap is small."""
 
-    solver = "highs"
+    solver, overtime = "highs", 1  # it cannot be stopped while it solves an LP
 
     def is_ready(self) -> bool:
         desk = self.desk

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from parlspbo.jit import F64, I8, I32, I64, U8, Struct, inline, inner, kernel
-from parlspbo.jit.random import Random, below
+from parlspbo.jit.random import Random, below, uniform
 from parlspbo.presolve.equalities import leads, mirrors
 from parlspbo.presolve.instance import Instance, column, row_length
 
@@ -39,6 +39,7 @@ class Pricing(Struct):
     nudge: float
     push: float
     push_step: float
+    rest: float  # the chance that a row which holds is left out of a sweep
     ticks: int
 
 
@@ -87,25 +88,35 @@ def _find_cut(state: Pricing, length: int, need: int) -> None:
     state.cut_below = keys[low]
 
 
-@inner
-def _price_row(state: Pricing, row: int) -> None:
-    instance, first, length = (
-        state.instance,
-        state.instance.row_start[row],
-        row_length(state.instance, row),
-    )
+@inline
+def _rate(state: Pricing, term: int, amount: float) -> float:
+    literal = state.instance.literal[term]
+    state.lean[term] *= state.memory
+    own = state.reduced[literal >> 1] * (1 - 2 * (literal & 1))
+    return own / amount + state.price[term] - state.lean[term]
+
+
+@inline
+def _cut_clause(state: Pricing, first: int, length: int) -> None:
     least, second = math.inf, math.inf
     for i in range(length):
-        literal, amount = instance.literal[first + i], instance.coefficient[first + i]
-        state.lean[first + i] *= state.memory
-        own = -state.reduced[literal >> 1] if literal & 1 else state.reduced[literal >> 1]
-        rate = own / amount + state.price[first + i] - state.lean[first + i]
-        state.rate[i], state.heap[i], state.heap_amount[i] = rate, rate, amount
+        rate = state.rate[i] = _rate(state, first + i, 1.0)
         least, second = min(least, rate), min(second, max(least, rate))
+    state.cut_below, state.cut_above = least, second
+
+
+@inline
+def _price_row(state: Pricing, row: int) -> None:
+    instance = state.instance
+    first, length = instance.row_start[row], row_length(instance, row)
     if instance.degree[row] == 1:
-        state.cut_below, state.cut_above = least, second
+        _cut_clause(state, first, length)
     else:
+        for i in range(length):
+            amount = state.heap_amount[i] = instance.coefficient[first + i]
+            state.rate[i] = state.heap[i] = _rate(state, first + i, float(amount))
         _find_cut(state, length, instance.degree[row])
+        state.ticks += 2 * length
     low, high = state.cut_below, state.cut_above if state.cut_above < math.inf else state.cut_below
     multiplier, cut = (low + high) / 2, low
     if multiplier < 0 and state.role[row] == AT_LEAST:
@@ -116,10 +127,16 @@ def _price_row(state: Pricing, row: int) -> None:
         state.lean[first + i] += push if chosen else -push
         price = multiplier + state.lean[first + i]
         change = (price - state.price[first + i]) * instance.coefficient[first + i]
-        state.reduced[literal >> 1] += change if literal & 1 else -change
+        state.reduced[literal >> 1] -= change * (1 - 2 * (literal & 1))
         state.price[first + i] = price
         _set(state, literal ^ (not chosen))
     state.ticks += 5 + 2 * length
+
+
+@inline
+def _may_rest(state: Pricing, row: int) -> bool:
+    holds = state.slack[row] == 0 or (state.slack[row] > 0 and state.role[row] == AT_LEAST)
+    return state.rest > 0 and holds and uniform(state.random) < state.rest
 
 
 @inline
@@ -137,7 +154,7 @@ def sweep_rows(state: Pricing, ticks: int) -> None:
             other = i + below(state.random, rows - i)
             row, state.order[other] = state.order[other], state.order[i]
             state.order[i] = row
-            if state.role[row] != MIRROR:
+            if state.role[row] != MIRROR and not _may_rest(state, row):
                 _price_row(state, row)
         state.push += state.push_step
         state.ticks += rows
@@ -166,7 +183,8 @@ def make_pricing(instance: Instance, random: np.random.Generator, sweeps: float)
         slack=slack,
         num_violated=int((slack < 0).sum()),
         changed=True,
-        memory=random.uniform(0.1, 0.7),
-        nudge=10 ** random.uniform(-3.3, -1.6),
+        rest=random.choice([0, 0.6, 0.85]) if (mirror >= 0).any() else 0,
+        memory=random.triangular(0.15, 0.3, 0.6),
+        nudge=10 ** (random.uniform(-4.1, -3) if random.random() < 0.8 else random.uniform(-3, -1.5)),
         push_step=_MOST_PUSH / sweeps,
     )
