@@ -105,7 +105,7 @@ class Parameters:
     # Sharing
     assume: bool = _p(False, "Each worker but the first starts under an assumed literal.")
     sharing: bool = _p(True, "Keep a pool, and restart from it.")
-    share_steps: int = _p(1000000, "The paper's R: idle steps before a restart from the pool.",
+    share_steps: int = _p(500000, "The paper's R: idle steps before a restart from the pool.",
                           1, 1e15, tune=(10000, 10000000), log=True, needs="sharing")
     restart_from_best: bool = _p(False, "Restart from the best solution, not a drawn member.")
     pool_size: int = _p(18, "Solutions in the pool.",
@@ -139,10 +139,10 @@ class Parameters:
                       0, 1000, tune=(0.3, 20), log=True, needs="portfolio")
     chain_length: int = _p(200, "The most repairs in an annealing move.",
                            1, 1e6, tune=(10, 1000), log=True, needs="portfolio")
-    hottest: float = _p(0.05, "Share of uphill moves accepted as a cooling begins.",
+    hottest: float = _p(0.25, "Share of uphill moves accepted as a cooling begins.",
                         1e-6, 0.9, tune=(0.01, 0.5), log=True, needs="portfolio")
-    coldest: float = _p(0.002, "Share of uphill moves accepted as it ends.",
-                        1e-6, 0.9, tune=(1e-4, 0.01), log=True, needs="portfolio")
+    coldest: float = _p(0.015, "Share of uphill moves accepted as it ends.",
+                        1e-6, 0.9, tune=(1e-3, 0.05), log=True, needs="portfolio")
     # Exact help
     exact: bool = _p(True, "Use CP-SAT and HiGHS.", needs="portfolio")
     cpsat_share: float = _share(2.5, "CP-SAT on the whole problem", "exact")

@@ -10,7 +10,7 @@ from parlspbo.search import engine
 from parlspbo.search.anneal import Annealing
 from parlspbo.search.state import NO_COST, Search, make_search
 
-_FIRST_TICKS, _GROWTH = 4e6, 1.6
+_FIRST_TICKS, _GROWTH = 3e6, 2.0
 _PULL = 0.5  # in a repair, a variable of mean cost weighs half a broken row
 
 

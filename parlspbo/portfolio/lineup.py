@@ -56,7 +56,8 @@ def lineup(desk: Desk) -> list[Arm]:
     walk_share = max(1e-6, shares.walk_share)
     if not shares.portfolio:
         return [Arm("walk", Walk(desk, shares), walk_share)]
-    walk = Walk(desk, shares if is_even else shares.updated(_PUSHING))
+    restless = {"share_steps": 1 + shares.share_steps // 6}
+    walk = Walk(desk, shares if is_even else shares.updated(_PUSHING | restless))
     arms = [
         Arm("walk", walk, walk_share * (1 if is_even else 0.35), fades=False),
         Arm("variant", Variants(desk), shares.variant_share * (0.5 if is_even else 1), fades=False),

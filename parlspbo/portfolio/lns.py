@@ -39,7 +39,9 @@ class _Kind:
         try:
             part = outside.cut(desk, values)
             fits = part.instance.nonzeros * outside.SECONDS_A_NONZERO < 2 * limit
-            solved = fits and outside.call(desk, self.solver, part, inside, limit, **options).finished
+            solved = (
+                fits and outside.call(desk, self.solver, part, inside, limit, **options).finished
+            )
         except Infeasible:
             solved = True
         improved = desk.improvements > improvements

@@ -17,8 +17,13 @@ SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
 
 
 def call(
-    desk: Desk, solver: str, part: Reduction, best: I8 | None, seconds: float,
-    is_spent: Callable[[], bool] = lambda: False, **options: Any
+    desk: Desk,
+    solver: str,
+    part: Reduction,
+    best: I8 | None,
+    seconds: float,
+    is_spent: Callable[[], bool] = lambda: False,
+    **options: Any,
 ) -> Answer:
     """Solve a part under the best known cost. `best` is a solution that lies in it, if any does."""
     instance, known = part.instance, desk.exchange.best_cost()

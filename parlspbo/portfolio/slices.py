@@ -49,4 +49,6 @@ class Runner:
         desk, search = self.desk, self.search
         bits = self.part.expand(search.best) if self.part else search.best
         known = not self.part and not search.best_violated
-        desk.post(bits, search.best_cost if known else desk.instance.cost_of(bits), search.best_violated)
+        desk.post(
+            bits, search.best_cost if known else desk.instance.cost_of(bits), search.best_violated
+        )

@@ -19,7 +19,7 @@ _OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
     (0.5, [{"lookahead": 0}, {"lookahead": 0}, {"lookahead": 0, "compound": 5}]),
     (0.7, [{"damping": 0}, {"damping": 1}]),
     (0.4, [{"objective_growth": 0}, {"objective_growth": 0.003}]),
-    (0.25, [{"forget_above": 3}, {"forget_above": 30}, {"forget_above": 500}]),
+    (0.3, [{"forget_above": 10, "random_walk": 0.002}, {"forget_above": 100}]),
     (0.4, [{"random_walk": 0.01, "random_candidate": 0.001}, {"random_walk": 0.4}]),
     (
         0.35,

@@ -15,6 +15,8 @@ from parlspbo.presolve.propagation import UNSET
 from parlspbo.search import engine
 from parlspbo.search.state import NO_COST, make_search, reset_weights
 
+_OFFSPRING_CHANCE = 0.4
+
 
 class Walk:
     def __init__(
@@ -99,9 +101,11 @@ class Walk:
 
     def _restart_from_pool(self) -> None:
         desk, self._shared_at = self.desk, self.runner.search.steps
-        if (bits := desk.fresh_offspring()) is not None or (
-            bits := self._draw_member()
-        ) is not None:
+        if self.parameters.portfolio:
+            self.runner.post_latest()
+        breeds = self.parameters.offspring and desk.random.random() < _OFFSPRING_CHANCE
+        child = desk.fresh_offspring() if breeds else None
+        if (bits := self._draw_member() if child is None else child) is not None:
             agrees = self._assumed is not None and not (self._assumed == 1 - bits).any()
             self._move_to(bits, keep_assumption=agrees)
             desk.exchange.restarts[desk.seat] += 1

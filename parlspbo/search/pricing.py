@@ -185,6 +185,7 @@ def make_pricing(instance: Instance, random: np.random.Generator, sweeps: float)
         changed=True,
         rest=random.choice([0, 0.6, 0.85]) if (mirror >= 0).any() else 0,
         memory=random.triangular(0.15, 0.3, 0.6),
-        nudge=10 ** (random.uniform(-4.1, -3) if random.random() < 0.8 else random.uniform(-3, -1.5)),
+        nudge=10
+        ** (random.uniform(-4.1, -3) if random.random() < 0.8 else random.uniform(-3, -1.5)),
         push_step=_MOST_PUSH / sweeps,
     )
