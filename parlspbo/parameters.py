@@ -93,7 +93,7 @@ class Parameters:
                        0, 1000, tune=(0, 10))
     lookahead: int = _p(4, "Flips out of a local optimum that are tried with their best sequel.",
                         0, 100, tune=(0, 10))
-    damping: float = _p(0.5, "A row that needs k literals gains weight k^damping times more rarely.",
+    damping: float = _p(0.5, "A row that needs k literals gains weight once in k^damping times.",
                         0, 2, tune=(0, 1))
     restart_steps: int = _p(0, "Start afresh after this many idle steps; 0 for never.", 0, 1e15)
     ratio_period: int = _p(0, "The paper's K: steps between changes of p; 0 keeps p at 1.",
@@ -134,7 +134,7 @@ class Parameters:
     focus_share: float = _share(0.8, "local search around the best solution")
     core_share: float = _share(1.0, "the LP, and local search in its core")
     pricing_share: float = _share(0.5, "Wedelin's pricing heuristic")
-    pairs_share: float = _share(5.0, "tabu search over pairs of flips, where rows are few and dense")
+    pairs_share: float = _share(5.0, "pairs of flips, where rows are few and dense")
     greed: float = _p(2.0, "How strongly time moves to strategies that improve.",
                       0, 1000, tune=(0.3, 20), log=True, needs="portfolio")
     chain_length: int = _p(200, "The most repairs in an annealing move.",

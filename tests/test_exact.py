@@ -1,29 +1,17 @@
 import numpy as np
 import pytest
-from twins import covering_spec, parsed, random_spec, reduced, slacks, solutions
+from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
 from parlspbo.exact import cpsat, highs
 from parlspbo.exact.task import Task
 from parlspbo.model.linearise import linearise
 from parlspbo.parallel.worker import search
-from parlspbo.parameters import Parameters
-from parlspbo.pool.exchange import Exchange
 from parlspbo.portfolio.core import advance_relaxation
-from parlspbo.portfolio.desk import Desk, Job
-from parlspbo.portfolio.outside import LpNeighbourhood, Neighbourhood, Whole
+from parlspbo.portfolio.desk import Desk
+from parlspbo.portfolio.lns import LpNeighbourhood, Neighbourhood
+from parlspbo.portfolio.whole import WholeCpsat, WholeHighs
 from parlspbo.presolve.normalise import normalise
 from parlspbo.search.state import NO_COST
-
-
-def make_job(instance, seed=0, flips=10**9, **settings):
-    return Job(
-        instance,
-        Exchange(instance.num_variables, 1, 18),
-        Parameters(**settings),
-        1,
-        seed,
-        max_flips=flips,
-    )
 
 
 def small_instances(count):
@@ -44,9 +32,10 @@ def small_instances(count):
 
 
 @pytest.mark.parametrize(
-    ("solver", "style"), [("cpsat", "lp"), ("cpsat", "cores"), ("highs", None)]
+    ("whole", "options"),
+    [(WholeCpsat, {"style": "lp"}), (WholeCpsat, {"style": "cores"}), (WholeHighs, {})],
 )
-def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(solver, style):
+def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, options):
     seen = []
     for seed, instance, points, optimum in small_instances(1200):
         desk = Desk(make_job(instance, seed), 0)
@@ -54,7 +43,7 @@ def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(solver, styl
             desk.post_checked(points[seed % len(points)].copy())
             advance_relaxation(desk, 0.001)
         assert desk.exchange.best_bound() <= optimum
-        Whole(desk, solver, [{"style": style} if style else {}]).work(1)
+        whole(desk).run(hinted=seed % 5 < 3, **options)
         assert desk.exchange.best_cost() == optimum
         assert desk.exchange.best_bound() == optimum
         seen.append(optimum)
@@ -78,7 +67,7 @@ def test_neighbourhoods_improve_but_prove_nothing():
             strategy.work(0.05)
         assert desk.exchange.best_cost() < instance.cost.sum()
         assert min(slacks(instance, desk.best_bits())) >= 0
-        assert desk.exchange.best_bound() == vars(desk).get("relaxation", desk.relaxation).bound
+        assert desk.exchange.best_bound() == desk.relaxation.bound
 
 
 NEAR = 2**53

@@ -74,15 +74,15 @@ def check_against_twin(search, blocked):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "preset", "settings"),
+    ("preset", "settings"),
     [
-        (engine.run_weighting, "dls", {"ratio_period": 7, "sample_size": 2}),
-        (engine.run_weighting, "nupbo", {"forget_above": 2}),
-        (engine.run_weighting, "decils", {"compound": 4}),
-        (engine.run_budget, "default", {}),
+        ("dls", {"ratio_period": 7, "sample_size": 2}),
+        ("nupbo", {"forget_above": 2}),
+        ("decils", {"compound": 4}),
+        ("default", {"damping": 1}),
     ],
 )
-def test_incremental_state_equals_its_twin(kernel, preset, settings):
+def test_incremental_state_equals_its_twin(preset, settings):
     parameters, steps = config.resolve(preset, settings=settings), 0
     for seed in range(45):
         size = (6, 10**12)[seed % 2]
@@ -94,14 +94,11 @@ def test_incremental_state_equals_its_twin(kernel, preset, settings):
         if not (reduction := reduced(spec)):
             continue
         search, blocked = make_search(reduction.instance, parameters, seed), set()
-        search.pull *= kernel is engine.run_weighting
         engine.load(search, np.random.default_rng(seed).integers(0, 2, 9, np.int8))
         for _ in range(30):
             check_against_twin(search, blocked)
             before = search.steps
-            kernel(search, ALL, 1)
-            if kernel is engine.run_budget:  # it also drops candidates that cost too much
-                blocked |= set(np.flatnonzero(search.variables.gain < 0).tolist())
+            engine.run_weighting(search, ALL, 1)
             blocked |= set(np.flatnonzero(search.variables.stamp > before).tolist())
         steps += search.steps
     assert steps > 500

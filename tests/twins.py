@@ -16,6 +16,9 @@ import parlspbo
 from parlspbo.formats import registry
 from parlspbo.model.check import Checker
 from parlspbo.model.linearise import linearise
+from parlspbo.parameters import Parameters
+from parlspbo.pool.exchange import Exchange
+from parlspbo.portfolio.desk import Job
 from parlspbo.presolve.normalise import normalise
 from parlspbo.presolve.reduction import Infeasible
 
@@ -214,3 +217,8 @@ def eventually(condition, seconds=60):
         assert time.monotonic() < end, "the condition never came true"
         time.sleep(0.02)
     return found
+
+
+def make_job(instance, seed=0, flips=10**9, **settings):
+    exchange = Exchange(instance.num_variables, 1, 18)
+    return Job(instance, exchange, Parameters(**settings), 1, seed, max_flips=flips)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
-from parlspbo.presolve.ranged import ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import integers_are_safe, widest_row
 from parlspbo.presolve.instance import Instance
+from parlspbo.presolve.ranged import ranged_rows
 from parlspbo.search.state import NO_COST
 
 _WORK_A_SECOND = 0.3  # of CP-SAT's deterministic time

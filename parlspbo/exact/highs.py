@@ -6,11 +6,11 @@ from typing import Any
 import highspy
 import numpy as np
 
-from parlspbo.presolve.ranged import RangedRows, ranged_rows
 from parlspbo.exact.task import Answer, Task
 from parlspbo.exact.trust import floats_are_safe
 from parlspbo.jit.layout import F64
 from parlspbo.presolve.instance import Instance
+from parlspbo.presolve.ranged import RangedRows, ranged_rows
 from parlspbo.search.state import NO_COST
 
 _NODES_A_SECOND = 50  # where runs must repeat

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Any
 
 from parlspbo.jit.layout import I8
 from parlspbo.portfolio import neighbourhoods, outside
@@ -10,7 +11,7 @@ from parlspbo.portfolio.desk import Desk
 from parlspbo.presolve.reduction import Infeasible
 
 _LEAST_SECONDS = {"cpsat": 0.25, "highs": 0.7}
-_OPTIONS = {"cpsat": {"style": "lp"}, "highs": {}}
+_OPTIONS: dict[str, dict[str, Any]] = {"cpsat": {"style": "lp"}, "highs": {}}
 _SIMPLEX_SIZE, _SIMPLEX_SECONDS = 2e8, 1.2  # rows times nonzeros
 _NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
 
