@@ -8,5 +8,5 @@ from parlspbo.errors import InputError
 def require(module: str, extra: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise InputError(
-            f'{purpose} needs {module}; in the project\'s folder, run: pip install ".[{extra}]"'
+            f'{purpose} needs {module}; in a clone of parlspbo, run: pip install ".[{extra}]"'
         )

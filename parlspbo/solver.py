@@ -181,8 +181,14 @@ class Run:
         self.ledger.tally = searchers.poll()
         self._collect(searchers)
         count = self._reduction.instance.num_variables
+        if not self.ledger.best and self._ran_out_early():
+            self.ledger.note("the time limit left the search almost no time; try a longer one")
         if not self.ledger.best and len(self._closest.packed):
             self.ledger.explain(self._values(self._closest.bits(count)))
+
+    def _ran_out_early(self) -> bool:
+        is_late = time.monotonic() >= self.deadline and not self.ledger.verdict
+        return is_late and self.ledger.tally.seconds < 4 * _LEAST_SEARCH
 
     def _coordinate(self, searchers: Searchers) -> None:
         began = next_check = time.monotonic()

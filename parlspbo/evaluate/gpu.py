@@ -13,7 +13,7 @@ from parlspbo import machine
 from parlspbo.errors import InputError
 
 BLOCK = 256
-_INSTALL = 'in the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
+_INSTALL = 'in a clone of parlspbo, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
 _INSUFFICIENT_DRIVER = 35
 
 
