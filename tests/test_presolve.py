@@ -3,7 +3,7 @@ import math
 import random
 
 import pytest
-from twins import Spec, covering_spec, least_cost, random_spec, reduced, slacks, solutions
+from twins import Spec, covering_spec, least_cost, random_spec, reduced, rows_of, slacks, solutions
 
 from parlspbo.parameters import Parameters
 from parlspbo.presolve.cliques import merge_cliques
@@ -79,3 +79,15 @@ def test_a_clique_becomes_one_row():
     ]
     merged = merge_cliques(reduced(Spec([(0, 1)] * 6, rows)).instance, 10**9, 5).instance
     assert merged.degree.tolist() == [5]
+
+
+def test_declared_cliques_are_found_among_chance_ones():
+    rng = random.Random(0)
+    rows = [
+        ([(1, [(a, False)]), (1, [(b, False)])], "<=", 1, None)
+        for a, b in itertools.combinations(range(60), 2)
+        if a // 12 == b // 12 or rng.random() < 0.3
+    ]
+    merged = merge_cliques(reduced(Spec([(0, 1)] * 60, rows)).instance, 10**9, 3).instance
+    found = [{literal >> 1 for _, literal in terms} for terms, _ in rows_of(merged)]
+    assert all(set(range(first, first + 12)) in found for first in range(0, 60, 12))

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from parlspbo.jit import I8, I32, I64, Struct, inner, kernel
+from parlspbo.jit import I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.presolve.instance import BINARY, Instance, column_length, column_of_kind
 from parlspbo.presolve.reduction import FlatRows, Reduction, reduce_rows
 from parlspbo.presolve.tidy import AT_LEAST, DROPPED
+
+_FAR = 1 << 32
 
 
 class _Cover(Struct):
@@ -32,6 +34,21 @@ def _join(cover: _Cover, literal: int, size: int) -> None:
             cover.open_links[partner] += cover.sense[instance.column_row[at]] != DROPPED
 
 
+@inline
+def _distance(seed: int, literal: int) -> int:
+    """Later literals count as nearer than all earlier ones, which have had their turn as seeds."""
+    return literal - seed if literal > seed else _FAR + seed - literal
+
+
+@inline
+def _is_better(cover: _Cover, literal: int, best: int, seed: int) -> bool:
+    """Ties go to the nearest, since a model tends to declare a clique's variables together."""
+    most = 0 if best < 0 else cover.open_links[best]
+    if cover.open_links[literal] != most or best < 0:
+        return cover.open_links[literal] > most
+    return _distance(seed, literal) < _distance(seed, best)
+
+
 @inner
 def _grow(cover: _Cover, seed: int, second: int, least: int) -> bool:
     instance, first = cover.instance, cover.start[cover.count]
@@ -40,11 +57,11 @@ def _grow(cover: _Cover, seed: int, second: int, least: int) -> bool:
     while best >= 0:
         covered += cover.open_links[best]
         _join(cover, best, size)
-        size, best, most = size + 1, -1, 0
+        size, best = size + 1, -1
         for at in column_of_kind(instance, seed, BINARY):
             partner = instance.column_partner[at]
-            if cover.links[partner] == size and cover.open_links[partner] > most:
-                best, most = partner, cover.open_links[partner]
+            if cover.links[partner] == size and _is_better(cover, partner, best, seed):
+                best = partner
     for at in column_of_kind(instance, seed, BINARY):
         cover.links[instance.column_partner[at]] = cover.open_links[instance.column_partner[at]] = 0
     if size < least or covered < size:
@@ -62,9 +79,27 @@ def _grow(cover: _Cover, seed: int, second: int, least: int) -> bool:
     return True
 
 
+@inner
+def _nearest_open_partner(cover: _Cover, seed: int) -> int:
+    instance, best = cover.instance, -1
+    cover.ticks -= column_length(instance, seed)
+    for at in column_of_kind(instance, seed, BINARY):
+        partner = instance.column_partner[at]
+        if cover.sense[instance.column_row[at]] != DROPPED and (
+            best < 0 or _distance(seed, partner) < _distance(seed, best)
+        ):
+            best = partner
+    return best
+
+
 @kernel
 def _cover_cliques(cover: _Cover, least: int) -> None:
+    """The model's own cliques come first: they give the LP its best bound."""
     instance = cover.instance
+    for seed in range(2 * instance.num_variables):
+        second = _nearest_open_partner(cover, seed) if cover.ticks >= 0 else -1
+        if seed < second <= seed + 2:
+            _grow(cover, seed, second, least)
     for seed in range(2 * instance.num_variables):
         failures = 0
         for at in column_of_kind(instance, seed, BINARY):
