@@ -89,8 +89,6 @@ class Parameters:
                                "the mean row weight.", 0, math.inf)
     forget_above: float = _p(math.inf, "Weights shrink when the mean row weight passes this.",
                              1, math.inf)
-    compound: int = _p(0, "Repairs that may follow such a flip, if `lookahead` is 0.",
-                       0, 1000, tune=(0, 10))
     lookahead: int = _p(4, "Flips out of a local optimum that are tried with their best sequel.",
                         0, 100, tune=(0, 10))
     damping: float = _p(0.5, "A row that needs k literals gains weight once in k^damping times.",
@@ -118,8 +116,6 @@ class Parameters:
                               0, 1, tune=(0.001, 0.1), log=True, needs="polarity_share")
     polarity_bound: float = _p(0.144, "The paper's ε: polarity stays within 1 ± ε.",
                                0, 0.99, tune=(0.01, 0.5), needs="polarity_share")
-    merging: bool = _p(True, "Join the better parts of each newcomer and the best solution.",
-                       tune=(), needs="sharing")
     offspring: bool = _p(True, "The service breeds starting points from the pool.",
                          tune=(), needs="sharing")
     repair_rounds: int = _p(3, "Rounds of batched repair for offspring.",

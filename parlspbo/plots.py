@@ -39,8 +39,8 @@ def step_chart(
             axes.text(0.5, 0.5, "nothing to show", ha="center", transform=axes.transAxes)
         elif len(curves) > 1:
             figure.legend(lines.values(), lines, loc="outside right upper", frameon=False)
-        times = [x for line in lines.values() for x in line.get_xdata()]
-        if log_x and times and max(times) > 30 * min(times):  # or no tick would get a label
+        times = [end, *(x for curve in curves.values() for x, _ in curve)]
+        if log_x and max(times) > 30 * min(times):  # or no tick would get a label
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter("")

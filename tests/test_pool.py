@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from twins import covering_spec, reduced, slacks, solutions
+from twins import covering_spec, reduced, slacks
 
 from parlspbo.evaluate.backend import Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.parameters import Parameters
 from parlspbo.pool.exchange import Entry, Exchange, Shelf
 from parlspbo.pool.members import Pool, draw_restart
-from parlspbo.pool.merge import merge
 from parlspbo.pool.service import Service
 from parlspbo.search.state import NO_COST
 
@@ -60,22 +59,9 @@ def test_a_half_written_slot_is_skipped():
     assert shelf.best().cost == 9
 
 
-def test_merging_is_feasible_and_never_worse():
-    random, gains = np.random.default_rng(0), 0
-    for seed in range(100):
-        instance = reduced(covering_spec(seed, 12, 10)).instance
-        first, second = random.choice(solutions(instance), 2)
-        child = merge(instance, first, second)
-        assert min(slacks(instance, child)) >= 0
-        gain = min(map(instance.cost_of, (first, second))) - instance.cost_of(child)
-        assert gain >= 0
-        gains += gain > 0
-    assert gains > 10
-
-
 def test_the_service_breeds_better_solutions_and_a_successor_keeps_its_members():
     instance, exchange = reduced(covering_spec(1, 80, 120)).instance, Exchange(80, 1, 18)
-    parameters, random = Parameters(merging=False, service_share=10), np.random.default_rng(0)
+    parameters, random = Parameters(service_share=10), np.random.default_rng(0)
     service = Service(instance, exchange, parameters, 0, None, lambda: 100.0, measured=False)
     for _ in range(40):
         if min(slacks(instance, bits := (random.random(80) < 0.93).astype(np.int8))) >= 0:
@@ -87,7 +73,5 @@ def test_the_service_breeds_better_solutions_and_a_successor_keeps_its_members()
     assert best.cost == instance.cost_of(best.bits(80)) < given < NO_COST
     assert min(slacks(instance, best.bits(80))) >= 0
     held = sorted(exchange.members.costs())
-    Service(
-        instance, exchange, Parameters(merging=False, offspring=False), 0, None, lambda: 0.0
-    ).step()
+    Service(instance, exchange, Parameters(offspring=False), 0, None, lambda: 0.0).step()
     assert sorted(exchange.members.costs()) == held

@@ -78,7 +78,7 @@ def check_against_twin(search, blocked):
     [
         ("dls", {"ratio_period": 7, "sample_size": 2}),
         ("nupbo", {"forget_above": 2}),
-        ("decils", {"compound": 4}),
+        ("decils", {}),
         ("default", {"damping": 1}),
     ],
 )

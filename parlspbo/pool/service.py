@@ -10,7 +10,6 @@ from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.parameters import Parameters
 from parlspbo.pool.exchange import OFFSPRING, Entry, Exchange
 from parlspbo.pool.members import Pool
-from parlspbo.pool.merge import merge
 from parlspbo.pool.offspring import make_offspring
 from parlspbo.presolve.instance import Instance, is_feasible
 
@@ -94,10 +93,6 @@ class Service:
         if admitted:
             self.exchange.polarity[:] = pool.polarity
         self._charge(began, 0)
-        if self.parameters.merging and admitted and self._affords(0):
-            began = time.thread_time()
-            self._merge(pool, admitted[0])
-            self._charge(began, one_pass / 10)
         estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
         fits = self.gpu is not None or self.instance.num_variables <= _CPU_VARIABLES
         if self.parameters.offspring and pool.count > 1 and fits and self._affords(estimate):
@@ -111,15 +106,6 @@ class Service:
             entry = Entry(self.instance.cost_of(bits), 0, pack(bits))
             self.exchange.record(self.exchange.service_seat, entry)
             self._admit(pool, entry)
-
-    def _merge(self, pool: Pool, newcomer: Entry) -> None:
-        best, count = self.exchange.records.best(), self.instance.num_variables
-        if best and not best.violated and best.cost == newcomer.cost:
-            best = self.exchange.members.get(int(self.random.integers(pool.count)))
-        if best and not best.violated:
-            child = merge(self.instance, best.bits(count), newcomer.bits(count))
-            if self.instance.cost_of(child) < min(best.cost, newcomer.cost):
-                self._publish(pool, child)
 
     def _breed(self, pool: Pool) -> None:
         if (size := min(self.batch, self.most, pool.backend.largest_batch())) < LANES:

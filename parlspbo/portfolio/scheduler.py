@@ -19,6 +19,7 @@ _MEMORY = 0.8  # what is left of older standing after each improvement
 _HALF_LIFE = 0.15  # of the time so far
 _STREAK_TURNS = 3
 _LEAST_FAVOUR, _FADING_SECONDS = 0.25, 0.7
+_OPENING_SHARE = 0.15  # of the time limit, at most
 _CLOSE = 0.005  # a gap at which a proof is in sight
 
 
@@ -43,6 +44,8 @@ class Scheduler:
         self._standing, self._rewards = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES))
         self._yardstick = Yardstick()
         self._shares = sum(arm.share for arm in arms)
+        for arm in arms:
+            arm.opening = min(arm.opening, _OPENING_SHARE * desk.seconds_left())
 
     def _update_standing(self, seconds: float) -> None:
         """On odd seats standing also fades with time, so that stagnation brings other tries."""

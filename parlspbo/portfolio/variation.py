@@ -16,7 +16,7 @@ _UNBOUNDED_LSPBO = {
     "sample_size": 15,
 }
 _OPTIONS: list[tuple[float, list[dict[str, Any]]]] = [
-    (0.5, [{"lookahead": 0}, {"lookahead": 0}, {"lookahead": 0, "compound": 5}]),
+    (0.4, [{"lookahead": 0}]),
     (0.7, [{"damping": 0}, {"damping": 1}]),
     (0.4, [{"objective_growth": 0}, {"objective_growth": 0.003}]),
     (0.3, [{"forget_above": 10, "random_walk": 0.002}, {"forget_above": 100}]),

@@ -11,7 +11,6 @@ from parlspbo.jit.random import below
 from parlspbo.presolve.instance import row_length
 from parlspbo.search.flip import flip
 from parlspbo.search.pick import NONE
-from parlspbo.search.record import record
 from parlspbo.search.scores import holds, total_score
 from parlspbo.search.state import Search
 
@@ -51,22 +50,3 @@ def best_repair(search: Search, row: int) -> int:
         term = term + 1 if term + 1 < end else end - length
     search.ticks += length
     return best
-
-
-@inner
-def flip_and_follow(search: Search, index: int) -> None:
-    """Flip, then repair the rows that broke last, and keep the part of the chain that pays most."""
-    search.chain_length = 0
-    extend(search, index)
-    gained, best_gain, kept = 0.0, 0.0, 1
-    while search.chain_length <= search.settings.compound and search.num_violated:
-        record(search)
-        repair = best_repair(search, search.violated[search.num_violated - 1])
-        if repair == NONE:
-            break
-        gained += total_score(search, search.variables[repair])
-        extend(search, repair)
-        if gained > best_gain:
-            best_gain, kept = gained, search.chain_length
-    record(search)
-    roll_back(search, kept)

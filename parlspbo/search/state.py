@@ -55,7 +55,6 @@ class Settings(Struct):
     polarity_share: float
     polarity_in_repair: bool
     forget_above: float
-    compound: int
     lookahead: int
     chain_length: int
     hottest: float

@@ -1,7 +1,6 @@
 """The step of LS-PBO, which DLS-PBO, NuPBO and DeciLS-PBO vary through settings."""
 
 from parlspbo.jit import inline, inner
-from parlspbo.search.chain import flip_and_follow
 from parlspbo.search.flip import flip
 from parlspbo.search.lookahead import look_ahead
 from parlspbo.search.pick import NONE, pick_candidate, pick_escape
@@ -20,8 +19,6 @@ def _escape(search: Search) -> None:
     index = pick_escape(search)
     if index == NONE:
         search.steps += 1
-    elif search.settings.compound:
-        flip_and_follow(search, index)
     else:
         flip(search, index)
 
