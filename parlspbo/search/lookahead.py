@@ -1,4 +1,4 @@
-"""Leaves a local optimum by the best pair of flips (farsighted sampling; Zheng, He and Zhou, 2023).
+"""Leaves a local optimum by the best pair of flips (farsighted sampling, by Zheng, He and Zhou).
 
 Each try makes an escape flip, and sees what the best candidate after it would gain.
 """
