@@ -61,8 +61,9 @@ class Scheduler:
         wins = int(desk.exchange.wins[:, STRATEGIES.index(arm.name)].sum())
         if wins > arm.wins:
             arm.wins, arm.favour = wins, arm.boost
-        elif arm.fades and desk.exchange.best_cost() < NO_COST:
-            least = 1.0 if desk.gap() < _CLOSE else _LEAST_FAVOUR
+        elif arm.fades:
+            is_needed = desk.exchange.best_cost() == NO_COST or desk.gap() < _CLOSE
+            least = 1.0 if is_needed else _LEAST_FAVOUR
             arm.favour = max(least, arm.favour * 0.5 ** (seconds / _FADING_SECONDS))
 
     def _take_turn(self, arm: Arm) -> None:
