@@ -61,9 +61,10 @@ class Process:
 
 
 def take() -> Process:
+    """The oldest first: it is the readiest, and the first seat runs the main walk."""
     with _lock:
         while _idle:
-            if (process := _idle.pop()).exit_code() is None:
+            if (process := _idle.pop(0)).exit_code() is None:
                 return process
             process.reap()
     return Process()
