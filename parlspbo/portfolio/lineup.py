@@ -24,7 +24,7 @@ def _price_arms(desk: Desk) -> list[Arm]:
     shares, is_even, alone = desk.parameters, desk.seat % 2 == 0, desk.job.workers == 1
     core, pricer = Core(desk), Pricer(desk)
     if desk.instance.is_wide:
-        opening = 1.2 if alone or is_even == shares.exact else 0
+        opening = 1.2 if alone or shares.exact or not is_even else 0
         return [
             Arm("core", core, 3 * shares.core_share, 0.2, opening, fades=False),
             Arm("pricing", pricer, 3 * shares.pricing_share, 0, 0.5 * is_even, fades=False),

@@ -92,6 +92,8 @@ class WholeCpsat(Whole):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
+        if desk.instance.is_wide:  # there prices find solutions long before it does
+            self.overtime = 1
         is_tall = desk.instance.num_rows > desk.instance.num_variables
         first = ["clauses", "lp"] if is_tall else ["lp", "clauses"]
         self._styles = deque([*first, "cores", "default"])
