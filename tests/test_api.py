@@ -141,7 +141,18 @@ def test_a_conflict_names_its_rows():
         result[x[0]]
 
 
-def test_a_callback_or_ctrl_c_stops_with_the_best_so_far():
+@pytest.fixture
+def interruptible():
+    """A shell's background job inherits an ignored SIGINT, which `solve` leaves ignored."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_a_callback_or_ctrl_c_stops_with_the_best_so_far(interruptible):
     handler, seen = signal.getsignal(signal.SIGINT), []
     result = parlspbo.solve(
         HARD.model(), float("inf"), on_improvement=lambda r: seen.append(r) or True

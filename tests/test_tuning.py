@@ -93,7 +93,8 @@ def test_a_real_tuning_survives_a_kill_and_a_larger_budget(file, tmp_path):
         eventually(lambda: len(list(out.glob("runs/trial-*"))) >= 5, 120)
         child.send_signal(signal.SIGKILL)
     kept = {path: path.read_text() for path in out.glob("runs/trial-*")}
-    assert '"sample_size": 50' in min(kept.items())[1]
+    # Trials are numbered as they end, and a challenger can overtake the start on another core.
+    assert any('"sample_size": 50,' in text for text in kept.values())
     run = cli(*arguments, "--trials", len(kept) + 12)
     assert run.returncode == 0, run.stderr
     assert kept == {path: path.read_text() for path in kept}
