@@ -21,8 +21,9 @@ from parlspbo.formats.solution import Assignment, read_solution
 from parlspbo.jit.loader import ensure_compiled
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.expressions import Number, Variable
-from parlspbo.model.numbers import rational, show
+from parlspbo.model.numbers import rational, show_briefly
 from parlspbo.model.problem import Problem
+from parlspbo.model.tolerance import as_tolerance
 from parlspbo.parallel import hosts, processes
 from parlspbo.result import Result
 from parlspbo.solver import Options, Run
@@ -83,6 +84,7 @@ def solve(
     device: str = "auto",
     cluster: Any = None,
     verbose: bool = False,
+    tolerance: Number = 1e-6,
 ) -> Result:
     """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
 
@@ -101,7 +103,7 @@ def solve(
 
     def improved(result: Result) -> bool:
         if verbose and result.exact_objective is not None:
-            say(f"{result.wall_seconds:8.2f} s  {show(result.exact_objective)}")
+            say(f"{result.wall_seconds:8.2f} s  {show_briefly(result.exact_objective)}")
         return on_improvement is not None and bool(on_improvement(result))
 
     chosen = configs.resolve(
@@ -125,6 +127,7 @@ def solve(
         None if start is None else _assignment(stated, start),
         None if cluster is not None else chosen_gpu(device),
         device=device,
+        tolerance=as_tolerance(tolerance),
         on_improvement=improved,
         on_note=say,
     )

@@ -22,6 +22,10 @@ def presets() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
+def _nesting(line: str) -> int:
+    return sum(map(line.count, "[{."))
+
+
 class TomlFile:
     """A versioned TOML file that can say on which line a key stands."""
 
@@ -33,7 +37,11 @@ class TomlFile:
             self.table = {
                 key.lower() if len(key) > 1 else key: v for key, v in tomllib.loads(plain).items()
             }
-        except tomllib.TOMLDecodeError as error:
+            repr(self.table)  # dotted keys nest without the parser's noticing
+        except RecursionError:
+            deepest = max(enumerate(plain.split("\n"), 1), key=lambda each: _nesting(each[1]))[0]
+            raise InputError("values are nested too deeply", self.source, deepest) from None
+        except ValueError as error:
             cause, _, place = str(error).partition(" (at ")
             line = (
                 int(m[1]) if (m := re.match(r"line (\d+)", place)) else self._text.count("\n") + 1

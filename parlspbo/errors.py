@@ -1,6 +1,7 @@
 """Private. The errors that users can cause, and the wording of suggestions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -14,6 +15,18 @@ class InputError(ValueError):
 
 class Unsupported(Exception):
     """A well-formed problem whose sums do not fit 64 bits."""
+
+
+def out_of_memory(source: str, action: str) -> InputError:
+    return InputError(f"there is not enough memory to {action} it", source)
+
+
+@contextmanager
+def blaming_memory_on(source: str, action: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise out_of_memory(source, action) from None
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:

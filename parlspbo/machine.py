@@ -1,10 +1,12 @@
 """Private. What this machine offers, and how to start a Python process on it."""
 
+import contextlib
 import math
 import os
 import sys
 import time
 from pathlib import Path
+from typing import BinaryIO
 
 MOST_WORKERS = 4096
 _CGROUP = Path("/sys/fs/cgroup")
@@ -20,18 +22,18 @@ def _quota_in(folder: Path) -> float:
     return math.inf
 
 
-def _cgroup_quota() -> float:
+def _own_cgroups() -> list[Path]:
     try:
         own = Path(Path("/proc/self/cgroup").read_text().split(":")[-1].strip().lstrip("/"))
     except OSError:
-        return math.inf
-    return min(_quota_in(_CGROUP / level) for level in (own, *own.parents))
+        return []
+    return [_CGROUP / level for level in (own, *own.parents)]
 
 
 def usable_cores() -> int:
     """The cores that affinity and the cgroup quota leave to this process."""
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return max(1, int(min(cores, _cgroup_quota())))
+    return max(1, int(min([cores, *map(_quota_in, _own_cgroups())])))
 
 
 def process_age() -> float:
@@ -59,3 +61,30 @@ def child_environment() -> dict[str, str]:
         "OPENBLAS_NUM_THREADS": "1",
         "OMP_NUM_THREADS": "1",
     }
+
+
+def take_standard_input() -> BinaryIO:
+    """Move it to a descriptor of its own, for a thread that may block on it.
+
+    On Windows, loading an extension module asks about descriptor 0, and waits for such a read.
+    """
+    own = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return open(own, "rb")
+
+
+def free_memory() -> int:
+    """Bytes that this process can still hope to get."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    for level in _own_cgroups():
+        with contextlib.suppress(OSError, ValueError):  # no such file, or the word "max"
+            free = min(free, int((level / "memory.max").read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            free = min(free, cap - psutil.Process().memory_info().vms)
+    return max(0, free)

@@ -16,8 +16,11 @@ from parlspbo.ledger import Ledger
 from parlspbo.model.linearise import linearise
 from parlspbo.model.numbers import Rational
 from parlspbo.model.problem import Problem
+from parlspbo.model.tolerance import DEFAULT, widened
+from parlspbo.model.unused import UsedPart
 from parlspbo.parallel.team import Searchers, Team
 from parlspbo.parameters import Parameters
+from parlspbo.pool.claims import Source
 from parlspbo.pool.exchange import Entry, Exchange
 from parlspbo.portfolio.desk import Job, must_repeat
 from parlspbo.portfolio.starts import closest_assignment, completed, draw_assumptions
@@ -28,6 +31,7 @@ from parlspbo.presolve.propagation import UNSET
 from parlspbo.presolve.reduction import Infeasible, Reduction
 from parlspbo.result import Result, Status
 from parlspbo.search.state import NO_COST
+from parlspbo.stages import Stages
 
 _PRESOLVE_SHARE = 0.06
 _CLUSTER_ASSUMPTIONS = 33
@@ -47,6 +51,7 @@ class Options:
     gpu: int | None = None
     cluster: Any = None  # a Dask client; `workers` is then the most for each island
     device: str = "auto"  # for the islands, which each find their own GPU
+    tolerance: Rational = DEFAULT
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
     on_note: Callable[[str], None] = lambda _: None
 
@@ -54,20 +59,31 @@ class Options:
 class Run:
     """`execute` does the work. Other threads may set `stop` and read `ledger`."""
 
-    def __init__(self, problem: Problem, options: Options, began: float) -> None:
-        self.problem, self.options = problem, options
-        self.ledger = Ledger(problem, began, options.on_note)
-        self.deadline = began + options.time_limit
+    def __init__(
+        self, problem: Problem, options: Options, began: float, stages: Stages | None = None
+    ) -> None:
+        self.stages = stages or Stages(began)
+        self.stages.begin("rewriting")
+        part, start = UsedPart(problem), options.start
+        self.problem, self.options = part.problem, options
+        self.ledger = Ledger(part, options.tolerance, began, options.on_note)
         self.stop = False
+        self.closing_seconds = 0.0  # kept back from the time limit once there is a solution
+        self._start = start and Assignment(part.select(start.values), part.select(start.known))
         self._target = None
         if options.target is not None and problem.objective:
             self._target = problem.objective.cost(options.target)
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
+        self._withdrawn, self._trusts_presolve = Source(0), True
+
+    @property
+    def deadline(self) -> float:
+        kept = min(self.closing_seconds, self.options.time_limit / 2) if self.ledger.best else 0
+        return self.ledger.began + self.options.time_limit - kept
 
     def execute(self) -> Result:
-        start = self.options.start
-        if start and start.known.all():
-            self._offer(start.values)
+        if self._start and self._start.known.all():
+            self._offer(self._start.values)
         try:
             if not self._is_done():
                 self._search(self._reduce())
@@ -75,9 +91,13 @@ class Run:
             self.ledger.verdict = Status.UNSUPPORTED
             self.ledger.note(str(cause))
         except Infeasible as proof:
-            self.ledger.verdict = Status.UNSATISFIABLE
-            if proof.row is not None:
-                self.ledger.note(f"{self.problem.rows.label(proof.row)} can never hold")
+            if self.ledger.best:
+                self._withdraw_presolve()
+            else:
+                self.ledger.verdict = Status.UNSATISFIABLE
+                if proof.row is not None:
+                    self.ledger.note(f"{self._widened.rows.label(proof.row)} can never hold")
+        self.ledger.note_tolerance()
         return self.ledger.result()
 
     def _is_done(self) -> bool:
@@ -93,10 +113,12 @@ class Run:
 
     def _reduce(self) -> Job:
         options, parameters = self.options, self.options.parameters
-        linear = linearise(self.problem)
-        self._encoding, reduction = linear.encoding, normalise(self.problem, linear)
+        self._widened = widened(self.problem, options.tolerance)
+        linear = linearise(self._widened)
+        self._encoding, reduction = linear.encoding, normalise(self._widened, linear)
         start = self._complete_start(reduction, linear.num_variables)
         del linear
+        self.stages.begin("presolving")
         seconds = min(_PRESOLVE_SHARE * options.time_limit, (self.deadline - time.monotonic()) / 2)
         repeatable = must_repeat(options.workers, options.max_flips)
         assumptions: tuple[int, ...] = ()
@@ -112,7 +134,10 @@ class Run:
             self._explain_conflict(reduction)
             raise
         reduction = self._reduction
-        self.ledger.bound = reduction.offset
+        if self.ledger.best and self.ledger.best[0] < reduction.offset:
+            self._withdraw_presolve()
+        else:
+            self.ledger.bound = reduction.offset
         instance = reduction.instance
         return Job(
             instance,
@@ -137,7 +162,7 @@ class Run:
 
     def _complete_start(self, reduction: Reduction, count: int) -> I8 | None:
         """The start with all its helper variables, which may well make it a solution."""
-        if not (start := self.options.start):
+        if not (start := self._start):
             return None
         partial = np.full(count, UNSET, np.int8)
         partial[: self._encoding.num_bits] = self._encoding.encode(start.values, start.known)
@@ -171,6 +196,7 @@ class Run:
             self._offer(self._values(np.zeros(job.instance.num_variables, np.int8)))
         if not job.instance.num_rows or self._is_done():
             return
+        self.stages.begin("starting the workers")
         searchers = self._searchers(job)
         del job
         try:
@@ -182,13 +208,14 @@ class Run:
         self._collect(searchers)
         count = self._reduction.instance.num_variables
         if not self.ledger.best and self._ran_out_early():
-            self.ledger.note("the time limit left the search almost no time; try a longer one")
+            self.ledger.note(self.stages.account())
         if not self.ledger.best and len(self._closest.packed):
             self.ledger.explain(self._values(self._closest.bits(count)))
 
     def _ran_out_early(self) -> bool:
         is_late = time.monotonic() >= self.deadline and not self.ledger.verdict
-        return is_late and self.ledger.tally.seconds < 4 * _LEAST_SEARCH
+        tally = self.ledger.tally
+        return is_late and (tally.seconds < 4 * _LEAST_SEARCH or not tally.flips)
 
     def _coordinate(self, searchers: Searchers) -> None:
         began = next_check = time.monotonic()
@@ -219,9 +246,28 @@ class Run:
                     ledger.note("a worker's solution failed the exact check, and was dropped")
                 else:
                     self._checked = entry
-        if ledger.tally.bound < NO_COST:
-            bound = reduction.outer_cost(ledger.tally.bound)
-            if not ledger.best or bound <= ledger.best[0]:
-                ledger.bound = bound
-        elif not ledger.best:
+        self._weigh_claims(searchers)
+
+    def _withdraw_presolve(self) -> None:
+        self._trusts_presolve, self.ledger.bound = False, None
+        self.ledger.note("a checked solution contradicts presolve; no bound counts in this run")
+
+    def _weigh_claims(self, searchers: Searchers) -> None:
+        """Every bound is of the presolved instance, so none outlives a fault of presolve."""
+        ledger, claims = self.ledger, self.ledger.tally.claims
+        cost = NO_COST
+        if ledger.best:
+            cost = min(NO_COST - 1, self._reduction.inner_cost(ledger.best[0]))
+        if cost < 0 and self._trusts_presolve:
+            self._withdraw_presolve()
+        if not self._trusts_presolve:
+            return
+        fresh = claims.refuted(cost) & ~self._withdrawn
+        self._withdrawn |= fresh
+        searchers.withdraw(fresh)
+        for title in fresh.titles:
+            ledger.note(f"a checked solution contradicts {title}; its claims no longer count")
+        if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
+            ledger.bound = self._reduction.outer_cost(bound)
+        else:
             ledger.verdict = Status.UNSATISFIABLE

@@ -3,6 +3,8 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+import tracemalloc
 
 import numpy as np
 import psutil
@@ -11,6 +13,8 @@ from twins import covering_spec, random_spec
 
 import parlspbo
 from parlspbo import InputError, Status
+from parlspbo.model.builder import as_problem
+from parlspbo.solver import Options, Run
 
 HARD = covering_spec(0, 400, 2500)
 
@@ -190,3 +194,22 @@ def test_a_script_needs_no_guard_prints_nothing_and_stays_light(file):
         [sys.executable, file(script, "script.py")], capture_output=True, text=True
     )
     assert (run.stdout, run.stderr) == ("True\nset()\n", "")
+
+
+def test_variables_in_no_row_take_no_part(file):
+    path = file("p cnf 9000000 2\n1 9000000 0\n-1 0\n", "sparse.cnf")
+    tracemalloc.start()
+    run = Run(problem := parlspbo.read(path), Options(), time.monotonic())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * problem.num_variables
+    assert run.problem.num_variables == 2
+    assert np.flatnonzero(run.execute().x).tolist() == [8999999]
+
+
+def test_time_is_kept_back_only_for_a_solution():
+    run = Run(as_problem(HARD.model()), Options(time_limit=10), 0.0)
+    run.closing_seconds = 2
+    assert run.deadline == 10
+    run.ledger.offer(np.ones(400, np.int64))
+    assert run.deadline == 8

@@ -1,6 +1,8 @@
 import contextlib
+import gzip
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -95,7 +97,35 @@ def test_the_time_limit_ends_a_read_that_never_does():
     with subprocess.Popen(
         [*COMMAND, "solve", "-", "-t", "1"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as child:
-        assert child.stdout.read().endswith(b"s UNKNOWN\n")
+        output = child.stdout.read()
+    assert output.endswith(b"s UNKNOWN\n")
+    assert re.search(rb"c .* it went to: starting [\d.]+ s, reading [\d.]+ s", output)
+
+
+@posix
+def test_refusals_under_a_cap_on_memory_name_the_file(file):
+    import resource
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+
+    rows = gzip.compress(b"+1 x1 +1 x2 >= 1 ;\n" * 2**20)
+    for copies, cause in [(500, "too large to read"), (12, "not enough memory")]:
+        run = cli("solve", file(rows * copies, "big.opb.gz"), "-j", "1", preexec_fn=cap)
+        assert (run.returncode, "big.opb.gz: " in run.stderr, cause in run.stderr) == (
+            1,
+            True,
+            True,
+        )
+
+
+def test_a_home_that_cupy_cannot_write_is_named(file, tmp_path):
+    file("raise PermissionError(13, 'Permission denied', '/home/.cupy')", "cupy.py")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    run = cli("solve", file(SMALL), "--device", "cuda", env=environment)
+    assert (run.returncode, "CUPY_CACHE_DIR" in run.stderr) == (1, True)
+    assert "CUPY_CACHE_DIR" in cli("doctor", env=environment).stdout
+    assert last(cli("solve", file(SMALL), env=environment).stdout, "o") == "40"
 
 
 @contextlib.contextmanager

@@ -1,4 +1,5 @@
 import json
+import logging
 import socket
 import subprocess
 import sys
@@ -37,8 +38,8 @@ class Cluster:
         command += ["--dashboard-address", "127.0.0.1:0", *arguments]
         self.processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=self.folder))
 
-    def add_host(self):
-        self.start("worker", self.address, "--nthreads", "1", "--no-nanny")
+    def add_host(self, *arguments):
+        self.start("worker", self.address, "--nthreads", "1", "--no-nanny", *arguments)
 
 
 @pytest.fixture
@@ -93,7 +94,8 @@ def test_islands_prove_stop_and_serve_bench(cluster, file, tmp_path):
 def test_hosts_die_and_join_and_the_scheduler_dies(cluster):
     from concurrent.futures import ThreadPoolExecutor
 
-    seen = []
+    seen, hosts_before = [], set(cluster.client.nthreads())
+    level = logging.getLogger("distributed").level
     with ThreadPoolExecutor() as threads:
         solving = threads.submit(
             parlspbo.solve,
@@ -107,12 +109,14 @@ def test_hosts_die_and_join_and_the_scheduler_dies(cluster):
         orphans = psutil.Process(cluster.processes[1].pid).children()
         cluster.processes[1].kill()
         eventually(lambda: len(cluster.client.nthreads()) == 1)
-        cluster.add_host()
+        [gone] = hosts_before - set(cluster.client.nthreads())
+        cluster.add_host("--worker-port", gone.rpartition(":")[2])
         eventually(lambda: islands_on(cluster.client) == 2)
         cluster.processes[0].kill()
         result = solving.result(100)
     assert result.objective <= seen[0].objective
     assert result.statistics["islands"] == 3
+    assert logging.getLogger("distributed").level == level
     assert "has gone" in result.notes[0]
     assert "lost the scheduler" in result.notes[-1]
     assert eventually(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
-from parlspbo.exact import cpsat, highs
-from parlspbo.exact.task import Task
+from parlspbo.exact import cpsat, highs, trust
+from parlspbo.exact.task import Answer, Task
 from parlspbo.model.linearise import linearise
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.core import advance_relaxation
@@ -74,23 +74,22 @@ NEAR = 2**53
 
 
 @pytest.mark.parametrize(
-    ("text", "cpsat_counts"),
+    "text",
     [
-        (
-            f"min: 1 x1 +2 x2 +4 x3;\n{NEAR} x1 +{NEAR + 1} x2 +{NEAR + 2} x3 >= {2 * NEAR + 2};",
-            False,
-        ),
-        (f"min: {NEAR + 1} x1 +{NEAR} x2 +1 x3;\n1 x1 +1 x2 >= 1;\n1 x3 +1 x1 >= 1;", False),
-        (
-            "min: 9 x1 +1 x2 +1 x3;\n10000000 x1 -1 x2 -9999998 x3 -1 x4 >= 1;\n1 x2 +1 x3 >= 1;",
-            True,
-        ),
+        f"min: 1 x1 +2 x2 +4 x3;\n{NEAR} x1 +{NEAR + 1} x2 +{NEAR + 2} x3 >= {2 * NEAR + 2};",
+        f"min: {NEAR + 1} x1 +{NEAR} x2 +1 x3;\n1 x1 +1 x2 >= 1;\n1 x3 +1 x1 >= 1;",
+        "min: 9 x1 +1 x2 +1 x3;\n10000000 x1 -1 x2 -9999998 x3 -1 x4 >= 1;\n1 x2 +1 x3 >= 1;",
     ],
 )
-def test_unsafe_numbers_void_a_solvers_word(text, cpsat_counts):
+def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
     problem = parsed(text)
     instance = normalise(problem, linearise(problem)).instance
     task = Task(instance, None, None, 5.0, False, 0, lambda _: None, lambda: False)
     assert highs.solve(task).bound == 0
-    optimum = (solutions(instance) @ instance.cost).min()
-    assert cpsat.solve(task, "lp").bound == optimum * cpsat_counts
+    optimum, is_safe = (solutions(instance) @ instance.cost).min(), trust.integers_are_safe
+    bound = cpsat.solve(task, "lp").bound
+    assert bound == optimum if is_safe(instance) else bound <= optimum
+    monkeypatch.setattr(
+        cpsat, "_solve", lambda t, *_: Answer(True, 0 if is_safe(t.instance) else 1)
+    )
+    assert cpsat.solve(task, "lp").bound == 0

@@ -13,7 +13,8 @@ from parlspbo import InputError
 from parlspbo.errors import Unsupported
 from parlspbo.formats import text
 from parlspbo.formats.dimacs import conversion_shift
-from parlspbo.formats.solution import parse_solution, value_lines
+from parlspbo.formats.solution import parse_solution
+from parlspbo.formats.value_lines import value_lines
 from parlspbo.model.builder import as_problem
 from parlspbo.model.linearise import linearise
 from parlspbo.model.summary import describe

@@ -1,21 +1,26 @@
 import math
+import mmap
 import os
 import pickle
+import subprocess
+import sys
 import tempfile
 import time
 import zlib
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 from twins import covering_spec, eventually, parsed, reduced
 
-from parlspbo.jit import cache
 from parlspbo.model.linearise import linearise
 from parlspbo.parallel import island
 from parlspbo.parallel.shared import Shared
 from parlspbo.parallel.team import Team
 from parlspbo.parameters import Parameters
+from parlspbo.pool.calls import SolverCalls
+from parlspbo.pool.claims import Claims, Source
 from parlspbo.pool.exchange import Exchange
 from parlspbo.portfolio.desk import NO_LITERAL, Job
 from parlspbo.portfolio.starts import draw_assumptions
@@ -33,7 +38,7 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
         def caught_inside():
             victim.suspend()
             eventually(lambda: victim.status() == psutil.STATUS_STOPPED)
-            return (exchange.inside[0] and exchange.due[0]) or victim.resume()
+            return (exchange.calls.solver[0] and exchange.due[0]) or victim.resume()
 
         eventually(lambda: team.poll() and caught_inside())
         best, flips = exchange.best_cost(), exchange.flips[0]
@@ -43,7 +48,8 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
             exchange.due[0] = time.monotonic()
         eventually(lambda: team.poll().flips > flips + 1000)
         assert exchange.best_cost() <= best
-        assert exchange.banned[0]
+        assert exchange.pid[0] not in (0, victim.pid)
+        eventually(lambda: team.poll() and exchange.calls.solver[0])
         assert [fault in note for note in notes] == [True]
     finally:
         team.close()
@@ -56,7 +62,7 @@ def test_an_island_that_nobody_visits_ends_itself(monkeypatch):
     assert island.found("lonely", zlib.compress(pickle.dumps(job)), charter)
     exchange = island._islands["lonely"].team.exchange
     eventually(lambda: exchange.stop[0])
-    assert island.visit("lonely", None, 0, False) is None
+    assert island.visit("lonely", None, Claims(), False) is None
 
 
 def test_sharing_falls_back_to_a_file_that_is_removed(monkeypatch):
@@ -69,10 +75,41 @@ def test_sharing_falls_back_to_a_file_that_is_removed(monkeypatch):
     assert not os.path.exists(shared.ticket.path)
 
 
-def test_an_unwritable_home_moves_the_cache(monkeypatch, file, tmp_path):
-    monkeypatch.setenv(cache.FOLDER_VARIABLE, str(file("") / "below-a-file"))
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    assert cache.folder.__wrapped__().parent == tmp_path
+def test_a_fault_rules_out_large_calls_and_only_repeated_ones_all():
+    calls = SolverCalls(1)
+    calls.solver[0], calls.nonzeros[0] = Source.CPSAT, 10**6
+    calls.blame(0)
+    assert [calls.allows(Source.CPSAT, size) for size in (10**5, 10**6)] == [True, False]
+    calls.nonzeros[0] = 10
+    calls.blame(0)
+    assert calls.allows(Source.CPSAT, 100)
+    assert calls.blame(0) == "going on without it"
+    assert (calls.allows(Source.CPSAT), calls.allows(Source.HIGHS, 10**6)) == (False, True)
+
+
+def test_windows_shares_through_a_named_mapping(monkeypatch):
+    mappings, real = {}, mmap.mmap
+
+    def named(_, size, tagname):
+        if tagname not in mappings:
+            mappings[tagname] = tempfile.TemporaryFile()  # noqa: SIM115
+            mappings[tagname].truncate(size)
+        return real(mappings[tagname].fileno(), size)
+
+    monkeypatch.setattr(mmap, "mmap", named)
+    monkeypatch.setattr("parlspbo.parallel.shared.sys", SimpleNamespace(platform="win32"))
+    shared = Shared(np.arange(3))
+    assert (shared.ticket.open().tolist(), shared.ticket.is_temporary) == ([0, 1, 2], False)
+    mappings.clear()
+    with pytest.raises(FileNotFoundError):
+        shared.ticket.open()
+
+
+def test_a_blocked_read_leaves_descriptor_zero_free():
+    script = "import os, parlspbo.machine as m; own = m.take_standard_input(); "
+    script += "print(os.read(0, 9), own.read())"
+    run = subprocess.run([sys.executable, "-c", script], input=b"text", capture_output=True)
+    assert run.stdout.strip() == b"b'' b'text'"
 
 
 def test_assumptions_come_in_pairs_and_failed_literals_are_fixed():

@@ -24,7 +24,7 @@ def file_digest(path: Path) -> str:
 def _load(path: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(path.read_bytes()))
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, RecursionError):
         raise InputError(
             "this file is damaged; delete it to redo what it held", str(path)
         ) from None

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.formats import registry, solution, writing
+from parlspbo.formats import registry, writing
+from parlspbo.formats.value_lines import value_lines
 from parlspbo.model.problem import Problem, Relation
 
 STARTED = "c model loaded"
@@ -205,7 +206,7 @@ def main() -> None:
     bits = (np.array(values) > 0.5).astype(np.int64)
     match.improved(sum(cost for cost, bit in zip(match.costs(), bits, strict=True) if bit))
     print("s OPTIMUM FOUND" if proved and match.problem.objective else "s SATISFIABLE")
-    print(solution.value_lines(match.problem, bits), end="")
+    print(value_lines(match.problem, bits), end="")
 
 
 if __name__ == "__main__":

@@ -142,7 +142,7 @@ def _judge(
     if (
         found.objective is not None
         and given.objective
-        and found.objective != theirs.value(own_cost)
+        and not numbers.stands_for(found.objective, theirs.value(own_cost))
     ):
         claimed, true = numbers.show(found.objective), numbers.show(theirs.value(own_cost))
         outcome.wrong = f"it claimed {claimed} for a solution of {true}"

@@ -1,11 +1,13 @@
 """The two streams of a solve and its signals. It imports little, so that it is in place early."""
 
+import itertools
 import os
 import select
 import signal
 import sys
 import threading
 import time
+from collections.abc import Iterable
 
 from parlspbo import machine
 
@@ -34,7 +36,7 @@ class Console:
             self._line = line
             self._draw(line)
 
-    def emit(self, text: str, last: bool = False) -> None:
+    def emit(self, *pieces: str, rest: Iterable[str] = (), last: bool = False) -> None:
         with self._lock:
             if self._sealed:
                 return
@@ -42,9 +44,10 @@ class Console:
             self._draw("")
             try:
                 # A signal cuts a write to a pipe short, and an unbuffered `print` drops the rest.
-                rest = memoryview(text.encode(errors="backslashreplace"))
-                while rest:
-                    rest = rest[os.write(sys.stdout.fileno(), rest) :]
+                for text in itertools.chain(pieces, rest):
+                    data = memoryview(text.encode(errors="backslashreplace"))
+                    while data:
+                        data = data[os.write(sys.stdout.fileno(), data) :]
             except BrokenPipeError:
                 self.interrupted = self._sealed = True
             self._draw(self._line)

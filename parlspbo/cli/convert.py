@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from parlspbo.cli import flags
+from parlspbo.errors import blaming_memory_on
 
 
 def convert(
@@ -29,4 +30,5 @@ def convert(
 
     check_writable(out, file)
     flags.compile_kernels()
-    write(read(file, format), out, to)
+    with blaming_memory_on(str(file), "convert"):
+        write(read(file, format), out, to)

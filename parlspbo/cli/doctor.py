@@ -5,6 +5,7 @@ import typer
 from parlspbo import __version__, machine
 
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
+_UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
 
 
 def _say(name: str, value: object) -> None:
@@ -53,7 +54,8 @@ def doctor() -> None:
     """Report what this machine offers, and check every GPU kernel against the CPU."""
     import platform
 
-    from parlspbo.jit import cache, loader
+    from parlspbo.exact import trust
+    from parlspbo.jit import cache, loader, sources
     from parlspbo.parallel.shared import Shared
 
     _say("parlspbo", f"{__version__} on Python {platform.python_version()}, {platform.system()}")
@@ -64,10 +66,11 @@ def doctor() -> None:
         "shared memory",
         "temporary files" if shared.ticket.is_temporary else "anonymous; /dev/shm is not used",
     )
-    state = "not compiled yet" if loader.missing_modules() else "ready"
-    _say("compile cache", f"{cache.folder()} ({state})")
+    found = None if loader.missing_modules() else cache.find(sources.kernel_modules()[0])
+    _say("compile cache", f"{found.parent} (ready)" if found else f"{cache.folder()} (not filled)")
     for package in _PACKAGES:
-        _say(package, _version(package))
+        doubted = package in trust.TESTED_RELEASES and not trust.is_tested(package)
+        _say(package, _version(package) + _UNTESTED * doubted)
     _say("CuPy", _version("cupy-cuda13x", "cupy-cuda12x", "cupy"))
     if not _check_gpus():
         raise typer.Exit(1)

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,6 +24,15 @@ def seconds(value: float | None) -> float | None:
     return value
 
 
+def _tolerance(text: str) -> str:
+    try:
+        if 0 <= float(text) < math.inf:
+            return text
+    except ValueError:
+        pass
+    raise typer.BadParameter("expected a finite number, 0 or more")
+
+
 def compile_kernels() -> None:
     from parlspbo.jit.loader import ensure_compiled
 
@@ -43,6 +53,14 @@ File = Annotated[
 Format = Annotated[
     str | None,
     typer.Option("--format", metavar="NAME", help="The format of FILE, if its content misleads."),
+]
+Tolerance = Annotated[
+    str,
+    typer.Option(
+        metavar="T",
+        callback=_tolerance,
+        help="By how much a row that holds a fraction may be missed; 0 for exact rows.",
+    ),
 ]
 Preset = Annotated[
     str | None,

@@ -1,6 +1,7 @@
 """`parlspbo info`."""
 
 from parlspbo.cli import flags
+from parlspbo.errors import blaming_memory_on
 
 
 def info(file: flags.File, format: flags.Format = None) -> None:
@@ -10,5 +11,7 @@ def info(file: flags.File, format: flags.Format = None) -> None:
 
     flags.compile_kernels()
     problem = read(file, format)
-    for name, value in [*describe(problem).items(), *(("note", note) for note in problem.notes)]:
+    with blaming_memory_on(problem.source, "describe"):
+        facts = describe(problem)
+    for name, value in [*facts.items(), *(("note", note) for note in problem.notes)]:
         print(f"{name:<22}{value}")

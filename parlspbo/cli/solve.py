@@ -52,6 +52,7 @@ def solve(
         typer.Option(metavar="SOLUTION", help="Begin here; it may be partial or infeasible."),
     ] = None,
     format: flags.Format = None,
+    tolerance: flags.Tolerance = "1e-6",
     device: Annotated[
         str, typer.Option(metavar="auto|cpu|cuda[:N]", help="Where the pool is evaluated.")
     ] = "auto",
@@ -92,6 +93,7 @@ def solve(
     from parlspbo.cli.watch import Request, watch
     from parlspbo.evaluate.gpu import device_index
     from parlspbo.model.numbers import parse_number
+    from parlspbo.model.tolerance import as_tolerance
     from parlspbo.solver import Options
 
     if not cluster:
@@ -105,6 +107,7 @@ def solve(
     options = Options(
         configs.resolve(preset, config, changes), time_limit, workers, seed, max_flips, goal
     )
+    options.tolerance = as_tolerance(tolerance)
     request = Request(
         file, format, start, device, cluster, output, json, plot, competition_exit_codes
     )

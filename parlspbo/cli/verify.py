@@ -19,17 +19,19 @@ def verify(
         ),
     ],
     format: flags.Format = None,
+    tolerance: flags.Tolerance = "1e-6",
 ) -> None:
     """Check a solution exactly: print its objective, or what it violates and exit 1."""
     from parlspbo.errors import InputError
     from parlspbo.formats.registry import read
     from parlspbo.formats.solution import read_solution
     from parlspbo.model.check import Checker, first_unset
-    from parlspbo.model.numbers import show
+    from parlspbo.model.numbers import show, show_briefly, stands_for
+    from parlspbo.model.tolerance import as_tolerance
 
     flags.compile_kernels()
     problem = read(file, format)
-    found, checker = read_solution(solution, problem), Checker(problem)
+    found, checker = read_solution(solution, problem), Checker(problem, as_tolerance(tolerance))
     if (unset := first_unset(problem, found.known)) is not None:
         raise InputError(f"no value is given for {unset}", str(solution))
     if (cost := checker.cost(found.values)) is None:
@@ -38,11 +40,13 @@ def verify(
         if count > len(violations):
             print(f"and {count - len(violations)} more")
         raise typer.Exit(1)
+    print("feasible")
+    if remark := checker.tolerated(found.values):
+        print(f"c {remark}")
     if not problem.objective:
-        print("feasible")
         return
     value = problem.objective.value(cost)
-    print(f"feasible\nobjective {show(value)}")
-    if found.objective is not None and found.objective != value:
+    print(f"objective {show_briefly(value)}")
+    if found.objective is not None and not stands_for(found.objective, value):
         print(f"wrong claim: the solution says {show(found.objective)}")
         raise typer.Exit(1)

@@ -1,6 +1,7 @@
 """Runs a solve in a thread, so that the main one answers on time whatever that is doing."""
 
 import contextlib
+import io
 import os
 import sys
 import threading
@@ -9,24 +10,26 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NoReturn
 
-from parlspbo import __version__, plots
+from parlspbo import __version__, machine, plots
 from parlspbo.cli import flags
 from parlspbo.cli.console import Console
-from parlspbo.errors import InputError
+from parlspbo.errors import InputError, out_of_memory
 from parlspbo.evaluate.gpu import chosen_gpu
 from parlspbo.files import check_writable, write_atomically
 from parlspbo.formats import registry, solution
+from parlspbo.formats.text import STANDARD_INPUT, source_name
+from parlspbo.formats.value_lines import printing_seconds, solution_file, value_pieces
 from parlspbo.jit.loader import ensure_compiled
 from parlspbo.model.builder import Model, as_problem
-from parlspbo.model.numbers import show
+from parlspbo.model.numbers import show_briefly
 from parlspbo.parallel import processes
 from parlspbo.report import as_json
 from parlspbo.result import Result, Status
 from parlspbo.solver import Options, Run
+from parlspbo.stages import Stages
 
 _EXIT_CODES = {Status.SATISFIABLE: 10, Status.UNSATISFIABLE: 20, Status.OPTIMUM: 30}
 _GRACE = 0.3  # for the solve to end by itself
-_PRINTING_SECONDS = 5e-7  # per variable
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Request:
 class _Work(threading.Thread):
     def __init__(self, request: Request, options: Options, console: Console) -> None:
         super().__init__(daemon=True)
-        self.request, self.console = request, console
+        self.request, self.console, self.stages = request, console, Stages(console.began)
         self.options = replace(options, on_improvement=self.improved, on_note=console.comment)
         self.solve: Run | None = None
         self.error: BaseException | None = None
@@ -64,10 +67,11 @@ class _Work(threading.Thread):
         self._saving, self._save_failed = threading.Lock(), False
 
     def run(self) -> None:
-        request, options, console = self.request, self.options, self.console
+        request, options, console, stages = self.request, self.options, self.console, self.stages
         try:
-            console.began += ensure_compiled(lambda: console.comment(flags.COMPILING))
+            stages.began += ensure_compiled(lambda: console.comment(flags.COMPILING))
             self.compiled = True
+            stages.begin("reading")
             problem = registry.read(request.file, request.format)
             if request.start:
                 options.start = solution.read_solution(request.start, problem)
@@ -75,18 +79,20 @@ class _Work(threading.Thread):
                 if request.cluster:
                     from parlspbo.parallel.hosts import connect, prepare_hosts
 
-                    options.cluster = stack.enter_context(connect(request.cluster))
+                    options.cluster = stack.enter_context(connect(request.cluster, quiet=True))
                     options.device, self.compiled = request.device, False
-                    console.began += prepare_hosts(options.cluster, console.comment)
+                    stages.began += prepare_hosts(options.cluster, console.comment)
                     self.compiled = True
                 else:
                     options.gpu = chosen_gpu(request.device)
                 sizes = f"{problem.num_variables} variables, {problem.num_rows} rows"
                 for text in (f"parlspbo {__version__}: {sizes}", *problem.notes):
                     console.comment(text)
-                self.solve = Run(problem, options, console.began)
-                self.solve.deadline -= _PRINTING_SECONDS * problem.num_variables
+                self.solve = Run(problem, options, stages.began, stages)
+                self.solve.closing_seconds = printing_seconds(problem) * (1 + bool(request.output))
                 self.solve.execute()
+        except MemoryError:
+            self.error = out_of_memory(source_name(request.file), "solve")
         except BaseException as error:
             self.error = error
 
@@ -98,13 +104,13 @@ class _Work(threading.Thread):
                 self._save_failed = True
                 self.console.comment(str(error))
         if result.exact_objective is not None:
-            self.console.emit(f"o {show(result.exact_objective)}\n")
+            self.console.emit(f"o {show_briefly(result.exact_objective)}\n")
 
     def save(self, result: Result, last: bool = False) -> None:
         path = self.request.output
         if path and result.x is not None and (last or path.is_file() or not path.exists()):
             with self._saving:
-                lines = solution.solution_file(
+                lines = solution_file(
                     result._problem, result.status, result.exact_objective, result.x
                 )
                 write_atomically(path, lines)
@@ -112,11 +118,11 @@ class _Work(threading.Thread):
     def result(self) -> Result:
         if self.solve:
             return self.solve.ledger.result()
-        return Result(as_problem(Model()), wall_seconds=time.monotonic() - self.console.began)
+        return Result(as_problem(Model()), wall_seconds=self.stages.elapsed)
 
     def is_late(self) -> bool:
         deadline = (
-            self.solve.deadline if self.solve else self.console.began + self.options.time_limit
+            self.solve.deadline if self.solve else self.stages.began + self.options.time_limit
         )
         return self.compiled and time.monotonic() > deadline
 
@@ -125,29 +131,28 @@ def _live_line(work: _Work) -> str:
     result = work.result()
     fields = [f"{result.wall_seconds:.1f} s"]
     if result.exact_objective is not None:
-        fields.append(f"best {show(result.exact_objective)}")
+        fields.append(f"best {show_briefly(result.exact_objective)}")
     elif result.num_violated is not None:
         fields.append(
             f"least violation: {result.num_violated} row{'s' * (result.num_violated != 1)}"
         )
     elif not result.flips:
-        fields.append("presolving" if work.solve else "reading" if work.compiled else "compiling")
+        fields.append(work.stages.current if work.compiled else "compiling")
     if result.flips:
         fields.append(f"{result.flips / max(result.search_seconds, 1e-3) / 1e6:.2f}M flips/s")
     if result.exact_bound is not None and result.gap is not None:
-        fields += [f"gap {result.gap:.1%}", f"bound {show(result.exact_bound)}"]
+        fields += [f"gap {result.gap:.1%}", f"bound {show_briefly(result.exact_bound)}"]
     return "  ".join(fields)
 
 
 def _answer(result: Result) -> str:
     lines = [f"c {result.flips} flips in {result.search_seconds:.2f} s of search"]
     if result.status == Status.SATISFIABLE and result.exact_bound is not None:
-        lines.append(f"c no solution is better than {show(result.exact_bound)}")
+        lines.append(f"c no solution is better than {show_briefly(result.exact_bound)}")
     if result.violated:
         lines.append(f"c the closest assignment breaks {result.num_violated} of the constraints:")
         lines += [f"c   {text}" for text in result.violated]
-    values = "" if result.x is None else solution.value_lines(result._problem, result.x)
-    return "\n".join([*lines, f"s {result.status}", values])
+    return "\n".join([*lines, f"s {result.status}\n"])
 
 
 def _write_files(work: _Work, result: Result) -> bool:
@@ -176,6 +181,8 @@ def _write_files(work: _Work, result: Result) -> bool:
 
 def watch(request: Request, options: Options, console: Console) -> NoReturn:
     request.check_outputs()
+    if STANDARD_INPUT in (str(request.file), str(request.start)):
+        sys.stdin = io.TextIOWrapper(machine.take_standard_input())
     work = _Work(request, options, console)
     work.start()
     while work.is_alive() and not console.wants_to_stop() and not work.is_late():
@@ -191,7 +198,10 @@ def watch(request: Request, options: Options, console: Console) -> NoReturn:
         raise work.error
     if work.error:
         console.comment(f"the search ended early: {work.error!r}")
-    console.emit(_answer(result), last=True)
+    if work.is_alive() and result.status == Status.UNKNOWN and not result.flips:
+        console.comment(work.stages.account())
+    values = () if result.x is None else value_pieces(result._problem, result.x)
+    console.emit(_answer(result), rest=values, last=True)
     complete = _write_files(work, result)
     processes.end_idle()
     # A plain exit would wait on, or trip over, a thread that is still reading.

@@ -48,6 +48,9 @@ def usable_cupy(index: int) -> Any:
     except ImportError as error:
         absent = isinstance(error, ModuleNotFoundError)
         raise NoGpu(f"CuPy {'is missing' if absent else 'does not load'}; {_INSTALL}") from None
+    except OSError as error:
+        advice = "if it cannot make its cache, set CUPY_CACHE_DIR to a folder that can be written"
+        raise NoGpu(f"CuPy does not load ({error}); {advice}") from None
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except cupy.cuda.runtime.CUDARuntimeError as error:

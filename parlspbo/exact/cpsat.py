@@ -1,19 +1,24 @@
 """CP-SAT, on one thread. The helper module spares the import of pandas that `cp_model` makes."""
 
 import threading
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
+from parlspbo.exact import trust
 from parlspbo.exact.task import Answer, Task
-from parlspbo.exact.trust import integers_are_safe, widest_row
+from parlspbo.jit.layout import I8, I64
 from parlspbo.presolve.instance import Instance
 from parlspbo.presolve.ranged import ranged_rows
 from parlspbo.search.state import NO_COST
 
 _WORK_A_SECOND = 0.3  # of CP-SAT's deterministic time
 _LARGEST_SUM = 2**61  # it refuses models whose sums could overflow
+# One rule of its presolve adds a row up in 32 bits, and drops solutions past 2**31. It is switched
+# off from the square root of that, since presolve may first multiply one row into another.
+_NARROW_ROW = 2**15
 STYLES = {
     "default": "",
     "clauses": "linearization_level: 0",
@@ -76,10 +81,43 @@ def _run(model: Any, settings: str, task: Task) -> Any:
 
 
 def solve(task: Task, style: str) -> Answer:
+    """Where it has finished on numbers too large for its word to count, it gets them rounded."""
+    seen = [] if task.hint is None else [task.hint]
+
+    def found(bits: I8) -> None:
+        seen[:] = [bits]
+        task.found(bits)
+
+    answer = _solve(replace(task, found=found), style)
+    if not (task.wants_bound and trust.is_tested("ortools")):
+        return Answer(answer.finished)
+    if trust.integers_are_safe(task.instance):
+        return answer
+    return _solve_rounded(task, style, *seen) if answer.finished else Answer(False)
+
+
+def _solve_rounded(task: Task, style: str, best: I8 | None = None) -> Answer:
+    """Rounded costs cannot tell `best` from a cheaper solution, so a clause must rule it out."""
+    relaxed, unit = trust.with_safe_integers(task.instance)
+    ceiling, paid = task.ceiling, None
+    if best is not None:
+        ceiling, paid = task.instance.cost_of(best) - 1, np.flatnonzero(best * task.instance.cost)
+    if ceiling is not None and ceiling < 0:
+        return Answer(True)
+    rounded = None if ceiling is None else ceiling // unit
+    answer = _solve(replace(task, instance=relaxed, ceiling=rounded, hint=None), style, paid)
+    beyond = NO_COST if ceiling is None else ceiling + 1
+    return replace(answer, bound=min(beyond, answer.bound * unit))
+
+
+def _solve(task: Task, style: str, not_all: I64 | None = None) -> Answer:
     instance = task.instance
-    if max(widest_row(instance), int(instance.cost.sum())) > _LARGEST_SUM:
+    widest, dearest = trust.widest_row(instance), int(instance.cost.sum())
+    if max(widest, dearest) > _LARGEST_SUM:
         return Answer(True)
     model, has_costs = build_model(instance), bool(instance.cost.any())
+    if not_all is not None:
+        model.constraints.add().bool_or.literals.extend((-not_all - 1).tolist())
     if task.ceiling is not None and has_costs:
         model.objective.domain.extend([0, task.ceiling])
     if task.hint is not None:
@@ -89,14 +127,16 @@ def solve(task: Task, style: str) -> Answer:
     if task.repeatable:
         limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
     settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
+    if widest > _NARROW_ROW or dearest > _NARROW_ROW**2:
+        settings += " presolve_inclusion_work_limit: 0"
     response = _run(model, f"{settings} {STYLES[style]} {_LIGHT}", task)
     status, known = response.status, sat.CpSolverStatus
     finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
     beyond = NO_COST if task.ceiling is None else task.ceiling + 1
-    if not integers_are_safe(instance) or status == known.MODEL_INVALID:
+    if status == known.MODEL_INVALID:
         return Answer(finished)
     if status == known.INFEASIBLE:
-        return Answer(True, beyond if task.hint is None else 0)
+        return Answer(True, beyond)
     if not has_costs or status == known.UNKNOWN:
         return Answer(finished)
     bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))

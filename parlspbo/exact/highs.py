@@ -6,8 +6,8 @@ from typing import Any
 import highspy
 import numpy as np
 
+from parlspbo.exact import trust
 from parlspbo.exact.task import Answer, Task
-from parlspbo.exact.trust import floats_are_safe
 from parlspbo.jit.layout import F64
 from parlspbo.presolve.instance import Instance
 from parlspbo.presolve.ranged import RangedRows, ranged_rows
@@ -15,24 +15,32 @@ from parlspbo.search.state import NO_COST
 
 _NODES_A_SECOND = 50  # where runs must repeat
 _PIVOTS_A_SECOND = 3000
-_LARGEST_COST = 2.0**24  # HiGHS works badly far above this, so dearer objectives are scaled down
+_LARGEST_ENTRY = 2.0**24  # HiGHS works badly far above this, so rows and costs are scaled down
 
 
 def _loaded(instance: Instance, rows: RangedRows, whole: bool, options: dict[str, Any]) -> Any:
     solver, count, scale = highspy.Highs(), instance.num_variables, _cost_scale(instance)
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
+    by_row = _row_scales(instance)[rows.row]
+    lower, entries = rows.lower * by_row, rows.coefficient * np.repeat(by_row, np.diff(rows.start))
     solver.passModel(
         count, len(rows.lower), len(rows.variable), int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize), 0.0, instance.cost * scale, np.zeros(count),
-        np.ones(count), rows.lower.astype(float), np.where(rows.is_equal, rows.lower, math.inf),
-        rows.start, rows.variable, rows.coefficient.astype(float), np.full(count, whole, np.int32),
+        np.ones(count), lower, np.where(rows.is_equal, lower, math.inf),
+        rows.start, rows.variable, entries, np.full(count, whole, np.int32),
     )  # fmt: skip
     return solver
 
 
+def _row_scales(instance: Instance) -> F64:
+    """It refuses entries from 1e15, and then crashes on a hint."""
+    largest = instance.coefficient[instance.row_start[:-1]]
+    return np.ldexp(1.0, -np.maximum(0, np.frexp(largest / _LARGEST_ENTRY)[1]))
+
+
 def _cost_scale(instance: Instance) -> float:
-    return 2.0 ** -max(0, math.frexp(instance.cost.max(initial=0) / _LARGEST_COST)[1])
+    return 2.0 ** -max(0, math.frexp(instance.cost.max(initial=0) / _LARGEST_ENTRY)[1])
 
 
 def solve_lp(instance: Instance, seconds: float, repeatable: bool) -> tuple[F64, F64] | None:
@@ -44,7 +52,7 @@ def solve_lp(instance: Instance, seconds: float, repeatable: bool) -> tuple[F64,
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution, multiplier = solver.getSolution(), np.zeros(instance.num_rows)
-    dual = np.array(solution.row_dual) / _cost_scale(instance)
+    dual = solution.row_dual * _row_scales(instance)[rows.row] / _cost_scale(instance)
     multiplier[rows.mirror[rows.is_equal]] = -dual[rows.is_equal]
     multiplier[rows.row] = dual
     return np.array(solution.col_value), multiplier
@@ -85,10 +93,12 @@ def _answer(task: Task, solver: Any) -> Answer:
     finished = status in (known.kOptimal, known.kInfeasible)
     beyond = NO_COST if task.ceiling is None else task.ceiling + 1
     dual = solver.getInfo().mip_dual_bound
-    if not floats_are_safe(task.instance):
+    if not (
+        task.wants_bound and trust.is_tested("highspy") and trust.floats_are_safe(task.instance)
+    ):
         return Answer(finished)
     if status == known.kInfeasible:
-        return Answer(True, beyond if task.hint is None else 0)
+        return Answer(True, beyond)
     limited = status in (known.kTimeLimit, known.kInterrupt, known.kSolutionLimit)
     if not (finished or limited) or not math.isfinite(dual):
         return Answer(finished)

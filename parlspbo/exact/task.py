@@ -17,6 +17,7 @@ class Task:
     seed: int
     found: Callable[[I8], None]  # gets each solution, unchecked
     stopped: Callable[[], bool]
+    wants_bound: bool = True
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,7 @@ def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
         _weights(found, header) if lead else HARD * ones,
         found.lines[found.first],
     )
-    names = NumberedNames("x", np.arange(1, count + 1))
+    names = NumberedNames("x", range(1, count + 1))
     notes = count_note(header[1] if header else None, len(rows), "rows")
     return Problem(names, *boolean_bounds(count), rows, Objective() if lead else None, notes=notes)
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from parlspbo.errors import InputError, unknown
+from parlspbo.errors import InputError, blaming_memory_on, unknown
 from parlspbo.files import write_atomically
 from parlspbo.formats import text
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
+from parlspbo.model.tolerance import DEFAULT, widened
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def detect(data: bytes, hint: str | None) -> str:
 
 def parse(data: bytes, source: str, format: str) -> Problem:
     entry = FORMATS[format]
-    problem = entry.function(entry.parser)(data, source)
+    with blaming_memory_on(source, "read"):
+        problem = entry.function(entry.parser)(data, source)
     check_size(source, problem.num_variables, len(problem.rows.literal))
     return replace(problem, source=source, format=format)
 
@@ -116,7 +118,7 @@ def write(
     if not entry or not entry.writer:
         writable = ", ".join(name for name, each in FORMATS.items() if each.writer)
         raise InputError(f"name a format that can be written: {writable}", os.fspath(path))
-    pieces = entry.function(entry.writer)(as_problem(problem))
+    pieces = entry.function(entry.writer)(widened(as_problem(problem), DEFAULT))
     if packer := {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}.get(Path(path).suffix.lower()):
         pieces = importlib.import_module(packer).compress("".join(pieces).encode())
     write_atomically(Path(path), pieces)

@@ -1,21 +1,19 @@
-"""Solutions as text: the `v` lines of the PB Competition, the MaxSAT Evaluation and SAT solvers."""
+"""Reads solutions: the `v` lines of the PB Competition, the MaxSAT Evaluation and SAT solvers."""
 
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.errors import InputError, unknown
+from parlspbo.errors import InputError, blaming_memory_on, unknown
 from parlspbo.formats import text
-from parlspbo.model.numbers import Rational, parse_number, show
-from parlspbo.model.problem import NumberedNames, Problem
+from parlspbo.formats.value_lines import VERSION
+from parlspbo.model.numbers import Rational, parse_number
+from parlspbo.model.problem import Problem
 
-VERSION = 1
 _VERSION_LINE = re.compile(r"c\s+parlspbo\s+solution\s+(\d+)", re.IGNORECASE)
-_PER_LINE = 20
 
 
 @dataclass
@@ -31,37 +29,6 @@ class Assignment:
     def empty(problem: Problem) -> "Assignment":
         zeros = np.clip(0, problem.lower, problem.upper)
         return Assignment(zeros, np.zeros(problem.num_variables, bool))
-
-
-def value_lines(problem: Problem, values: NDArray[np.int64]) -> str:
-    if problem.format == "wcnf":
-        return f"v {(values + ord('0')).astype(np.uint8).tobytes().decode()}\n"
-    names = problem.names
-    if problem.format == "cnf":
-        words = [*map(str, (np.arange(1, len(values) + 1) * (2 * values - 1)).tolist()), "0"]
-    elif isinstance(names, NumberedNames):
-        signs = (f"-{names.prefix}", names.prefix)
-        words = [
-            f"{signs[v]}{n}" for v, n in zip(values.tolist(), names.numbers.tolist(), strict=True)
-        ]
-    else:
-        words = [
-            f"{name}={value}" if not boolean or name[0] in "-~+" or "=" in name
-            else name if value else f"-{name}"
-            for name, value, boolean in zip(names, values.tolist(), problem.is_boolean, strict=True)
-        ]  # fmt: skip
-    lines = (" ".join(words[i : i + _PER_LINE]) for i in range(0, len(words), _PER_LINE))
-    return "".join(f"v {line}\n" for line in lines) or "v\n"
-
-
-def solution_file(
-    problem: Problem, status: str, objective: Rational | None, values: NDArray[np.int64]
-) -> Iterator[str]:
-    yield f"c parlspbo solution {VERSION}\n"
-    if objective is not None:
-        yield f"o {show(objective)}\n"
-    yield f"s {status}\n"
-    yield value_lines(problem, values)
 
 
 class _Reader:
@@ -155,4 +122,5 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
 
 
 def read_solution(path: str | os.PathLike[str], problem: Problem) -> Assignment:
-    return parse_solution(text.read_text(path), text.source_name(path), problem)
+    with blaming_memory_on(source := text.source_name(path), "read"):
+        return parse_solution(text.read_text(path), source, problem)

@@ -10,12 +10,15 @@ import sys
 import zlib
 from typing import IO, Any
 
-from parlspbo.errors import InputError
+from parlspbo import machine
+from parlspbo.errors import InputError, out_of_memory
 
 MAX_BYTES = 8 << 30
 STANDARD_INPUT = "-"
 PACKED_SUFFIXES = (".xz", ".gz", ".bz2", ".lzma")
-_CHUNK = 1 << 24
+_CHUNK = 1 << 22
+_SMALL = 1 << 28  # bytes that are read without a thought
+_COPIES = 2  # of the text, which every reader holds at least
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,14 +42,28 @@ def _unpacking(file: Any) -> Any:
     return bz2.open(file) if head[:3] == b"BZh" and head[3:4].isdigit() else file
 
 
-def _read_all(file: IO[bytes], source: str) -> bytes:
-    whole = io.BytesIO()
+def _check_room(size: int, source: str, free: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"larger than the limit of {MAX_BYTES >> 30} GiB unpacked", source)
+    if size * _COPIES > free:
+        raise InputError(f"too large to read in the {free >> 20:,} MiB of free memory", source)
+
+
+def _read_all(file: IO[bytes], source: str, can_rewind: bool) -> bytes:
+    """A large file is measured to its end first, so that refusing it takes no memory."""
+    whole, free = io.BytesIO(), 0
     while piece := file.read(_CHUNK):
-        whole.write(piece)
-        if whole.tell() > MAX_BYTES:
-            raise InputError(f"larger than the limit of {MAX_BYTES >> 30} GiB unpacked", source)
-        if not whole.tell() - len(piece) and b"\0\0\0\0" in piece[:4096]:
+        if not whole.tell() and b"\0\0\0\0" in piece[:4096]:
             raise InputError("this is not a text file", source)
+        whole.write(piece)
+        if whole.tell() <= min(_SMALL, MAX_BYTES):
+            continue
+        is_first, free = not free, free or machine.free_memory() + whole.tell()
+        _check_room(whole.tell(), source, free)
+        if is_first and can_rewind:
+            while file.read(_CHUNK):
+                _check_room(file.tell(), source, free)
+            file.seek(whole.tell())
     return whole.getvalue()
 
 
@@ -86,12 +103,13 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     source = source_name(path)
     try:
         if os.fspath(path) == STANDARD_INPUT:
-            piped = io.BufferedReader(io.BytesIO(_read_all(sys.stdin.buffer, source)))
-            return clean(_read_all(_unpacking(piped), source), source)
+            piped = io.BufferedReader(io.BytesIO(_read_all(sys.stdin.buffer, source, False)))
+            return clean(_read_all(_unpacking(piped), source, True), source)
         with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_BYTES:
-                raise InputError(f"larger than the limit of {MAX_BYTES >> 30} GiB", source)
-            return clean(_read_all(_unpacking(file), source), source)
+            _check_room(os.fstat(file.fileno()).st_size, source, _COPIES * MAX_BYTES)
+            return clean(_read_all(_unpacking(file), source, file.seekable()), source)
+    except MemoryError:
+        raise out_of_memory(source, "read") from None
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         if isinstance(error, OSError) and error.errno:
             raise InputError(f"cannot read: {error.strerror}", source) from None

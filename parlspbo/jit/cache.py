@@ -1,100 +1,108 @@
-"""Where compiled kernels are kept, and under which names."""
+"""Where compiled kernels are kept, and under which names. It may vanish at any moment."""
 
 import atexit
+import contextlib
 import hashlib
+import importlib.util
 import os
-import re
 import shutil
 import sys
 import tempfile
 from functools import cache
 from pathlib import Path
 
+from parlspbo.errors import InputError
+from parlspbo.files import write_atomically
+from parlspbo.jit import sources
+from parlspbo.jit.layout import IS_CHECKED
+
 FOLDER_VARIABLE = "PARLSPBO_CACHE"
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from (parlspbo[\w.]+) import", re.MULTILINE)
 _DIGEST_BYTES = hashlib.sha256().digest_size
-
-
-def _user_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    return Path(base or os.path.expanduser(default)) / "parlspbo"
-
-
-def _usable(path: Path) -> bool:
-    """The folder holds code that we run, so it must be this user's own."""
-    try:
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return os.access(path, os.W_OK) and (os.name != "posix" or path.stat().st_uid == _user())
-    except OSError:
-        return False
 
 
 def _user() -> int:
     return os.getuid() if os.name == "posix" else 0
 
 
-@cache
+def _candidates() -> list[Path]:
+    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    chosen = os.environ.get(FOLDER_VARIABLE) or Path(
+        base or os.path.expanduser(default), "parlspbo"
+    )
+    try:
+        return [Path(chosen).absolute(), Path(tempfile.gettempdir(), f"parlspbo-{_user()}")]
+    except OSError:  # nothing at all can be written
+        return [Path(chosen).absolute()]
+
+
+def _is_trusted(path: Path) -> bool:
+    """The folder holds code that we run, so the user or root must own it, or have named it."""
+    named = os.environ.get(FOLDER_VARIABLE)
+    return path.stat().st_uid in (_user(), 0) or (bool(named) and path == _candidates()[0])
+
+
 def folder() -> Path:
-    chosen = Path(os.environ.get(FOLDER_VARIABLE) or _user_folder()).absolute()
-    if _usable(chosen):
-        return chosen
-    if _usable(spare := Path(tempfile.gettempdir()) / f"parlspbo-{_user()}"):
-        return spare
+    """The first that can be written. Others may read it, as when an image runs as another user."""
+    for path in _candidates():
+        with contextlib.suppress(OSError):
+            path.mkdir(mode=0o755, parents=True, exist_ok=True)
+            if os.access(path, os.W_OK) and _is_trusted(path):
+                return path
     private = Path(tempfile.mkdtemp(prefix="parlspbo-"))
     atexit.register(shutil.rmtree, private, ignore_errors=True)
     os.environ[FOLDER_VARIABLE] = str(private)  # the only folder that a child cannot find by itself
     return private
 
 
-@cache
-def _sources() -> dict[str, bytes]:
-    """The modules that hold compiled code, or the structs and constants that it reads."""
-    found = {}
-    for path in sorted(_PACKAGE.glob("*/*.py")):
-        text = path.read_bytes()
-        if path.parent.name == "jit" or b"from parlspbo.jit import" in text:
-            found[f"parlspbo.{path.parent.name}.{path.stem}"] = text
-    return found
-
-
-def kernel_modules() -> list[str]:
-    """Every module with an entry point, those with most code behind them first."""
-    names = [name for name, text in _sources().items() if re.search(rb"\n@kernel\s", text)]
-    return sorted(names, key=lambda name: -sum(len(_sources()[m]) for m in _reached(name)))
-
-
-def _reached(name: str) -> list[str]:
-    reached = [name]
-    for module in reached:
-        imported = (match.decode() for match in _IMPORT.findall(_sources()[module]))
-        reached += [other for other in imported if other in _sources() and other not in reached]
-    return reached
+def _numba_release() -> str:
+    """From the file that states it: importing numba would take half a second."""
+    spec = importlib.util.find_spec("numba")
+    return Path(spec.origin).with_name("_version.py").read_text() if spec and spec.origin else ""
 
 
 @cache
-def object_path(name: str) -> Path:
-    """The name changes with the processor and with any source that the kernels can reach."""
+def _toolchain() -> str:
     import llvmlite
     import llvmlite.binding as llvm
 
-    host = [llvmlite.__version__, llvm.get_process_triple(), llvm.get_host_cpu_features().flatten()]
-    digest = hashlib.sha256(" ".join(host).encode())
-    for module in _reached(name) + [m for m in _sources() if m.startswith("parlspbo.jit.")]:
-        digest.update(_sources()[module])
-    return folder() / f"{name}-{digest.hexdigest()[:20]}.o"
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features()
+    versions = sys.version_info[:2], _numba_release(), llvmlite.__version__
+    return repr((*versions, *host[:2], host[2].flatten(), IS_CHECKED))
 
 
-def seal(code: bytes) -> bytes:
+@cache
+def object_name(module: str) -> str:
+    """It changes with the tools, the processor and any source that the kernels can reach."""
+    digest = hashlib.sha256(_toolchain().encode())
+    for each in sources.reached(module):
+        digest.update(sources.texts()[each])
+    return f"{module}-{digest.hexdigest()[:20]}.o"
+
+
+def _sealed(code: bytes) -> bytes:
     return hashlib.sha256(code).digest() + code
 
 
-def read_object(name: str) -> bytes | None:
+def find(module: str) -> Path | None:
+    for path in _candidates():
+        with contextlib.suppress(OSError):
+            if (path / object_name(module)).is_file() and _is_trusted(path):
+                return path / object_name(module)
+    return None
+
+
+def read_object(module: str) -> bytes | None:
     """The cached code of a module, or None if it is missing or damaged."""
     try:
-        sealed = object_path(name).read_bytes()
+        sealed = path.read_bytes() if (path := find(module)) else b""
     except OSError:
         return None
     code = sealed[_DIGEST_BYTES:]
-    return code if seal(code) == sealed else None
+    return code if _sealed(code) == sealed else None
+
+
+def store_object(module: str, code: bytes) -> None:
+    """A failure only costs another process the compilation."""
+    with contextlib.suppress(OSError, InputError):
+        write_atomically(folder() / object_name(module), _sealed(code))

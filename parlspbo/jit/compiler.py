@@ -1,4 +1,4 @@
-"""The compiling process: `python -m parlspbo.jit.compiler` with module names on standard input.
+"""The compiling process. It answers each module name on standard input with its code, in hex.
 
 numba turns a module's kernels into LLVM code, which is optimised here once, as a whole. Left to
 itself numba would optimise every function again inside each of its callers.
@@ -6,7 +6,7 @@ itself numba would optimise every function again inside each of its callers.
 
 import importlib
 import os
-import sys
+import re
 import threading
 import traceback
 from collections.abc import Callable
@@ -16,12 +16,14 @@ import llvmlite.binding as llvm
 import numba
 from numba.extending import register_jitable
 
-from parlspbo.files import write_atomically
-from parlspbo.jit import cache, kernels, loader
+from parlspbo import machine
+from parlspbo.jit import kernels, loader
+from parlspbo.jit.layout import IS_CHECKED
 from parlspbo.jit.lowering import numba_type
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LIBRARY_CALLS = {"exp", "log", "pow", "sqrt", "memset", "memcpy", "memmove", "strlen"}
+_DEFINITION = re.compile(r'^define [^@]*@"?(\w+).*\)(?: (?:local_)?unnamed_addr)?', re.MULTILINE)
 _registered: set[Callable[..., Any]] = set()
 
 
@@ -29,10 +31,19 @@ def _translate(function: Callable[..., Any]) -> Any:
     result, arguments = kernels.signature_of(function)
     signature = numba_type(result)(*map(numba_type, arguments))
     compiled = numba.njit(signature, no_cpython_wrapper=True, **_OPTIONS)(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm(signature.args))
+    module = llvm.parse_assembly(_with_inlining(compiled.inspect_llvm(signature.args)))
     [entry] = [each for each in module.functions if each.name.startswith(_mangled(function))]
     entry.name = loader.symbol_name(function.__module__, function.__name__)
     return module
+
+
+def _with_inlining(assembly: str) -> str:
+    """Asked for only now, since as a numba option it would compile callees twice.
+
+    It goes into the text because llvmlite 0.46 would put the attribute on the return value.
+    """
+    hot = tuple(_mangled(function) for function, always in kernels.INNER.items() if always)
+    return _DEFINITION.sub(lambda m: m[0] + " alwaysinline" * m[1].startswith(hot), assembly)
 
 
 def _mangled(function: Callable[..., Any]) -> str:
@@ -40,19 +51,8 @@ def _mangled(function: Callable[..., Any]) -> str:
     return "_ZN" + "".join(f"{len(part)}{part}" for part in parts)
 
 
-def _mark_symbols(module: Any, name: str) -> None:
-    """Inlining is asked for only now: as a numba option it would compile callees twice."""
-    hot = tuple(_mangled(function) for function, always in kernels.INNER.items() if always)
-    for symbol in (*module.functions, *module.global_variables):
-        if not symbol.is_declaration and not symbol.name.startswith(loader.symbol_name(name, "")):
-            symbol.linkage = "internal"
-    for function in module.functions:
-        if function.name.startswith(hot):
-            function.add_function_attribute("alwaysinline")
-
-
-def compile_module(name: str) -> bytes:
-    """Object code for every kernel of one module."""
+def optimised_module(name: str) -> Any:
+    """LLVM code for every kernel of one module."""
     importlib.import_module(name)
     for function in kernels.INNER:
         if function not in _registered:
@@ -61,20 +61,21 @@ def compile_module(name: str) -> bytes:
     module, *others = [_translate(f) for f in kernels.KERNELS if f.__module__ == name]
     for other in others:
         module.link_in(other)
-    _mark_symbols(module, name)
-    machine = loader.target_machine()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(3))
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and not symbol.name.startswith(loader.symbol_name(name, "")):
+            symbol.linkage = "internal"
+    options = llvm.create_pipeline_tuning_options(1 if IS_CHECKED else 3)
+    builder = llvm.create_pass_builder(loader.target_machine(), options)
     builder.getModulePassManager().run(module, builder)
     outside = {f.name for f in module.functions if f.is_declaration} - _LIBRARY_CALLS
     if unknown := [name for name in outside if not name.startswith("llvm.")]:
         raise RuntimeError(f"kernels may not allocate, but {name} needs {unknown}")
-    return machine.emit_object(module)
+    return module
 
 
 def _build(name: str) -> None:
     try:
-        write_atomically(cache.object_path(name), cache.seal(compile_module(name)))
-        print(name, flush=True)
+        print(loader.target_machine().emit_object(optimised_module(name)).hex(), flush=True)
     except Exception:
         traceback.print_exc()
         os._exit(1)
@@ -82,8 +83,8 @@ def _build(name: str) -> None:
 
 def main() -> None:
     """The next name comes only after our answer, so the input ends early only if the asker died."""
-    for line in sys.stdin:
-        threading.Thread(target=_build, args=(line.strip(),), daemon=True).start()
+    for line in machine.take_standard_input():
+        threading.Thread(target=_build, args=(line.decode().strip(),), daemon=True).start()
     os._exit(0)
 
 

@@ -5,11 +5,14 @@ Whoever allocates an array therefore answers for its size.
 """
 
 import ctypes
+import os
 from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
+
+IS_CHECKED = os.environ.get("PARLSPBO_CHECKED", "0") not in ("", "0")
 
 U8 = NDArray[np.uint8]
 I8 = NDArray[np.int8]

@@ -10,9 +10,10 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from parlspbo import machine
-from parlspbo.jit import cache
+from parlspbo.jit import cache, sources
 
 _lock = threading.RLock()
+_code: dict[str, bytes] = {}  # by module; a live process never needs the cache again
 _loaded: set[str] = set()
 
 
@@ -40,8 +41,10 @@ def _engine() -> Any:
 
 
 def missing_modules() -> list[str]:
-    names = cache.kernel_modules()
-    return [name for name in names if name not in _loaded and cache.read_object(name) is None]
+    for name in sources.kernel_modules():
+        if name not in _code and (code := cache.read_object(name)):
+            _code[name] = code
+    return [name for name in sources.kernel_modules() if name not in _code]
 
 
 def _compile(names: Iterator[str]) -> None:
@@ -56,18 +59,19 @@ def _compile(names: Iterator[str]) -> None:
         assert compiler.stdin and compiler.stdout
         for name in names:
             print(name, file=compiler.stdin, flush=True)
-            if not compiler.stdout.readline():
+            if not (answer := compiler.stdout.readline()).endswith("\n"):
                 return
-
-
-_complete = threading.Event()
+            _code[name] = bytes.fromhex(answer)
+            cache.store_object(name, _code[name])
 
 
 def ensure_compiled(announce: Callable[[], None] | None = None) -> float:
-    """Compile whatever the cache lacks, on several cores. Returns the seconds that this took."""
+    """Compile whatever is lacking, on several cores. Returns the seconds that this took."""
     with _lock:
-        if _complete.is_set() or not (names := missing_modules()):
-            _complete.set()
+        for name, code in _code.items():
+            if not cache.find(name):  # it was deleted, and new workers will look for it
+                cache.store_object(name, code)
+        if not (names := missing_modules()):
             return 0.0
         if announce:
             announce()
@@ -81,18 +85,16 @@ def ensure_compiled(announce: Callable[[], None] | None = None) -> float:
         for thread in threads:
             thread.join()
         if failed := missing_modules():
-            raise OSError(f"could not compile {', '.join(failed)} into {cache.folder()}")
-        _complete.set()
+            raise OSError(f"could not compile {', '.join(failed)}")
         return time.monotonic() - began
 
 
 def entry_point(module: str, function: str) -> int:
     with _lock:
         if module not in _loaded:
-            if cache.read_object(module) is None:
-                _complete.clear()
+            if module not in _code:
                 ensure_compiled()
-            _engine().add_object_file(llvm.ObjectFileRef.from_data(cache.read_object(module)))
+            _engine().add_object_file(llvm.ObjectFileRef.from_data(_code[module]))
             _engine().finalize_object()
             _loaded.add(module)
         return _engine().get_function_address(symbol_name(module, function))

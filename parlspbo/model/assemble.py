@@ -81,17 +81,25 @@ def hard_rows(lengths: Any, literal: Any, coefficient: Any, relation: Any, rhs: 
     )
 
 
-def select_rows(rows: Rows, chosen: NDArray[np.int64]) -> Rows:
-    """Some of the rows, without their labels."""
+def select_rows(rows: Rows, chosen: NDArray[np.int64], labelled: bool = False) -> Rows:
+    """Some of the rows. Unless `labelled`, they lose their names, lines and scales."""
     lengths = rows.lengths[chosen]
     terms = spans(rows.start[chosen], lengths)
-    return Rows(
+    selected = Rows(
         offsets(lengths),
         rows.literal[terms],
         rows.coefficient[terms],
         rows.relation[chosen],
         rows.rhs[chosen],
         rows.weight[chosen],
+    )
+    if not labelled:
+        return selected
+    return replace(
+        selected,
+        line=None if rows.line is None else rows.line[chosen],
+        names=rows.names and [rows.names[row] for row in chosen.tolist()],
+        scale=None if rows.scale is None else rows.scale[chosen],
     )
 
 

@@ -9,6 +9,7 @@ from parlspbo.jit import I32, I64, kernel
 from parlspbo.model import numbers
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.problem import HARD, Problem, Relation
+from parlspbo.model.tolerance import DEFAULT, allowances
 
 
 @kernel
@@ -28,16 +29,18 @@ class Violation:
     amount: Rational
 
     def __str__(self) -> str:
-        return f"{self.label} is violated by {numbers.show(self.amount)}"
+        return f"{self.label} is violated by {numbers.show_briefly(self.amount)}"
 
 
 class Checker:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, tolerance: Rational = DEFAULT) -> None:
         self.problem = problem
         rows = problem.rows
         reach = max(1, numbers.magnitude(problem.lower), numbers.magnitude(problem.upper))
         largest = numbers.magnitude(rows.coefficient) * reach * int(rows.lengths.max(initial=1))
         self._narrow = largest <= numbers.INT64_MAX and rows.coefficient.dtype == np.int64
+        allowance = allowances(rows, tolerance)
+        self._allowance = 0 if allowance is None else allowance
         self._hard = rows.weight == HARD
         self._with = {r: rows.relation == r for r in Relation if (rows.relation == r).any()}
 
@@ -79,7 +82,7 @@ class Checker:
         if len(self._outside(values)):
             return None
         of = self._literal_values(values)
-        broken = self._shortfalls(of) > 0
+        broken = self._shortfalls(of) > self._allowance
         soft = self._soft_weight(broken)
         if (broken & self._hard).any() or (problem.top is not None and soft >= problem.top):
             return None
@@ -90,7 +93,7 @@ class Checker:
 
     def violations(self, values: I64, most: int) -> tuple[int, list[Violation]]:
         """How many constraints `values` breaks, and the first `most` of them."""
-        problem, rows = self.problem, self.problem.rows
+        problem = self.problem
         if len(outside := self._outside(values)):
             nearest = np.clip(values, problem.lower, problem.upper)
             return len(outside), [
@@ -98,16 +101,30 @@ class Checker:
                 for v in outside[:most].tolist()
             ]
         gap = self._shortfalls(self._literal_values(values))
-        broken = np.flatnonzero((gap > 0) & self._hard)
-        found = []
-        for row in broken[:most].tolist():
-            scale = 1 if rows.scale is None else int(rows.scale[row])
-            amount = numbers.simplest(Fraction(int(gap[row]), scale))
-            found.append(Violation(rows.label(row), amount))
-        excess = 0 if problem.top is None else self._soft_weight(gap > 0) - problem.top + 1
+        missed = gap > self._allowance
+        broken = np.flatnonzero(missed & self._hard)
+        found = [self._violation(row, gap) for row in broken[:most].tolist()]
+        excess = 0 if problem.top is None else self._soft_weight(missed) - problem.top + 1
         if excess > 0:
             found.append(Violation("the top cost", excess))
         return len(broken) + (excess > 0), found[:most]
+
+    def _violation(self, row: int, gap: Exact) -> Violation:
+        rows = self.problem.rows
+        scale = 1 if rows.scale is None else int(rows.scale[row])
+        return Violation(rows.label(row), numbers.simplest(Fraction(int(gap[row]), scale)))
+
+    def tolerated(self, values: I64) -> str | None:
+        """What to tell the user of a solution that holds only within the tolerance."""
+        if not np.any(self._allowance):
+            return None
+        gap = self._shortfalls(self._literal_values(values))
+        rows = np.flatnonzero((gap > 0) & (gap <= self._allowance)).tolist()
+        if not rows:
+            return None
+        worst = max((self._violation(row, gap) for row in rows), key=lambda each: each.amount)
+        others = f", and {len(rows) - 1} more by no more" * (len(rows) > 1)
+        return f"the solution needs the tolerance: {worst}{others}"
 
 
 def _shortfall(relation: Relation, gap: Exact) -> Exact:
@@ -126,9 +143,5 @@ def _shortfall(relation: Relation, gap: Exact) -> Exact:
 
 def first_unset(problem: Problem, known: np.ndarray) -> str | None:
     """A variable that matters and has no value. Some solvers leave out those that occur nowhere."""
-    used = np.zeros(problem.num_variables + len(problem.products), bool)
-    for part in (problem.rows, problem.products, problem.objective):
-        if part is not None:
-            used[part.literal >> 1] = True
-    missing = np.flatnonzero(used[: len(known)] & ~known)
+    missing = np.flatnonzero(problem.is_used() & ~known)
     return problem.names[int(missing[0])] if len(missing) else None

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +15,7 @@ Rational = int | Fraction
 
 INT64_MAX = 2**63 - 1
 MAX_DIGITS = 1000
+_FLOAT_DIGITS = 17
 _DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d+))?", re.ASCII)
 
 
@@ -96,6 +97,23 @@ def show(value: Rational) -> str:
         return str(value)
     digits = str(abs(value.numerator) * 10**places // value.denominator).rjust(places + 1, "0")
     return f"{'-' * (value < 0)}{digits[:-places]}.{digits[-places:]}"
+
+
+def rounded(value: Rational) -> Rational:
+    """To the digits of a float, if it has more. The whole part is always kept."""
+    whole_digits = len(str(abs(value.numerator) // value.denominator))
+    context = Context(prec=max(_FLOAT_DIGITS, whole_digits + 1))
+    return simplest(Fraction(context.divide(Decimal(value.numerator), Decimal(value.denominator))))
+
+
+def show_briefly(value: Rational) -> str:
+    return show(rounded(value))
+
+
+def stands_for(claim: Rational, value: Rational) -> bool:
+    """Is a printed objective the true one, in full or to the digits of a float?"""
+    is_long = rounded(value) != value
+    return claim == value or (is_long and abs(Fraction(claim) / value - 1) * 10**15 <= 1)
 
 
 def plain(value: Rational) -> int | float:

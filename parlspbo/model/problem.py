@@ -43,7 +43,7 @@ def spans(first: Any, lengths: Any) -> NDArray[np.int64]:
 class NumberedNames(Sequence[str]):
     """x1, x7, ... without a string object for each."""
 
-    def __init__(self, prefix: str, numbers: NDArray[np.int64]) -> None:
+    def __init__(self, prefix: str, numbers: NDArray[np.int64] | range) -> None:
         self.prefix, self.numbers = prefix, numbers
 
     def __len__(self) -> int:
@@ -55,7 +55,17 @@ class NumberedNames(Sequence[str]):
         return f"{self.prefix}{self.numbers[index]}"
 
     def __iter__(self) -> Iterator[str]:
-        return (f"{self.prefix}{number}" for number in self.numbers.tolist())
+        return (f"{self.prefix}{number}" for number in self.as_array().tolist())
+
+    def as_array(self) -> NDArray[np.int64]:
+        if isinstance(own := self.numbers, range):
+            return np.arange(own.start, own.stop, own.step)
+        return own
+
+    def taken(self, indices: NDArray[np.int64]) -> "NumberedNames":
+        if isinstance(own := self.numbers, range):
+            return NumberedNames(self.prefix, own.start + own.step * indices)
+        return NumberedNames(self.prefix, own[indices])
 
 
 @dataclass(frozen=True)
@@ -154,9 +164,18 @@ class Problem:
     def is_boolean(self) -> NDArray[np.bool_]:
         return (self.lower >= 0) & (self.upper <= 1)
 
+    def is_used(self) -> NDArray[np.bool_]:
+        """Which variables stand in a row, a product or the objective."""
+        used = np.zeros(self.num_variables + len(self.products), bool)
+        for part in (self.rows, self.products, self.objective):
+            if part is not None:
+                used[part.literal >> 1] = True
+        return used[: self.num_variables]
+
     def __repr__(self) -> str:
         return f"<Problem with {self.num_variables} variables and {self.num_rows} rows>"
 
 
 def boolean_bounds(count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    return np.zeros(count, np.int64), np.ones(count, np.int64)
+    """Read-only, and of no size in memory."""
+    return np.broadcast_to(np.int64(0), count), np.broadcast_to(np.int64(1), count)

@@ -19,11 +19,13 @@ from typing import Any
 
 from parlspbo.parallel import hosts, island
 from parlspbo.parallel.team import Tally
+from parlspbo.pool.claims import Claims, Source
 from parlspbo.pool.exchange import Entry, Exchange
 from parlspbo.portfolio.desk import NO_LITERAL, Job
 
 _VISIT_PAUSE, _CENSUS_PAUSE, _PARTING_SECONDS = 0.25, 1.0, 0.6
 _STUBBORN_ONE_IN = 4
+_MOST_FAULTS = 3
 
 
 @dataclass
@@ -45,6 +47,8 @@ class Archipelago:
         self._posts: list[_Post] = []
         self._news: queue.SimpleQueue[Entry] = queue.SimpleQueue()
         self._closing, self._lost = threading.Event(), False
+        self._faults = Counter[str]()  # by address
+        self._withdrawn = Source(0)
         self._founded = self._first_count = 0
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -56,7 +60,7 @@ class Archipelago:
         working = [post.tally.finished for post in self._posts if not post.is_over]
         return Tally(
             sum(tally.flips for tally in tallies),
-            max((tally.bound for tally in tallies), default=0),
+            Claims.merged([Claims(withdrawn=self._withdrawn), *(t.claims for t in tallies)]),
             max((tally.seconds for tally in tallies), default=0.0),
             self._lost or (bool(working) and all(working)),
             {**statistics, "islands": self._founded},
@@ -64,6 +68,9 @@ class Archipelago:
 
     def news(self) -> list[Entry]:
         return [self._news.get() for _ in range(self._news.qsize())]
+
+    def withdraw(self, sources: Source) -> None:
+        self._withdrawn |= sources
 
     def close(self) -> None:
         self._closing.set()
@@ -101,12 +108,16 @@ class Archipelago:
             if post.host not in present and not post.is_over:
                 self._notify(f"the host {post.host} has gone")
                 post.is_over, post.call = True, None
-        for host in sorted(present.keys() - {post.host for post in self._posts}):
+        # Whoever comes back at an address that was empty starts with a clean record.
+        self._faults = Counter({host: n for host, n in self._faults.items() if host in present})
+        taken = {post.host for post in self._posts if not post.is_over}
+        taken |= {host for host, count in self._faults.items() if count >= _MOST_FAULTS}
+        for host in sorted(present.keys() - taken):
             self._posts.append(_Post(host, present[host], hosts.ask_version(self._client, host)))
 
     def _make_rounds(self) -> None:
         ring = [post for post in self._posts if not post.is_over]
-        bound, now = self.poll().bound, time.monotonic()
+        claims, now = self.poll().claims, time.monotonic()
         for before, post in zip(ring[-1:] + ring[:-1], ring, strict=True):
             if post.call is not None and post.call.done():
                 self._hear(post)
@@ -114,7 +125,7 @@ class Archipelago:
                 gift = before.best if before is not post and before.best is not post.given else None
                 post.given = before.best
                 post.call = hosts.on_host(
-                    self._client, post.host, island.visit, post.key, gift, bound, False
+                    self._client, post.host, island.visit, post.key, gift, claims, False
                 )
 
     def _hear(self, post: _Post) -> None:
@@ -122,7 +133,7 @@ class Archipelago:
         if not post.key:
             if fault := hosts.version_fault(post.host, call):
                 self._notify(fault)
-                post.is_over = True
+                post.is_over, self._faults[post.host] = True, _MOST_FAULTS
             else:
                 self._found(post)
             return
@@ -132,14 +143,12 @@ class Archipelago:
             if call.status == "error":
                 self._notify(f"the host {post.host} failed: {error!r}")
                 post.is_over = True
+                self._faults[post.host] += 1
             return
         if report:
             self._take(post, report)
         elif not self._closing.is_set():  # it was cut off for longer than its lease
             post.is_over = True
-            self._posts.append(
-                _Post(post.host, post.threads, hosts.ask_version(self._client, post.host))
-            )
 
     def _take(self, post: _Post, report: island.Report) -> None:
         if report.best:
@@ -185,7 +194,7 @@ class Archipelago:
                 if post.call is None and post.key not in asked:
                     asked.add(post.key)
                     post.call = hosts.on_host(
-                        self._client, post.host, island.visit, post.key, None, 0, True
+                        self._client, post.host, island.visit, post.key, None, Claims(), True
                     )
             waiting = [post for post in waiting if post.call is not None]
             time.sleep(0.005)

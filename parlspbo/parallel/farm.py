@@ -155,7 +155,7 @@ def open_farm(
         if cluster:
             from parlspbo.parallel import hosts
 
-            client = stack.enter_context(hosts.connect(cluster))
+            client = stack.enter_context(hosts.connect(cluster, quiet=True))
             hosts.prepare_hosts(client, notify)
             farm: Farm = ClusterFarm(client, each)
         elif each > (cores := cores or machine.usable_cores()):

@@ -16,15 +16,16 @@ _ANSWER_SECONDS = 4
 
 
 @contextlib.contextmanager
-def connect(cluster: Any) -> Iterator[Any]:
-    """A client for an address. A client that is passed in stays open."""
+def connect(cluster: Any, quiet: bool = False) -> Iterator[Any]:
+    """A client for an address; one passed in stays open. Only our own commands may be `quiet`."""
     if not isinstance(cluster, str):
         yield cluster
         return
     extras.require("distributed", "cluster", "--cluster")
     import distributed
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if quiet:
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(cluster, timeout=_ANSWER_SECONDS, set_as_default=False)
     except Exception as error:  # Dask raises many kinds for a wrong address or certificate

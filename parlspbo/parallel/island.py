@@ -11,6 +11,7 @@ from parlspbo.errors import InputError
 from parlspbo.evaluate.gpu import chosen_gpu
 from parlspbo.jit.loader import ensure_compiled
 from parlspbo.parallel.team import Tally, Team
+from parlspbo.pool.claims import Claims
 from parlspbo.pool.exchange import Entry, Exchange
 from parlspbo.portfolio.desk import Job
 
@@ -76,10 +77,11 @@ class _Island:
             if _islands.pop(self.key, None):
                 self.team.close()
 
-    def trade(self, immigrant: Entry | None, bound: int) -> Report:
+    def trade(self, immigrant: Entry | None, claims: Claims) -> Report:
         """An immigrant joins the pool at once, but becomes the best only when the island stalls."""
         now, exchange = time.monotonic(), self.team.exchange
-        self.visited, exchange.bound[exchange.coordinator_seat] = now, bound
+        self.visited = now
+        exchange.bounds.adopt(exchange.coordinator_seat, claims)
         best = exchange.records.best()
         if best and (self.told is None or best.key < self.told):
             self.told, self.improved = best.key, now
@@ -106,13 +108,13 @@ _islands: dict[str, _Island] = {}
 def found(key: str, packed_job: bytes, charter: Charter) -> Report | None:
     ensure_compiled()
     _Island(key, pickle.loads(zlib.decompress(packed_job)), charter)
-    return visit(key, None, 0, False)
+    return visit(key, None, Claims(), False)
 
 
-def visit(key: str, immigrant: Entry | None, bound: int, last: bool) -> Report | None:
+def visit(key: str, immigrant: Entry | None, claims: Claims, last: bool) -> Report | None:
     """None if the island has ended."""
     if not (island := _islands.get(key)):
         return None
     if last:
         island.close()
-    return island.trade(immigrant, bound)
+    return island.trade(immigrant, claims)

@@ -15,6 +15,7 @@ from typing import Any
 
 from parlspbo import machine
 
+OUT_OF_MEMORY = 12  # a worker's exit code
 _lock = threading.Lock()
 _idle: list["Process"] = []
 

@@ -1,16 +1,17 @@
 """Puts an object's arrays into memory that other processes map.
 
-On Linux that is an anonymous file, which needs no /dev/shm and vanishes with its last user.
-Elsewhere it is a temporary file.
+On Linux that is an anonymous file, which needs no /dev/shm, and on Windows a named mapping, since a
+mapped file cannot be removed there. Both vanish with their last user. Elsewhere it is a file.
 """
 
 import contextlib
 import mmap
 import os
 import pickle
+import sys
 import tempfile
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,19 +21,25 @@ _ALIGNMENT = 64
 @dataclass(frozen=True)
 class Ticket:
     path: str
+    size: int
     skeleton: bytes
     spans: list[tuple[int, int]]
     is_temporary: bool
-    mark: bytes  # opens the file; once that is closed, its path may come to name another
+    mark: bytes  # opens the memory; once that is closed, its path may come to name another
+
+    def _map(self) -> mmap.mmap:
+        if sys.platform == "win32":
+            return mmap.mmap(-1, self.size, tagname=self.path)
+        if not os.path.isfile(self.path) or os.path.getsize(self.path) != self.size:
+            raise FileNotFoundError(self.path)
+        with open(self.path, "r+b") as file:
+            return mmap.mmap(file.fileno(), 0)
 
     def open(self) -> Any:
         """Raises OSError once the memory has been closed."""
-        if not os.path.isfile(self.path):
+        memory = memoryview(self._map())
+        if memory[: len(self.mark)] != self.mark:
             raise FileNotFoundError(self.path)
-        with open(self.path, "r+b") as file:
-            if file.read(len(self.mark)) != self.mark:
-                raise FileNotFoundError(self.path)
-            memory = memoryview(mmap.mmap(file.fileno(), 0))
         return pickle.loads(self.skeleton, buffers=[memory[a:b] for a, b in self.spans])
 
     def remove(self) -> None:
@@ -41,13 +48,23 @@ class Ticket:
                 os.unlink(self.path)
 
 
-def _create() -> tuple[int, str, bool]:
+def _create_file() -> tuple[int, str, bool]:
     with contextlib.suppress(AttributeError, OSError):
         descriptor = os.memfd_create("parlspbo")
         if os.access(path := f"/proc/{os.getpid()}/fd/{descriptor}", os.W_OK):
             return descriptor, path, False
         os.close(descriptor)
     return *tempfile.mkstemp(prefix="parlspbo-"), True
+
+
+def _create(size: int) -> tuple[IO[bytes] | mmap.mmap, str, bool]:
+    """Zeroed memory, its path, and whether that must be removed."""
+    if sys.platform == "win32":
+        name = f"parlspbo-{os.urandom(16).hex()}"
+        return mmap.mmap(-1, size, tagname=name), name, False
+    descriptor, path, is_temporary = _create_file()
+    os.ftruncate(descriptor, size)
+    return open(descriptor, "r+b"), path, is_temporary
 
 
 class Shared:
@@ -60,16 +77,14 @@ class Shared:
         for buffer in buffers:
             spans.append((end, end + buffer.raw().nbytes))
             end += -(-buffer.raw().nbytes // _ALIGNMENT) * _ALIGNMENT
-        descriptor, path, is_temporary = _create()
-        self._file = open(descriptor, "r+b")  # noqa: SIM115
+        self._file, path, is_temporary = _create(end + _ALIGNMENT)
         self._file.write(mark)
-        self._file.truncate(end + _ALIGNMENT)
         for buffer, (first, _) in zip(buffers, spans, strict=True):
             if np.frombuffer(buffer.raw(), np.uint8).any():  # zeros take no memory until written
                 self._file.seek(first)
                 self._file.write(buffer.raw())
         self._file.flush()
-        self.ticket = Ticket(path, skeleton, spans, is_temporary, mark)
+        self.ticket = Ticket(path, end + _ALIGNMENT, skeleton, spans, is_temporary, mark)
 
     def close(self) -> None:
         self._file.close()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from parlspbo.parallel import processes
-from parlspbo.parallel.processes import Process
+from parlspbo.parallel.processes import OUT_OF_MEMORY, Process
 from parlspbo.parallel.shared import Shared
+from parlspbo.pool.claims import Claims, Source
 from parlspbo.pool.exchange import STRATEGIES, Entry, Phase
-from parlspbo.portfolio.desk import SOLVER_BITS, Job
+from parlspbo.portfolio.desk import Job
 
 _SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
 _CHECK_PAUSE = 0.1
@@ -21,7 +22,7 @@ _MOST_FAILURES = 3
 @dataclass(frozen=True)
 class Tally:
     flips: int = 0
-    bound: int = 0
+    claims: Claims = field(default_factory=Claims)
     seconds: float = 0.0  # since the first worker began
     finished: bool = False
     statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
@@ -34,6 +35,8 @@ class Searchers(Protocol):
 
     def news(self) -> list[Entry]:
         """Records that were set since the last call."""
+
+    def withdraw(self, sources: Source) -> None: ...
 
     def close(self) -> None: ...
 
@@ -54,12 +57,15 @@ class Team:
 
     def _seat(self, seat: int) -> None:
         exchange = self.exchange
-        exchange.phase[seat] = exchange.due[seat] = exchange.inside[seat] = 0
+        exchange.phase[seat] = exchange.due[seat] = exchange.calls.solver[seat] = 0
         self._seats[seat] = processes.take()
         self._seats[seat].send((self._shared.ticket, seat, self._gpu))
 
     def news(self) -> list[Entry]:
         return self.exchange.records.news(self._seen)
+
+    def withdraw(self, sources: Source) -> None:
+        self.exchange.bounds.withdraw(sources)
 
     def poll(self) -> Tally:
         exchange, now, workers = self.exchange, time.monotonic(), self.job.workers
@@ -77,7 +83,7 @@ class Team:
                 self._fall_back(exchange.device_fault.tobytes().decode(errors="ignore").strip())
         return Tally(
             int(exchange.flips.sum()),
-            exchange.best_bound(),
+            exchange.bounds.claims(),
             max(0.0, now - began),
             bool((exchange.phase[:workers] == Phase.FINISHED).all()),
             self._statistics(),
@@ -101,28 +107,26 @@ class Team:
         self._gpu, self._fault_told = None, True
         self._notify(f"the GPU service failed ({cause}); going on with the CPU")
 
-    def _outgrew_memory(self, process: Process) -> bool:
+    def _outgrew_memory(self, pid: int) -> bool:
+        """By the worker's own word for its id: on Windows, what we started is only a launcher."""
         import psutil
 
         try:
-            used = psutil.Process(process.pid).memory_info().rss
+            used = psutil.Process(pid).memory_info().rss
         except psutil.Error:
             return False
-        return (
-            used - self._memory.setdefault(process.pid, used)
-            > self.job.parameters.exact_memory * 2**30
-        )
+        return used - self._memory.setdefault(pid, used) > self.job.parameters.exact_memory * 2**30
 
     def _look_after(self, seat: int, process: Process, now: float) -> None:
         exchange, code = self.exchange, process.exit_code()
-        inside = int(exchange.inside[seat])
+        inside = Source(int(exchange.calls.solver[seat]))
         if exchange.phase[seat] == Phase.FINISHED:
             return
         if code is not None:
             cause = "died"
         elif 0 < exchange.due[seat] < now > self._excused_until:
             cause = "hung"
-        elif inside and self._outgrew_memory(process):
+        elif inside and self._outgrew_memory(int(exchange.pid[seat])):
             cause = "took too much memory"
         else:
             return
@@ -130,13 +134,12 @@ class Team:
         if seat == exchange.service_seat and self._gpu is not None:
             self._fall_back(f"it {cause}")
         elif inside:
-            exchange.banned[0] |= inside
-            name = next(name for name, bit in SOLVER_BITS.items() if bit == inside)
-            self._notify(f"{name} {cause}; going on without it")
-        elif code == 1:
+            self._notify(f"{inside.titles[0]} {cause}; {exchange.calls.blame(seat)}")
+        elif code in (1, OUT_OF_MEMORY):
             self._failures += 1
             if self._failures > _MOST_FAILURES * len(self._seats):
-                self._notify("workers keep failing; stopping")
+                trouble = "running out of memory" if code == OUT_OF_MEMORY else "failing"
+                self._notify(f"workers keep {trouble}; stopping")
                 exchange.phase[:] = Phase.FINISHED
                 return
         self._seat(seat)

@@ -9,8 +9,11 @@ import signal
 import sys
 import threading
 import time
+from typing import BinaryIO
 
+from parlspbo import machine
 from parlspbo.jit import loader
+from parlspbo.parallel.processes import OUT_OF_MEMORY
 from parlspbo.parallel.shared import Ticket
 from parlspbo.pool.exchange import Phase
 from parlspbo.pool.service import Service
@@ -61,7 +64,7 @@ def _take_seat(ticket: Ticket, seat: int, gpu: int | None) -> None:
     except OSError:  # the solve is over already
         return
     job.exchange.began[seat] = job.exchange.began[seat] or time.monotonic()
-    job.exchange.phase[seat] = Phase.WORKING
+    job.exchange.pid[seat], job.exchange.phase[seat] = os.getpid(), Phase.WORKING
     if seat == job.exchange.service_seat:
         serve(job, gpu)
     elif not job.exchange.stop[0]:
@@ -69,12 +72,12 @@ def _take_seat(ticket: Ticket, seat: int, gpu: int | None) -> None:
     job.exchange.phase[seat] = Phase.FINISHED
 
 
-def _listen(orders: queue.SimpleQueue[tuple[Ticket, int, int | None]]) -> None:
+def _listen(pipe: BinaryIO, orders: queue.SimpleQueue[tuple[Ticket, int, int | None]]) -> None:
     """Kernels and outside solvers release the GIL, so this sees the parent's death at once."""
     order = None
     try:
         while True:
-            orders.put(order := pickle.load(sys.stdin.buffer))
+            orders.put(order := pickle.load(pipe))
     finally:
         if order:
             order[0].remove()
@@ -84,7 +87,9 @@ def _listen(orders: queue.SimpleQueue[tuple[Ticket, int, int | None]]) -> None:
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     orders: queue.SimpleQueue[tuple[Ticket, int, int | None]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    threading.Thread(
+        target=_listen, args=(machine.take_standard_input(), orders), daemon=True
+    ).start()
     loader.missing_modules()  # loads llvmlite and hashes the sources before the job arrives
     importlib.import_module("numpy.random")
     gc.freeze()
@@ -94,6 +99,8 @@ def main() -> None:
             gc.collect()  # unmaps the job
     except queue.Empty:
         os._exit(0)
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY)
     except BaseException:
         sys.excepthook(*sys.exc_info())
         os._exit(1)

@@ -12,6 +12,8 @@ import numpy as np
 
 from parlspbo.evaluate.backend import unpack, words_for
 from parlspbo.jit.layout import I8, I64
+from parlspbo.pool.calls import SolverCalls
+from parlspbo.pool.claims import SharedBounds
 from parlspbo.search.state import NO_COST
 
 _OFFERS = 4
@@ -107,9 +109,10 @@ class Exchange:
         # Written by the holder of each seat:
         self.records = Shelf(2 * seats, words)  # its best so far, and the one before
         self.offers = Shelf(_OFFERS * seats, words)  # for the pool
-        self.bound, self.flips, self.restarts, self.ratio_changes, self.phase, self.inside = (
-            np.zeros(seats, np.int64) for _ in range(6)
+        self.flips, self.restarts, self.ratio_changes, self.phase, self.pid = (
+            np.zeros(seats, np.int64) for _ in range(5)
         )
+        self.bounds, self.calls = SharedBounds(seats), SolverCalls(seats)
         self.seconds = np.zeros((seats, len(STRATEGIES)))
         self.wins = np.zeros((seats, len(STRATEGIES)), np.int64)  # turns that beat the best of all
         self.rewards = np.zeros((seats, len(STRATEGIES)))  # the same, each by its size
@@ -122,7 +125,6 @@ class Exchange:
         self.device_fault = np.zeros(200, np.uint8)
         # Written by the coordinator:
         self.stop = np.zeros(1, np.int64)
-        self.banned = np.zeros(1, np.int64)  # a bit for each outside solver that crashed
 
     def record(self, seat: int, entry: Entry) -> None:
         """Keep an entry if it is the best that the seat has had."""
@@ -144,4 +146,4 @@ class Exchange:
 
     def best_bound(self) -> int:
         """No solution costs less. NO_COST says that there is none."""
-        return int(self.bound.max())
+        return self.bounds.claims().bound(self.best_cost())

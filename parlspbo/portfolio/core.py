@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from parlspbo.pool.claims import Source
 from parlspbo.portfolio import neighbourhoods
 from parlspbo.portfolio.desk import TICKS_A_SECOND, Desk
 from parlspbo.portfolio.episodes import Episodes, Steps
@@ -25,7 +26,7 @@ def advance_relaxation(desk: Desk, seconds: float) -> bool:
         steps = 1 + SLICE_TICKS // relaxation.ticks_a_step
         relaxation.advance(steps)
         desk.charge(steps * relaxation.ticks_a_step + 10_000)
-        desk.prove(relaxation.bound)
+        desk.prove(relaxation.bound, Source.LP)
     enough = np.clip(_LP_TICKS / relaxation.ticks_a_step, *_LP_STEPS)
     return relaxation.converged or bool(relaxation.steps >= enough)
 

@@ -13,6 +13,7 @@ import numpy as np
 from parlspbo.evaluate.backend import pack
 from parlspbo.jit.layout import I8
 from parlspbo.parameters import Parameters
+from parlspbo.pool.claims import Source
 from parlspbo.pool.exchange import Entry, Exchange
 from parlspbo.presolve.instance import Instance, is_feasible
 from parlspbo.presolve.propagation import Propagator, make_propagator
@@ -22,7 +23,6 @@ from parlspbo.search.state import NO_COST
 TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
 UNLIMITED = 1 << 60
 NO_LITERAL = -1
-SOLVER_BITS = {"cpsat": 1, "highs": 2}
 
 
 def must_repeat(workers: int, max_flips: int | None) -> bool:
@@ -128,7 +128,8 @@ class Desk:
         exchange = self.exchange
         if exchange.stop[0] or self.flips_left() <= 0:
             return True
-        return exchange.best_cost() <= max(self.job.target, exchange.best_bound())
+        best = exchange.best_cost()
+        return best <= max(self.job.target, exchange.bounds.claims().bound(best))
 
     def best_bits(self) -> I8 | None:
         """The best solution of all seats."""
@@ -167,23 +168,23 @@ class Desk:
         if is_feasible(self.instance, bits):
             self.post(bits, self.instance.cost_of(bits))
 
-    def prove(self, bound: int) -> None:
-        """`bound` holds for the whole instance. One that a known solution refutes is dropped."""
-        if bound > self._dearest:
-            bound = NO_COST
-        if self.exchange.bound[self.seat] < bound <= self.exchange.best_cost():
-            self.exchange.bound[self.seat] = bound
+    def prove(self, bound: int, sources: Source) -> None:
+        """`bound` holds for the whole instance, if the sources are right."""
+        self.exchange.bounds.claim(self.seat, sources, NO_COST if bound > self._dearest else bound)
 
-    def may_call(self, solver: str) -> bool:
-        return not self.exchange.banned[0] & SOLVER_BITS[solver]
+    def trusts(self, source: Source) -> bool:
+        return source not in self.exchange.bounds.claims().refuted(self.exchange.best_cost())
+
+    def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
+        return self.exchange.calls.allows(solver, nonzeros)
 
     @contextmanager
-    def inside(self, solver: str, seconds: float) -> Iterator[None]:
+    def inside(self, solver: Source, seconds: float, nonzeros: int) -> Iterator[None]:
         """Tells the coordinator whom to blame, and from when on, if this worker hangs or dies."""
         exchange, loading = self.exchange, 2 + 5e-6 * self.instance.nonzeros
-        exchange.inside[self.seat] = SOLVER_BITS[solver]
+        exchange.calls.nonzeros[self.seat], exchange.calls.solver[self.seat] = nonzeros, solver
         patience = 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
         exchange.due[self.seat] = time.monotonic() + patience + loading
         yield
-        exchange.due[self.seat] = exchange.inside[self.seat] = 0
+        exchange.due[self.seat] = exchange.calls.solver[self.seat] = 0
         self._nominal += seconds

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from parlspbo.jit.layout import I8
+from parlspbo.pool.claims import Source
 from parlspbo.portfolio import neighbourhoods, outside
 from parlspbo.portfolio.core import advance_relaxation
 from parlspbo.portfolio.desk import Desk
 from parlspbo.presolve.reduction import Infeasible
 
-_LEAST_SECONDS = {"cpsat": 0.25, "highs": 0.7}
-_OPTIONS: dict[str, dict[str, Any]] = {"cpsat": {"style": "lp"}, "highs": {}}
+_LEAST_SECONDS = {Source.CPSAT: 0.25, Source.HIGHS: 0.7}
+_OPTIONS: dict[Source, dict[str, Any]] = {Source.CPSAT: {"style": "lp"}, Source.HIGHS: {}}
 _SIMPLEX_SIZE, _SIMPLEX_SECONDS = 2e8, 1.2  # rows times nonzeros
 _NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
 
@@ -21,7 +22,7 @@ class _Kind:
     """One way to choose a neighbourhood, with the size that was last solved in time."""
 
     choose: neighbourhoods.Chooser
-    solver: str
+    solver: Source
     size: float
     tries: int = 0
 
@@ -40,6 +41,7 @@ class _Kind:
         try:
             part = outside.cut(desk, values)
             fits = part.instance.nonzeros * outside.SECONDS_A_NONZERO < 2 * limit
+            fits &= desk.may_call(self.solver, part.instance.nonzeros)
             solved = (
                 fits and outside.call(desk, self.solver, part, inside, limit, **options).finished
             )
@@ -58,15 +60,15 @@ class Neighbourhood:
     def __init__(self, desk: Desk) -> None:
         self.desk = desk
         size = min(0.3, 1500 / desk.instance.num_variables)
-        self._repair = _Kind(neighbourhoods.trouble, "cpsat", size)
+        self._repair = _Kind(neighbourhoods.trouble, Source.CPSAT, size)
         self._kinds = deque([
-            _Kind(neighbourhoods.region, "cpsat", size),
-            _Kind(neighbourhoods.choices, "cpsat", min(0.2, size)),
-            _Kind(neighbourhoods.disputed, "cpsat", size),
+            _Kind(neighbourhoods.region, Source.CPSAT, size),
+            _Kind(neighbourhoods.choices, Source.CPSAT, min(0.2, size)),
+            _Kind(neighbourhoods.disputed, Source.CPSAT, size),
         ])  # fmt: skip
 
     def is_ready(self) -> bool:
-        return self.desk.may_call("cpsat")
+        return self.desk.may_call(Source.CPSAT)
 
     def work(self, seconds: float) -> None:
         desk = self.desk
@@ -87,21 +89,21 @@ class LpNeighbourhood:
 
     def is_ready(self) -> bool:
         desk = self.desk
-        if not desk.instance.cost.any() or not desk.may_call("highs"):
+        if not desk.instance.cost.any() or not desk.may_call(Source.HIGHS):
             return False
         hopeful = desk.instance.is_wide or desk.gap() < _NEAR or desk.now() > _PATIENCE
         return hopeful or not self._kinds
 
     def work(self, seconds: float) -> None:
         desk = self.desk
-        if self._wants_simplex:
+        if self._wants_simplex and desk.may_call(Source.HIGHS, desk.instance.nonzeros):
             self._use_simplex()
         if not advance_relaxation(desk, seconds):
             return
         if not self._kinds:
             share = neighbourhoods.fractional_share(desk)
-            self._kinds.append(_Kind(neighbourhoods.lp_core, "highs", min(0.5, 2 * share)))
-            self._kinds.append(_Kind(neighbourhoods.lp_guided, "highs", min(0.3, share)))
+            self._kinds.append(_Kind(neighbourhoods.lp_core, Source.HIGHS, min(0.5, 2 * share)))
+            self._kinds.append(_Kind(neighbourhoods.lp_guided, Source.HIGHS, min(0.3, share)))
             return
         best = desk.best_bits()
         if best is None and self._kinds[0].choose is not neighbourhoods.lp_core:
@@ -114,7 +116,7 @@ class LpNeighbourhood:
         from parlspbo.exact import highs
 
         desk, self._wants_simplex = self.desk, False
-        with desk.inside("highs", _SIMPLEX_SECONDS):
+        with desk.inside(Source.HIGHS, _SIMPLEX_SECONDS, desk.instance.nonzeros):
             if optimum := highs.solve_lp(desk.instance, _SIMPLEX_SECONDS, desk.job.repeatable):
                 desk.relaxation.adopt(*optimum)
-                desk.prove(desk.relaxation.bound)
+                desk.prove(desk.relaxation.bound, Source.LP)

@@ -8,21 +8,24 @@ import numpy as np
 
 from parlspbo.exact.task import Answer, Task
 from parlspbo.jit.layout import I8
+from parlspbo.pool.claims import Source
 from parlspbo.portfolio.desk import Desk
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.presolve.reduction import Reduction, image_of, substitute
 from parlspbo.search.state import NO_COST
 
 SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
+_MODULES = {Source.CPSAT: "parlspbo.exact.cpsat", Source.HIGHS: "parlspbo.exact.highs"}
 
 
 def call(
     desk: Desk,
-    solver: str,
+    solver: Source,
     part: Reduction,
     best: I8 | None,
     seconds: float,
     is_spent: Callable[[], bool] = lambda: False,
+    wants_bound: bool = False,
     **options: Any,
 ) -> Answer:
     """Solve a part under the best known cost. `best` is a solution that lies in it, if any does."""
@@ -44,11 +47,10 @@ def call(
     def stopped() -> bool:
         return desk.is_over() or is_spent()
 
-    task = Task(
-        instance, ceiling, hint, seconds, desk.job.repeatable, desk.draw_seed(), found, stopped
-    )
-    with desk.inside(solver, seconds):
-        return importlib.import_module(f"parlspbo.exact.{solver}").solve(task, **options)
+    repeatable, seed = desk.job.repeatable, desk.draw_seed()
+    task = Task(instance, ceiling, hint, seconds, repeatable, seed, found, stopped, wants_bound)
+    with desk.inside(solver, seconds, instance.nonzeros):
+        return importlib.import_module(_MODULES[solver]).solve(task, **options)
 
 
 def cut(desk: Desk, values: I8) -> Reduction:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.jit.layout import I8
+from parlspbo.pool.claims import Source
 from parlspbo.portfolio import outside
 from parlspbo.portfolio.desk import Desk
 from parlspbo.presolve.propagation import UNSET
@@ -41,7 +41,7 @@ class _Allowance:
 class Whole:
     """Runs of growing length."""
 
-    solver: str
+    solver: Source
     overtime: float  # a restart loses all that was learnt, so a needed run may be this much longer
 
     def __init__(self, desk: Desk) -> None:
@@ -51,24 +51,19 @@ class Whole:
     def is_ready(self) -> bool:
         desk = self.desk
         fits = desk.instance.nonzeros <= _MOST_NONZEROS and self._seconds < 2 * desk.seconds_left()
-        return fits and not self._finished and desk.may_call(self.solver)
-
-    def _worth_keeping(self, best: I8 | None) -> I8:
-        """Reduced-cost fixing: for some variables, leaving the LP's value costs over the gap."""
-        desk = self.desk
-        values = np.full(desk.instance.num_variables, UNSET, np.int8)
-        if best is not None and desk.has_relaxation:
-            (value, error), reduced = desk.relaxation.dual_value(), desk.relaxation.reduced_cost
-            hopeless = value + abs(reduced) - 2 * error > desk.instance.cost_of(best) * (1 + 1e-15)
-            values[hopeless] = best[hopeless]
-        return values
+        return fits and not self._finished and desk.may_call(self.solver, desk.instance.nonzeros)
 
     def run(self, hinted: bool, **options: Any) -> None:
-        desk, best = self.desk, self.desk.best_bits()
+        desk, best, sources = self.desk, self.desk.best_bits(), self.solver
+        values = np.full(desk.instance.num_variables, UNSET, np.int8)
+        if best is not None and desk.has_relaxation and desk.trusts(Source.LP):
+            settled = desk.relaxation.settled(desk.instance.cost_of(best))
+            values[settled] = best[settled]
+            sources |= Source.LP if settled.any() else 0
         try:
-            part = outside.cut(desk, self._worth_keeping(best))
+            part = outside.cut(desk, values)
         except Infeasible:
-            desk.prove(NO_COST)
+            desk.prove(NO_COST, sources)
             return
         is_shrunk = part.instance.nonzeros < _SHRUNK * desk.instance.nonzeros
         seconds = self._seconds * (5 if is_shrunk else 1)
@@ -77,10 +72,9 @@ class Whole:
         longest = seconds if alone else max(seconds, self._seconds * self.overtime)
         is_spent = _Allowance(desk, math.inf if alone else seconds).is_spent
         hint = best if hinted else None
-        answer = outside.call(desk, self.solver, part, hint, longest, is_spent, **options)
+        answer = outside.call(desk, self.solver, part, hint, longest, is_spent, True, **options)
         bound = NO_COST if answer.bound == NO_COST else part.outer_cost(answer.bound)
-        # What was cut away, or lay over the ceiling, is no better than the best of that time.
-        desk.prove(min(bound, desk.exchange.best_cost()))
+        desk.prove(bound, sources)  # the part holds an optimum of the whole
         self._finished = answer.finished
         self._seconds *= _GROWTH
 
@@ -88,7 +82,7 @@ class Whole:
 class WholeCpsat(Whole):
     """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
 
-    solver, overtime = "cpsat", 7
+    solver, overtime = Source.CPSAT, 7
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
@@ -110,7 +104,7 @@ class WholeCpsat(Whole):
 class WholeHighs(Whole):
     """Branching on the LP is of use early only where the instance or its gap is small."""
 
-    solver, overtime = "highs", 1  # it cannot be stopped while it solves an LP
+    solver, overtime = Source.HIGHS, 1  # it cannot be stopped while it solves an LP
 
     def is_ready(self) -> bool:
         desk = self.desk

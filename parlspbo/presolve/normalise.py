@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,9 @@ from parlspbo.model.problem import Problem, Relation, Rows, offsets
 from parlspbo.presolve.reduction import FlatRows, Infeasible, Reduction, reduce_rows
 from parlspbo.presolve.tidy import AT_LEAST, DROPPED, EQUAL
 
-_ROUNDED_BITS = 50
+_Row = tuple[dict[int, int], int]  # coefficients by literal, and a degree
+_ROUNDED_BITS = 49  # of an objective; within what CP-SAT may prove
+_SPLIT_BITS = 60  # of a row; within what it takes at all
 _TOO_WIDE = "does not fit 64 bits, even after saturation and division by common factors"
 
 
@@ -26,8 +29,8 @@ def _wide_rows(rows: Rows) -> np.ndarray:
     return np.asarray(sums > INT64_MAX, bool)
 
 
-def _narrow(rows: Rows, row: int, sign: int) -> tuple[dict[int, int], int]:
-    """One side of a row as coefficients by literal, and a degree."""
+def _narrow(rows: Rows, row: int, sign: int) -> _Row:
+    """One side of a row, saturated and divided by its common factor."""
     span, net = slice(rows.start[row], rows.start[row + 1]), Counter[int]()
     degree = sign * int(rows.rhs[row])
     for literal, a in zip(
@@ -45,8 +48,34 @@ def _narrow(rows: Rows, row: int, sign: int) -> tuple[dict[int, int], int]:
     return {literal: -(-a // divisor) for literal, a in kept.items()}, -(-degree // divisor)
 
 
-def _label(problem: Problem, origin: int) -> str:
-    return "the top cost" if origin == NO_ROW else problem.rows.label(origin)
+def _split(terms: dict[int, int], degree: int, linear: Linear) -> Iterator[_Row]:
+    """A row as several that fit 64 bits, joined by carries as in long addition.
+
+    With its carry at 0 a lower row always holds, and the upper one is the row rounded inward.
+    """
+    while (excess := sum(terms.values()).bit_length() - _SPLIT_BITS) > 0:
+        carry = linear.fresh(len(terms).bit_length()).tolist()
+        shift = min(excess + 1, _SPLIT_BITS - 2 - len(carry))
+        lower = {literal: a % (1 << shift) for literal, a in terms.items()}
+        lower |= {literal: -(1 << shift + place) for place, literal in enumerate(carry)}
+        yield lower, degree % (1 << shift) - (1 << shift)
+        terms = {literal: a >> shift for literal, a in terms.items() if a >> shift}
+        terms |= {literal: 1 << place for place, literal in enumerate(carry)}
+        degree = (degree >> shift) + 1
+    yield terms, degree
+
+
+def _fitting(problem: Problem, linear: Linear, row: int, sign: int) -> Iterator[_Row]:
+    """A format of whole numbers has a limit of 64 bits; any that can hold floats has none."""
+    terms, degree = _narrow(linear.rows, row, sign)
+    if problem.rows.scale is not None:
+        yield from _split(terms, degree, linear)
+    elif sum(terms.values()) <= INT64_MAX:
+        yield terms, degree
+    else:
+        origin = linear.origin[row]
+        label = "the top cost" if origin == NO_ROW else problem.rows.label(origin)
+        raise Unsupported(f"the sum of {label} {_TOO_WIDE}")
 
 
 def _flat_rows(problem: Problem, linear: Linear) -> tuple[FlatRows, np.ndarray, np.ndarray]:
@@ -56,22 +85,24 @@ def _flat_rows(problem: Problem, linear: Linear) -> tuple[FlatRows, np.ndarray, 
     if not (wide := _wide_rows(rows)).any():
         coefficient, rhs = (a.astype(np.int64, copy=False) for a in (rows.coefficient, rows.rhs))
         return FlatRows(rows.start, rows.literal, coefficient, rhs), sense, linear.origin
-    sides = [(row, sign) for row in np.flatnonzero(wide).tolist() for sign in (1, -1)[: sense[row]]]
-    narrowed = [_narrow(rows, row, sign) for row, sign in sides]
-    for (row, _), (kept, _) in zip(sides, narrowed, strict=True):
-        if sum(kept.values()) > INT64_MAX:
-            raise Unsupported(f"the sum of {_label(problem, linear.origin[row])} {_TOO_WIDE}")
+    narrowed = [
+        (row, *each)
+        for row in np.flatnonzero(wide).tolist()
+        for sign in (1, -1)[: sense[row]]
+        for each in _fitting(problem, linear, row, sign)
+    ]
+    replaced, terms, degrees = zip(*narrowed, strict=True)
     fitting = np.where(np.repeat(wide, rows.lengths), 0, rows.coefficient).astype(np.int64)
     flat = FlatRows(rows.start, rows.literal, fitting, np.where(wide, 0, rows.rhs).astype(np.int64))
     added = FlatRows(
-        offsets([len(kept) for kept, _ in narrowed]),
-        np.array([literal for kept, _ in narrowed for literal in kept], np.int32),
-        np.array([a for kept, _ in narrowed for a in kept.values()], np.int64),
-        np.array([degree for _, degree in narrowed], np.int64),
+        offsets([len(each) for each in terms]),
+        np.array([literal for each in terms for literal in each], np.int32),
+        np.array([a for each in terms for a in each.values()], np.int64),
+        np.array(degrees, np.int64),
     )
     sense[wide] = DROPPED
-    sense = np.append(sense, np.full(len(sides), AT_LEAST, np.int8))
-    return flat.plus(added), sense, np.append(linear.origin, linear.origin[[r for r, _ in sides]])
+    sense = np.append(sense, np.full(len(narrowed), AT_LEAST, np.int8))
+    return flat.plus(added), sense, np.append(linear.origin, linear.origin[list(replaced)])
 
 
 def _costs(linear: Linear, has_decimals: bool) -> tuple[np.ndarray, int, int]:

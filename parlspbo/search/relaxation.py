@@ -137,6 +137,11 @@ class Relaxation:
         size = 2 * (multiplier @ self._row_sums) + program.cost.sum()
         return float(value), float(size) * (program.count + program.rows + 8) * 2.0**-51
 
+    def settled(self, cost: int) -> np.ndarray:
+        """Reduced-cost fixing: the variables on which all solutions up to this cost agree."""
+        value, error = self.dual_value()
+        return value + abs(self.reduced_cost) - 2 * error > cost * (1 + 1e-15)
+
     def advance(self, steps: int) -> None:
         program = self._program
         while steps > 0 and not self.converged:

@@ -1,0 +1,50 @@
+"""Sets aside the variables that stand nowhere, so that a solve's cost follows the others alone."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parlspbo.jit.layout import I64
+from parlspbo.model.problem import NumberedNames, Problem
+
+_FEW = 100_000  # up to this many variables, unused ones cost nothing worth saving
+
+
+class UsedPart:
+    def __init__(self, whole: Problem) -> None:
+        self.whole = self.problem = whole
+        if whole.num_variables <= _FEW:
+            return
+        # A variable that cannot be 0 stays, so that `restore` need not write to the others.
+        kept = np.flatnonzero(whole.is_used() | (whole.lower > 0) | (whole.upper < 0))
+        if 10 * len(kept) < 9 * whole.num_variables:
+            self._kept, self.problem = kept, _restricted(whole, kept)
+
+    def select(self, by_variable: np.ndarray) -> np.ndarray:
+        return by_variable if self.problem is self.whole else by_variable[self._kept]
+
+    def restore(self, values: I64) -> I64:
+        if self.problem is self.whole:
+            return values
+        every = np.zeros(self.whole.num_variables, values.dtype)
+        every[self._kept] = values
+        return every
+
+
+def _restricted(whole: Problem, kept: I64) -> Problem:
+    def renumbered(part: Any) -> Any:
+        variable, count = part.literal >> 1, whole.num_variables
+        place = np.searchsorted(kept, variable) + np.maximum(variable - count, 0)
+        return replace(part, literal=(2 * place + (part.literal & 1)).astype(np.int32))
+
+    names = whole.names
+    return replace(
+        whole,
+        names=names.taken(kept) if isinstance(names, NumberedNames) else [names[v] for v in kept],
+        lower=whole.lower[kept],
+        upper=whole.upper[kept],
+        rows=renumbered(whole.rows),
+        objective=whole.objective and renumbered(whole.objective),
+        products=renumbered(whole.products),
+    )

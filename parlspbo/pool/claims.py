@@ -1,0 +1,73 @@
+"""Bounds by the sources that they rest on, so that a source shown wrong loses all its claims."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+
+class Source(IntFlag):
+    LP = 1
+    CPSAT = 2
+    HIGHS = 4
+
+    @property
+    def titles(self) -> list[str]:
+        names = {Source.LP: "the LP", Source.CPSAT: "CP-SAT", Source.HIGHS: "HiGHS"}
+        return [name for source, name in names.items() if source in self]
+
+
+ALL_SOURCES = reduce(or_, Source)
+
+
+@dataclass(frozen=True)
+class Claims:
+    """`highest[s]` is the best bound that rests on just the sources `s`; NO_COST refutes."""
+
+    highest: tuple[int, ...] = (0,) * (ALL_SOURCES + 1)
+    withdrawn: int = 0
+
+    @staticmethod
+    def merged(many: Sequence["Claims"]) -> "Claims":
+        highest = map(max, zip(*(each.highest for each in many), strict=True))
+        return Claims(tuple(highest), reduce(or_, (each.withdrawn for each in many)))
+
+    def refuted(self, cost: int) -> Source:
+        """The sources that are withdrawn once a solution of this cost is known.
+
+        A wrong claim that rests on several counts against all, unless one is wrong by itself.
+        """
+        found = int(self.withdrawn)
+        for sources, bound in enumerate(self.highest):
+            if bound > cost and not sources & found:
+                found |= sources
+        return Source(found)
+
+    def bound(self, cost: int) -> int:
+        """The highest that stands beside a solution of this cost."""
+        refuted = int(self.refuted(cost))
+        return max(b for sources, b in enumerate(self.highest) if not sources & refuted)
+
+
+class SharedBounds:
+    """A row of claims for each writer. Only the coordinator withdraws."""
+
+    def __init__(self, writers: int) -> None:
+        self._highest = np.zeros((writers, ALL_SOURCES + 1), np.int64)
+        self._withdrawn = np.zeros(1, np.int64)
+
+    def claim(self, writer: int, sources: Source, bound: int) -> None:
+        self._highest[writer, int(sources)] = max(self._highest[writer, int(sources)], bound)
+
+    def withdraw(self, sources: int) -> None:
+        self._withdrawn[0] |= int(sources)
+
+    def adopt(self, writer: int, claims: Claims) -> None:
+        self.withdraw(claims.withdrawn)
+        self._highest[writer] = claims.highest
+
+    def claims(self) -> Claims:
+        return Claims(tuple(self._highest.max(axis=0).tolist()), int(self._withdrawn[0]))
