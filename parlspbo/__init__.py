@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from parlspbo.api import solve
-    from parlspbo.errors import InputError
     from parlspbo.formats.registry import read, write
     from parlspbo.model.arrays import from_arrays
     from parlspbo.model.builder import Model
     from parlspbo.model.expressions import Constraint, Expression, Variable
     from parlspbo.model.problem import Problem
-    from parlspbo.result import Improvement, Result, Status
+    from parlspbo.run.api import solve
+    from parlspbo.run.result import Improvement, Result, Status
+    from parlspbo.system.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,14 +24,14 @@ __all__ = [
 
 # Loaded on first use, so that `parlspbo --help` need not wait for NumPy.
 _HOMES = {
-    "api": ["solve"],
-    "errors": ["InputError"],
+    "run.api": ["solve"],
+    "system.errors": ["InputError"],
     "formats.registry": ["read", "write"],
     "model.arrays": ["from_arrays"],
     "model.builder": ["Model"],
     "model.expressions": ["Constraint", "Expression", "Variable"],
     "model.problem": ["Problem"],
-    "result": ["Improvement", "Result", "Status"],
+    "run.result": ["Improvement", "Result", "Status"],
 }
 
 

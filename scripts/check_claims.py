@@ -16,7 +16,7 @@ from parlspbo.exact import trust
 
 
 def main() -> None:
-    sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+    sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "support"))
     checks = importlib.import_module("differential").CHECKS
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=100_000, help="of each kind")

@@ -8,12 +8,12 @@ from fractions import Fraction
 from pathlib import Path
 
 import parlspbo
-from parlspbo import config
 from parlspbo.bench import suite
 from parlspbo.bench.measures import Line
 from parlspbo.bench.race import Outcome, floor_of
 from parlspbo.bench.reports import write_reports
 from parlspbo.model.numbers import show
+from parlspbo.parameters import config
 
 
 def main() -> None:

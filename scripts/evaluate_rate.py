@@ -9,11 +9,11 @@ from scipy import sparse
 import parlspbo
 from parlspbo.evaluate.backend import LANES, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.model.linearise import linearise
-from parlspbo.parameters import Parameters
+from parlspbo.instance.instance import Instance, make_instance
+from parlspbo.instance.linearise import linearise
+from parlspbo.instance.normalise import normalise
+from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import Pool
-from parlspbo.presolve.instance import Instance, make_instance
-from parlspbo.presolve.normalise import normalise
 
 BATCH = 256
 

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from parlspbo.bench.tables import escaped
-from parlspbo.parameters import SPECS, Spec
+from parlspbo.parameters.spec import Spec
+from parlspbo.run.settings import TABLE
 
 PAGE = Path(__file__).parent.parent / "docs" / "parameters.md"
 HEADER = "| Name | Default | Allowed | Tuned over | Meaning |\n|---|---|---|---|---|\n"
@@ -18,7 +19,7 @@ def _row(name: str, spec: Spec) -> str:
 
 def page() -> str:
     prose = PAGE.read_text(encoding="utf-8").partition(HEADER)[0]
-    return prose + HEADER + "".join(_row(name, spec) for name, spec in SPECS.items())
+    return prose + HEADER + "".join(_row(name, spec) for name, spec in TABLE.specs.items())
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from twins import COMMAND
 
-from parlspbo import config
+from parlspbo.run.settings import resolve
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -44,7 +44,7 @@ def test_every_snippet_runs(page, tmp_path):
     for kind, block in blocks(page, "sh", "python", "toml"):
         if kind == "toml":
             (tmp_path / "snippet.toml").write_text(block)
-            assert config.resolve(config=tmp_path / "snippet.toml") != config.resolve()
+            assert resolve(config=tmp_path / "snippet.toml") != resolve()
             continue
         for command in commands(block) if kind == "sh" else [[sys.executable, "-c", block]]:
             run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -4,7 +4,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from parlspbo.bench.folder import Folder
-from tuning.trial import Measurement, cost
+from parlspbo.run.settings import TABLE
+
+from .trial import Measurement, cost
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class History:
         for record in folder.all(prefix):
             self._last = record["number"]
             self._keep(
-                record["settings"],
+                TABLE.migrated(record["settings"], str(folder.path)),
                 record["instance"],
                 record["seed"],
                 Measurement(**record["measured"]),

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from parlspbo.bench.suite import Item
-from parlspbo.errors import InputError
 from parlspbo.formats.registry import read
 from parlspbo.model import numbers
 from parlspbo.model.problem import Objective, Problem
 from parlspbo.model.summary import row_kinds
+from parlspbo.system.errors import InputError
 
 
 @dataclass(frozen=True)

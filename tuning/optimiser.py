@@ -12,11 +12,11 @@ from typing import Any
 import joblib
 import numpy as np
 import smac
-from ConfigSpace import Configuration
+from ConfigSpace.util import deactivate_inactive_hyperparameters
 from smac.runhistory import TrialInfo, TrialValue
 
-from tuning.history import Trial
-from tuning.trial import CRASH_COST
+from .history import Trial
+from .trial import CRASH_COST
 
 
 def _settings(configuration: Any) -> dict[str, Any]:
@@ -72,7 +72,10 @@ class Optimiser:
         return _settings(info.config), info.instance, info.seed
 
     def tell(self, trial: Trial) -> None:
-        info = TrialInfo(Configuration(self._space, trial.settings), trial.instance, trial.seed)
+        # A parameter whose switch has been retired since had no value while that was off.
+        values = {name: each.default_value for name, each in self._space.items()} | trial.settings
+        configuration = deactivate_inactive_hyperparameters(values, self._space)
+        info = TrialInfo(configuration, trial.instance, trial.seed)
         self._smac.tell(info, TrialValue(trial.cost, trial.measured.seconds), save=False)
         if (incumbent := self._smac.intensifier.get_incumbent()) is not None:
             self.curve.append(

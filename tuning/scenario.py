@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from parlspbo import config
-from parlspbo.errors import InputError, unknown
+from parlspbo.parameters import config
+from parlspbo.parameters.toml_file import TomlFile
+from parlspbo.system.errors import InputError, unknown
 
 VERSION = 1
 
@@ -46,7 +47,7 @@ def load(name: str) -> Scenario:
     shipped = {path.stem: path for path in (config.FOLDER / "tuning").glob("*.toml")}
     if name not in shipped and not Path(name).exists():
         raise InputError(unknown("scenario", name, shipped))
-    file, scenario = config.TomlFile(shipped.get(name, name), VERSION), Scenario()
+    file, scenario = TomlFile(shipped.get(name, name), VERSION), Scenario()
     for key, value in file.table.items():
         if key not in (names := [each.name for each in fields(Scenario)]):
             raise file.error(key, unknown("key", key, names))

@@ -3,51 +3,58 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from parlspbo.errors import InputError
-from parlspbo.parameters import SPECS, Parameters, Value, canonical, checked
-from tuning.scenario import Scenario
+from parlspbo.parameters.core import Parameters
+from parlspbo.parameters.spec import Value
+from parlspbo.run.settings import TABLE
+from parlspbo.system.errors import InputError
+
+from .scenario import Scenario
 
 Ranges = dict[str, list[Value]]  # a number's two ends, or the choices
 
 
 def _has_effect(name: str, start: Parameters, open_switches: Collection[str]) -> bool:
-    need = SPECS[name].needs
+    need = TABLE.spec(name).needs
     if need is None:
         return True
-    is_on = getattr(start, need) or (
-        need in open_switches and isinstance(SPECS[need].default, bool)
+    is_on = start[TABLE.spec(need)] or (
+        need in open_switches and isinstance(TABLE.spec(need).default, bool)
     )
     return bool(is_on) and (need == name or _has_effect(need, start, open_switches))
 
 
 def _is_number(name: str) -> bool:
-    return not isinstance(SPECS[name].default, bool | str)
+    return not isinstance(TABLE.spec(name).default, bool | str)
 
 
 def _table_range(name: str, start: Parameters) -> list[Value]:
     """It stretches to hold the starting value."""
-    spec, value = SPECS[name], getattr(start, name)
+    spec, value = TABLE.spec(name), start[TABLE.spec(name)]
     if isinstance(spec.default, bool):
         return [False, True]
     if not _is_number(name):
         return list(dict.fromkeys([*(spec.tune or spec.limits), value]))
     if spec.tune is None:
         raise InputError(f"{name} has no usual range; give it one with --range {name}=LOW:HIGH")
-    return [checked(name, end)[1] for end in (min(spec.tune[0], value), max(spec.tune[1], value))]
+    return [
+        TABLE.checked(name, end) for end in (min(spec.tune[0], value), max(spec.tune[1], value))
+    ]
 
 
 def _user_range(name: str, given: Sequence[Any]) -> list[Value]:
-    values = [checked(name, each)[1] for each in (given if isinstance(given, list) else [given])]
+    values = [TABLE.checked(name, each) for each in (given if isinstance(given, list) else [given])]
     if _is_number(name) and not (len(values) == 2 and float(values[0]) < float(values[1]) < 1e300):
         raise InputError(f"the range of {name} needs a low end and a finite, higher one")
     return list(dict.fromkeys(values))
 
 
 def ranges_for(scenario: Scenario, start: Parameters, fixed: Collection[str]) -> Ranges:
-    narrowed = {canonical(name): given for name, given in scenario.ranges.items()}
-    usual = [name for name, spec in SPECS.items() if spec.tune is not None]
-    names = [canonical(str(name)) for name in scenario.only] or usual
-    names = [name for name in SPECS if (name in names or name in narrowed) and name not in fixed]
+    narrowed = TABLE.migrated(scenario.ranges)
+    usual = [name for name, spec in TABLE.specs.items() if spec.tune is not None]
+    names = [TABLE.spec(str(name)).name for name in scenario.only] or usual
+    names = [
+        name for name in TABLE.specs if (name in names or name in narrowed) and name not in fixed
+    ]
     ranges = {
         name: _user_range(name, narrowed[name]) if name in narrowed else _table_range(name, start)
         for name in names
@@ -64,16 +71,16 @@ def configuration_space(ranges: Ranges, start: Parameters, seed: int) -> Any:
 
     space = cs.ConfigurationSpace(seed=seed)
     for name, values in ranges.items():
-        value = getattr(start, name)
+        value = start[TABLE.spec(name)]
         if _is_number(name):
             low, high = values
             kind = cs.Integer if isinstance(value, int) else cs.Float
-            log = SPECS[name].log and float(low) > 0
+            log = TABLE.spec(name).log and float(low) > 0
             space.add(kind(name, (low, high), default=min(high, max(low, value)), log=log))
         else:
             space.add(cs.Categorical(name, values, default=value if value in values else values[0]))
     for name in ranges:
-        need = SPECS[name].needs
+        need = TABLE.spec(name).needs
         if need and need in ranges and not _is_number(need) and True in ranges[need]:
             space.add(cs.EqualsCondition(space[name], space[need], True))
     return space

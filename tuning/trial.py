@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from parlspbo.formats.registry import parse
 from parlspbo.model.problem import Problem
 from parlspbo.parallel import processes
-from parlspbo.parameters import Parameters
-from parlspbo.solver import Options, Run
+from parlspbo.parameters.core import Parameters
+from parlspbo.run.options import Options
+from parlspbo.run.solve import Run
 
 CRASH_COST = 4.0
 
@@ -28,7 +29,8 @@ def _wake_workers(workers: int) -> None:
     """A trivial solve, so that no trial pays for processes that are still starting."""
     problem = parse(b"min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;", "", "opb")
     idle = Parameters(presolve=False, portfolio=False, sharing=False)
-    Run(problem, Options(idle, 5.0, workers, max_flips=workers), time.monotonic()).execute()
+    options = Options(parameters=idle, time_limit=5.0, workers=workers, max_flips=workers)
+    Run(options, time.monotonic()).execute(lambda: problem)
 
 
 def run_trial(
@@ -37,12 +39,13 @@ def run_trial(
     began = time.monotonic()
     problem: Problem = pickle.loads(zlib.decompress(parsed))
     _wake_workers(workers)
-    run = Run(problem, Options(parameters, seconds, workers, seed), time.monotonic())
-    result = run.execute()
+    options = Options(parameters=parameters, time_limit=seconds, workers=workers, seed=seed)
+    result = (run := Run(options, time.monotonic())).execute(lambda: problem)
+    assert run.incumbent
     processes.warm_up(workers)  # any that were killed restart while the tuner thinks
     when = result.trace[-1].seconds if result.trace else result.wall_seconds
-    violated = 0 if run.ledger.verdict else result.num_violated
-    objective = run.ledger.best[0] if run.ledger.best else None
+    violated = 0 if run.incumbent.verdict else result.num_violated
+    objective = run.incumbent.best[0] if run.incumbent.best else None
     return Measurement(objective, violated, min(1.0, when / seconds), time.monotonic() - began)
 
 

@@ -2,20 +2,21 @@
 
 import tempfile
 from collections.abc import Collection, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from parlspbo.bench.folder import Folder, digest, file_digest
 from parlspbo.bench.suite import Item
 from parlspbo.bench.terminal import progress_bar
-from parlspbo.parallel.farm import Farm
-from parlspbo.parameters import Parameters
-from tuning import instances, space
-from tuning.history import History
-from tuning.scenario import Scenario
-from tuning.trial import run_trial
-from tuning.verdict import Verdict, write_outputs
+from parlspbo.parallel.job_runner import JobRunner
+from parlspbo.parameters.core import Parameters
+from parlspbo.run.settings import TABLE
+
+from . import instances, space
+from .history import History
+from .scenario import Scenario
+from .trial import run_trial
+from .verdict import Verdict, write_outputs
 
 VERSION = 1
 _OVERRUN_SECONDS = 10.0
@@ -42,33 +43,46 @@ class Tuner:
             "workers": self.scenario.workers,
             "seed": self.scenario.seed,
             "method": "random" if self.at_random else "smac",
-            "start": {name: str(value) for name, value in asdict(self.start).items()},
+            "start": {name: str(value) for name, value in TABLE.values(self.start).items()},
             "ranges": self.ranges,
             "instances": {item.name: file_digest(item.path) for item in self.training},
             "held_out": {item.name: file_digest(item.path) for item in self.held_out},
         }
 
+    def _migrated(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """An earlier release's terms as today's. What was added since stays at its default."""
+        start, ranges = (TABLE.migrated(stored.get(key, {})) for key in ("start", "ranges"))
+        added = {name: str(spec.default) for name, spec in TABLE.specs.items() if name not in start}
+        self.ranges = {name: ends for name, ends in self.ranges.items() if name not in added}
+        return stored | {"start": start | added, "ranges": ranges}
+
     def _job(self, settings: dict[str, Any], instance: str, seed: int) -> tuple[Any, ...]:
         seconds, parsed = self.scenario.time_limit, self._prepared[instance].parsed.read_bytes()
-        arguments = (parsed, self.start.updated(settings), seconds, self.scenario.workers, seed)
+        arguments = (
+            parsed,
+            TABLE.updated(self.start, settings),
+            seconds,
+            self.scenario.workers,
+            seed,
+        )
         return (settings, instance, seed), seconds + _OVERRUN_SECONDS, run_trial, arguments
 
-    def run(self, out: Path, farm: Farm) -> str:
+    def run(self, out: Path, runner: JobRunner) -> str:
         with tempfile.TemporaryDirectory(prefix="parlspbo-") as scratch:
             self._prepared = instances.prepare([*self.training, *self.held_out], Path(scratch))
-            folder = Folder(out, "tuning", VERSION, self._terms())
+            folder = Folder(out, "tuning", VERSION, self._terms, self._migrated)
             history = History(folder, "trial-")
-            settings, curve = self._race(history, farm, Path(scratch))
-            winner = self.start.updated(settings)
+            settings, curve = self._race(history, runner, Path(scratch))
+            winner = TABLE.updated(self.start, settings)
             verdict = (
-                Verdict({}) if winner == self.start else self._validate(settings, folder, farm)
+                Verdict({}) if winner == self.start else self._validate(settings, folder, runner)
             )
         return write_outputs(out, self.start, winner, verdict, history.trials, curve)
 
     def _race(
-        self, history: History, farm: Farm, scratch: Path
+        self, history: History, runner: JobRunner, scratch: Path
     ) -> tuple[dict[str, Any], list[tuple[float, float]]]:
-        from tuning.optimiser import Optimiser
+        from .optimiser import Optimiser
 
         scenario, asked = self.scenario, len(history.trials)
         features = {item.name: self._prepared[item.name].features for item in self.training}
@@ -86,13 +100,15 @@ class Tuner:
             asked += 1
             return self._job(*order)
 
-        with progress_bar("trials", asked, scenario.trials) as advance:
-            for (settings, instance, seed), outcome in farm.run(next_job):
+        longest = scenario.time_limit / runner.width
+        tests = 2 * len(self.held_out) * scenario.validation_seeds
+        with progress_bar("trials", asked, scenario.trials, longest, tests) as advance:
+            for (settings, instance, seed), outcome in runner.run(next_job):
                 optimiser.tell(history.add(settings, instance, seed, outcome))
                 advance()
         return optimiser.incumbent(), optimiser.curve
 
-    def _validate(self, winner: dict[str, Any], folder: Folder, farm: Farm) -> Verdict:
+    def _validate(self, winner: dict[str, Any], folder: Folder, runner: JobRunner) -> Verdict:
         history = History(folder, f"test-{digest(sorted(winner.items()))}-")
         done = [(trial.settings, trial.instance, trial.seed) for trial in history.trials]
         seeds = range(self.scenario.validation_seeds)
@@ -104,8 +120,9 @@ class Tuner:
         ]
         missing = [run for run in wanted if run not in done]
         queue = (self._job(*run) for run in missing)
-        with progress_bar("held-out runs", len(wanted) - len(missing), len(wanted)) as advance:
-            for (settings, instance, seed), outcome in farm.run(lambda: next(queue, None)):
+        total, longest = len(wanted), self.scenario.time_limit / runner.width
+        with progress_bar("held-out runs", total - len(missing), total, longest) as advance:
+            for (settings, instance, seed), outcome in runner.run(lambda: next(queue, None)):
                 history.add(settings, instance, seed, outcome)
                 advance()
         return Verdict.of([trial for trial in history.trials if trial.seed in seeds])

@@ -3,15 +3,17 @@
 import json
 import statistics
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
-from parlspbo import plots
 from parlspbo.bench import tables
-from parlspbo.config import as_toml
-from parlspbo.files import write_atomically
-from parlspbo.parameters import Parameters
-from tuning.history import Trial
+from parlspbo.parameters.config import as_toml
+from parlspbo.parameters.core import Parameters
+from parlspbo.run import plots
+from parlspbo.run.settings import TABLE
+from parlspbo.system.files import write_atomically
+
+from .history import Trial
 
 _LEVEL, _FEWEST = 0.05, 5  # with fewer instances no result reaches that level
 
@@ -66,8 +68,12 @@ def write_outputs(
 ) -> str:  # fmt: skip
     """Returns the conclusion."""
     sentence = verdict.sentence(winner != start)
-    write_atomically(out / "winner.toml", as_toml(winner, "The tuner's favourite; see report.md."))
-    write_atomically(out / "best.toml", as_toml(winner if verdict.is_better else start, sentence))
+    write_atomically(
+        out / "winner.toml", as_toml(TABLE.values(winner), "The tuner's favourite; see report.md.")
+    )
+    write_atomically(
+        out / "best.toml", as_toml(TABLE.values(winner if verdict.is_better else start), sentence)
+    )
     history = [
         [
             "trial",
@@ -98,9 +104,9 @@ def write_outputs(
         )
     write_atomically(out / "history.csv", tables.as_csv(history))
     changes = [
-        [n, str(v), str(getattr(winner, n))]
-        for n, v in asdict(start).items()
-        if v != getattr(winner, n)
+        [name, str(start[spec]), str(winner[spec])]
+        for name, spec in TABLE.specs.items()
+        if start[spec] != winner[spec]
     ]
     costs = [[name, f"{a:.4f}", f"{b:.4f}"] for name, (a, b) in verdict.pairs.items()]
     tried = len({json.dumps(trial.settings, sort_keys=True) for trial in trials})

@@ -11,10 +11,10 @@ from parlspbo.bench.measures import Line
 from parlspbo.bench.race import LOADING_SECONDS, Outcome, race
 from parlspbo.bench.suite import Item
 from parlspbo.bench.terminal import progress_bar
-from parlspbo.errors import InputError
 from parlspbo.formats.registry import suffix_format
 from parlspbo.model.numbers import show
-from parlspbo.parallel.farm import Farm
+from parlspbo.parallel.job_runner import JobRunner
+from parlspbo.system.errors import InputError
 
 VERSION = 1
 
@@ -31,7 +31,9 @@ class Campaign:
             seeds,
         )
         self._contents = {item.name: file_digest(item.path) for item in items if contestants}
-        self.folder = Folder(out, "bench", VERSION, {"time_limit": seconds, "workers": workers})
+        self.folder = Folder(
+            out, "bench", VERSION, lambda: {"time_limit": seconds, "workers": workers}
+        )
         # Contestants take turns on each instance, so that a machine's moods hit them alike.
         self.runs = {
             self._key(item, each, seed): (item, each, seed)
@@ -49,11 +51,12 @@ class Campaign:
         arguments = (contestant, suffix, item.path.read_bytes(), self.seconds, self.workers, seed)
         return key, self.seconds + 10 * LOADING_SECONDS, race, arguments
 
-    def run(self, farm: Farm) -> None:
+    def run(self, runner: JobRunner) -> None:
         missing = [key for key in self.runs if not self.folder.get(key)]
         queue = map(self._job, missing)
-        with progress_bar("runs", len(self.runs) - len(missing), len(self.runs)) as advance:
-            for key, outcome in farm.run(lambda: next(queue, None)):
+        total, longest = len(self.runs), self.seconds / runner.width
+        with progress_bar("runs", total - len(missing), total, longest) as advance:
+            for key, outcome in runner.run(lambda: next(queue, None)):
                 item, contestant, seed = self.runs[key]
                 if isinstance(outcome, Exception):
                     outcome = Outcome(

@@ -4,12 +4,12 @@ import importlib.util
 import shlex
 import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
-from parlspbo import config
-from parlspbo.errors import InputError, unknown
-from parlspbo.parameters import Parameters
+from parlspbo.parameters import config
+from parlspbo.run.settings import TABLE, resolve
+from parlspbo.system.errors import InputError, unknown
 
 PYTHON = "{python}"
 PEER_MODULES = {
@@ -32,10 +32,10 @@ def ours(spec: str) -> Contestant:
     """A preset or a TOML file, then any `,KEY=VALUE`."""
     base, *settings = spec.split(",")
     is_file = base.lower().endswith(".toml") or Path(base).is_file()
-    parameters = config.resolve(
+    parameters = resolve(
         None if is_file else base, base if is_file else None, config.split_settings(settings)
     )
-    changed = sorted(asdict(parameters).items() - asdict(Parameters()).items())
+    changed = TABLE.differences(parameters)  # a folder knows its runs by their command
     sets = [word for name, value in changed for word in ("--set", f"{name}={value}")]
     fixed = (
         "-m",

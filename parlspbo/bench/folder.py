@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from parlspbo.errors import InputError
-from parlspbo.files import write_atomically
+from parlspbo.system.errors import InputError
+from parlspbo.system.files import write_atomically
+
+Terms = dict[str, Any]
 
 
 def digest(*parts: object) -> str:
@@ -31,17 +34,21 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 class Folder:
-    """`terms` are what must not change between sittings. A folder with others is left alone."""
+    """Its terms are what must not change between sittings. A folder with others is left alone."""
 
-    def __init__(self, path: Path, kind: str, version: int, terms: dict[str, Any]) -> None:
+    def __init__(
+        self, path: Path, kind: str, version: int, current: Callable[[], Terms],
+        migrated: Callable[[Terms], Terms] = lambda stored: stored,
+    ) -> None:  # fmt: skip
+        """The current terms are asked for only after the stored ones have been migrated."""
         self.path, manifest = path, path / f"{kind}.json"
-        terms = json.loads(json.dumps(terms))
         if manifest.exists():
             stored = _load(manifest)
             if stored.get("version") != version:
                 raise InputError(
                     f"its version, {stored.get('version')}, needs a newer parlspbo", str(manifest)
                 )
+            stored, terms = migrated(stored), json.loads(json.dumps(current()))
             if changed := [name for name, value in terms.items() if stored.get(name) != value]:
                 raise InputError(
                     f"was made with different {', '.join(changed)}; choose another --out", str(path)
@@ -52,7 +59,9 @@ class Folder:
             )
         else:
             path.mkdir(parents=True, exist_ok=True)
-            write_atomically(manifest, json.dumps({"version": version, **terms}, indent=1) + "\n")
+            write_atomically(
+                manifest, json.dumps({"version": version, **current()}, indent=1) + "\n"
+            )
         (path / "runs").mkdir(exist_ok=True)
 
     def get(self, key: str) -> dict[str, Any] | None:

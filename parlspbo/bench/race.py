@@ -15,18 +15,18 @@ from pathlib import Path
 
 import numpy as np
 
-from parlspbo import machine
 from parlspbo.bench.contestants import Contestant
 from parlspbo.bench.peers import STARTED
-from parlspbo.errors import InputError
 from parlspbo.formats import registry
 from parlspbo.formats.dimacs import conversion_shift
 from parlspbo.formats.export import is_linear
 from parlspbo.formats.solution import parse_solution
+from parlspbo.instance.encoding import Encoding
 from parlspbo.model import numbers
 from parlspbo.model.check import Checker, first_unset
-from parlspbo.model.integers import Encoding
 from parlspbo.model.problem import Objective, Problem
+from parlspbo.system import machine
+from parlspbo.system.errors import InputError
 
 LOADING_SECONDS = 60.0
 _PARTING_SECONDS = 1.0  # between SIGTERM and SIGKILL, as in the competition

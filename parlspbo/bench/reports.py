@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from parlspbo import plots
 from parlspbo.bench import tables
 from parlspbo.bench.measures import Line, Value, duel, summarise
-from parlspbo.files import write_atomically
 from parlspbo.model.numbers import show
+from parlspbo.run import plots
+from parlspbo.system.files import write_atomically
 
 
 def _shown(value: Value) -> str:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from parlspbo.errors import InputError, unknown
 from parlspbo.formats.registry import suffix_format
-from parlspbo.formats.text import read_text
 from parlspbo.model.numbers import Rational, parse_number
+from parlspbo.system.errors import InputError, unknown
+from parlspbo.system.text import read_text
 
 _TABLES = (".tsv", ".csv", ".txt")
+_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average|median)\s*:?", re.IGNORECASE)
 _NO_VALUE = ("", "-", "n/a", "na", "none")
 _DESCRIPTIVE = {
     "file",
@@ -43,6 +44,12 @@ class Item:
             raise InputError(f"column {column}: {error}", self.table, self.line) from None
 
 
+def _is_summary(table: Path, cells: dict[str, str]) -> bool:
+    """A row such as "Total", unless a file has that very name."""
+    label = cells.get("file") or next(filter(None, cells.values()))
+    return bool(_SUMMARY.fullmatch(label)) and not (table.parent / label).is_file()
+
+
 def _table(path: Path) -> list[Item]:
     lines = read_text(path).split("\n")
     is_header = re.compile(r"""(?:^|[\t,;])\s*"?file"?\s*(?:$|[\t,;])""", re.IGNORECASE).search
@@ -60,7 +67,7 @@ def _table(path: Path) -> list[Item]:
                 dict(zip(header, map(str.strip, row), strict=False)),
                 first + reader.line_num,
             )
-            if not any(cells.values()) or row[0].startswith("#"):
+            if not any(cells.values()) or row[0].startswith("#") or _is_summary(path, cells):
                 continue
             if not cells.get("file") or any(cell.strip() for cell in row[len(header) :]):
                 raise InputError(

@@ -6,40 +6,61 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+_PRIOR_STEPS = 10  # of full length, that an estimate starts from
+
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+class TimeLeft:
+    """Short runs end first, so the rate so far flatters. Until it has settled, expect full ones.
+
+    `longest` is what a step takes at full length, over all cores, and `after` the steps of the
+    phases to come.
+    """
+
+    def __init__(self, steps: int, longest: float, after: int) -> None:
+        self._steps, self._longest, self._after = steps, longest, after
+
+    def estimate(self, done: int, seconds: float) -> float:
+        usual = (seconds + _PRIOR_STEPS * self._longest) / (done + _PRIOR_STEPS)
+        return max(usual, seconds / max(1, done)) * (self._steps - done + self._after)
+
+
 @contextlib.contextmanager
-def progress_bar(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
-    if sys.stderr.isatty():
-        from rich import progress
-        from rich.console import Console
+def progress_bar(
+    what: str, done: int, total: int, longest: float, after: int = 0
+) -> Iterator[Callable[[], None]]:
+    began, count, time_left = time.monotonic(), done, TimeLeft(total - done, longest, after)
 
-        columns: list[str | progress.ProgressColumn] = [
-            what,
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-        ]
-        with progress.Progress(
-            *columns, console=Console(stderr=True), refresh_per_second=1, speed_estimate_period=3600
-        ) as bar:
-            task = bar.add_task(what, total=total, completed=done)
-            yield lambda: bar.advance(task)
-        return
-    began, count = time.monotonic(), done
+    def left() -> str:
+        return f"about {time_left.estimate(count - done, time.monotonic() - began):.0f} s left"
 
-    def advance() -> None:
-        nonlocal count
-        count += 1
-        if count * 10 // total > (count - 1) * 10 // total:
-            left = (time.monotonic() - began) / (count - done) * (total - count)
-            say(f"{count} of {total} {what}, about {left:.0f} s left")
+    with contextlib.ExitStack() as stack:
+        bar = None
+        if sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
 
-    yield advance
+            columns = (
+                what,
+                progress.BarColumn(),
+                progress.MofNCompleteColumn(),
+                "{task.description}",
+            )
+            bar = progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=1)
+            task = stack.enter_context(bar).add_task(left(), total=total, completed=done)
+
+        def advance() -> None:
+            nonlocal count
+            count += 1
+            if bar:
+                bar.update(task, completed=count, description=left())
+            elif count * 10 // total > (count - 1) * 10 // total:
+                say(f"{count} of {total} {what}, {left()}")
+
+        yield advance
 
 
 @contextlib.contextmanager

@@ -63,7 +63,7 @@ def bench(
     from parlspbo.bench.campaign import Campaign
     from parlspbo.bench.reports import write_reports
     from parlspbo.bench.terminal import resumable, say
-    from parlspbo.parallel.farm import open_farm
+    from parlspbo.parallel.job_runner import open_job_runner
 
     if not 0 < time_limit < math.inf:
         raise typer.BadParameter("a bench needs a finite time limit above 0")
@@ -75,9 +75,9 @@ def bench(
     if not field and not columns:
         raise typer.BadParameter("there is nobody to race")
     flags.compile_kernels()
-    with resumable(), open_farm(cluster, cores, workers, say) as farm:
+    with resumable(), open_job_runner(cluster, cores, workers, say) as runner:
         campaign = Campaign(out, items, field, time_limit, workers, seeds)
-        campaign.run(farm)
+        campaign.run(runner)
     lines = [campaign.line(item, columns, count_claims) for item in items]
     heading = (
         f"{len(items)} instances, {time_limit:g} s, -j {workers}, seeds: {seeds}. Lower is better."

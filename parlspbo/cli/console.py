@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Iterable
 
-from parlspbo import machine
+from parlspbo.system import machine
 
 
 class Console:

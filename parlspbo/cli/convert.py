@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from parlspbo.cli import flags
-from parlspbo.errors import blaming_memory_on
+from parlspbo.system.errors import blaming_memory_on
 
 
 def convert(
@@ -25,8 +25,8 @@ def convert(
     ] = None,
 ) -> None:
     """Write a problem in another format."""
-    from parlspbo.files import check_writable
     from parlspbo.formats.registry import read, write
+    from parlspbo.system.files import check_writable
 
     check_writable(out, file)
     flags.compile_kernels()

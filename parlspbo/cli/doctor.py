@@ -2,7 +2,8 @@
 
 import typer
 
-from parlspbo import __version__, machine
+from parlspbo import __version__
+from parlspbo.system import machine
 
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
 _UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
@@ -64,7 +65,7 @@ def doctor() -> None:
     shared.close()
     _say(
         "shared memory",
-        "temporary files" if shared.ticket.is_temporary else "anonymous; /dev/shm is not used",
+        "temporary files" if shared.handle.is_temporary else "anonymous; /dev/shm is not used",
     )
     found = None if loader.missing_modules() else cache.find(sources.kernel_modules()[0])
     _say("compile cache", f"{found.parent} (ready)" if found else f"{cache.folder()} (not filled)")

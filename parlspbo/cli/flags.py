@@ -9,8 +9,6 @@ import typer
 
 from parlspbo import __version__
 
-COMPILING = "compiling the kernels; this happens once, and takes about 20 s that are not charged"
-
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -34,7 +32,7 @@ def _tolerance(text: str) -> str:
 
 
 def compile_kernels() -> None:
-    from parlspbo.jit.loader import ensure_compiled
+    from parlspbo.jit.loader import COMPILING, ensure_compiled
 
     ensure_compiled(lambda: print(COMPILING, file=sys.stderr))
 

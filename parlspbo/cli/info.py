@@ -1,7 +1,7 @@
 """`parlspbo info`."""
 
 from parlspbo.cli import flags
-from parlspbo.errors import blaming_memory_on
+from parlspbo.system.errors import blaming_memory_on
 
 
 def info(file: flags.File, format: flags.Format = None) -> None:

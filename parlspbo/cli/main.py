@@ -5,7 +5,7 @@ import sys
 import typer
 
 from parlspbo.cli import bench, convert, doctor, flags, info, solve, tune, verify
-from parlspbo.errors import InputError
+from parlspbo.system.errors import InputError
 
 app = typer.Typer(
     no_args_is_help=True,

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from parlspbo import machine
 from parlspbo.cli import flags
+from parlspbo.system import machine
 
 
 def solve(
@@ -89,26 +89,33 @@ def solve(
     if not cluster:
         processes.warm_up(min(workers, max(1, machine.usable_cores() - 1)))  # one core is ours
 
-    from parlspbo import config as configs
-    from parlspbo.cli.watch import Request, watch
+    from parlspbo.cli.outputs import Outputs
+    from parlspbo.cli.watch import watch
     from parlspbo.evaluate.gpu import device_index
     from parlspbo.model.numbers import parse_number
     from parlspbo.model.tolerance import as_tolerance
-    from parlspbo.solver import Options
+    from parlspbo.parameters.config import split_settings
+    from parlspbo.run.options import Options
+    from parlspbo.run.settings import resolve
 
-    if not cluster:
-        processes.warm_up(workers)
     try:
         goal = None if target is None else parse_number(target)
         device_index(device)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
-    changes = configs.split_settings((settings or []) + ["exact=false"] * no_exact)
+    changes = split_settings((settings or []) + ["exact=false"] * no_exact)
     options = Options(
-        configs.resolve(preset, config, changes), time_limit, workers, seed, max_flips, goal
+        parameters=resolve(preset, config, changes),
+        time_limit=time_limit,
+        workers=workers,
+        seed=seed,
+        max_flips=max_flips,
+        target=goal,
+        tolerance=as_tolerance(tolerance),
+        start=start,
+        device=device,
+        cluster=cluster or None,
+        owns_process=True,
     )
-    options.tolerance = as_tolerance(tolerance)
-    request = Request(
-        file, format, start, device, cluster, output, json, plot, competition_exit_codes
-    )
-    watch(request, options, console)
+    outputs = Outputs(source=file, solution=output, report=json, plot=plot)
+    watch(file, format, options, outputs, console, competition_exit_codes)

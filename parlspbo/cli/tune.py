@@ -72,18 +72,18 @@ def tune(
     cluster: flags.Cluster = None,
 ) -> None:
     """Search the parameters with SMAC, and test the winner on instances that it never saw."""
-    from parlspbo import extras
+    from parlspbo.system import extras
 
     for module in ("smac", "matplotlib"):
         extras.require(module, "tune", "tune")
 
-    from parlspbo import config as configs
     from parlspbo.bench import suite
     from parlspbo.bench.terminal import resumable, say
-    from parlspbo.parallel.farm import open_farm
-    from parlspbo.parameters import canonical
-    from tuning.scenario import Scenario, load
-    from tuning.tuner import Tuner
+    from parlspbo.parallel.job_runner import open_job_runner
+    from parlspbo.parameters import config as configs
+    from parlspbo.run.settings import TABLE, resolve
+    from parlspbo.tuning.scenario import Scenario, load
+    from parlspbo.tuning.tuner import Tuner
 
     plan = load(scenario) if scenario else Scenario()
     narrowed = {key: ends.split(":") for key, ends in configs.split_settings(ranges or []).items()}
@@ -93,9 +93,11 @@ def tune(
         "only": only and only.split(","), "ranges": plan.ranges | narrowed,
     })  # fmt: skip
     fixed = configs.split_settings(settings or [])
-    start = configs.resolve(plan.preset, config, fixed)
-    tuner = Tuner(plan, start, [canonical(key) for key in fixed], suite.load(instances), random)
+    start = resolve(plan.preset, config, fixed)
+    tuner = Tuner(
+        plan, start, [TABLE.spec(key).name for key in fixed], suite.load(instances), random
+    )
     flags.compile_kernels()
-    with resumable(), open_farm(cluster, cores, plan.workers, say) as farm:
-        print(tuner.run(out, farm))
+    with resumable(), open_job_runner(cluster, cores, plan.workers, say) as runner:
+        print(tuner.run(out, runner))
     print(f"See {out / 'report.md'}, and solve with --config {out / 'best.toml'}")

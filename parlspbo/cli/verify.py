@@ -22,12 +22,12 @@ def verify(
     tolerance: flags.Tolerance = "1e-6",
 ) -> None:
     """Check a solution exactly: print its objective, or what it violates and exit 1."""
-    from parlspbo.errors import InputError
     from parlspbo.formats.registry import read
     from parlspbo.formats.solution import read_solution
     from parlspbo.model.check import Checker, first_unset
     from parlspbo.model.numbers import show, show_briefly, stands_for
     from parlspbo.model.tolerance import as_tolerance
+    from parlspbo.system.errors import InputError
 
     flags.compile_kernels()
     problem = read(file, format)

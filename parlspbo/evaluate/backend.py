@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8, I32, I64
 from parlspbo.model import numbers
-from parlspbo.presolve.instance import Instance
 
 LANES = 64
 POLARITY_ONE = 1_000_000  # polarity is kept in millionths

@@ -7,8 +7,8 @@ import numpy as np
 from parlspbo.evaluate import cpu_pool
 from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting, pack, unpack
 from parlspbo.evaluate.cpu_batch import Group, repair_group, score_group
+from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
-from parlspbo.presolve.instance import Instance
 
 _LARGEST_BATCH = 4096
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting
 from parlspbo.evaluate.gpu import Gpu
+from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
-from parlspbo.presolve.instance import Instance
 
 WINDOW = 32  # as in batch.cu
 _READERS = 256

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo import machine
-from parlspbo.errors import InputError
+from parlspbo.system import machine
+from parlspbo.system.errors import InputError
 
 BLOCK = 256
 _INSTALL = 'in a clone of parlspbo, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'

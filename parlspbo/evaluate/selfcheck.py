@@ -9,9 +9,9 @@ from parlspbo.evaluate.backend import CERTAIN, Backend, Recipes, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.reduction import FlatRows, reduce_rows
 from parlspbo.model.problem import offsets
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.reduction import FlatRows, reduce_rows
 
 MEMBERS = 5
 

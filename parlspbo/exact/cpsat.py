@@ -9,9 +9,9 @@ from ortools.sat.python import cp_model_helper as sat
 
 from parlspbo.exact import trust
 from parlspbo.exact.task import Answer, Task
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.ranged import ranged_rows
 from parlspbo.jit.layout import I8, I64
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.ranged import ranged_rows
 from parlspbo.search.state import NO_COST
 
 _WORK_A_SECOND = 0.3  # of CP-SAT's deterministic time

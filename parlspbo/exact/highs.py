@@ -8,9 +8,9 @@ import numpy as np
 
 from parlspbo.exact import trust
 from parlspbo.exact.task import Answer, Task
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.ranged import RangedRows, ranged_rows
 from parlspbo.jit.layout import F64
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.ranged import RangedRows, ranged_rows
 from parlspbo.search.state import NO_COST
 
 _NODES_A_SECOND = 50  # where runs must repeat

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8
-from parlspbo.presolve.instance import Instance
 
 
 @dataclass(frozen=True)

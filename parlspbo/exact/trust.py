@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from parlspbo.presolve.instance import Instance, make_instance
+from parlspbo.instance.instance import Instance, make_instance
 
 TESTED_RELEASES: dict[str, tuple[str, ...]] = {
     "ortools": ("9.15.6755",),

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parlspbo.errors import InputError
 from parlspbo.formats import scanning, writing
 from parlspbo.formats.scanning import END, MINUS, PLUS, SPACE, Cursor
-from parlspbo.formats.text import line_at, word_at
+from parlspbo.instance.linearise import linearise
 from parlspbo.jit import I64, kernel
 from parlspbo.model import numbers
 from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
-from parlspbo.model.linearise import linearise
 from parlspbo.model.problem import (
     HARD,
     NumberedNames,
@@ -25,6 +23,8 @@ from parlspbo.model.problem import (
     offsets,
     spans,
 )
+from parlspbo.system.errors import InputError
+from parlspbo.system.text import line_at, word_at
 
 COMMENT, HEADER, HARD_LETTER, SLASH = b"cph/"
 HARD_MARK = 1 << 61  # above every short number and below every mark of a long one

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from parlspbo.errors import InputError
 from parlspbo.formats import writing
-from parlspbo.model.linearise import linearise
+from parlspbo.instance.linearise import linearise
 from parlspbo.model.numbers import Rational, show
 from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows
+from parlspbo.system.errors import InputError
 
 _SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
 _RESERVED = re.compile(

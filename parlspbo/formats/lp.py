@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from parlspbo.errors import InputError
 from parlspbo.formats import writing
 from parlspbo.formats.export import export
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
 from parlspbo.model.problem import RELATION_SIGNS, Problem
 from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
+from parlspbo.system.errors import InputError
 
 _COMMENT = re.compile(r"\\\*[^\n]*?\*\\|\\[^\n]*")
 _TOKEN = re.compile(

@@ -8,7 +8,6 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.errors import InputError
 from parlspbo.formats import writing
 from parlspbo.formats.export import export
 from parlspbo.formats.fields import Fields
@@ -16,6 +15,7 @@ from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, show
 from parlspbo.model.problem import Problem, spans
 from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
+from parlspbo.system.errors import InputError
 
 _IGNORED_ROW, _UNKNOWN_ROW = -2, -3
 _SECTIONS = {"ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}

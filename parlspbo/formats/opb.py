@@ -7,12 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.errors import InputError
 from parlspbo.formats import opb_scanner as scanner
 from parlspbo.formats import scanning, writing
-from parlspbo.formats.text import word_at
+from parlspbo.instance.linearise import linearise
 from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
-from parlspbo.model.linearise import linearise
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import (
     HARD,
@@ -25,6 +23,8 @@ from parlspbo.model.problem import (
     boolean_bounds,
     offsets,
 )
+from parlspbo.system.errors import InputError
+from parlspbo.system.text import word_at
 
 _LETTERS = (string.ascii_letters + "_").encode() + bytes(range(128, 256))
 _BEGINS_NAME = scanning.byte_set(_LETTERS)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from parlspbo.errors import InputError, blaming_memory_on, unknown
-from parlspbo.files import write_atomically
-from parlspbo.formats import text
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import DEFAULT, widened
+from parlspbo.system import text
+from parlspbo.system.errors import InputError, blaming_memory_on, unknown
+from parlspbo.system.files import write_atomically
 
 
 @dataclass(frozen=True)

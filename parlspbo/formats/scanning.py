@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from parlspbo.errors import InputError
-from parlspbo.formats.text import line_at
 from parlspbo.jit import I32, I64, U8, Struct, inline, inner, kernel
 from parlspbo.jit.bits import wrapping_multiply
 from parlspbo.jit.random import GOLDEN, scramble
 from parlspbo.model.numbers import Exact, exact_array, parse_number
+from parlspbo.system.errors import InputError
+from parlspbo.system.text import line_at
 
 NEWLINE, SPACE, PLUS, MINUS, ZERO, NINE = b"\n +-09"
 END = 0  # stands behind the text, in which no zero byte occurs

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.errors import InputError, blaming_memory_on, unknown
-from parlspbo.formats import text
 from parlspbo.formats.value_lines import VERSION
 from parlspbo.model.numbers import Rational, parse_number
 from parlspbo.model.problem import Problem
+from parlspbo.system import text
+from parlspbo.system.errors import InputError, blaming_memory_on, unknown
 
 _VERSION_LINE = re.compile(r"c\s+parlspbo\s+solution\s+(\d+)", re.IGNORECASE)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from parlspbo.instance.linearise import Linear
 from parlspbo.model import numbers
 from parlspbo.model.assemble import join_rows, select_rows
-from parlspbo.model.linearise import Linear
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import Problem, Relation, Rows, offsets
 

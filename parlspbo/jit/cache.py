@@ -11,10 +11,10 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from parlspbo.errors import InputError
-from parlspbo.files import write_atomically
 from parlspbo.jit import sources
 from parlspbo.jit.layout import IS_CHECKED
+from parlspbo.system.errors import InputError
+from parlspbo.system.files import write_atomically
 
 FOLDER_VARIABLE = "PARLSPBO_CACHE"
 _DIGEST_BYTES = hashlib.sha256().digest_size

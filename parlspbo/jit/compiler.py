@@ -16,10 +16,10 @@ import llvmlite.binding as llvm
 import numba
 from numba.extending import register_jitable
 
-from parlspbo import machine
 from parlspbo.jit import kernels, loader
 from parlspbo.jit.layout import IS_CHECKED
 from parlspbo.jit.lowering import numba_type
+from parlspbo.system import machine
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _LIBRARY_CALLS = {"exp", "log", "pow", "sqrt", "memset", "memcpy", "memmove", "strlen"}

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from parlspbo.jit.layout import SCALARS, address_of, c_type
+from parlspbo.jit.layout import IS_CHECKED, SCALARS, c_type, pointer_to
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,12 +47,13 @@ def kernel(function: F) -> F:
 
     @functools.wraps(function)
     def call(*values: Any) -> Any:
-        raw = list(values)
+        raw, owners = list(values), list(values)
         for i, kind in pointers:
-            raw[i] = address_of(values[i], kind)
+            raw[i], owners[i] = pointer_to(values[i], kind)
         returned, exception = c_type(result)(), ctypes.c_void_p()
         if compiled()(ctypes.byref(returned), ctypes.byref(exception), *raw) > 0:
-            raise RuntimeError(f"the kernel {function.__name__} failed")
+            cause = "used an index out of bounds" if IS_CHECKED else "failed"
+            raise RuntimeError(f"the kernel {function.__name__} {cause}")
         return result and returned.value
 
     return cast(F, call)

@@ -1,7 +1,8 @@
 """Named state that Python and kernels share.
 
 A kernel sees an array as a bare pointer: no length, no reference count, no negative index.
-Whoever allocates an array therefore answers for its size.
+Whoever allocates an array therefore answers for its size. With PARLSPBO_CHECKED=1 in the
+environment, kernels are built to check every index.
 """
 
 import ctypes
@@ -89,13 +90,21 @@ def _element(annotation: Any) -> np.dtype[Any]:
     return ELEMENTS[annotation]
 
 
-def address_of(value: Any, annotation: Any) -> int:
-    """The pointer that a kernel gets for an array or a struct, after checking its type."""
+class _Span(ctypes.Structure):
+    """What the checked build gets in place of an array's first entry."""
+
+    _fields_ = (("first", ctypes.c_void_p), ("length", ctypes.c_int64))
+
+
+def pointer_to(value: Any, annotation: Any) -> tuple[int, Any]:
+    """What a kernel gets for an array or a struct, and an object that must outlive its use."""
     if isinstance(value, Struct) and isinstance(value, annotation):
-        return ctypes.addressof(value._memory)
+        return ctypes.addressof(value._memory), value
     if value.dtype != _element(annotation) or not value.flags.c_contiguous:
         raise TypeError(f"a kernel needs contiguous {_element(annotation)}, not {value.dtype}")
-    return value.ctypes.data
+    if IS_CHECKED:
+        return ctypes.addressof(span := _Span(value.ctypes.data, value.size)), span
+    return value.ctypes.data, value
 
 
 class Struct:
@@ -123,7 +132,7 @@ class Struct:
         annotation = self._fields[name]
         if annotation not in SCALARS:
             self.__dict__[name] = value  # keeps the memory behind the pointer alive
-            value = address_of(value, annotation)
+            value, self.__dict__[f"_{name}_owner"] = pointer_to(value, annotation)
         setattr(self._memory, name, value)
 
     def __getstate__(self) -> dict[str, Any]:

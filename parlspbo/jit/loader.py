@@ -9,9 +9,10 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
-from parlspbo import machine
 from parlspbo.jit import cache, sources
+from parlspbo.system import machine
 
+COMPILING = "compiling the kernels; this happens once, and takes about 20 s that are not charged"
 _lock = threading.RLock()
 _code: dict[str, bytes] = {}  # by module; a live process never needs the cache again
 _loaded: set[str] = set()

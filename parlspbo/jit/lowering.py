@@ -8,6 +8,7 @@ from typing import Any, get_args, get_origin
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
@@ -20,7 +21,7 @@ from numba.extending import (
 )
 
 from parlspbo.jit import bits
-from parlspbo.jit.layout import ELEMENTS, SCALARS, Table, c_struct, fields_of
+from parlspbo.jit.layout import ELEMENTS, IS_CHECKED, SCALARS, Table, c_struct, fields_of
 
 
 class Reference(types.Type):
@@ -93,7 +94,19 @@ def _field(context: Any, builder: Any, owner: Reference, base: Any, field: str) 
     return pointer, stored, f"{declarer.__name__}.{field}"
 
 
+def _first_entry(context: Any, builder: Any, base: Any, index: Any) -> Any:
+    """In the checked build `base` leads to a pointer and a length, which `index` must be under."""
+    if not IS_CHECKED:
+        return base
+    span = builder.bitcast(base, ir.LiteralStructType([base.type, ir.IntType(64)]).as_pointer())
+    first, length = (builder.load(cgutils.gep_inbounds(builder, span, 0, i)) for i in (0, 1))
+    with builder.if_then(builder.icmp_unsigned(">=", index, length), likely=False):
+        context.call_conv.return_user_exc(builder, IndexError)
+    return first
+
+
 def _entry(context: Any, builder: Any, vector: Vector, base: Any, index: Any) -> tuple[Any, ...]:
+    base = _first_entry(context, builder, base, index)
     first = builder.bitcast(base, context.get_data_type(vector.element).as_pointer())
     return builder.gep(first, [index], inbounds=True), vector.element, str(vector.element)
 
@@ -139,7 +152,8 @@ def _get_entry(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     vector = signature.args[0]
     if isinstance(vector.element, Reference):
         size = ir.IntType(64)(ctypes.sizeof(c_struct(vector.element.cls)))
-        return builder.gep(values[0], [builder.mul(values[1], size)], inbounds=True)
+        first = _first_entry(context, builder, *values)
+        return builder.gep(first, [builder.mul(values[1], size)], inbounds=True)
     return _load(context, builder, *_entry(context, builder, vector, *values))
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.errors import InputError
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem
 from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side
+from parlspbo.system.errors import InputError
 
 
 def _ratios(values: np.ndarray) -> Ratios:

@@ -1,6 +1,6 @@
 """The sizes past which input is refused."""
 
-from parlspbo.errors import InputError
+from parlspbo.system.errors import InputError
 
 MAX_VARIABLES = 100_000_000
 MAX_NONZEROS = 500_000_000

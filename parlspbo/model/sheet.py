@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.errors import InputError
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
 from parlspbo.model.bounds import Unbounded, finite_bounds
 from parlspbo.model.limits import check_size
 from parlspbo.model.numbers import Rational, parse_number
 from parlspbo.model.problem import Problem, Relation, Rows, offsets, spans
+from parlspbo.system.errors import InputError
 
 Side = Rational | float  # a float only where it is infinite
 OBJECTIVE_ROW = -1

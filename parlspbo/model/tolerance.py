@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.errors import InputError
 from parlspbo.model import numbers
 from parlspbo.model.assemble import select_rows
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.problem import Problem, Relation, Rows
+from parlspbo.system.errors import InputError
 
 DEFAULT = Fraction(1, 10**6)
 

@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from parlspbo import __version__, extras, machine
-from parlspbo.errors import InputError
+from parlspbo import __version__
 from parlspbo.jit.loader import ensure_compiled
 from parlspbo.parallel import processes
+from parlspbo.system import extras, machine
+from parlspbo.system.errors import InputError
 
 _ANSWER_SECONDS = 4
 

@@ -1,4 +1,4 @@
-"""One island: a team of processes, kept alive in a Dask worker between the client's visits."""
+"""One island: a group of processes, kept alive in a Dask worker between the client's visits."""
 
 import pickle
 import threading
@@ -6,21 +6,22 @@ import time
 import zlib
 from dataclasses import dataclass, replace
 
-from parlspbo import machine
-from parlspbo.errors import InputError
 from parlspbo.evaluate.gpu import chosen_gpu
+from parlspbo.exact.claims import Claims
 from parlspbo.jit.loader import ensure_compiled
-from parlspbo.parallel.team import Tally, Team
-from parlspbo.pool.claims import Claims
-from parlspbo.pool.exchange import Entry, Exchange
-from parlspbo.portfolio.desk import Job
+from parlspbo.parallel.worker_group import Progress, WorkerGroup
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.system import machine
+from parlspbo.system.errors import InputError
 
 LEASE_SECONDS = 3.0  # an island that nobody visits for this long ends itself
 _STAGNANT_SHARE = 0.15
 
 
 @dataclass(frozen=True)
-class Charter:
+class IslandSettings:
     """What sets one island apart from the others."""
 
     seed: int
@@ -29,36 +30,36 @@ class Charter:
     max_flips: int | None
     assumptions: tuple[int, ...]
     device: str
-    is_stubborn: bool  # never takes an immigrant as its own best
+    is_isolated: bool  # never takes an immigrant as its own best
 
 
 @dataclass(frozen=True)
 class Report:
-    tally: Tally
+    progress: Progress
     best: Entry | None  # only if it is new
     notes: list[str]
 
 
 class _Island:
-    def __init__(self, key: str, job: Job, charter: Charter) -> None:
-        self.key, self.charter = key, charter
+    def __init__(self, key: str, job: Job, settings: IslandSettings) -> None:
+        self.key, self.settings = key, settings
         self.lock, self.notes = threading.Lock(), list[str]()
-        workers = min(charter.workers, machine.usable_cores())
+        workers = min(settings.workers, machine.usable_cores())
         try:
-            gpu = chosen_gpu(charter.device)
+            gpu = chosen_gpu(settings.device)
         except InputError as error:
             gpu, self.notes = None, [f"{error}; going on with the CPU"]
         own = replace(
             job,
-            exchange=Exchange(job.instance.num_variables, workers, job.parameters.pool_size),
+            shared=SharedState(job.instance.num_variables, workers, job.parameters.pool_size),
             workers=workers,
-            seed=charter.seed,
-            deadline=time.monotonic() + charter.seconds,
-            max_flips=charter.max_flips,
-            assumptions=charter.assumptions,
+            seed=settings.seed,
+            deadline=time.monotonic() + settings.seconds,
+            max_flips=settings.max_flips,
+            assumptions=settings.assumptions,
             gpu=gpu,
         )
-        self.team = Team(own, self.notes.append)
+        self.group = WorkerGroup(own, self.notes.append)
         self.born = self.visited = self.improved = time.monotonic()
         self.told: tuple[int, int] | None = None
         self.immigrant: Entry | None = None
@@ -68,46 +69,46 @@ class _Island:
     def _watch(self) -> None:
         while self.key in _islands and time.monotonic() < self.visited + LEASE_SECONDS:
             with self.lock:
-                self.team.poll()
+                self.group.poll()
             time.sleep(0.1)
         self.close()
 
     def close(self) -> None:
         with self.lock:
             if _islands.pop(self.key, None):
-                self.team.close()
+                self.group.close()
 
-    def trade(self, immigrant: Entry | None, claims: Claims) -> Report:
+    def migrate(self, immigrant: Entry | None, claims: Claims) -> Report:
         """An immigrant joins the pool at once, but becomes the best only when the island stalls."""
-        now, exchange = time.monotonic(), self.team.exchange
+        now, shared = time.monotonic(), self.group.shared
         self.visited = now
-        exchange.bounds.adopt(exchange.coordinator_seat, claims)
-        best = exchange.records.best()
+        shared.bounds.adopt(shared.coordinator_id, claims)
+        best = shared.records.best()
         if best and (self.told is None or best.key < self.told):
             self.told, self.improved = best.key, now
         else:
             best = None
         if immigrant:
             self.immigrant = immigrant
-            exchange.offer(exchange.coordinator_seat, immigrant)
+            shared.offer(shared.coordinator_id, immigrant)
         stalled = now - self.improved > _STAGNANT_SHARE * (now - self.born)
-        if self.immigrant and stalled and not self.charter.is_stubborn:
-            exchange.record(exchange.coordinator_seat, self.immigrant)
+        if self.immigrant and stalled and not self.settings.is_isolated:
+            shared.record(shared.coordinator_id, self.immigrant)
             self.told, self.immigrant = (
                 min(self.told or self.immigrant.key, self.immigrant.key),
                 None,
             )
         notes, self.notes[:] = list(self.notes), []
         with self.lock:
-            return Report(self.team.poll(), best, notes)
+            return Report(self.group.poll(), best, notes)
 
 
 _islands: dict[str, _Island] = {}
 
 
-def found(key: str, packed_job: bytes, charter: Charter) -> Report | None:
+def start(key: str, packed_job: bytes, settings: IslandSettings) -> Report | None:
     ensure_compiled()
-    _Island(key, pickle.loads(zlib.decompress(packed_job)), charter)
+    _Island(key, pickle.loads(zlib.decompress(packed_job)), settings)
     return visit(key, None, Claims(), False)
 
 
@@ -117,4 +118,4 @@ def visit(key: str, immigrant: Entry | None, claims: Claims, last: bool) -> Repo
         return None
     if last:
         island.close()
-    return island.trade(immigrant, claims)
+    return island.migrate(immigrant, claims)

@@ -13,7 +13,7 @@ import subprocess
 import threading
 from typing import Any
 
-from parlspbo import machine
+from parlspbo.system import machine
 
 OUT_OF_MEMORY = 12  # a worker's exit code
 _lock = threading.Lock()
@@ -62,7 +62,7 @@ class Process:
 
 
 def take() -> Process:
-    """The oldest first: it is the readiest, and the first seat runs the main walk."""
+    """The oldest first: it is the readiest, and the first worker runs the main walk."""
     with _lock:
         while _idle:
             if (process := _idle.pop(0)).exit_code() is None:

@@ -19,7 +19,7 @@ _ALIGNMENT = 64
 
 
 @dataclass(frozen=True)
-class Ticket:
+class Handle:
     path: str
     size: int
     skeleton: bytes
@@ -68,7 +68,7 @@ def _create(size: int) -> tuple[IO[bytes] | mmap.mmap, str, bool]:
 
 
 class Shared:
-    """A copy of `original`; `ticket.open()` gives it to any process until `close`."""
+    """A copy of `original`; `handle.open()` gives it to any process until `close`."""
 
     def __init__(self, original: Any) -> None:
         buffers: list[pickle.PickleBuffer] = []
@@ -84,8 +84,8 @@ class Shared:
                 self._file.seek(first)
                 self._file.write(buffer.raw())
         self._file.flush()
-        self.ticket = Ticket(path, end + _ALIGNMENT, skeleton, spans, is_temporary, mark)
+        self.handle = Handle(path, end + _ALIGNMENT, skeleton, spans, is_temporary, mark)
 
     def close(self) -> None:
         self._file.close()
-        self.ticket.remove()
+        self.handle.remove()

@@ -1,4 +1,4 @@
-"""A worker process: takes one seat after another, as a search or as the service."""
+"""A worker process: takes one worker after another, as a search or as the service."""
 
 import gc
 import importlib
@@ -11,68 +11,75 @@ import threading
 import time
 from typing import BinaryIO
 
-from parlspbo import machine
 from parlspbo.jit import loader
 from parlspbo.parallel.processes import OUT_OF_MEMORY
-from parlspbo.parallel.shared import Ticket
-from parlspbo.pool.exchange import Phase
+from parlspbo.parallel.shared import Handle
 from parlspbo.pool.service import Service
-from parlspbo.portfolio.desk import Desk, Job
-from parlspbo.portfolio.lineup import lineup
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.scheduler import Scheduler
+from parlspbo.portfolio.shared_state import Phase
+from parlspbo.strategies.registry import STRATEGIES
+from parlspbo.system import machine
 
 _IDLE_SECONDS = 30
 _SERVICE_PAUSE = 0.02
 
 
-def search(job: Job, seat: int) -> None:
-    desk = Desk(job, seat)
+def search(job: Job, worker: int) -> None:
+    context = Context(job, worker)
     if job.lone and job.parameters.sharing:
         service = Service(
-            job.instance, job.exchange, job.parameters, job.seed, None, desk.now, not job.repeatable
+            job.instance,
+            job.shared,
+            job.parameters,
+            job.seed,
+            None,
+            context.now,
+            not job.repeatable,
         )
         last = 0.0
 
         def serve_now_and_then() -> None:
             nonlocal last
-            if desk.now() - last > _SERVICE_PAUSE:
+            if context.now() - last > _SERVICE_PAUSE:
                 service.step()
-                last = desk.now()
+                last = context.now()
 
-        desk.between_slices = serve_now_and_then
-    Scheduler(desk, lineup(desk)).run()
+        context.between_slices = serve_now_and_then
+    Scheduler(context, STRATEGIES).run()
 
 
 def serve(job: Job, gpu: int | None) -> None:
-    exchange, born = job.exchange, time.monotonic()
+    shared, born = job.shared, time.monotonic()
     service = Service(
-        job.instance, exchange, job.parameters, job.seed, gpu, lambda: time.monotonic() - born
+        job.instance, shared, job.parameters, job.seed, gpu, lambda: time.monotonic() - born
     )
     # The first step on a GPU also compiles the kernels.
     patience = 10 + 2e-6 * job.instance.nonzeros
     allowed = 3 * patience
-    while not exchange.stop[0]:
-        exchange.due[exchange.service_seat] = time.monotonic() + allowed
+    while not shared.stop[0]:
+        shared.due[shared.service_id] = time.monotonic() + allowed
         service.step()
         allowed = patience / 2
         time.sleep(_SERVICE_PAUSE if service.gpu is None else _SERVICE_PAUSE / 10)
 
 
-def _take_seat(ticket: Ticket, seat: int, gpu: int | None) -> None:
+def _work_as(handle: Handle, worker: int, gpu: int | None) -> None:
     try:
-        job: Job = ticket.open()
+        job: Job = handle.open()
     except OSError:  # the solve is over already
         return
-    job.exchange.began[seat] = job.exchange.began[seat] or time.monotonic()
-    job.exchange.pid[seat], job.exchange.phase[seat] = os.getpid(), Phase.WORKING
-    if seat == job.exchange.service_seat:
+    job.shared.began[worker] = job.shared.began[worker] or time.monotonic()
+    job.shared.pid[worker], job.shared.phase[worker] = os.getpid(), Phase.WORKING
+    if worker == job.shared.service_id:
         serve(job, gpu)
-    elif not job.exchange.stop[0]:
-        search(job, seat)
-    job.exchange.phase[seat] = Phase.FINISHED
+    elif not job.shared.stop[0]:
+        search(job, worker)
+    job.shared.phase[worker] = Phase.FINISHED
 
 
-def _listen(pipe: BinaryIO, orders: queue.SimpleQueue[tuple[Ticket, int, int | None]]) -> None:
+def _listen(pipe: BinaryIO, orders: queue.SimpleQueue[tuple[Handle, int, int | None]]) -> None:
     """Kernels and outside solvers release the GIL, so this sees the parent's death at once."""
     order = None
     try:
@@ -86,7 +93,7 @@ def _listen(pipe: BinaryIO, orders: queue.SimpleQueue[tuple[Ticket, int, int | N
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    orders: queue.SimpleQueue[tuple[Ticket, int, int | None]] = queue.SimpleQueue()
+    orders: queue.SimpleQueue[tuple[Handle, int, int | None]] = queue.SimpleQueue()
     threading.Thread(
         target=_listen, args=(machine.take_standard_input(), orders), daemon=True
     ).start()
@@ -95,7 +102,7 @@ def main() -> None:
     gc.freeze()
     try:
         while True:
-            _take_seat(*orders.get(timeout=_IDLE_SECONDS))
+            _work_as(*orders.get(timeout=_IDLE_SECONDS))
             gc.collect()  # unmaps the job
     except queue.Empty:
         os._exit(0)

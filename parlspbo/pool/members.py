@@ -4,7 +4,7 @@ import numpy as np
 
 from parlspbo.evaluate.backend import POLARITY_ONE, Backend
 from parlspbo.jit.layout import I64
-from parlspbo.parameters import Parameters
+from parlspbo.parameters.core import Parameters
 
 
 class Pool:

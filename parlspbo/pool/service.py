@@ -7,11 +7,12 @@ import numpy as np
 
 from parlspbo.evaluate.backend import LANES, Backend, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.parameters import Parameters
-from parlspbo.pool.exchange import OFFSPRING, Entry, Exchange
+from parlspbo.instance.instance import Instance, is_feasible
+from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import Pool
 from parlspbo.pool.offspring import make_offspring
-from parlspbo.presolve.instance import Instance, is_feasible
+from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
+from parlspbo.pool.slots import Entry
 
 _BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
 _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat
@@ -35,27 +36,27 @@ class Service:
     """`clock` gives the run's seconds. Unless `measured`, work is charged by its size."""
 
     def __init__(
-        self, instance: Instance, exchange: Exchange, parameters: Parameters, seed: int,
+        self, instance: Instance, shared: SharedSolutions, parameters: Parameters, seed: int,
         gpu: int | None, clock: Callable[[], float], measured: bool = True,
     ) -> None:  # fmt: skip
-        self.instance, self.exchange, self.parameters = instance, exchange, parameters
-        self.random = np.random.default_rng([seed, exchange.service_seat])
+        self.instance, self.shared, self.parameters = instance, shared, parameters
+        self.random = np.random.default_rng([seed, shared.service_id])
         self.gpu, self.clock, self.measured = gpu, clock, measured
-        self.seen = np.zeros_like(exchange.offers.serial)
+        self.seen = np.zeros_like(shared.offers.serial)
         self.spent, self.batch, self.most = 0.0, LANES, 1 << 30
         self.pool: Pool | None = None
 
     def _open(self) -> Pool:
-        """Members outlive a back end, or a whole service, on their shelf."""
-        instance, size, shelf = self.instance, self.parameters.pool_size, self.exchange.members
+        """Members outlive a back end, or a whole service, on their slots."""
+        instance, size, slots = self.instance, self.parameters.pool_size, self.shared.members
         weighting = Weighting.of(instance)
         if self.gpu is None:
             pool = Pool(CpuBackend(instance, size, weighting), self.parameters)
         else:
             pool = Pool(_on_gpu(instance, size, weighting, self.gpu), self.parameters)
-        for entry in shelf.news(np.zeros(size, np.int64)):
+        for entry in slots.news(np.zeros(size, np.int64)):
             self._admit(pool, entry)
-        shelf.serial[pool.count :] = 0
+        slots.serial[pool.count :] = 0
         return pool
 
     def step(self) -> None:
@@ -66,15 +67,15 @@ class Service:
             if self.gpu is None:
                 raise
             text = " ".join(f"{type(error).__name__}: {error}".split()).encode()
-            fault = self.exchange.device_fault
+            fault = self.shared.device_fault
             fault[:] = np.frombuffer(text[: len(fault)].ljust(len(fault)), np.uint8)
             self.gpu, self.pool, self.batch, self.most = None, None, LANES, 1 << 30
             self.seen[:] = 0
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
-        slot, shelf = pool.offer(entry.cost, entry.packed), self.exchange.members
+        slot, slots = pool.offer(entry.cost, entry.packed), self.shared.members
         if slot is not None:
-            shelf.put(slot, entry, int(shelf.serial.max()) + 1)
+            slots.put(slot, entry, int(slots.serial.max()) + 1)
         return slot is not None
 
     def _affords(self, seconds: float) -> bool:
@@ -88,10 +89,10 @@ class Service:
 
     def _work(self, pool: Pool) -> None:
         began, one_pass = time.thread_time(), _SECONDS_A_TERM * (self.instance.nonzeros + 5000)
-        newcomers = sorted(self.exchange.offers.news(self.seen), key=lambda entry: entry.cost)
+        newcomers = sorted(self.shared.offers.news(self.seen), key=lambda entry: entry.cost)
         admitted = [entry for entry in newcomers[:_NEWCOMERS] if self._admit(pool, entry)]
         if admitted:
-            self.exchange.polarity[:] = pool.polarity
+            self.shared.polarity[:] = pool.polarity
         self._charge(began, 0)
         estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
         fits = self.gpu is not None or self.instance.num_variables <= _CPU_VARIABLES
@@ -104,7 +105,7 @@ class Service:
     def _publish(self, pool: Pool, bits: np.ndarray) -> None:
         if is_feasible(self.instance, bits):
             entry = Entry(self.instance.cost_of(bits), 0, pack(bits))
-            self.exchange.record(self.exchange.service_seat, entry)
+            self.shared.record(self.shared.service_id, entry)
             self._admit(pool, entry)
 
     def _breed(self, pool: Pool) -> None:
@@ -116,9 +117,9 @@ class Service:
             self.most = size // 2
             return
         for cost, feasible, packed in children[OFFSPRING - 1 :: -1]:
-            self.exchange.offspring.push(Entry(cost, int(not feasible), packed))
+            self.shared.offspring.push(Entry(cost, int(not feasible), packed))
         for cost, feasible, packed in children:
-            if feasible and cost < self.exchange.best_cost():
+            if feasible and cost < self.shared.best_cost():
                 self._publish(pool, Entry(cost, 0, packed).bits(self.instance.num_variables))
 
     def _resize(self, seconds: float) -> None:

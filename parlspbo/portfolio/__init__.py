@@ -1,1 +1,1 @@
-"""Private. What a worker runs: strategies, and the sharing of time among them."""
+"""Private. What a strategy is, a worker's context, and the scheduler."""

@@ -10,7 +10,7 @@ _LARGEST_REWARD = 3.0
 _FEASIBILITY_REWARD = 0.5
 
 
-class Yardstick:
+class GainScale:
     """Gains shrink by orders of magnitude during a search, so each is held against the last few."""
 
     def __init__(self) -> None:
@@ -25,19 +25,19 @@ class Yardstick:
         return min(_LARGEST_REWARD, math.sqrt(gain / usual) if gain > usual else gain / usual + 0.1)
 
 
-class Dial:
+class Bandit:
     """Options that get time in proportion to the rewards that they have earned."""
 
     def __init__(self, options: Sequence[Any]) -> None:
         self._options, self._chosen = options, 0
         self._seconds, self._earned = np.zeros(len(options)), np.zeros(len(options))
 
-    def turn(self, random: np.random.Generator) -> Any:
-        noise = random.uniform(0.5, 1, len(self._options))  # keeps dials from moving in step
+    def choose(self, random: np.random.Generator) -> Any:
+        noise = random.uniform(0.5, 1, len(self._options))  # keeps bandits from moving in step
         self._chosen = int(np.argmin(noise * self._seconds / (0.5 + self._earned)))
         return self._options[self._chosen]
 
-    def settle(self, seconds: float, reward: float) -> None:
+    def update(self, seconds: float, reward: float) -> None:
         self._earned *= 0.9**reward
         self._seconds *= 0.95
         self._earned[self._chosen] += reward

@@ -5,101 +5,110 @@ workers, and a streak that lasts only while it keeps improving.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from parlspbo.pool.exchange import STRATEGIES
-from parlspbo.portfolio.desk import Desk, Strategy
-from parlspbo.portfolio.rewards import Yardstick
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.rewards import GainScale
+from parlspbo.portfolio.shared_state import MOST_STRATEGIES
+from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.search.state import NO_COST
 
-_SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015
+_SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015  # a turn: seconds, and of the time so far
+_TURN_TICKS = 10_000  # of the scheduler's own Python
 _MEMORY = 0.8  # what is left of older standing after each improvement
-_HALF_LIFE = 0.15  # of the time so far
+_FIRST_HALF_LIFE, _HALF_LIFE = 0.5, 0.15  # of standing: seconds, and of the time so far
 _STREAK_TURNS = 3
-_LEAST_FAVOUR, _FADING_SECONDS = 0.25, 0.7
-_OPENING_SHARE = 0.15  # of the time limit, at most
+_LEAST_FAVOUR = 0.25
+_LEAST_SHARE = 1e-6  # of the fallback
+_OPENING_SHARE, _OPENING_DISCOUNT = 0.15, 20  # of the time limit at most, and how cheap it is
 _CLOSE = 0.005  # a gap at which a proof is in sight
 
 
 @dataclass
-class Arm:
-    name: str
+class _Scheduled:
+    index: int  # in the shared statistics
     strategy: Strategy
+    plan: Plan
     share: float
-    due: float = 0.0  # the arm with the least goes next
-    opening: float = 0.0  # seconds that it gets first, where it pays only after a while
-    fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
-    boost: float = 1.0  # its favour after a win; more for those that win rarely and from scratch
-    wins: int = 0  # on all seats
+    due: float  # the one with the least goes next
+    opening: float  # what is left of it
+    wins: int = 0  # on all workers
     streak: float = 0.0
     favour: float = 1.0
 
 
+def _planned(context: Context, kinds: Sequence[type[Strategy]]) -> Iterator[_Scheduled]:
+    parameters, longest_opening = context.parameters, _OPENING_SHARE * context.seconds_left()
+    for index, kind in enumerate(kinds):
+        share = max(parameters[kind.share], _LEAST_SHARE * kind.is_fallback)
+        is_on = share > 0 and (parameters.portfolio or kind.is_fallback)
+        if kind.calls_solver:
+            is_on &= parameters.exact and context.explores
+        if is_on and (plan := kind.plan(context)):
+            opening = min(plan.opening, longest_opening)
+            yield _Scheduled(index, kind(context), plan, share * plan.weight, plan.delay, opening)
+
+
 class Scheduler:
-    def __init__(self, desk: Desk, arms: list[Arm]) -> None:
-        """The first arm must always be ready."""
-        self.desk, self.arms = desk, arms
-        self._standing, self._rewards = np.zeros(len(STRATEGIES)), np.zeros(len(STRATEGIES))
-        self._yardstick = Yardstick()
-        self._shares = sum(arm.share for arm in arms)
-        for arm in arms:
-            arm.opening = min(arm.opening, _OPENING_SHARE * desk.seconds_left())
+    def __init__(self, context: Context, kinds: Sequence[type[Strategy]]) -> None:
+        self.context, self._all = context, list(_planned(context, kinds))
+        self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
+        self._gain_scale = GainScale()
+        self._shares = sum(each.share for each in self._all)
 
     def _update_standing(self, seconds: float) -> None:
-        """On odd seats standing also fades with time, so that stagnation brings other tries."""
-        if self.desk.seat % 2:
-            self._standing *= 0.5 ** (seconds / (0.5 + _HALF_LIFE * self.desk.now()))
-        rewards = self.desk.exchange.rewards.sum(axis=0)
+        """On odd workers standing also fades with time, so that stagnation brings other tries."""
+        context = self.context
+        if not context.is_steady:
+            self._standing *= 0.5 ** (seconds / (_FIRST_HALF_LIFE + _HALF_LIFE * context.now()))
+        rewards = context.shared.rewards.sum(axis=0)
         fresh, self._rewards = rewards - self._rewards, rewards
         if (count := fresh.sum()) > 0:
             self._standing += (fresh / count - self._standing) * (1 - _MEMORY**count)
 
-    def _update_favour(self, arm: Arm, seconds: float) -> None:
-        desk = self.desk
-        wins = int(desk.exchange.wins[:, STRATEGIES.index(arm.name)].sum())
-        if wins > arm.wins:
-            arm.wins, arm.favour = wins, arm.boost
-        elif arm.fades:
-            is_needed = desk.exchange.best_cost() == NO_COST or desk.gap() < _CLOSE
-            least = 1.0 if is_needed else _LEAST_FAVOUR
-            arm.favour = max(least, arm.favour * 0.5 ** (seconds / _FADING_SECONDS))
+    def _update_favour(self, own: _Scheduled, seconds: float) -> None:
+        context = self.context
+        wins = int(context.shared.wins[:, own.index].sum())
+        if wins > own.wins:
+            own.wins, own.favour = wins, own.plan.boost
+        elif own.plan.fades:
+            is_needed = context.shared.best_cost() == NO_COST or context.gap() < _CLOSE
+            faded = own.favour * 0.5 ** (seconds / context.parameters.fading_seconds)
+            own.favour = max(1.0 if is_needed else _LEAST_FAVOUR, faded)
 
-    def _take_turn(self, arm: Arm) -> None:
-        desk, index = self.desk, STRATEGIES.index(arm.name)
-        began, improvements, saved = desk.now(), desk.improvements, desk.saved
+    def _take_turn(self, own: _Scheduled) -> None:
+        context, shared, place = self.context, self.context.shared, (self.context.worker, own.index)
+        began, improvements, saved = context.now(), context.improvements, context.saved
         length = min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began))
-        arm.strategy.work(length)
-        desk.charge(10_000)
-        desk.between_slices()
-        seconds, improved = desk.now() - began, desk.improvements > improvements
-        desk.exchange.seconds[desk.seat, index] += seconds
-        desk.exchange.wins[desk.seat, index] += improved
-        reward = (
-            self._yardstick.reward((desk.saved - saved) * length / max(length, seconds))
-            if improved
-            else 0
-        )
-        desk.exchange.rewards[desk.seat, index] += reward
+        own.strategy.work(length)
+        context.charge(_TURN_TICKS)
+        context.between_slices()
+        seconds, improved = context.now() - began, context.improvements > improvements
+        gain = (context.saved - saved) * length / max(length, seconds)
+        reward = self._gain_scale.reward(gain) if improved else 0
+        shared.seconds[place] += seconds
+        shared.wins[place] += improved
+        shared.rewards[place] += reward
         self._update_standing(seconds)
-        arm.streak = (
-            arm.streak * math.exp(-seconds / (_STREAK_TURNS * length)) + reward / _STREAK_TURNS
-        )
-        merit = (self._standing[index] + min(1.0, arm.streak)) / 2
-        self._update_favour(arm, seconds)
-        if arm.opening > 0:
-            arm.opening -= seconds
-            seconds /= 20
-        arm.due += seconds / (arm.favour * arm.share / self._shares + desk.parameters.greed * merit)
+        own.streak *= math.exp(-seconds / (_STREAK_TURNS * length))
+        own.streak += reward / _STREAK_TURNS
+        merit = (self._standing[own.index] + min(1.0, own.streak)) / 2
+        self._update_favour(own, seconds)
+        if own.opening > 0:
+            own.opening -= seconds
+            seconds /= _OPENING_DISCOUNT
+        weight = own.favour * own.share / self._shares + context.parameters.greed * merit
+        own.due += seconds / weight
 
     def run(self) -> None:
         while True:
-            chosen = min(
-                (arm for arm in self.arms if arm.strategy.is_ready()), key=lambda arm: arm.due
-            )
-            for arm in self.arms:  # time that an arm could not use is not owed to it
-                arm.due = max(arm.due, chosen.due)
+            ready = (each for each in self._all if each.strategy.is_ready())
+            chosen = min(ready, key=lambda each: each.due)
+            for each in self._all:  # time that a strategy could not use is not owed to it
+                each.due = max(each.due, chosen.due)
             self._take_turn(chosen)
-            if self.desk.is_over():
+            if self.context.is_over():
                 return

@@ -1,1 +1,1 @@
-"""Private. From a problem to normalised flat arrays, with the map back."""
+"""Private. An instance in, a smaller one out."""

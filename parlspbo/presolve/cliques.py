@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from parlspbo.instance.instance import BINARY, Instance, column_length, column_of_kind
+from parlspbo.instance.reduction import FlatRows, Reduction, reduce_rows
+from parlspbo.instance.tidy import AT_LEAST, DROPPED
 from parlspbo.jit import I8, I32, I64, Struct, inline, inner, kernel
-from parlspbo.presolve.instance import BINARY, Instance, column_length, column_of_kind
-from parlspbo.presolve.reduction import FlatRows, Reduction, reduce_rows
-from parlspbo.presolve.tidy import AT_LEAST, DROPPED
 
 _FAR = 1 << 32
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from parlspbo.jit import I8, I32, I64, inner, kernel
-from parlspbo.presolve.instance import (
+from parlspbo.instance.instance import (
     KINDS,
     OTHER,
     Instance,
@@ -12,9 +11,10 @@ from parlspbo.presolve.instance import (
     row_length,
     terms,
 )
-from parlspbo.presolve.propagation import UNSET
-from parlspbo.presolve.reduction import Reduction, image_of, substitute
-from parlspbo.presolve.tidy import AT_LEAST, DROPPED
+from parlspbo.instance.propagation import UNSET
+from parlspbo.instance.reduction import Reduction, image_of, substitute
+from parlspbo.instance.tidy import AT_LEAST, DROPPED
+from parlspbo.jit import I8, I32, I64, inner, kernel
 
 _LOOKED_AT = 200  # rivals per row or variable; more rarely finds more
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance, column, terms
+from parlspbo.instance.propagation import UNSET, Propagator, assign, make_propagator, restart
+from parlspbo.instance.reduction import Infeasible, Reduction, image_of, substitute
 from parlspbo.jit import I32, I64, inner, kernel
-from parlspbo.presolve.instance import Instance, column, terms
-from parlspbo.presolve.propagation import UNSET, Propagator, assign, make_propagator, restart
-from parlspbo.presolve.reduction import Infeasible, Reduction, image_of, substitute
 
 
 @inner

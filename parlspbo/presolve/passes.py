@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from parlspbo.parameters import Parameters
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.reduction import FlatRows, Reduction, rewrite_rows
+from parlspbo.instance.tidy import AT_LEAST
+from parlspbo.parameters.core import Parameters
 from parlspbo.presolve.cliques import merge_cliques
 from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
 from parlspbo.presolve.fixing import fix_variables
-from parlspbo.presolve.instance import Instance
 from parlspbo.presolve.probing import probe
-from parlspbo.presolve.reduction import FlatRows, Reduction, rewrite_rows
-from parlspbo.presolve.tidy import AT_LEAST
 
 Pass = Callable[[Instance, int], Reduction | None]
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from parlspbo.jit import I32, inner, kernel
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.propagation import (
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.propagation import (
     UNSET,
     Propagator,
     assign,
@@ -14,7 +13,8 @@ from parlspbo.presolve.propagation import (
     try_literal,
     undo,
 )
-from parlspbo.presolve.reduction import Infeasible, Reduction, image_of, substitute
+from parlspbo.instance.reduction import Infeasible, Reduction, image_of, substitute
+from parlspbo.jit import I32, inner, kernel
 
 
 @inner

@@ -22,6 +22,7 @@ class Annealing(Struct):
     leader: I32  # the variables that moves start from
     temperature: float
     acceptance: float  # the share of uphill moves that the temperature is steered to let pass
+    longest_chain: int
     moves: int
     reach: float  # twice the length of the chains that were accepted of late
 
@@ -81,7 +82,7 @@ def annealing_steps(search: Search, annealing: Annealing, last_tick: int, last_s
             extend(search, annealing.leader[below(search.random, annealing.num_leaders)])
         else:
             extend(search, search.costly[below(search.random, search.num_costly)])
-        longest = search.settings.chain_length
+        longest = annealing.longest_chain
         annealing.reach *= _FADING
         # Long chains are dear and rarely accepted, so most moves stop at what has been paying.
         if _repair(

@@ -6,9 +6,9 @@ recomputing of gates, products and indicators. No variable is flipped twice in a
 
 import math
 
+from parlspbo.instance.instance import row_length
 from parlspbo.jit import inline, inner
 from parlspbo.jit.random import below
-from parlspbo.presolve.instance import row_length
 from parlspbo.search.flip import flip
 from parlspbo.search.pick import NONE
 from parlspbo.search.scores import holds, total_score

@@ -1,6 +1,6 @@
 """A small instance as a dense matrix, without the integers that only take up a row's error.
 
-Such an integer is a ladder: bits that stand in one row alone, reach every sum, and cost in
+Such an integer is a error_term: bits that stand in one row alone, reach every sum, and cost in
 proportion to their coefficients. Its value follows from the other variables, so it is a price on
 missing the row and no part of the search.
 """
@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.ranged import ranged_rows
 from parlspbo.jit.layout import F64, I8, I64
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.ranged import ranged_rows
 
 SHORT, OVER = 0, 1  # the two ways to miss a row
 _LEAST_BITS = 3
@@ -19,7 +19,7 @@ _MOST_ROWS, _MOST_VARIABLES, _MOST_WORK = 40, 1500, 2e6  # work is pairs times r
 
 
 @dataclass(frozen=True)
-class Ladder:
+class ErrorTerm:
     row: int
     side: int
     variables: I64  # by falling amount
@@ -30,26 +30,28 @@ class Ladder:
 @dataclass(frozen=True)
 class Dense:
     count: int  # of the instance's variables
-    movers: I64  # the variables outside the ladders
+    movers: I64  # the variables outside the error_terms
     matrix: I64  # movers by rows
     lower: I64
     is_equal: np.ndarray
     cost: F64
-    ladders: list[Ladder]
+    error_terms: list[ErrorTerm]
 
     def completed(self, values: I8) -> I8:
         """All variables, given the movers'."""
         bits, excess = np.zeros(self.count, np.int8), values @ self.matrix - self.lower
         bits[self.movers] = values
-        for ladder in self.ladders:
-            need = int(excess[ladder.row]) * (1 if ladder.side == OVER else -1)
-            for variable, amount in zip(ladder.variables, ladder.amounts.tolist(), strict=True):
+        for error_term in self.error_terms:
+            need = int(excess[error_term.row]) * (1 if error_term.side == OVER else -1)
+            for variable, amount in zip(
+                error_term.variables, error_term.amounts.tolist(), strict=True
+            ):
                 bits[variable] = need >= amount
                 need -= amount * (need >= amount)
         return bits
 
 
-def _ladder(row: int, side: int, amounts: I64, cost: I64) -> Ladder | None:
+def _error_term(row: int, side: int, amounts: I64, cost: I64) -> ErrorTerm | None:
     """`amounts` is positive for the variables that could make up for a miss on this side."""
     variables = np.flatnonzero((amounts > 0) & (cost > 0))
     variables = variables[np.argsort(-amounts[variables], kind="stable")]
@@ -59,7 +61,7 @@ def _ladder(row: int, side: int, amounts: I64, cost: I64) -> Ladder | None:
     reach_every_sum = (2 * amounts <= 1 + np.cumsum(amounts[::-1])[::-1]).all()
     if not reach_every_sum or prices.min() < prices.max():
         return None
-    return Ladder(row, side, variables, amounts, float(prices[0]))
+    return ErrorTerm(row, side, variables, amounts, float(prices[0]))
 
 
 def as_dense(instance: Instance) -> Dense | None:
@@ -75,15 +77,15 @@ def as_dense(instance: Instance) -> Dense | None:
     matrix[rows.variable, row_of_term] = rows.coefficient
     alone = matrix * (np.count_nonzero(matrix, axis=1) == 1)[:, None]
     found = [
-        _ladder(row, side, alone[:, row] * sign, instance.cost)
+        _error_term(row, side, alone[:, row] * sign, instance.cost)
         for row, is_equal in enumerate(rows.is_equal.tolist())
         for side, sign in ((SHORT, 1), (OVER, -1))[: 1 + is_equal]
     ]
-    ladders, moves = [ladder for ladder in found if ladder], np.ones(count, bool)
-    for ladder in ladders:
-        moves[ladder.variables] = False
+    error_terms, moves = [error_term for error_term in found if error_term], np.ones(count, bool)
+    for error_term in error_terms:
+        moves[error_term.variables] = False
     movers = np.flatnonzero(moves)
     if not 0 < len(movers) ** 2 * len(rows.lower) <= 2 * _MOST_WORK:
         return None
     cost = instance.cost[movers].astype(float)
-    return Dense(count, movers, matrix[movers], rows.lower, rows.is_equal, cost, ladders)
+    return Dense(count, movers, matrix[movers], rows.lower, rows.is_equal, cost, error_terms)

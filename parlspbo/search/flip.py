@@ -4,8 +4,7 @@ The loops may write to the flipped variable's own score. That is harmless: a fli
 it is set last.
 """
 
-from parlspbo.jit import inline, inner
-from parlspbo.presolve.instance import (
+from parlspbo.instance.instance import (
     BINARY,
     CLAUSE,
     OTHER,
@@ -14,6 +13,7 @@ from parlspbo.presolve.instance import (
     row_length,
     terms,
 )
+from parlspbo.jit import inline, inner
 from parlspbo.search.scores import (
     holds,
     mark_costly,

@@ -1,6 +1,6 @@
 """Tabu search over all single flips and pairs of flips of a dense instance.
 
-A miss of a row has a price: its ladder's, or one that rises while the row is broken and falls
+A miss of a row has a price: its error_term's, or one that rises while the row is broken and falls
 while it holds. Prices are floats, so a best assignment is only a proposal.
 """
 
@@ -18,7 +18,7 @@ _RISE, _FALL, _PRICE_RANGE = 1.05, 0.95, 1e4
 class Side(Record):
     price: float
     first_price: float
-    room: int  # what its ladder can make up for; 0 without one
+    room: int  # what its error_term can make up for; 0 without one
 
 
 class Pairs(Struct):
@@ -84,7 +84,7 @@ def _choose(state: Pairs) -> None:
 
 @inner
 def _settle(state: Pairs) -> None:
-    """Move the prices of the sides that no ladder prices, and keep a best assignment."""
+    """Move the prices of the sides that no error_term prices, and keep a best assignment."""
     total, broken = state.cost, 0
     for row in range(state.num_rows):
         side, miss = state.sides[2 * row + (state.excess[row] > 0)], abs(state.excess[row])
@@ -123,9 +123,9 @@ def _sides(dense: Dense) -> Table[Side]:
     price = scale / np.maximum(1, abs(dense.matrix).sum(axis=0))
     sides.price[SHORT::2], sides.price[OVER::2] = price, price * dense.is_equal
     sides.room[OVER::2] = np.where(dense.is_equal, 0, 2**63 - 1)
-    for ladder in dense.ladders:
-        at = 2 * ladder.row + ladder.side
-        sides.price[at], sides.room[at] = ladder.price, ladder.amounts.sum()
+    for error_term in dense.error_terms:
+        at = 2 * error_term.row + error_term.side
+        sides.price[at], sides.room[at] = error_term.price, error_term.amounts.sum()
     sides.first_price[:] = sides.price
     return sides
 

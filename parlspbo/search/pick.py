@@ -2,9 +2,9 @@
 
 import math
 
+from parlspbo.instance.instance import row_length, terms
 from parlspbo.jit import inline, inner
 from parlspbo.jit.random import below, uniform
-from parlspbo.presolve.instance import row_length, terms
 from parlspbo.search.scores import drop_candidate, holds, total_score
 from parlspbo.search.state import Search
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from parlspbo.instance.equalities import leads, mirrors
+from parlspbo.instance.instance import Instance, column, row_length
 from parlspbo.jit import F64, I8, I32, I64, U8, Struct, inline, inner, kernel
 from parlspbo.jit.random import Random, below, uniform
-from parlspbo.presolve.equalities import leads, mirrors
-from parlspbo.presolve.instance import Instance, column, row_length
 
 AT_LEAST, EXACTLY, MIRROR = 0, 1, 2
 _MOST_PUSH = 0.7

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance
 from parlspbo.jit import F64, I32, Struct, inline, kernel
-from parlspbo.presolve.instance import Instance
 
 _FIRST_EPOCH, _GROWTH = 20, 1.15
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.propagation import Propagator, assume, literals_of, restart
+from parlspbo.instance.reduction import FlatRows, Reduction, image_of, reduce_rows
+from parlspbo.instance.tidy import AT_LEAST
 from parlspbo.jit.layout import F64, I8
-from parlspbo.presolve.instance import Instance
-from parlspbo.presolve.propagation import Propagator, assume, literals_of, restart
-from parlspbo.presolve.reduction import FlatRows, Reduction, image_of, reduce_rows
-from parlspbo.presolve.tidy import AT_LEAST
 from parlspbo.search.relaxation import Relaxation
 
 

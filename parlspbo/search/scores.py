@@ -1,7 +1,7 @@
 """What a row adds to a score, and the three lists that follow from scores and values."""
 
+from parlspbo.instance.instance import terms
 from parlspbo.jit import inline, inner
-from parlspbo.presolve.instance import terms
 from parlspbo.search.state import Search, Variable
 
 

@@ -4,14 +4,16 @@ Scores are integers, so they cannot drift. A flip that changes a row's violation
 `weight * ceil(d / 2**shift)` there; the shift is 0 unless the row's coefficients run into millions.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from parlspbo.instance.instance import Instance
 from parlspbo.jit import F32, F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
 from parlspbo.jit.random import Random
-from parlspbo.parameters import Parameters
-from parlspbo.presolve.instance import Instance
+
+if TYPE_CHECKING:
+    from parlspbo.parameters.core import Parameters
 
 NO_COST = 2**63 - 1
 ROW_UNIT = 1 << 24  # what a scaled row's mean coefficient weighs at first
@@ -56,9 +58,6 @@ class Settings(Struct):
     polarity_in_repair: bool
     forget_above: float
     lookahead: int
-    chain_length: int
-    hottest: float
-    coldest: float
 
 
 class Search(Struct):
@@ -111,7 +110,7 @@ def _row_scales(mean: F64, scaled: bool) -> tuple[I64, I8]:
 
 
 def make_search(
-    instance: Instance, parameters: Parameters, seed: int, cost_unit: int = 1
+    instance: Instance, parameters: "Parameters", seed: int, cost_unit: int = 1
 ) -> Search:
     """Call `load` next. Unscaled, costs count in the user's units, as in the paper."""
     count, cost = instance.num_variables, instance.cost.astype(float)

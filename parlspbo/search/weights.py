@@ -1,7 +1,7 @@
 """Row weights, the objective's weight, and the ratio p between them."""
 
+from parlspbo.instance.instance import row_length, terms
 from parlspbo.jit import inline, inner
-from parlspbo.presolve.instance import row_length, terms
 from parlspbo.search.scores import coarse, enlist, enlist_all, holds, raise_score, recount
 from parlspbo.search.state import Search
 

@@ -1,0 +1,167 @@
+"""The processes of one search on this machine: starts them, watches them, and replaces them."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from parlspbo.exact.claims import Claims, Source
+from parlspbo.parallel import processes
+from parlspbo.parallel.processes import OUT_OF_MEMORY, Process
+from parlspbo.parallel.shared import Shared
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.shared_state import Phase
+from parlspbo.strategies.registry import STRATEGIES
+
+_SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
+_CHECK_PAUSE = 0.1
+_PARTING_SECONDS = 0.04
+_ASLEEP_SECONDS = 2.0
+_MOST_FAILURES = 3
+
+
+@dataclass(frozen=True)
+class Progress:
+    flips: int = 0
+    claims: Claims = field(default_factory=Claims)
+    seconds: float = 0.0  # since the first worker began
+    finished: bool = False
+    statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
+
+
+class Searchers(Protocol):
+    """Whatever searches for the coordinator: a group, or a cluster of them."""
+
+    def poll(self) -> Progress: ...
+
+    def news(self) -> list[Entry]:
+        """Records that were set since the last call."""
+
+    def withdraw(self, sources: Source) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class WorkerGroup:
+    def __init__(self, job: Job, notify: Callable[[str], None]) -> None:
+        self._shared_job, self._notify = Shared(job), notify
+        self.job: Job = self._shared_job.handle.open()
+        self.shared = self.job.shared
+        self._seen = self.shared.records.serial * 0
+        self._gpu, self._failures, self._fault_told = job.gpu, 0, False
+        self._checked, self._excused_until = time.monotonic(), 0.0
+        self._memory: dict[int, int] = {}  # by process, when it was first seen in an outside solver
+        self._processes: dict[int, Process] = {}
+        self._wants_service = job.parameters.sharing and not job.lone
+        for worker in range(job.workers):
+            self._start(worker)
+
+    def _start(self, worker: int) -> None:
+        shared = self.shared
+        shared.phase[worker] = shared.due[worker] = shared.calls.solver[worker] = 0
+        self._processes[worker] = processes.take()
+        self._processes[worker].send((self._shared_job.handle, worker, self._gpu))
+
+    def news(self) -> list[Entry]:
+        return self.shared.records.news(self._seen)
+
+    def withdraw(self, sources: Source) -> None:
+        self.shared.bounds.withdraw(sources)
+
+    def poll(self) -> Progress:
+        shared, now, workers = self.shared, time.monotonic(), self.job.workers
+        began = min((t for t in shared.began[:workers].tolist() if t), default=now)
+        if now - self._checked > _CHECK_PAUSE and not shared.stop[0]:
+            if now - self._checked > _ASLEEP_SECONDS:  # Ctrl-Z, or a slow callback: nobody hung
+                self._excused_until = now + 10 * _ASLEEP_SECONDS
+            self._checked = now
+            if self._wants_service and now - began > _SERVICE_DELAY:
+                self._wants_service = False
+                self._start(shared.service_id)
+            for worker, process in list(self._processes.items()):
+                self._look_after(worker, process, now)
+            if shared.device_fault[0] and not self._fault_told:
+                self._fall_back(shared.device_fault.tobytes().decode(errors="ignore").strip())
+        return Progress(
+            int(shared.flips.sum()),
+            shared.bounds.claims(),
+            max(0.0, now - began),
+            bool((shared.phase[:workers] == Phase.FINISHED).all()),
+            self._statistics(),
+        )
+
+    def _statistics(self) -> dict[str, float]:
+        shared = self.shared
+        found = {
+            "restarts": shared.restarts.sum().item(),
+            "ratio_changes": shared.ratio_changes.sum().item(),
+        }
+        used = zip(
+            STRATEGIES, shared.seconds.sum(0).tolist(), shared.wins.sum(0).tolist(), strict=False
+        )
+        for kind, seconds, wins in used:
+            if seconds:
+                found |= {f"{kind.name}_seconds": round(seconds, 3), f"{kind.name}_wins": wins}
+        return found
+
+    def _fall_back(self, cause: str) -> None:
+        self._gpu, self._fault_told = None, True
+        self._notify(f"the GPU service failed ({cause}); going on with the CPU")
+
+    def _outgrew_memory(self, pid: int) -> bool:
+        """By the worker's own word for its id: on Windows, what we started is only a launcher."""
+        import psutil
+
+        try:
+            used = psutil.Process(pid).memory_info().rss
+        except psutil.Error:
+            return False
+        return used - self._memory.setdefault(pid, used) > self.job.parameters.exact_memory * 2**30
+
+    def _look_after(self, worker: int, process: Process, now: float) -> None:
+        shared, code = self.shared, process.exit_code()
+        inside = Source(int(shared.calls.solver[worker]))
+        if shared.phase[worker] == Phase.FINISHED:
+            return
+        if code is not None:
+            cause = "died"
+        elif 0 < shared.due[worker] < now > self._excused_until:
+            cause = "hung"
+        elif inside and self._outgrew_memory(int(shared.pid[worker])):
+            cause = "took too much memory"
+        else:
+            return
+        process.reap()
+        if worker == shared.service_id and self._gpu is not None:
+            self._fall_back(f"it {cause}")
+        elif inside:
+            self._notify(f"{inside.titles[0]} {cause}; {shared.calls.blame(worker)}")
+        elif code in (1, OUT_OF_MEMORY):
+            self._failures += 1
+            if self._failures > _MOST_FAILURES * len(self._processes):
+                trouble = "running out of memory" if code == OUT_OF_MEMORY else "failing"
+                self._notify(f"workers keep {trouble}; stopping")
+                shared.phase[:] = Phase.FINISHED
+                return
+        self._start(worker)
+
+    def close(self) -> None:
+        """Processes that do not come back at once are killed; their results are on the slots."""
+        shared = self.shared
+        shared.stop[0] = 1
+        end, workers = time.monotonic() + _PARTING_SECONDS, list(self._processes)
+        while (shared.phase[workers] == Phase.WORKING).any() and time.monotonic() < end:
+            time.sleep(0.0005)
+        leaving = []
+        for worker, process in self._processes.items():
+            held_gpu = worker == shared.service_id and self.job.gpu is not None
+            if shared.phase[worker] != Phase.WORKING and not held_gpu:
+                processes.give_back(process)
+            else:
+                process.kill()
+                leaving.append(process)
+        for process in leaving:
+            process.reap()
+        self._processes.clear()
+        self._shared_job.close()

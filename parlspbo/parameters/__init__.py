@@ -1,0 +1,1 @@
+"""Private. Parameters, their table, presets and config files."""

@@ -1,0 +1,51 @@
+"""What one parameter is: its default, its limits, and what the tuner may try."""
+
+from dataclasses import dataclass
+from typing import Any
+
+Value = bool | int | float | str
+_TRUTH = {"true": True, "on": True, "yes": True, "1": True}
+_TRUTH |= {"false": False, "off": False, "no": False, "0": False}
+
+
+@dataclass(frozen=True)
+class Spec:
+    default: Value
+    help: str
+    limits: tuple[Any, ...] = ()  # least and greatest, or the choices
+    tune: tuple[Any, ...] | None = None  # what the tuner tries; () for all of a switch or choice
+    log: bool = False
+    needs: str | None = None  # the switch without which it has no effect
+    name: str = ""
+    formerly: tuple[str, ...] = ()  # its names in earlier releases, the oldest first
+    is_retired: bool = False  # still accepted, and without effect
+
+    def allowed(self) -> str:
+        if isinstance(self.default, bool):
+            return "true or false"
+        if isinstance(self.default, str):
+            return ", ".join(self.limits)
+        kind = "a whole number" if isinstance(self.default, int) else "a number"
+        return f"{kind} from {self.limits[0]:g} to {self.limits[1]:g}"
+
+    def convert(self, given: Any) -> Value | None:
+        """`given`, or the text of it, as a value of this parameter; None if it is not one."""
+        text = str(given).strip().lower()
+        if isinstance(self.default, bool):
+            return _TRUTH.get(text)
+        if isinstance(self.default, str):
+            return text if text in self.limits else None
+        try:
+            number = float(text)
+        except ValueError:
+            return None
+        if not self.limits[0] <= number <= self.limits[1]:
+            return None
+        if isinstance(self.default, float):
+            return number
+        return int(number) if number.is_integer() else None
+
+
+def share(strategy: str, default: float, what: str, needs: str = "portfolio") -> Spec:
+    help = f"Share of time for {what}; 0 switches it off."
+    return Spec(default, help, (0, 100), (0.05, 10), True, needs, f"{strategy}_share")

@@ -1,0 +1,43 @@
+"""The solutions that workers, the service and the coordinator leave for each other."""
+
+import numpy as np
+
+from parlspbo.evaluate.backend import words_for
+from parlspbo.pool.slots import Entry, SolutionSlots
+
+_OFFERS = 4
+OFFSPRING = 4
+
+
+class SharedSolutions:
+    """Workers write under their numbers; the service and the coordinator have the next two."""
+
+    def __init__(self, count: int, workers: int, pool_size: int) -> None:
+        self.service_id, self.coordinator_id, self.writers = workers, workers + 1, workers + 2
+        words = words_for(count)
+        # Written by each:
+        self.records = SolutionSlots(2 * self.writers, words)  # its best, and the one before
+        self.offers = SolutionSlots(_OFFERS * self.writers, words)  # for the pool
+        # Written by the service:
+        self.members = SolutionSlots(pool_size, words)
+        self.offspring = SolutionSlots(OFFSPRING, words)
+        self.polarity = np.ones(count, np.float32)
+        self.device_fault = np.zeros(200, np.uint8)
+
+    def record(self, writer: int, entry: Entry) -> None:
+        """Keep an entry if it is the best that the writer has had."""
+        slots = self.records
+        last = 2 * writer + int(slots.serial[2 * writer + 1] > slots.serial[2 * writer])
+        if not slots.serial[last] or entry.key < (slots.violated[last], slots.cost[last]):
+            slots.push(entry, writer, 2)
+
+    def submit(self, writer: int, entry: Entry) -> None:
+        self.record(writer, entry)
+        if not entry.violated:
+            self.offer(writer, entry)
+
+    def offer(self, writer: int, entry: Entry) -> None:
+        self.offers.push(entry, writer, _OFFERS)
+
+    def best_cost(self) -> int:
+        return int(self.records.costs().min())

@@ -1,0 +1,74 @@
+"""Slots for solutions in shared memory: plain arrays, each entry with one writer.
+
+Nothing is locked. A reader copies a slot and checks its sum, so it skips one that is half written,
+whether its writer is still busy or died.
+"""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.evaluate.backend import unpack
+from parlspbo.jit.layout import I8, I64
+from parlspbo.search.state import NO_COST
+
+
+@dataclass(frozen=True)
+class Entry:
+    cost: int
+    violated: int  # rows; 0 for a solution
+    packed: I64
+
+    @property
+    def key(self) -> tuple[int, int]:
+        return self.violated, self.cost
+
+    def bits(self, count: int) -> I8:
+        return unpack(self.packed, count)
+
+
+def _seal(entry: Entry) -> int:
+    return zlib.crc32(entry.packed.data, zlib.crc32(repr(entry.key).encode()))
+
+
+class SolutionSlots:
+    def __init__(self, slots: int, words: int) -> None:
+        self.serial, self.cost, self.violated, self.seal = (
+            np.zeros(slots, np.int64) for _ in range(4)
+        )
+        self.packed = np.zeros((slots, words), np.int64)
+
+    def put(self, slot: int, entry: Entry, serial: int) -> None:
+        self.serial[slot] = 0
+        self.packed[slot] = entry.packed
+        self.cost[slot], self.violated[slot] = entry.cost, entry.violated
+        self.seal[slot] = _seal(entry)
+        self.serial[slot] = serial
+
+    def push(self, entry: Entry, writer: int = 0, depth: int | None = None) -> None:
+        """Overwrite the oldest of the `depth` slots that belong to a writer."""
+        depth = depth or len(self.serial)
+        own = self.serial[writer * depth : (writer + 1) * depth]
+        self.put(writer * depth + int(own.argmin()), entry, int(own.max()) + 1)
+
+    def get(self, slot: int) -> Entry | None:
+        entry = Entry(int(self.cost[slot]), int(self.violated[slot]), self.packed[slot].copy())
+        return entry if self.serial[slot] and self.seal[slot] == _seal(entry) else None
+
+    def news(self, seen: I64) -> list[Entry]:
+        """What changed since `seen`, which is brought up to date."""
+        serial = self.serial.copy()
+        found = [self.get(slot) for slot in np.flatnonzero(serial != seen).tolist()]
+        seen[:] = serial
+        return [entry for entry in found if entry]
+
+    def best(self) -> Entry | None:
+        for slot in np.lexsort((self.cost, self.violated, self.serial == 0))[:4].tolist():
+            if entry := self.get(slot):
+                return entry
+        return None
+
+    def costs(self) -> I64:
+        """NO_COST for a slot without a solution."""
+        return np.where((self.serial > 0) & (self.violated == 0), self.cost, NO_COST)

@@ -1,0 +1,162 @@
+"""What all strategies of one worker share: the job, a clock, a flip budget and the shared."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.evaluate.backend import pack
+from parlspbo.exact.claims import Source
+from parlspbo.instance.instance import is_feasible
+from parlspbo.instance.propagation import Propagator, make_propagator
+from parlspbo.jit.layout import I8
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.job import Job
+from parlspbo.search.relaxation import Relaxation
+from parlspbo.search.state import NO_COST
+
+TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
+UNLIMITED = 1 << 60
+_IMPORT_SECONDS, _LOADING_SECONDS = 2, 5e-6  # of an outside solver; the latter for each nonzero
+
+
+class Context:
+    def __init__(self, job: Job, worker: int) -> None:
+        self.job, self.worker = job, worker
+        self.instance, self.shared, self.parameters = job.instance, job.shared, job.parameters
+        # A replaced worker must not walk the path of the one before it.
+        self.random = np.random.default_rng([job.seed, worker, int(job.shared.flips[worker])])
+        self.between_slices: Callable[[], None] = lambda: None
+        self.improvements = 0  # of the best of all workers, made here
+        self.saved = 0  # by those among them that followed a solution
+        self._born, self._nominal = time.monotonic(), 0.0
+        self._seen_offspring = np.zeros_like(job.shared.offspring.serial)
+        self._latest: Entry | None = None  # the last one here that equalled the best
+        self._relaxation: Relaxation | None = None
+        self._dearest = int(job.instance.cost.sum())
+        self._quota = UNLIMITED
+        if job.max_flips is not None:
+            self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - worker) // job.workers)
+
+    @property
+    def is_alone(self) -> bool:
+        return self.job.workers == 1
+
+    @property
+    def is_steady(self) -> bool:
+        """Even workers never stop flipping. Odd ones explore, and own the outside solvers."""
+        return self.worker % 2 == 0
+
+    @property
+    def explores(self) -> bool:
+        """A lone worker has both roles."""
+        return not self.is_steady or self.is_alone
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return make_propagator(self.instance)
+
+    @property
+    def relaxation(self) -> Relaxation:
+        self._relaxation = self._relaxation or Relaxation(self.instance)
+        return self._relaxation
+
+    @property
+    def has_relaxation(self) -> bool:
+        return self._relaxation is not None
+
+    def gap(self) -> float:
+        """Between the best cost and the bound, from 0 to 1.
+
+        It is held against the user's zero, or an end of the range of costs if that is nearer.
+        """
+        best, bound = self.shared.best_cost(), self.shared.best_bound()
+        if best == NO_COST:
+            return 1.0
+        from_zero = max(abs(best - self.job.zero), abs(bound - self.job.zero))
+        return min(1.0, (best - bound) / max(1, min(best, self._dearest - bound, from_zero)))
+
+    def draw_seed(self) -> int:
+        return int(self.random.integers(2**31 - 1))
+
+    def now(self) -> float:
+        return self._nominal if self.job.repeatable else time.monotonic() - self._born
+
+    def seconds_left(self) -> float:
+        return math.inf if self.job.repeatable else self.job.deadline - time.monotonic()
+
+    def flips_left(self) -> int:
+        return self._quota - int(self.shared.flips[self.worker])
+
+    def charge(self, ticks: float, flips: int = 0) -> None:
+        self._nominal += ticks / TICKS_A_SECOND
+        self.shared.flips[self.worker] += flips
+
+    def is_over(self) -> bool:
+        shared = self.shared
+        if shared.stop[0] or self.flips_left() <= 0:
+            return True
+        best = shared.best_cost()
+        return best <= max(self.job.target, shared.bounds.claims().bound(best))
+
+    def best_bits(self) -> I8 | None:
+        """The best solution of all workers."""
+        best = self.shared.records.best()
+        if best and self._latest and self._latest.key == best.key:
+            best = self._latest
+        return best.bits(self.instance.num_variables) if best and not best.violated else None
+
+    def closest_bits(self) -> I8 | None:
+        """The best solution, or without one the assignment that breaks the fewest rows."""
+        best = self.shared.records.best()
+        return best.bits(self.instance.num_variables) if best else None
+
+    def fresh_offspring(self) -> I8 | None:
+        """One that the service has bred since the last call."""
+        fresh = self.shared.offspring.news(self._seen_offspring)
+        return (
+            fresh[self.random.integers(len(fresh))].bits(self.instance.num_variables)
+            if fresh
+            else None
+        )
+
+    def submit(self, bits: I8, cost: int, violated: int = 0) -> None:
+        known = self.shared.records.best()
+        self.improvements += (
+            not known or violated < known.violated or (not violated and cost < known.cost)
+        )
+        if known and not known.violated + violated:
+            self.saved += max(0, known.cost - cost)
+        entry = Entry(cost, violated, pack(bits))
+        if known and entry.key == known.key:
+            self._latest = entry
+        self.shared.submit(self.worker, entry)
+
+    def submit_checked(self, bits: I8) -> None:
+        if is_feasible(self.instance, bits):
+            self.submit(bits, self.instance.cost_of(bits))
+
+    def prove(self, bound: int, sources: Source) -> None:
+        """`bound` holds for the whole instance, if the sources are right."""
+        self.shared.bounds.claim(self.worker, sources, NO_COST if bound > self._dearest else bound)
+
+    def trusts(self, source: Source) -> bool:
+        return source not in self.shared.bounds.claims().refuted(self.shared.best_cost())
+
+    def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
+        return self.shared.calls.allows(solver, nonzeros)
+
+    @contextmanager
+    def inside(self, solver: Source, seconds: float, nonzeros: int) -> Iterator[None]:
+        """Tells the coordinator whom to blame, and from when on, if this worker hangs or dies."""
+        shared = self.shared
+        loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.instance.nonzeros
+        shared.calls.nonzeros[self.worker], shared.calls.solver[self.worker] = nonzeros, solver
+        patience = 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
+        shared.due[self.worker] = time.monotonic() + patience + loading
+        yield
+        shared.due[self.worker] = shared.calls.solver[self.worker] = 0
+        self._nominal += seconds

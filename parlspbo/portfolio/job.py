@@ -1,0 +1,33 @@
+"""What every worker of one search is given."""
+
+import math
+from dataclasses import dataclass
+
+from parlspbo.instance.instance import Instance
+from parlspbo.jit.layout import I8
+from parlspbo.parameters.core import Parameters
+from parlspbo.portfolio.shared_state import SharedState
+
+
+@dataclass(kw_only=True)
+class Job:
+    instance: Instance
+    shared: SharedState
+    parameters: Parameters
+    workers: int = 1
+    seed: int = 0
+    repeatable: bool = False  # counted work stands in for every clock
+    deadline: float = math.inf  # on the monotonic clock
+    max_flips: int | None = None
+    target: int = -1
+    cost_unit: int = 1
+    assumptions: tuple[int, ...] = ()  # a literal for each worker
+    start: I8 | None = None
+    gpu: int | None = None
+    unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
+    zero: int = 0  # the cost at which the user's objective is 0
+
+    @property
+    def lone(self) -> bool:
+        """The only worker is its own service."""
+        return self.workers == 1 and (self.gpu is None or self.repeatable)

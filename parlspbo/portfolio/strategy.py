@@ -1,0 +1,43 @@
+"""What a strategy declares, and what the scheduler asks of it."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from parlspbo.parameters.spec import Spec
+from parlspbo.portfolio.context import Context
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How well a strategy suits this instance and this worker, and what it costs to start."""
+
+    weight: float = 1.0  # multiplies its share
+    delay: float = 0.0  # about the seconds that the others get before its first turn
+    opening: float = 0.0  # seconds that it then gets almost free, where it pays only after a while
+    fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
+    boost: float = 1.0  # on its share after a win; for those that win rarely and from scratch
+
+
+class Strategy:
+    """One is made in each worker that plans to run it. Leave costly set-up to the first turn."""
+
+    name: ClassVar[str]  # in statistics
+    share: ClassVar[Spec]  # the parameter that holds its share of time
+    specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
+    is_fallback: ClassVar[bool] = False  # always ready, never off, and alone without a portfolio
+    calls_solver: ClassVar[bool] = False  # so only for exploring workers, and not with --no-exact
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan | None:
+        """None where it does not suit."""
+        return Plan()
+
+    def is_ready(self) -> bool:
+        return True
+
+    def work(self, seconds: float) -> None:
+        """Take one turn of about this length, or longer if the work cannot be cut."""
+        raise NotImplementedError

@@ -1,0 +1,97 @@
+"""`solve` as Python programs call it."""
+
+import contextlib
+import operator
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from parlspbo.model.builder import Model, as_problem
+from parlspbo.model.expressions import Number
+from parlspbo.model.numbers import rational, show_briefly
+from parlspbo.model.problem import Problem
+from parlspbo.model.tolerance import as_tolerance
+from parlspbo.run import settings
+from parlspbo.run.assignments import Values
+from parlspbo.run.options import Options
+from parlspbo.run.result import Result
+from parlspbo.run.solve import Run
+from parlspbo.system import machine
+from parlspbo.system.errors import InputError
+
+
+@contextlib.contextmanager
+def _stopping_on_interrupt(run: Run) -> Iterator[None]:
+    previous = signal.getsignal(signal.SIGINT)
+    ours = threading.current_thread() is threading.main_thread() and callable(previous)
+    if ours:
+        signal.signal(signal.SIGINT, lambda *_: run.stop())
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, previous)
+
+
+def solve(
+    problem: Problem | Model,
+    time_limit: float = 60.0,
+    *,
+    workers: int | None = None,
+    seed: int = 0,
+    start: Values | None = None,
+    fixed: Mapping[Any, int] | None = None,
+    on_improvement: Callable[[Result], object] | None = None,
+    target: Number | None = None,
+    max_flips: int | None = None,
+    preset: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    exact: bool = True,
+    device: str = "auto",
+    cluster: Any = None,
+    verbose: bool = False,
+    tolerance: Number = 1e-6,
+) -> Result:
+    """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
+
+    `start` may be partial or infeasible. `fixed` holds variables at values. `on_improvement` gets
+    each better result, in the calling thread, and stops the search by returning True.
+    """
+    began = time.monotonic()
+    usual = machine.usable_cores() if cluster is None else machine.MOST_WORKERS
+    workers = usual if workers is None else operator.index(workers)
+    if not time_limit >= 0 or workers < 1 or seed < 0 or (max_flips or 0) < 0:
+        raise InputError("workers must be 1 or more; time_limit, seed and max_flips 0 or more")
+
+    def say(text: str) -> None:
+        if verbose:
+            print(text, file=sys.stderr, flush=True)
+
+    def improved(result: Result) -> bool:
+        if verbose and result.exact_objective is not None:
+            say(f"{result.wall_seconds:8.2f} s  {show_briefly(result.exact_objective)}")
+        return on_improvement is not None and bool(on_improvement(result))
+
+    changes = {**(parameters or {}), **({} if exact else {"exact": False})}
+    options = Options(
+        parameters=settings.resolve(preset, config, changes),
+        time_limit=float(time_limit),
+        workers=workers,
+        seed=operator.index(seed),
+        max_flips=max_flips,
+        target=None if target is None else rational(target),
+        tolerance=as_tolerance(tolerance),
+        start=start,
+        fixed=fixed,
+        device=device,
+        cluster=cluster,
+        on_improvement=improved,
+        on_note=say,
+    )
+    with _stopping_on_interrupt(run := Run(options, began)):
+        return run.execute(lambda: as_problem(problem))

@@ -1,0 +1,118 @@
+"""Runs one search: starts it, checks what it finds, weighs its claims, and ends it on time."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from parlspbo.evaluate.backend import pack
+from parlspbo.exact.claims import Source
+from parlspbo.instance.instance import is_feasible
+from parlspbo.parallel.worker_group import Searchers, WorkerGroup
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.job import Job
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.run.preparation import Preparation
+from parlspbo.run.result import Status
+from parlspbo.search.state import NO_COST
+
+_LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
+_CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
+
+
+class Coordinator:
+    def __init__(
+        self, incumbent: Incumbent, options: Options, preparation: Preparation, job: Job
+    ) -> None:
+        self._incumbent, self._options, self._preparation = incumbent, options, preparation
+        self._job = job
+        self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
+        self._withdrawn = Source(0)
+
+    def search(self) -> None:
+        incumbent, count = self._incumbent, self._job.instance.num_variables
+        incumbent.take_presolved_bound(self._preparation.reduction.offset)
+        if not self._job.instance.num_rows:
+            incumbent.offer(self._preparation.values(np.zeros(count, np.int8)))
+        if not self._job.instance.num_rows or incumbent.is_done:
+            return
+        incumbent.clock.begin("starting the workers")
+        searchers = self._start()
+        try:
+            self._watch(searchers)
+            self._collect(searchers)  # before closing, which may outlast a caller's patience
+        finally:
+            searchers.close()
+        incumbent.progress = searchers.poll()
+        self._collect(searchers)
+        if not incumbent.best and self._ran_out_early():
+            incumbent.note(incumbent.clock.account())
+        if not incumbent.best and len(self._closest.packed):
+            incumbent.explain(self._preparation.values(self._closest.bits(count)))
+
+    def _start(self) -> Searchers:
+        job, options, preparation = self._job, self._options, self._preparation
+        if job.start is not None and is_feasible(job.instance, job.start):
+            entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
+            job.shared.submit(job.shared.coordinator_id, entry)
+        if options.cluster is not None:
+            from parlspbo.parallel.cluster import ClusterSearch
+
+            return ClusterSearch(options.cluster, job, options.device, self._incumbent.note)
+        group = WorkerGroup(job, self._incumbent.note)
+        # Only the shared copy of the instance need stay in memory.
+        self._job = group.job
+        preparation.reduction = replace(preparation.reduction, instance=group.job.instance)
+        return group
+
+    def _ran_out_early(self) -> bool:
+        incumbent, progress = self._incumbent, self._incumbent.progress
+        is_late = incumbent.clock.is_late and not incumbent.verdict
+        return is_late and (progress.seconds < 4 * _LEAST_SEARCH or not progress.flips)
+
+    def _watch(self, searchers: Searchers) -> None:
+        incumbent, clock = self._incumbent, self._incumbent.clock
+        began = next_check = time.monotonic()
+        while not incumbent.is_done:
+            progress = incumbent.progress = searchers.poll()
+            is_starting = progress.seconds < min(_LEAST_SEARCH, clock.limit / 2)
+            now = time.monotonic()
+            if progress.finished or now >= clock.deadline + _STARTING_GRACE * is_starting:
+                return
+            if now >= next_check:
+                busy = time.thread_time()
+                self._collect(searchers)
+                affordable = (time.thread_time() - busy) / _CHECK_SHARE
+                next_check = now + min(1.0, affordable, (now - began) / 4)
+            pause = min(0.025, 0.001 + (now - began) / 10, clock.deadline - time.monotonic())
+            time.sleep(max(0.001, pause))
+
+    def _collect(self, searchers: Searchers) -> None:
+        incumbent, count = self._incumbent, self._job.instance.num_variables
+        for entry in sorted(searchers.news(), key=lambda entry: entry.key):
+            if entry.violated and entry.key < self._closest.key:
+                self._closest, incumbent.num_violated = entry, entry.violated
+            if not entry.violated and entry.key < self._checked.key:
+                if incumbent.offer(self._preparation.values(entry.bits(count))) is None:
+                    incumbent.note("a worker's solution failed the exact check, and was dropped")
+                else:
+                    self._checked = entry
+        incumbent.take_presolved_bound(self._preparation.reduction.offset)
+        if incumbent.trusts_presolve:
+            self._weigh_claims(searchers)
+
+    def _weigh_claims(self, searchers: Searchers) -> None:
+        incumbent, reduction = self._incumbent, self._preparation.reduction
+        claims, cost = incumbent.progress.claims, NO_COST
+        if incumbent.best:
+            cost = min(NO_COST - 1, reduction.inner_cost(incumbent.best[0]))
+        fresh = claims.refuted(cost) & ~self._withdrawn
+        self._withdrawn |= fresh
+        searchers.withdraw(fresh)
+        for title in fresh.titles:
+            incumbent.note(f"a checked solution contradicts {title}; its claims no longer count")
+        if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
+            incumbent.bound = reduction.outer_cost(bound)
+        else:
+            incumbent.verdict = Status.UNSATISFIABLE

@@ -1,0 +1,118 @@
+"""The best solution so far, in the user's terms. Nothing enters unchecked."""
+
+from typing import Any
+
+from parlspbo.jit.layout import I64
+from parlspbo.model.check import Checker
+from parlspbo.model.numbers import plain
+from parlspbo.model.problem import Objective
+from parlspbo.model.unused import UsedPart
+from parlspbo.parallel.worker_group import Progress
+from parlspbo.run.clock import Clock
+from parlspbo.run.options import Options
+from parlspbo.run.result import Improvement, Result, Status
+
+_ROWS_NAMED = 10
+
+
+class Incumbent:
+    def __init__(self, part: UsedPart, options: Options, clock: Clock) -> None:
+        self.problem, self.clock, self._options = part.problem, clock, options
+        self._part, self._checker = part, Checker(part.problem, options.tolerance)
+        self.target = None  # as a cost
+        if options.target is not None and self.problem.objective:
+            self.target = self.problem.objective.cost(options.target)
+        self.trusts_presolve = True  # and so any bound, since all are of the presolved instance
+        self.best: tuple[int, I64] | None = None  # one field, so another thread sees a true pair
+        self.bound: int | None = None
+        self.verdict: Status | None = None  # UNSATISFIABLE or UNSUPPORTED
+        self.progress = Progress()
+        self.num_violated: int | None = None
+        self._violated: tuple[str, ...] = ()
+        self._trace: list[Improvement] = []
+        self._notes: list[str] = []
+
+    def note(self, text: str) -> None:
+        if text not in self._notes[-1:]:
+            self._notes.append(text)
+            self._options.on_note(text)
+
+    def offer(self, values: I64) -> bool | None:
+        """Whether the assignment is a better solution; None if it is no solution."""
+        if (cost := self._checker.cost(values)) is None:
+            return None
+        if self.best and cost >= self.best[0]:
+            return False
+        if self.bound is not None and cost < self.bound:  # the run will find whose it was
+            self.bound = None
+        self.best = cost, values
+        value = plain((self.problem.objective or Objective()).value(cost))
+        self._trace.append(Improvement(self.clock.elapsed, value))
+        self.clock.kept_back = self._options.closing_seconds(self._part.whole)
+        if self._options.on_improvement(self.result()) is True:
+            self.clock.is_stopped = True
+        return True
+
+    def _withdraw_presolve(self) -> None:
+        if self.trusts_presolve:
+            self.note("a checked solution contradicts presolve; no bound counts in this run")
+        self.trusts_presolve, self.bound = False, None
+
+    def take_presolved_bound(self, bound: int) -> None:
+        if self.best and self.best[0] < bound:
+            self._withdraw_presolve()
+        elif self.bound is None:
+            self.bound = bound
+
+    def refute(self, label: str | None) -> None:
+        """Presolve has found that there is no solution, perhaps by the row with this label."""
+        if self.best:
+            self._withdraw_presolve()
+            return
+        self.verdict = Status.UNSATISFIABLE
+        if label:
+            self.note(f"{label} can never hold")
+
+    def note_tolerance(self) -> None:
+        if self.best and (remark := self._checker.tolerated(self.best[1])):
+            self.note(remark)
+
+    def explain(self, closest: I64) -> None:
+        self.num_violated, found = self._checker.violations(closest, _ROWS_NAMED)
+        self._violated = tuple(map(str, found))
+
+    @property
+    def is_optimal(self) -> bool:
+        if not self.best or not self.problem.objective:
+            return bool(self.best)
+        return self.bound is not None and self.best[0] <= self.bound
+
+    @property
+    def is_done(self) -> bool:
+        reached = self.best is not None and self.target is not None and self.best[0] <= self.target
+        return self.clock.is_stopped or reached or self.is_optimal or bool(self.verdict)
+
+    def result(self) -> Result:
+        best, progress, objective = self.best, self.progress, self.problem.objective
+        fields: dict[str, Any] = {"status": self.verdict or Status.UNKNOWN}
+        if best:
+            proved = objective and self.bound is not None and best[0] <= self.bound
+            fields = {
+                "status": Status.OPTIMUM if proved else Status.SATISFIABLE,
+                "x": self._part.restore(best[1]),
+            }
+            if objective:
+                fields |= {"exact_objective": objective.value(best[0]), "trace": tuple(self._trace)}
+        else:
+            fields |= {"num_violated": self.num_violated, "violated": self._violated}
+        if objective and self.bound is not None and not self.verdict:
+            fields["exact_bound"] = objective.value(self.bound)
+        return Result(
+            self._part.whole,
+            flips=progress.flips,
+            search_seconds=progress.seconds,
+            wall_seconds=self.clock.elapsed,
+            statistics=dict(progress.statistics),
+            notes=tuple(self._notes),
+            **fields,
+        )

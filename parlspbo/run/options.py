@@ -1,0 +1,37 @@
+"""What a caller can ask of a solve."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from parlspbo.model.numbers import Rational
+from parlspbo.model.problem import Problem
+from parlspbo.model.tolerance import DEFAULT
+from parlspbo.parameters.core import Parameters
+from parlspbo.run.assignments import Values
+from parlspbo.run.result import Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    parameters: Parameters = field(default_factory=Parameters)
+    time_limit: float = 60.0
+    workers: int = 1  # with a cluster, the most for each island
+    seed: int = 0
+    max_flips: int | None = None
+    target: Rational | None = None
+    tolerance: Rational = DEFAULT
+    start: Values | None = None
+    fixed: Mapping[Any, int] | None = None
+    device: str = "cpu"
+    cluster: Any = None  # a Dask client or address
+    owns_process: bool = False  # as our commands do, which may quieten libraries
+    closing_seconds: Callable[[Problem], float] = lambda _: 0.0  # to hand a problem's solution over
+    on_problem: Callable[[Problem], None] = lambda _: None  # once it is read and all is ready
+    on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
+    on_note: Callable[[str], None] = lambda _: None
+
+    @property
+    def repeatable(self) -> bool:
+        """Such a run may not depend on the clock."""
+        return self.workers == 1 and self.max_flips is not None and self.cluster is None

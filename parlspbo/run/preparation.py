@@ -1,0 +1,90 @@
+"""From the user's problem to the workers' job, and from their bits back to the user's values."""
+
+import math
+import time
+
+import numpy as np
+
+from parlspbo.formats.solution import Assignment
+from parlspbo.instance.linearise import linearise
+from parlspbo.instance.normalise import normalise
+from parlspbo.instance.propagation import UNSET
+from parlspbo.instance.reduction import Infeasible, Reduction
+from parlspbo.jit.layout import I8, I64
+from parlspbo.model.tolerance import widened
+from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.presolve.passes import presolve, unmerged
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.search.starts import closest_assignment, completed, draw_assumptions
+from parlspbo.search.state import NO_COST
+
+_PRESOLVE_SHARE = 0.06  # of the time limit
+_CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
+
+
+class Preparation:
+    reduction: Reduction  # once there is a job
+
+    def __init__(self, incumbent: Incumbent, options: Options) -> None:
+        self._incumbent, self._options = incumbent, options
+        self.problem = widened(incumbent.problem, options.tolerance)
+
+    def values(self, bits: I8) -> I64:
+        return self._encoding.decode(self.reduction.expand(bits))
+
+    def job(self, start: Assignment | None, gpu: int | None) -> Job:
+        """Raises Unsupported or Infeasible."""
+        incumbent, options = self._incumbent, self._options
+        linear = linearise(self.problem)
+        self._encoding, self.reduction = linear.encoding, normalise(self.problem, linear)
+        del linear
+        first, bits = self.reduction, self._completed(start) if start else None
+        incumbent.clock.begin("presolving")
+        try:
+            reduction, assumptions = self._presolved()
+            loose = unmerged(first, reduction) if options.parameters.presolve else None
+        except Infeasible:
+            incumbent.explain(self.values(closest_assignment(first.instance)))
+            raise
+        self.reduction, instance, target = reduction, reduction.instance, incumbent.target
+        writers = options.workers if options.cluster is None else 1
+        return Job(
+            instance=instance,
+            shared=SharedState(instance.num_variables, writers, options.parameters.pool_size),
+            parameters=options.parameters,
+            workers=options.workers,
+            seed=options.seed,
+            repeatable=options.repeatable,
+            deadline=incumbent.clock.deadline,
+            max_flips=options.max_flips,
+            target=-1 if target is None else min(NO_COST - 1, reduction.inner_cost(target)),
+            cost_unit=reduction.unit,
+            assumptions=assumptions,
+            start=None if bits is None else reduction.project(bits),
+            gpu=gpu,
+            unmerged=loose,
+            zero=reduction.inner_cost(0),
+        )
+
+    def _completed(self, start: Assignment) -> I8:
+        """The start with all its helper variables, which may well make it a solution."""
+        reduction, encoding = self.reduction, self._encoding
+        partial = np.full(len(reduction.image), UNSET, np.int8)
+        partial[: encoding.num_bits] = encoding.encode(start.values, start.known)
+        bits = completed(reduction.instance, reduction.project(partial))
+        self._incumbent.offer(self.values(bits))
+        return reduction.expand(bits)
+
+    def _presolved(self) -> tuple[Reduction, tuple[int, ...]]:
+        options, left = self._options, self._incumbent.clock.deadline - time.monotonic()
+        seconds = min(_PRESOLVE_SHARE * options.time_limit, left / 2)
+        reduction = presolve(
+            self.reduction, options.parameters, math.inf if options.repeatable else seconds
+        )
+        if options.cluster is not None:
+            return draw_assumptions(reduction, _CLUSTER_ASSUMPTIONS, options.seed)
+        if options.parameters.assume:
+            return draw_assumptions(reduction, options.workers, options.seed)
+        return reduction, ()

@@ -1,0 +1,87 @@
+"""What a solve returns; `Result`, `Status` and `Improvement` are exported."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model.numbers import Rational, plain
+from parlspbo.model.problem import Problem
+
+
+class Status(StrEnum):
+    OPTIMUM = "OPTIMUM FOUND"
+    SATISFIABLE = "SATISFIABLE"
+    UNSATISFIABLE = "UNSATISFIABLE"
+    UNKNOWN = "UNKNOWN"
+    UNSUPPORTED = "UNSUPPORTED"
+
+
+class Improvement(NamedTuple):
+    seconds: float
+    objective: int | float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The best solution of a solve, checked exactly. `result[x]` takes a variable or a name."""
+
+    _problem: Problem
+    status: Status = Status.UNKNOWN
+    x: NDArray[np.int64] | None = None  # in the order of the problem's variables
+    exact_objective: Rational | None = None
+    exact_bound: Rational | None = None
+    trace: tuple[Improvement, ...] = ()
+    flips: int = 0
+    search_seconds: float = 0.0
+    wall_seconds: float = 0.0
+    statistics: dict[str, float] = field(default_factory=dict)
+    num_violated: int | None = None  # with no solution: in the closest assignment
+    violated: tuple[str, ...] = ()  # the first of those rows, each with its amount
+    notes: tuple[str, ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return self.x is not None
+
+    @property
+    def objective(self) -> int | float | None:
+        return None if self.exact_objective is None else plain(self.exact_objective)
+
+    @property
+    def bound(self) -> int | float | None:
+        """No solution is better than this."""
+        return None if self.exact_bound is None else plain(self.exact_bound)
+
+    @property
+    def gap(self) -> float | None:
+        """The distance from objective to bound, over the larger of them in size."""
+        if self.exact_objective is None or self.exact_bound is None:
+            return None
+        value, bound = Fraction(self.exact_objective), Fraction(self.exact_bound)
+        return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
+
+    @cached_property
+    def values(self) -> dict[str, int]:
+        """By name; empty with no solution."""
+        return (
+            {} if self.x is None else dict(zip(self._problem.names, self.x.tolist(), strict=True))
+        )
+
+    def __getitem__(self, key: Any) -> Any:
+        if self.x is None:
+            raise LookupError(f"there is no solution to read: the status is {self.status}")
+        if isinstance(key, str):
+            return int(self.x[self._problem.index[key]])
+        if isinstance(key, list | tuple | np.ndarray):
+            return [self[each] for each in key]
+        return key._evaluate(self.__getitem__)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.status}, objective {self.objective}, after {self.wall_seconds:.2f} s>"
+        )

@@ -1,0 +1,1 @@
+"""Private. One file a strategy; `registry` lists them."""

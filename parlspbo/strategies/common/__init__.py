@@ -1,0 +1,1 @@
+"""Private. What several strategies are built from."""

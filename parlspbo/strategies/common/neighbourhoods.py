@@ -1,0 +1,103 @@
+"""Ways to fix most variables. Each takes a size in (0, 1] and gives values, UNSET where free."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from parlspbo.instance.propagation import UNSET
+from parlspbo.jit.layout import I8
+from parlspbo.portfolio.context import Context
+from parlspbo.search import reshape
+from parlspbo.search.spread import nearest
+from parlspbo.search.state import NO_COST
+
+Chooser = Callable[[Context, Any, float], I8]
+_FRACTIONAL = 1e-3
+
+
+def _freeing(best: I8, free: np.ndarray) -> I8:
+    values = best.copy()
+    values[free] = UNSET
+    return values
+
+
+def _costly_variable(context: Context, best: I8) -> int:
+    costly = np.flatnonzero(best * context.instance.cost)
+    return int(context.random.choice(costly if len(costly) else len(best)))
+
+
+def region(context: Context, best: I8, size: float) -> I8:
+    """Free what lies near one variable that costs."""
+    origin = _costly_variable(context, best)
+    return _freeing(
+        best, nearest(context.instance, origin, int(size * len(best)) + 2, context.random)
+    )
+
+
+def trouble(context: Context, closest: I8, size: float) -> I8:
+    """Free the variables of the rows that an assignment breaks, and what lies near them."""
+    instance = context.instance
+    true = closest[instance.literal >> 1] != instance.literal & 1
+    broken = np.add.reduceat(instance.coefficient * true, instance.row_start[:-1]) < instance.degree
+    origins = np.unique(instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1)
+    return _freeing(
+        closest, nearest(instance, origins, len(origins) + int(size * len(closest)), context.random)
+    )
+
+
+def choices(context: Context, best: I8, size: float) -> I8:
+    """Take back some choices, and leave open every alternative that the others allow.
+
+    A choice is a variable with the rarer value, among the costly or among the free of cost.
+    """
+    priced, chosen = context.instance.cost > 0, np.zeros(len(best), bool)
+    for kind in (priced, ~priced):
+        chosen[kind] = best[kind] == (2 * best[kind].sum() <= kind.sum())
+    if context.random.random() < 0.5:
+        order = nearest(
+            context.instance, _costly_variable(context, best), len(best), context.random
+        )
+    else:
+        order = context.random.permutation(len(best)).astype(np.int32)
+    order = order[chosen[order]]
+    return reshape.fix_in_order(
+        context.propagator, order[int(size * len(order)) + 2 :], best, 0
+    ).copy()
+
+
+def disputed(context: Context, best: I8, size: float) -> I8:
+    """Free what members of the pool disagree on, then a region if there is room."""
+    members, free = context.shared.members, np.zeros(len(best), bool)
+    costs = members.costs()
+    for slot in np.argsort(costs * context.random.uniform(1, 1.02, len(costs)))[:8].tolist():
+        if free.mean() < size and costs[slot] < NO_COST and (member := members.get(slot)):
+            free |= member.bits(len(best)) != best
+    return _freeing(region(context, best, max(0.0, size - free.mean())), free)
+
+
+def lp_guided(context: Context, best: I8, size: float) -> I8:
+    """Fix where the LP agrees with the solution, from its surest variables on."""
+    relaxation = context.relaxation
+    order, _ = reshape.by_certainty(relaxation, context.random, 0.7)
+    doubt = abs(relaxation.point - best)[order]
+    order = order[
+        np.argsort(
+            np.where(doubt > _FRACTIONAL, doubt * context.random.uniform(0.2, 1, len(best)), 0),
+            kind="stable",
+        )
+    ]
+    return _freeing(best, order[-int(size * len(best)) - 2 :])
+
+
+def lp_core(context: Context, best: I8 | None, size: float) -> I8:
+    """Round the LP from its surest variables on. The result need not hold any known solution."""
+    order, lean = reshape.by_certainty(context.relaxation, context.random, 0.2)
+    if best is not None:
+        order = order[best[order] == lean[order]]
+    return reshape.fix_in_order(context.propagator, order, lean, int(size * len(lean)) + 2).copy()
+
+
+def fractional_share(context: Context) -> float:
+    point = context.relaxation.point
+    return float((np.minimum(point, 1 - point) > _FRACTIONAL).sum() + 10) / len(point)

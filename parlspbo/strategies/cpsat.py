@@ -1,0 +1,45 @@
+"""CP-SAT on the whole problem."""
+
+from collections import deque
+
+from parlspbo.exact.claims import Source
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.strategy import Plan
+from parlspbo.strategies.common.whole import Whole
+
+_DELAY = 0.35
+_LP_FIRST_DELAY, _LP_FIRST_NONZEROS = 3, 5000  # on wide instances that are not tiny
+_OVERTIME = 7
+
+
+class WholeCpsat(Whole):
+    """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
+
+    name = "cpsat"
+    share = share(name, 2.5, "CP-SAT on the whole problem", "exact")
+    solver = Source.CPSAT
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        is_tall = context.instance.num_rows > context.instance.num_variables
+        first = ["clauses", "lp"] if is_tall else ["lp", "clauses"]
+        self._styles = deque([*first, "cores", "default"])
+        self._styles.rotate(-(context.worker // 2))
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan:
+        lp_first = context.instance.is_wide and context.instance.nonzeros > _LP_FIRST_NONZEROS
+        return Plan(delay=_LP_FIRST_DELAY if lp_first else _DELAY)
+
+    @property
+    def overtime(self) -> float:
+        """None on wide instances, where prices find solutions long before it does."""
+        return 1 if self.context.instance.is_wide else _OVERTIME
+
+    def work(self, seconds: float) -> None:
+        improvements = self.context.improvements
+        # With a hint, clause learning only circles the local optimum that it was given.
+        self.run(self._styles[0] != "clauses", style=self._styles[0])
+        if self.context.improvements == improvements:
+            self._styles.rotate(-1)

@@ -1,0 +1,1 @@
+"""Private. Errors, files and the machine: what every other package stands on."""

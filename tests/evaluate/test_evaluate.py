@@ -1,0 +1,227 @@
+import importlib.util
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from twins import COMMAND, cli, covering_spec, eventually, last, reduced, slacks
+
+from parlspbo.evaluate import gpu, selfcheck
+from parlspbo.evaluate.backend import Weighting, pack, unpack
+from parlspbo.evaluate.cpu import CpuBackend
+from parlspbo.instance.instance import make_instance
+from parlspbo.model.problem import offsets
+from parlspbo.parameters.core import Parameters
+from parlspbo.pool.service import Service
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.shared_state import SharedState
+
+HOST_CUDA = str(Path(__file__).parent / "host_cuda")
+needs_compiler = pytest.mark.skipif(
+    sys.platform != "linux" or not shutil.which("g++"), reason="needs Linux and g++"
+)
+
+
+def odd_instance(seed):
+    """Sizes off every word boundary, empty rows, one row of everything, and sums near 2**63."""
+    random = np.random.default_rng(seed)
+    count = int(random.choice([1, 31, 65, 97]))
+    lengths = [count, 0, *np.minimum(count, random.integers(0, 7, random.integers(0, 45))), 0]
+    rows = []
+    for length in lengths:
+        top = random.choice([1, 9, 2**62 // max(1, length) * 2 - 1 if seed % 3 == 0 else 50])
+        sizes = -np.sort(-random.integers(top // 2 + 1, top, length, endpoint=True))
+        degree = (
+            int(random.integers(1, max(1, sizes.sum()), endpoint=True))
+            if random.random() < 0.7
+            else 1
+        )
+        rows.append(
+            (
+                2 * random.permutation(count)[:length] + random.integers(0, 2, length),
+                np.minimum(sizes, degree),
+                degree,
+            )
+        )
+    literal, coefficient, degree = zip(*rows, strict=True)
+    cost = random.integers(0, 2**62 // count if seed % 2 else 4, count)
+    start = offsets(lengths).astype(np.int32)
+    return make_instance(
+        cost,
+        start,
+        np.concatenate(literal).astype(np.int32),
+        np.concatenate(coefficient),
+        np.array(degree),
+    )
+
+
+def test_the_cpu_back_end_equals_plain_arithmetic():
+    for seed in range(12):
+        instance, random = odd_instance(seed), np.random.default_rng(seed)
+        weighting, count = (
+            Weighting.of(instance, random.integers(1, 9, instance.num_rows)),
+            instance.num_variables,
+        )
+        assert weighting.shift == 0 or seed % 3 == 0
+
+        def violation(bits, instance=instance, weighting=weighting):
+            pairs = zip(weighting.weight.tolist(), slacks(instance, bits), strict=True)
+            return sum(w * -(min(0, s) // 2**weighting.shift) for w, s in pairs)
+
+        backend, batch = (
+            CpuBackend(instance, 1, weighting),
+            random.integers(0, 2, (70, count), np.int8),
+        )
+        backend.load(np.array([pack(bits) for bits in batch]))
+        cost, violations = backend.measure()
+        assert cost.tolist() == (batch @ instance.cost).tolist()
+        assert violations.tolist() == list(map(violation, batch))
+        for c in (0, 69):
+            lowered = [
+                violation(batch[c]) - violation(batch[c] ^ unit)
+                for unit in np.eye(count, dtype=np.int8)
+            ]
+            assert backend.flip_scores()[c // 64, :, c % 64].tolist() == lowered
+            assert (
+                unpack(backend.extract(np.array([c], np.int32))[0], count).tolist()
+                == batch[c].tolist()
+            )
+
+
+def test_repair_rounds_lower_the_violation():
+    instance = reduced(covering_spec(0, 100, 200)).instance
+    backend = CpuBackend(instance, 1, Weighting.of(instance))
+    backend.load(
+        np.array(
+            [pack(bits) for bits in np.random.default_rng(0).integers(0, 2, (64, 100), np.int8)]
+        )
+    )
+    before = backend.measure()[1].sum()
+    for _ in range(8):
+        backend.repair()
+    assert backend.measure()[1].sum() < before / 5
+
+
+@pytest.fixture
+def host_cuda(monkeypatch):
+    real = {
+        name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] == "cupy"
+    }
+    monkeypatch.syspath_prepend(HOST_CUDA)
+    yield
+    for name in ("cupy", "cupy.launcher"):
+        sys.modules.pop(name, None)
+    sys.modules.update(real)
+
+
+@pytest.fixture(
+    params=[
+        pytest.param("host", marks=needs_compiler),
+        pytest.param("device", marks=pytest.mark.gpu),
+    ]
+)
+def device(request):
+    if request.param == "host":
+        request.getfixturevalue("host_cuda")
+    try:
+        return gpu.Gpu(0)
+    except gpu.NoGpu as cause:
+        pytest.skip(str(cause))
+
+
+def test_the_cuda_back_end_gives_the_same_integers(device):
+    for seed in range(24):
+        pair = selfcheck.both_backends(device, odd_instance(seed))
+        assert selfcheck.disagreements(*pair, size=(1, 33, 64, 130)[seed % 4], seed=seed) == []
+
+
+@needs_compiler
+def test_the_launcher_catches_wrong_arguments_and_overruns(host_cuda):
+    device = gpu.Gpu(0)
+    keys = device.zeros(4)
+    with pytest.raises(AssertionError, match="int32 for i64"):
+        device.launch("rank_keys", 4, device.upload(np.zeros(4, np.int32)), keys)
+    with pytest.raises(ValueError, match="longer"):
+        device.launch("rank_keys", 4, keys)
+    with pytest.raises(AssertionError, match="sanitizer"):
+        device.launch("rank_keys", 5, keys, keys)
+
+
+@pytest.mark.parametrize("architecture", [75, 80, 86, 89, 90, 100, 120])
+def test_nvrtc_compiles_every_kernel(architecture):
+    pytest.importorskip("cupy")
+    from cupy_backends.cuda.libs import nvrtc
+
+    program = nvrtc.createProgram(gpu.kernel_source(), "kernels.cu", (), ())
+    nvrtc.compileProgram(program, [f"-arch=sm_{architecture}"])
+    assert "warning" not in nvrtc.getProgramLog(program)
+    assert b"contest_rows" in nvrtc.getCUBIN(program)
+
+
+@needs_compiler
+@pytest.mark.parametrize(
+    ("fault", "stays"), [("memory:20000", True), ("error", False), ("wrong", False)]
+)
+def test_the_service_survives_device_faults(fault, stays, host_cuda, monkeypatch):
+    monkeypatch.setenv("HOST_CUDA_FAULT", fault)
+    instance, shared = reduced(covering_spec(1, 80, 100)).instance, SharedState(80, 1, 18)
+    for off in range(3):
+        bits = (np.arange(80) != off).astype(np.int8)
+        shared.submit(0, Entry(instance.cost_of(bits), 0, pack(bits)))
+    service = Service(instance, shared, Parameters(), 0, 0, lambda: 100.0)
+    service.batch = 512
+    for _ in range(6):
+        service.step()
+    assert service.pool.backend.name == ("cuda:0" if stays else "cpu")
+    assert bool(shared.device_fault[0]) != stays
+    assert service.most < 512 or not stays
+    assert service.pool.count >= 3
+    assert shared.offspring.serial.any()
+
+
+@needs_compiler
+@pytest.mark.parametrize("fault", ["", "die"])
+def test_a_whole_solve_through_the_cuda_back_end(fault, file, tmp_path):
+    problem, log, out = (
+        file(covering_spec(0, 200, 1200).opb()),
+        file("", "launches"),
+        tmp_path / "out",
+    )
+    environment = os.environ | {
+        "PYTHONPATH": HOST_CUDA,
+        "HOST_CUDA_FAULT": fault,
+        "HOST_CUDA_LOG": str(log),
+    }
+    command = [*COMMAND, "solve", problem, "-t", "inf", "-j", "1", "--no-exact", "--device", "cuda"]
+    with (
+        open(out, "w") as stream,
+        subprocess.Popen(command, stdout=stream, env=environment) as child,
+    ):
+        try:
+            eventually(lambda: "going on" in out.read_text() or log.read_text().count("breed") > 3)
+        finally:
+            child.send_signal(signal.SIGINT)
+    assert out.read_text().count("going on with the CPU") == bool(fault)
+    assert last(out.read_text(), "s") == "SATISFIABLE"
+    assert cli("verify", problem, out).returncode == 0
+
+
+@needs_compiler
+def test_doctor_fails_a_gpu_that_disagrees():
+    run = cli("doctor", env=os.environ | {"PYTHONPATH": HOST_CUDA, "HOST_CUDA_FAULT": "wrong"})
+    assert run.returncode == 1
+    assert "FAILED: flip scores" in run.stdout
+    assert "candidates/s" in run.stdout
+
+
+def test_asking_for_a_missing_gpu_says_what_is_missing(file):
+    run = cli("solve", file("1 x1 >= 1;"), "--device", "cuda:99")
+    assert run.returncode == 1
+    expected = (
+        ("driver is missing", "device") if importlib.util.find_spec("cupy") else ("pip install",)
+    )
+    assert any(part in run.stderr for part in expected)

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
+
+from parlspbo.exact import cpsat, highs, trust
+from parlspbo.exact.task import Answer, Task
+from parlspbo.instance.linearise import linearise
+from parlspbo.instance.normalise import normalise
+from parlspbo.parallel.worker import search
+from parlspbo.portfolio.context import Context
+from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common.lp import advance_relaxation
+from parlspbo.strategies.cpsat import WholeCpsat
+from parlspbo.strategies.highs import WholeHighs
+from parlspbo.strategies.lp_neighbourhood import LpNeighbourhood
+from parlspbo.strategies.neighbourhood import Neighbourhood
+
+
+def small_instances(count):
+    for seed in range(count):
+        spec = (
+            random_spec(seed, 9, 14, False, size=(6, 900)[seed % 2])
+            if seed % 3
+            else covering_spec(seed, 9, 14)
+        )
+        if (reduction := reduced(spec)) and reduction.instance.num_rows:
+            points = solutions(reduction.instance)
+            yield (
+                seed,
+                reduction.instance,
+                points,
+                int(min(points @ reduction.instance.cost, default=NO_COST)),
+            )
+
+
+@pytest.mark.parametrize(
+    ("whole", "options"),
+    [(WholeCpsat, {"style": "lp"}), (WholeCpsat, {"style": "cores"}), (WholeHighs, {})],
+)
+def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, options):
+    seen = []
+    for seed, instance, points, optimum in small_instances(1200):
+        context = Context(make_job(instance, seed), 0)
+        if len(points) and seed % 4:
+            context.submit_checked(points[seed % len(points)].copy())
+            advance_relaxation(context, 0.001)
+        assert context.shared.best_bound() <= optimum
+        whole(context).run(hinted=seed % 5 < 3, **options)
+        assert context.shared.best_cost() == optimum
+        assert context.shared.best_bound() == optimum
+        seen.append(optimum)
+    assert len(seen) >= 1000
+    assert 30 < seen.count(NO_COST) < 900
+
+
+def test_the_whole_portfolio_ends_with_the_right_proof():
+    for seed, instance, _, optimum in small_instances(25):
+        search(job := make_job(instance, seed), 0)
+        assert job.shared.best_cost() == job.shared.best_bound() == optimum
+
+
+def test_neighbourhoods_improve_but_prove_nothing():
+    instance = reduced(covering_spec(3, 150, 500)).instance
+    for kind in (Neighbourhood, LpNeighbourhood):
+        context = Context(make_job(instance), 0)
+        context.submit_checked(np.ones(150, np.int8))
+        strategy = kind(context)
+        for _ in range(4):
+            strategy.work(0.05)
+        assert context.shared.best_cost() < instance.cost.sum()
+        assert min(slacks(instance, context.best_bits())) >= 0
+        assert context.shared.best_bound() == context.relaxation.bound
+
+
+NEAR = 2**53
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"min: 1 x1 +2 x2 +4 x3;\n{NEAR} x1 +{NEAR + 1} x2 +{NEAR + 2} x3 >= {2 * NEAR + 2};",
+        f"min: {NEAR + 1} x1 +{NEAR} x2 +1 x3;\n1 x1 +1 x2 >= 1;\n1 x3 +1 x1 >= 1;",
+        "min: 9 x1 +1 x2 +1 x3;\n10000000 x1 -1 x2 -9999998 x3 -1 x4 >= 1;\n1 x2 +1 x3 >= 1;",
+    ],
+)
+def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
+    problem = parsed(text)
+    instance = normalise(problem, linearise(problem)).instance
+    task = Task(instance, None, None, 5.0, False, 0, lambda _: None, lambda: False)
+    assert highs.solve(task).bound == 0
+    optimum, is_safe = (solutions(instance) @ instance.cost).min(), trust.integers_are_safe
+    bound = cpsat.solve(task, "lp").bound
+    assert bound == optimum if is_safe(instance) else bound <= optimum
+    monkeypatch.setattr(
+        cpsat, "_solve", lambda t, *_: Answer(True, 0 if is_safe(t.instance) else 1)
+    )
+    assert cpsat.solve(task, "lp").bound == 0

@@ -1,0 +1,107 @@
+import itertools
+
+import numpy as np
+import pytest
+from twins import make_job, parsed, random_spec, reduced, slacks, solutions
+
+from parlspbo.instance.linearise import linearise
+from parlspbo.instance.normalise import normalise
+from parlspbo.parallel.worker import search
+from parlspbo.portfolio.context import Context
+from parlspbo.search.dense import as_dense
+from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common.whole import _Allowance
+from parlspbo.strategies.dive import Dive
+from parlspbo.strategies.pairs import PairSearch
+
+pytestmark = pytest.mark.kernels
+
+
+def instance_of(text):
+    problem = parsed(text)
+    return normalise(problem, linearise(problem)).instance
+
+
+def terms(coefficients, first):
+    return " ".join(f"{a:+} x{first + i}" for i, a in enumerate(coefficients))
+
+
+def split(seed, bits=(1, 2, 4, 8, 16, 32, 64), prices=None):
+    """Ten items, and two equalities whose errors are integers in the objective."""
+    matrix = np.random.default_rng(seed).integers(1, 60, (2, 10))
+    error_terms, costs = [*bits, *(-b for b in bits)], list(prices or bits) * 4
+    rows = [
+        f"{terms(row, 1)} {terms(error_terms, 11 + r * len(error_terms))} = {row.sum() // 2};"
+        for r, row in enumerate(matrix)
+    ]
+    return matrix, instance_of("\n".join([f"min: {terms(costs, 11)};", *rows]))
+
+
+def test_pairs_compute_encoded_errors_and_find_the_least():
+    for seed in range(8):
+        matrix, instance = split(seed)
+        dense, context = as_dense(instance), Context(make_job(instance, seed), 0)
+        assert (len(dense.movers), len(dense.error_terms)) == (10, 4)
+        PairSearch(context).work(0.02)
+        points = np.array(list(itertools.product((0, 1), repeat=10)))
+        errors = abs(points @ matrix.T - matrix.sum(axis=1) // 2).sum(axis=1)
+        assert context.shared.best_cost() == errors.min()
+        assert min(slacks(instance, context.best_bits())) >= 0
+
+
+@pytest.mark.parametrize(("bits", "prices"), [((1, 2, 8, 16), None), ((1, 2, 4), (1, 2, 3))])
+def test_bits_with_a_gap_or_a_discount_stay_in_the_search(bits, prices):
+    assert as_dense(split(0, bits, prices)[1]).error_terms == []
+
+
+def test_pairs_reach_the_optimum_under_hard_rows():
+    reached = []
+    for seed in range(60):
+        reduction = reduced(random_spec(seed, 10, 4, False, size=(50, 10**12)[seed % 2]))
+        if reduction and as_dense(instance := reduction.instance):
+            context = Context(make_job(instance, seed), 0)
+            PairSearch(context).work(0.01)
+            optimum = min(solutions(instance) @ instance.cost, default=NO_COST)
+            reached.append(context.shared.best_cost() == optimum)
+    assert len(reached) > 20
+    assert all(reached)
+
+
+def test_dives_factor_a_number():
+    pairs = list(itertools.product(range(7), repeat=2))
+    product = " ".join(f"+{2 ** (i + j)} x{1 + i} x{8 + j}" for i, j in pairs)
+    instance = instance_of(f"{product} = {83 * 109};")
+    context = Context(make_job(instance), 0)
+    Dive(context).work(0.5)
+    for _ in range(10):
+        Dive(context).work(0.1 * (context.best_bits() is None))
+    assert min(slacks(instance, context.best_bits())) >= 0
+
+
+def test_the_latest_of_equal_solutions_is_the_one_to_start_from():
+    context = Context(make_job(instance_of("min: 1 x1 +1 x2 +1 x3;\n1 x1 +1 x2 +1 x3 >= 1;")), 0)
+    for submitted, best in [("110", "110"), ("011", "011"), ("100", "100"), ("101", "100")]:
+        context.submit_checked(np.array(list(submitted), np.int8))
+        assert "".join(map(str, context.best_bits())) == best
+
+
+def test_an_exact_run_goes_on_only_while_it_is_needed():
+    context = Context(make_job(instance_of("min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;")), 0)
+    allowance = _Allowance(context, 1.0)
+
+    def is_spent_after(seconds):
+        context.charge(seconds * 1.2e8)
+        return allowance.is_spent()
+
+    assert not any(is_spent_after(1.5) for _ in range(3))
+    context.submit_checked(np.ones(2, np.int8))
+    assert [is_spent_after(s) for s in (0.1, 2.5, 1)] == [False, False, True]
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_lone_worker_with_a_flip_limit_repeats_on_dense_rows(exact):
+    def run():
+        search(job := make_job(split(3)[1], 5, 30_000, exact=exact), 0)
+        return job.shared.records.best().packed.tolist(), job.shared.seconds.tolist()
+
+    assert run() == run()

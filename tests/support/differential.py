@@ -1,0 +1,110 @@
+"""Holds every source of a bound or a refutation against brute force.
+
+Each source is called directly, since presolve or the search would settle so small a model first.
+A check takes a seed, fails an assertion on a false claim, and returns what it got to test.
+"""
+
+import math
+
+import hard_numbers
+import numpy as np
+from twins import least_cost, parsed, slacks, solutions
+
+from parlspbo.exact import cpsat, highs
+from parlspbo.exact.task import Task
+from parlspbo.instance.linearise import linearise
+from parlspbo.instance.normalise import normalise
+from parlspbo.instance.reduction import Infeasible, Reduction
+from parlspbo.parameters.core import Parameters
+from parlspbo.presolve.cliques import merge_cliques
+from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
+from parlspbo.presolve.fixing import fix_variables
+from parlspbo.presolve.passes import presolve
+from parlspbo.presolve.probing import probe
+from parlspbo.search.relaxation import Relaxation
+from parlspbo.search.starts import draw_assumptions
+from parlspbo.search.state import NO_COST
+
+
+def unchanged(instance):
+    return Reduction(instance, 2 * np.arange(instance.num_variables, dtype=np.int32))
+
+
+PASSES = {
+    "fixing": lambda instance: fix_variables(instance, dually=True),
+    "probing": lambda instance: probe(instance, 10**9),
+    "rows": lambda instance: drop_implied_rows(instance, 10**9),
+    "columns": lambda instance: drop_dominated_columns(instance, 10**9),
+    "cliques": lambda instance: merge_cliques(instance, 10**9, 3),
+    "assumptions": lambda instance: draw_assumptions(unchanged(instance), 9, 0)[0],
+    "all": lambda instance: presolve(unchanged(instance), Parameters(clique_size=3), math.inf),
+}
+
+
+def check_passes(instance, optimum):
+    for name, run in PASSES.items():
+        try:
+            step = run(instance)
+        except Infeasible:
+            assert optimum == NO_COST, name
+            yield f"{name} refutes"
+            continue
+        if step and step.instance is not instance:
+            assert least_cost(step) == (None if optimum == NO_COST else optimum), name
+            for bits in solutions(step.instance)[:3]:
+                assert min(slacks(instance, step.expand(bits))) >= 0, name
+            yield f"{name} reduces"
+
+
+def check_relaxation(instance, points, seed):
+    """After any number of steps, and with the multipliers of a simplex."""
+    relaxation, costs = Relaxation(instance), points @ instance.cost
+    relaxation.advance((30, 300, 2000)[seed % 3])
+    if seed % 2 and (vertex := highs.solve_lp(instance, 1.0, True)):
+        relaxation.adopt(*vertex)
+    if len(points):
+        assert relaxation.bound <= int(costs.min()), "LP"
+        yield from ["the LP bounds"] * (relaxation.bound > 0)
+        for cost in np.unique(costs)[:3].tolist():
+            settled = relaxation.settled(cost)
+            assert len(np.unique(points[costs <= cost][:, settled], axis=0)) == 1, "reduced costs"
+        yield from ["reduced costs fix"] * bool(settled.any())
+
+
+def check_solvers(instance, points, optimum, seed):
+    """With nothing known, with a hint, and under a ceiling."""
+    hint = ceiling = None
+    if len(points) and seed % 3:
+        ranked = points[np.argsort(points @ instance.cost)]
+        known = ranked[(seed if seed % 2 else seed // 6 % 2) % len(points)].copy()
+        ceiling = instance.cost_of(known)
+        hint, ceiling = (known, ceiling) if seed % 3 == 1 else (None, max(0, ceiling - 1))
+    task = Task(instance, ceiling, hint, 2.0, False, seed, lambda _: None, lambda: False)
+    style = list(cpsat.STYLES)[seed // 12 % len(cpsat.STYLES)]
+    for name, answer in (("CP-SAT", cpsat.solve(task, style)), ("HiGHS", highs.solve(task))):
+        assert answer.bound <= optimum, name
+        if answer.bound == optimum > 0:
+            yield f"{name} {'refutes' if optimum == NO_COST else 'proves'}"
+
+
+def check_linear(seed):
+    model = hard_numbers.draw(seed)
+    problem, expected = parsed(model.opb()), model.optimum()
+    try:
+        reduction = normalise(problem, linearise(problem))
+    except Infeasible:
+        assert expected is None, "normalising"
+        return ["normalising refutes"]
+    assert least_cost(reduction) == expected, "normalising"
+    if not (instance := reduction.instance).num_rows:
+        return []
+    points = solutions(instance)
+    optimum = int(min(points @ instance.cost, default=NO_COST))
+    return [
+        *check_passes(instance, optimum),
+        *check_relaxation(instance, points, seed),
+        *check_solvers(instance, points, optimum, seed),
+    ]
+
+
+CHECKS = {"linear": check_linear}

@@ -1,0 +1,44 @@
+"""The rules that docs/architecture.md states."""
+
+import ast
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from parlspbo.portfolio.shared_state import MOST_STRATEGIES
+from parlspbo.strategies.registry import STRATEGIES
+
+ROOT = Path(__file__).parent.parent
+
+
+def test_imports_point_up_the_list_of_packages():
+    order = re.findall(r"(?m)^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    assert set(order) == {path.parent.name for path in ROOT.glob("parlspbo/*/__init__.py")}
+    for path in ROOT.glob("parlspbo/*/**/*.py"):
+        own = path.relative_to(ROOT).parts[1]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("parlspbo."):
+                assert order.index(node.module.split(".")[1]) <= order.index(own), path
+
+
+def test_each_strategy_is_a_file_of_its_name():
+    files = {path.stem for path in ROOT.glob("parlspbo/strategies/*.py")} - {"__init__", "registry"}
+    assert sorted(kind.name for kind in STRATEGIES) == sorted(files)
+    assert all(kind.share.name == f"{kind.name}_share" for kind in STRATEGIES)
+    assert len(STRATEGIES) <= MOST_STRATEGIES
+
+
+def test_the_wheel_claims_one_name_and_holds_the_tuner(tmp_path):
+    pytest.importorskip("hatchling")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    assert {path.name.split("-")[0] for path in (tmp_path / "site").iterdir()} == {"parlspbo"}
+    script = "from parlspbo.tuning import scenario as s; print(s.__file__, s.load('quick').trials)"
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path / "site", capture_output=True)
+    assert run.stdout.decode().strip() == f"{tmp_path / 'site/parlspbo/tuning/scenario.py'} 200"

@@ -1,1 +1,0 @@
-"""Private. `parlspbo tune`: algorithm configuration with SMAC."""
