@@ -1,7 +1,7 @@
 """Solves every file that a table of expected answers lists, and compares.
 
 The table has the columns `file` and `expected`: `optimum V`, `satisfiable`, `unsatisfiable`,
-`feasible`, `wide V` (UNSUPPORTED or V) or `error TEXT`.
+`feasible`, `wide V` (UNSUPPORTED or V), `coupled V` (V, or a refusal) or `error TEXT`.
 """
 
 import argparse
@@ -9,7 +9,14 @@ import csv
 import subprocess
 import sys
 import time
+from fractions import Fraction
 from pathlib import Path
+
+
+def _is_near(found: str | None, wanted: str) -> bool:
+    """Whole numbers must be equal; the table gives others to a dozen digits."""
+    error = abs(Fraction(found or 0) - Fraction(wanted))
+    return error <= abs(Fraction(wanted)) / 10**9 * ("." in wanted)
 
 
 def passes(path: Path, expected: str, seconds: str) -> tuple[bool, str]:
@@ -19,8 +26,11 @@ def passes(path: Path, expected: str, seconds: str) -> tuple[bool, str]:
     run = subprocess.run(command, capture_output=True, text=True)
     last = {line[0]: line[2:] for line in run.stdout.splitlines()}
     status, objective = last.get("s"), last.get("o")
+    is_reached = bool(value and objective) and kind != "error" and _is_near(objective, value)
+    is_refused = kind == "coupled" and run.returncode == 1 and "continuous" in run.stderr
     verdicts = {
-        "optimum": objective == value,
+        "optimum": is_reached,
+        "coupled": is_reached,
         "satisfiable": status == "SATISFIABLE",
         "unsatisfiable": status in ("UNSATISFIABLE", "UNKNOWN"),
         "feasible": status in ("SATISFIABLE", "OPTIMUM FOUND", "UNKNOWN"),
@@ -28,7 +38,7 @@ def passes(path: Path, expected: str, seconds: str) -> tuple[bool, str]:
         "error": value in run.stderr and "Traceback" not in run.stderr,
     }
     clean = run.returncode == (kind == "error") and bool(run.stderr) == (kind == "error")
-    return verdicts[kind] and clean, f"{status} {objective} {run.stderr.strip()}"
+    return is_refused or (verdicts[kind] and clean), f"{status} {objective} {run.stderr.strip()}"
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from parlspbo.jit.loader import ensure_compiled
+from parlspbo.jit.building import ensure_compiled
 
 
 def pytest_configure(config):

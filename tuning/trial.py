@@ -45,7 +45,7 @@ def run_trial(
     processes.warm_up(workers)  # any that were killed restart while the tuner thinks
     when = result.trace[-1].seconds if result.trace else result.wall_seconds
     violated = 0 if run.incumbent.verdict else result.num_violated
-    objective = run.incumbent.best[0] if run.incumbent.best else None
+    objective = math.ceil(run.incumbent.best[0]) if run.incumbent.best else None
     return Measurement(objective, violated, min(1.0, when / seconds), time.monotonic() - began)
 
 

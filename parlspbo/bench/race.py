@@ -19,12 +19,11 @@ from parlspbo.bench.contestants import Contestant
 from parlspbo.bench.peers import STARTED
 from parlspbo.formats import registry
 from parlspbo.formats.dimacs import conversion_shift
-from parlspbo.formats.export import is_linear
 from parlspbo.formats.solution import parse_solution
-from parlspbo.instance.encoding import Encoding
+from parlspbo.formats.writing import in_bits
 from parlspbo.model import numbers
 from parlspbo.model.check import Checker, first_unset
-from parlspbo.model.problem import Objective, Problem
+from parlspbo.model.problem import NO_BOUND, Objective, Problem
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
 
@@ -91,14 +90,15 @@ def _listen(
 
 
 def floor_of(problem: Problem) -> int:
-    """The cost with every term at its best."""
+    """The cost with every term at its best; a variable without that bound counts as 0."""
     objective, ones = problem.objective or Objective(), np.ones(len(problem.products), np.int64)
     signed, negated, variable = (
         objective.sign * objective.coefficient,
         objective.literal & 1,
         objective.literal >> 1,
     )
-    ends = (np.append(problem.lower, 0 * ones)[variable], np.append(problem.upper, ones)[variable])
+    lower, upper = (np.where(abs(b) == NO_BOUND, 0, b) for b in (problem.lower, problem.upper))
+    ends = (np.append(lower, 0 * ones)[variable], np.append(upper, ones)[variable])
     both = [numbers.multiply(signed, np.where(negated, 1 - end, end)) for end in ends]
     return objective.sign * objective.constant + numbers.total(np.minimum(*both))
 
@@ -131,9 +131,10 @@ def _judge(
     if unset := first_unset(given, found.known):
         raise InputError(f"it gave no value for {unset}")
     values = found.values
-    if given is not problem and not (given.format in ("mps", "lp") and is_linear(problem)):
-        encoding = Encoding(problem.lower, problem.upper)
+    if given is not problem and given.format not in ("mps", "lp"):
+        encoding = in_bits(problem, given.format)[1]
         values = encoding.decode(np.append(values, np.zeros(encoding.num_bits)).astype(np.int8))
+    values = values[: problem.num_variables]
     own_cost, cost = Checker(given).cost(found.values), Checker(problem).cost(values)
     if own_cost is None or cost is None:
         raise InputError(
@@ -147,8 +148,8 @@ def _judge(
         claimed, true = numbers.show(found.objective), numbers.show(theirs.value(own_cost))
         outcome.wrong = f"it claimed {claimed} for a solution of {true}"
         outcome.trace = []
-    outcome.value = numbers.show(Fraction(cost, scale))
-    outcome.trace.append((round(protocol[-1][0], 3), cost / scale))
+    outcome.value = numbers.show(Fraction(cost) / scale)
+    outcome.trace.append((round(protocol[-1][0], 3), float(cost / scale)))
 
 
 def race(

@@ -29,6 +29,5 @@ def convert(
     from parlspbo.system.files import check_writable
 
     check_writable(out, file)
-    flags.compile_kernels()
     with blaming_memory_on(str(file), "convert"):
         write(read(file, format), out, to)

@@ -56,7 +56,7 @@ def doctor() -> None:
     import platform
 
     from parlspbo.exact import trust
-    from parlspbo.jit import cache, loader, sources
+    from parlspbo.jit import building, cache, sources
     from parlspbo.parallel.shared import Shared
 
     _say("parlspbo", f"{__version__} on Python {platform.python_version()}, {platform.system()}")
@@ -67,7 +67,8 @@ def doctor() -> None:
         "shared memory",
         "temporary files" if shared.handle.is_temporary else "anonymous; /dev/shm is not used",
     )
-    found = None if loader.missing_modules() else cache.find(sources.kernel_modules()[0])
+    essential = sources.essential_modules()
+    found = None if building.missing(essential) else cache.find(essential[0])
     _say("compile cache", f"{found.parent} (ready)" if found else f"{cache.folder()} (not filled)")
     for package in _PACKAGES:
         doubted = package in trust.TESTED_RELEASES and not trust.is_tested(package)

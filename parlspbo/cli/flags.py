@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+import contextlib
 import math
 import sys
 from pathlib import Path
@@ -32,9 +33,11 @@ def _tolerance(text: str) -> str:
 
 
 def compile_kernels() -> None:
-    from parlspbo.jit.loader import COMPILING, ensure_compiled
+    """All of them, for commands that time their runs."""
+    from parlspbo.jit.building import COMPILING, ensure_compiled, watched_by
 
-    ensure_compiled(lambda: print(COMPILING, file=sys.stderr))
+    with watched_by(lambda: contextlib.nullcontext(print(COMPILING, file=sys.stderr))):
+        ensure_compiled()
 
 
 Version = Annotated[
@@ -45,7 +48,8 @@ File = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="OPB, WBO, CNF, WCNF, wecnf, MPS or LP, plain or compressed; - for standard input.",
+        help="OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO or QPLIB, plain or compressed; "
+        "- for standard input.",
     ),
 ]
 Format = Annotated[

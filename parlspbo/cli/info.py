@@ -1,17 +1,46 @@
 """`parlspbo info`."""
 
+from typing import Annotated
+
+import typer
+
 from parlspbo.cli import flags
 from parlspbo.system.errors import blaming_memory_on
 
+_NAMED = 12
 
-def info(file: flags.File, format: flags.Format = None) -> None:
-    """Print a problem's sizes, kinds of row and coefficient range."""
+
+def _say(name: str, value: object) -> None:
+    print(f"{name:<21} {value}", flush=True)
+
+
+def info(
+    file: flags.File,
+    format: flags.Format = None,
+    all_names: Annotated[
+        bool, typer.Option("--all", help="Name every continuous variable, not just the first few.")
+    ] = False,
+) -> None:
+    """Print a problem's sizes and kinds of row, and what its continuous variables become."""
     from parlspbo.formats.registry import read
     from parlspbo.model.summary import describe
+    from parlspbo.model.tolerance import DEFAULT
+    from parlspbo.reformulate.reformulation import Reformulation
 
-    flags.compile_kernels()
+    def listed(names: list[str]) -> str:
+        shown = names if all_names else names[:_NAMED]
+        return " ".join(shown) + f" and {len(names) - len(shown)} more" * (len(names) > len(shown))
+
     problem = read(file, format)
     with blaming_memory_on(problem.source, "describe"):
-        facts = describe(problem)
-    for name, value in [*facts.items(), *(("note", note) for note in problem.notes)]:
-        print(f"{name:<22}{value}")
+        for name, value in [*describe(problem).items(), *(("note", n) for n in problem.notes)]:
+            _say(name, value)
+        if problem.is_plain:
+            return
+        reformulation, by_fate = Reformulation(problem, DEFAULT), dict[str, list[str]]()
+        for variable, fate in reformulation.fates().items():
+            by_fate.setdefault(fate, []).append(problem.names[variable])
+        for fate, names in by_fate.items():
+            _say("continuous", f"{fate}: {listed(names)}")
+        if boxed := reformulation.formulate().boxed:
+            _say("no bound follows for", listed(list(dict.fromkeys(boxed))))

@@ -35,10 +35,12 @@ class Outputs:
     def save(self, result: Result, last: bool = False) -> None:
         """A pipe or a device gets only the last."""
         path = self.solution
-        if path and result.x is not None and (last or path.is_file() or not path.exists()):
+        if path and result._exact is not None and (last or path.is_file() or not path.exists()):
             with self._saving:
                 problem, objective = result._problem, result.exact_objective
-                write_atomically(path, solution_file(problem, result.status, objective, result.x))
+                write_atomically(
+                    path, solution_file(problem, result.status, objective, result._exact)
+                )
 
     def write_all(self, result: Result, options: Options) -> bool:
         """One that fails does not cost the others."""

@@ -29,9 +29,9 @@ def verify(
     from parlspbo.model.tolerance import as_tolerance
     from parlspbo.system.errors import InputError
 
-    flags.compile_kernels()
     problem = read(file, format)
     found, checker = read_solution(solution, problem), Checker(problem, as_tolerance(tolerance))
+    found = found.with_zeros() if found.lists_nonzeros else found
     if (unset := first_unset(problem, found.known)) is not None:
         raise InputError(f"no value is given for {unset}", str(solution))
     if (cost := checker.cost(found.values)) is None:

@@ -124,7 +124,7 @@ def watch(
         console.comment(f"the search ended early: {thread.error!r}")
     if thread.is_alive() and result.status == Status.UNKNOWN and not result.flips:
         console.comment(run.clock.account())
-    values = () if result.x is None else value_pieces(result._problem, result.x)
+    values = () if result._exact is None else value_pieces(result._problem, result._exact)
     console.emit(_answer(result), rest=values, last=True)
     complete = outputs.write_all(result, options)
     processes.end_idle()

@@ -2,21 +2,25 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from parlspbo.formats import scanning, writing
+from parlspbo.formats.cardinality import split_off
+from parlspbo.formats.decimals import in_whole_numbers
 from parlspbo.formats.scanning import END, MINUS, PLUS, SPACE, Cursor
-from parlspbo.instance.linearise import linearise
 from parlspbo.jit import I64, kernel
 from parlspbo.model import numbers
+from parlspbo.model.assemble import join_rows, select_rows
 from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, check_size, count_note
 from parlspbo.model.problem import (
     HARD,
     NumberedNames,
     Objective,
     Problem,
+    Products,
     Relation,
     Rows,
     boolean_bounds,
@@ -26,10 +30,12 @@ from parlspbo.model.problem import (
 from parlspbo.system.errors import InputError
 from parlspbo.system.text import line_at, word_at
 
+ON_DEMAND = True
 COMMENT, HEADER, HARD_LETTER, SLASH = b"cph/"
 HARD_MARK = 1 << 61  # above every short number and below every mark of a long one
 _SATLIB_ENDING = re.compile(rb"\n%\s*0?\s*\Z")
-HEADER_LINE = re.compile(rb"^[ \t]*p[ \t]+(\w+)([^\n]*)", re.MULTILINE | re.IGNORECASE)
+HEADER_LINE = re.compile(rb"^[ \t]*p[ \t]+([\w+]+)([^\n]*)", re.MULTILINE | re.IGNORECASE)
+_HEADER_NUMBERS = re.compile(rb"\d{1,99} \d{1,99}(?: \d{1,900}(?:\.\d{0,99})?)?")
 
 
 @kernel
@@ -50,8 +56,8 @@ def _scan_integers(cursor: Cursor, values: I64, lines: I64) -> int:
         cursor.at += byte == MINUS or byte == PLUS or letter == HARD_LETTER
         if letter == HARD_LETTER:
             values[count] = HARD_MARK
-        elif scanning.is_digit(text[cursor.at]):
-            values[count] = scanning.read_digits(cursor) * (-1 if byte == MINUS else 1)
+        elif scanning.begins_number(cursor):
+            values[count] = scanning.read_decimal(cursor) * (-1 if byte == MINUS else 1)
         else:
             cursor.at = first
             return count
@@ -109,32 +115,47 @@ def _statements(data: bytes, source: str, lead: int, stride: int) -> _Statements
     return _Statements(data, source, values, lines, np.append(0, ends + 1)[:-1], ends)
 
 
-def _header(data: bytes, source: str) -> list[int]:
+def _header(data: bytes, source: str) -> list[Any]:
     """The counts of variables and statements, and the top weight, as far as they are given."""
     if not (match := HEADER_LINE.search(data, 0, 1 << 20)):
         return []
     words = match[2].split(b"//")[0].split()
-    if not 2 <= len(words) <= 3 or not all(w.isdigit() and len(w) <= 1000 for w in words):
+    if not _HEADER_NUMBERS.fullmatch(b" ".join(words)):
         cause = "expected a header such as 'p cnf VARIABLES CLAUSES' or 'p wcnf VARIABLES ROWS TOP'"
         raise InputError(cause, source, line_at(data, match.start()))
-    return [int(word) for word in words]
+    return [numbers.parse_number(word.decode()) for word in words]
 
 
-def _weights(found: _Statements, header: list[int]) -> numbers.Exact:
+def _weights(found: _Statements, header: list[Any]) -> tuple[numbers.Exact, np.ndarray]:
+    """Each statement's weight, and whether it is hard."""
     marked = found.values[found.first] == HARD_MARK
     found.values[found.first[marked]] = 0
     weight = found.numbers(found.first)
-    found.refuse(weight < 0, found.first, "a weight is negative")
     if len(header) == 3:
-        marked |= (
-            weight.astype(object if header[2] > numbers.INT64_MAX else weight.dtype) >= header[2]
-        )
-    return numbers.exact_array(np.where(marked, HARD, weight))
+        is_plain = isinstance(header[2], int) and header[2] <= numbers.INT64_MAX
+        marked |= (weight if is_plain else weight.astype(object)) >= header[2]
+    return weight, marked
+
+
+def _with_rewards(problem: Problem, chosen: np.ndarray) -> Problem:
+    """A clause of negative weight becomes a term of the objective: the product of its negations."""
+    rewarded = select_rows(problem.rows, np.flatnonzero(chosen & (problem.rows.lengths > 0)))
+    constant = sum(problem.rows.weight[chosen & (problem.rows.lengths == 0)].tolist())
+    literal = 2 * (problem.num_variables + np.arange(len(rewarded), dtype=np.int32))
+    assert problem.rows.line is not None
+    rows = select_rows(problem.rows, np.flatnonzero(~chosen))
+    return replace(
+        problem,
+        rows=replace(rows, line=problem.rows.line[~chosen]),
+        objective=Objective(literal, rewarded.weight, constant),
+        products=Products(rewarded.start, rewarded.literal ^ 1),
+    )
 
 
 def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
     if ending := _SATLIB_ENDING.search(data, max(0, len(data) - 20)):
         data = data[: ending.start()]
+    data, counted = split_off(data, source, lead) if stride == 1 else (data, None)
     header = _header(data, source)
     found = _statements(data, source, lead, stride)
     lengths = (found.last - found.first - lead) // stride
@@ -143,6 +164,8 @@ def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
         0 * lengths, lengths
     )
     signed = found.numbers(places)
+    if scanning.has_fractions(signed):
+        found.refuse(signed % 1 != 0, places, "expected a whole number for a literal")
     found.refuse(signed == 0, places, "a coefficient has no literal")
     too_high = f"a variable's number is above the limit of {MAX_VARIABLES:,}"
     found.refuse(abs(signed) > MAX_VARIABLES, places, too_high)
@@ -150,18 +173,29 @@ def _parse(data: bytes, source: str, lead: int, stride: int) -> Problem:
     if header and header[0] <= count + MAX_UNUSED:
         count = max(count, header[0])
     ones = np.ones(len(lengths), np.int64)
+    weight, is_hard = _weights(found, header) if lead else (ones, ones > 0)
+    is_reward = (weight < 0) & ~is_hard
+    found.refuse(is_reward & (stride == 2), found.first, "a weight is negative")
     rows = Rows(
         start,
         (2 * (abs(signed) - 1) + (signed < 0)).astype(np.int32),
         found.numbers(places - 1) if stride == 2 else np.ones(len(places), np.int64),
         np.full(len(lengths), Relation.GE, np.int8),
         found.numbers(found.first + 1) if lead == 2 else ones,
-        _weights(found, header) if lead else HARD * ones,
+        np.where(is_hard, HARD, weight),
         found.lines[found.first],
     )
+    if counted:
+        assert rows.line is not None and counted.line is not None
+        count = max(count, 1 + int(counted.literal.max(initial=0)) // 2)
+        rows = replace(join_rows([rows, counted]), line=np.append(rows.line, counted.line))
+        is_reward = np.append(is_reward, np.zeros(len(counted), bool))
     names = NumberedNames("x", range(1, count + 1))
     notes = count_note(header[1] if header else None, len(rows), "rows")
-    return Problem(names, *boolean_bounds(count), rows, Objective() if lead else None, notes=notes)
+    problem = Problem(
+        names, *boolean_bounds(count), rows, Objective() if lead else None, notes=notes
+    )
+    return in_whole_numbers(_with_rewards(problem, is_reward) if is_reward.any() else problem)
 
 
 def parse_cnf(data: bytes, source: str) -> Problem:
@@ -182,7 +216,7 @@ def _signed(literal: int) -> int:
 
 def _hard_and_soft(problem: Problem) -> tuple[int, Rows, list[tuple[int, int]], list[str]]:
     """The variables, the hard rows, (weight, wanted literal) pairs, and the comments."""
-    linear = linearise(problem)
+    linear, encoding = writing.in_bits(problem, "WCNF or wecnf")
     variable, cost, constant = writing.costs_by_variable(linear)
     pairs = zip(cost.tolist(), variable.tolist(), strict=True)
     soft = [(abs(c), _signed(2 * v + (c > 0))) for c, v in pairs]
@@ -191,12 +225,12 @@ def _hard_and_soft(problem: Problem) -> tuple[int, Rows, list[tuple[int, int]], 
     if shift > 0:  # one of two opposite wishes always fails; a negative constant has no such form
         count += 1
         soft, shift = [*soft, (shift, count), (shift, -count)], 0
-    return count, rows, soft, list(writing.legend(problem, linear, shift))
+    return count, rows, soft, list(writing.legend(problem, encoding, shift))
 
 
 def conversion_shift(problem: Problem) -> int:
     """What to add to a value in a written wecnf or WCNF file, to get the problem's cost."""
-    _, cost, constant = writing.costs_by_variable(linearise(problem))
+    _, cost, constant = writing.costs_by_variable(writing.in_bits(problem, "WCNF")[0])
     return min(0, constant + numbers.total(np.minimum(cost, 0)))
 
 

@@ -1,5 +1,6 @@
 """What the writers of MPS and LP share."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -7,31 +8,45 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats import writing
-from parlspbo.instance.linearise import linearise
+from parlspbo.instance.linearise import with_linear_rows
+from parlspbo.model.assemble import merged_terms, without_negations
 from parlspbo.model.numbers import Rational, show
-from parlspbo.model.problem import HARD, Objective, Problem, Relation, Rows
+from parlspbo.model.problem import ALWAYS, HARD, NO_BOUND, Objective, Problem, Relation, Side
+from parlspbo.model.sheet import Column
+from parlspbo.model.specials import Kind, Special
 from parlspbo.system.errors import InputError
 
 _SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
 _RESERVED = re.compile(
     r"(min|max)(imi[sz]e|imum)?|st|s\.t\.|st\.|subject|such|bounds?|bin(ary|aries)?|gen(erals?)?"
-    r"|int(egers?)?|free|inf.*|nan.*|end|semis?|sos|obj|marker|rhs|bnd|name|ranges",
+    r"|int(egers?)?|free|inf.*|nan.*|end|semis?|sos|obj|marker|rhs|bnd|name|ranges"
+    r"|and|or|abs|s1|s2|rows|columns|endata|indicators|gencons|quadobj|pwlobj|scenario",
     re.IGNORECASE,
 )
 
 
 @dataclass
-class Export:
-    """A problem as MPS and LP can hold it: linear, with plain variables and safe names."""
+class Line:
+    """A row or the objective, with its numbers as text."""
 
-    names: list[str]
-    lower: list[int]
-    upper: list[int]
-    rows: Rows
-    row_names: list[str]
-    costs: list[tuple[str, int]]  # (coefficient as text, variable)
+    name: str
+    terms: list[tuple[str, int]]  # coefficient and variable
+    products: list[tuple[Rational, int, int]]
+    relation: int = 0
+    rhs: str = ""
+    condition: int = ALWAYS
+
+
+@dataclass
+class Export:
+    """A problem as MPS and LP hold it: at most quadratic, with plain variables and safe names."""
+
+    columns: list[Column]
+    objective: Line
+    rows: list[Line]
     constant: Rational
     maximise: bool
+    specials: list[Special]
 
 
 def _safe_names(wanted: list[str], count: int, letter: str) -> list[str]:
@@ -47,34 +62,91 @@ def _safe_names(wanted: list[str], count: int, letter: str) -> list[str]:
     return names
 
 
-def is_linear(problem: Problem) -> bool:
-    """Can it be written in the user's own variables?"""
-    plain = (problem.rows.weight == HARD).all() and (problem.rows.relation <= Relation.EQ).all()
-    return bool(plain) and not len(problem.products) and problem.top is None
+def _needs_helpers(problem: Problem, keeps_products: bool) -> bool:
+    rows, products = problem.rows, problem.products
+    are_plain = (np.diff(products.start) == 2).all() and not (products.literal & 1).any()
+    if len(products) and not (are_plain and keeps_products):
+        return True
+    are_rows_plain = (rows.weight == HARD).all() and (rows.relation <= Relation.EQ).all()
+    return not are_rows_plain or problem.top is not None
+
+
+def linearised(problem: Problem) -> Problem:
+    """With helper variables for products, soft rows, `!=` and special constraints."""
+    linear = with_linear_rows(writing.bounded(problem, "with soft rows, <, > or !=, the format"))
+    goal = problem.objective or Objective()
+    names = _safe_names(list(problem.names), linear.num_variables, "x")
+    cost, constant = goal.sign * linear.coefficient, goal.sign * linear.constant
+    goal = Objective(linear.literal, cost, constant, goal.scale, goal.maximise)
+    return Problem(names, *linear.bounds(), linear.rows, goal)
+
+
+def decimal(value: Rational, what: str) -> str:
+    if "/" in (text := show(value)):
+        raise InputError(f"{what} has fractions with no decimal form; scale it, or write OPB")
+    return text
+
+
+def _columns(problem: Problem) -> list[Column]:
+    names = _safe_names(list(problem.names), problem.num_variables, "x")
+    columns = [
+        Column(
+            name,
+            0,
+            True,
+            -math.inf if low == -NO_BOUND else low,
+            math.inf if high == NO_BOUND else high,
+        )
+        for name, low, high in zip(
+            names, problem.lower.tolist(), problem.upper.tolist(), strict=True
+        )
+    ]
+    for variable, both in problem.continuous.items():
+        columns[variable] = Column(names[variable], 0, False, *both)
+    for special in (each for each in problem.specials if each.kind == Kind.SEMI):
+        own, (low, high) = columns[special.variables[0]], special.constants
+        own.lower, own.upper = -math.inf if low is None else low, math.inf if high is None else high
+        own.is_semi = True
+    return columns
+
+
+def _line(problem: Problem, name: str, pairs: list[tuple[int, int]], scale: int) -> Line:
+    count, factors = problem.num_variables, problem.products.literal
+    line = Line(name, [], [])
+    for amount, literal in pairs:
+        value = amount if scale == 1 else Fraction(amount, scale)
+        if (product := (literal >> 1) - count) < 0:
+            line.terms.append((show(value), literal >> 1))
+        else:
+            first, second = (factors[2 * product : 2 * product + 2] >> 1).tolist()
+            line.products.append((value, first, second))
+    return line
 
 
 def export(problem: Problem) -> Export:
-    objective, rows = problem.objective or Objective(), problem.rows
-    sign, constant, lower, upper = 1, objective.constant, problem.lower, problem.upper
-    literal, coefficient, names = objective.literal, objective.coefficient, list(problem.names)
-    if not is_linear(problem):
-        linear = linearise(problem)
-        rows, literal, coefficient = linear.rows, linear.literal, linear.coefficient
-        sign, constant = objective.sign, linear.constant
-        lower, upper = np.zeros(linear.num_variables, int), np.ones(linear.num_variables, int)
-        names = [n if p else "" for n, p in zip(names, linear.encoding.is_plain, strict=True)]
-        rows = replace(rows, names=None)
-    _, literal, cost, left = writing.merged_terms(np.array([0, len(literal)]), literal, coefficient)
-    if "/" in show(Fraction(1, objective.scale)):
-        raise InputError("the objective has fractions with no decimal form; scale it, or write OPB")
-    unit = Fraction(sign, objective.scale)
-    return Export(
-        _safe_names(names, len(lower), "x"),
-        lower.tolist(),
-        upper.tolist(),
-        writing.without_negations(rows),
-        _safe_names(list(rows.names or []), len(rows), "r"),
-        [(show(c * unit), v >> 1) for c, v in zip(cost.tolist(), literal.tolist(), strict=True)],
-        (constant + int(left[0])) * unit,
-        objective.maximise,
+    """The products of OPB and WCNF are linearised, as any MIP solver can read them."""
+    if _needs_helpers(problem, problem.format not in ("opb", "wbo", "wcnf")):
+        problem = linearised(problem)
+    goal, rows = problem.objective or Objective(), without_negations(problem.rows)
+    decimal(Fraction(1, goal.scale), "the objective")
+    whole = np.array([0, len(goal.literal)])
+    _, literal, cost, left = merged_terms(whole, goal.literal, goal.coefficient)
+    objective = _line(
+        problem, "obj", list(zip(cost.tolist(), literal.tolist(), strict=True)), goal.scale
     )
+    names, lines = _safe_names(list(rows.names or []), len(rows), "r"), []
+    for row, (pairs, relation, rhs) in enumerate(writing.each_row(rows)):
+        scale = 1 if rows.scale is None else int(rows.scale[row])
+        scale = 1 if "/" in show(Fraction(1, scale)) else scale
+        lines.append(line := _line(problem, names[row], pairs, scale))
+        line.relation, line.rhs = relation, show(Fraction(rhs, scale))
+        line.condition = ALWAYS if rows.condition is None else int(rows.condition[row])
+    constant = Fraction(goal.constant + int(left[0]), goal.scale)
+    specials = [each for each in problem.specials if each.kind != Kind.SEMI]
+    labels = _safe_names([each.name for each in specials], len(specials), "special")
+    specials = [replace(each, name=name) for each, name in zip(specials, labels, strict=True)]
+    return Export(_columns(problem), objective, lines, constant, goal.maximise, specials)
+
+
+def bound_text(value: Side, column: Column) -> str:
+    return str(value) if isinstance(value, float) else decimal(value, f"the bound of {column.name}")

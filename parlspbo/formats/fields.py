@@ -6,6 +6,7 @@ from parlspbo.formats import scanning
 from parlspbo.formats.scanning import END, NEWLINE, SPACE, Cursor, Words
 from parlspbo.jit import I32, I64, U8, Struct, kernel
 
+ON_DEMAND = True
 STAR = ord("*")
 
 

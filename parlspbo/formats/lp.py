@@ -1,50 +1,39 @@
-"""The CPLEX LP format, as far as it is linear."""
+"""The CPLEX LP format, with Gurobi's general constraints."""
 
 import math
 import re
-from collections.abc import Iterator
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
 
-from parlspbo.formats import writing
-from parlspbo.formats.export import export
+from parlspbo.formats.lp_sections import (
+    AT_LEAST,
+    AT_MOST,
+    END,
+    EQUAL,
+    RELATIONS,
+    is_number,
+    sections,
+)
 from parlspbo.model.assemble import Ratios
-from parlspbo.model.numbers import Rational, parse_number, show
-from parlspbo.model.problem import RELATION_SIGNS, Problem
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
+from parlspbo.model.numbers import Rational, parse_number, simplest
+from parlspbo.model.problem import Problem, Side
+from parlspbo.model.sheet import IGNORED_ROW, OBJECTIVE_ROW, Column, Range, Sheet, parse_side
+from parlspbo.model.specials import FUNCTIONS, function, ordered_set
 from parlspbo.system.errors import InputError
 
-_COMMENT = re.compile(r"\\\*[^\n]*?\*\\|\\[^\n]*")
-_TOKEN = re.compile(
-    r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|<=|>=|=<|=>|==|<?->|[<>=:+\-*^\[\]≤≥]"
-    r"|[^\s<>=:+\-*^≤≥]+"
-)
-_SECTION = re.compile(
-    r"\s*(?:(?P<min>min(?:imi[sz]e|imum)?)|(?P<max>max(?:imi[sz]e|imum)?)"
-    r"|(?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints)|(?P<bounds>bounds?)"
-    r"|(?P<binary>bin(?:ary|aries)?)|(?P<general>gen(?:erals?)?|integers?)|(?P<end>end)"
-    r"|(?P<refused>semi-continuous|semis?|sos|user\s+cuts|general\s+constraints))"
-    r"(?:\s*:?\s*$|\s+(?![\s:<>=]|free\b|constraints\b))",
-    re.IGNORECASE,
-)
-_END_LINE = re.compile(r"^[ \t]*end[ \t]*(?:\\.*)?$", re.IGNORECASE | re.MULTILINE)
-_AT_MOST, _AT_LEAST, _EQUAL = {"<", "<=", "=<", "≤"}, {">", ">=", "=>", "≥"}, {"=", "=="}
-_RELATIONS = _AT_MOST | _AT_LEAST | _EQUAL
-_END = ""
-_STOPS = {*_RELATIONS, _END}
-
-
-def _is_number(token: str) -> bool:
-    return token[:1].isdigit() or (token[:1] == "." and token[1:2].isdigit())
+_STOPS = {*RELATIONS, END}
+_CALL = re.compile(r"(\w+)\s*\((.*)\)")
+_ARGUMENT = re.compile(r"(?:[^,(\[]|\([^)]*\)|\[[^\]]*\])+")
 
 
 def _is_side(token: str) -> bool:
-    return _is_number(token) or token.lower() in ("inf", "infinity")
+    return is_number(token) or token.lower() in ("inf", "infinity")
 
 
 def _is_name(token: str) -> bool:
-    return bool(token) and token[0] not in "<>=:+-*^[]≤≥" and not _is_number(token)
+    return bool(token) and token[0] not in "<>=:+-*^[]/≤≥" and not is_number(token)
 
 
 class _Reader:
@@ -56,7 +45,7 @@ class _Reader:
         self.values: list[Rational] = []
         self.binaries: list[Column] = []
         self.number = cache(parse_number)
-        self.tokens, self.lines, self.at = [_END], [1], 0
+        self.tokens, self.lines, self.at = [END], [1], 0
 
     def peek(self, ahead: int = 0) -> str:
         return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
@@ -67,14 +56,16 @@ class _Reader:
 
     def expected(self, what: str) -> ValueError:
         token = self.peek()
-        if token in ("[", "^", "*", "->", "<->"):
-            return ValueError("quadratic terms and indicator rows are not supported")
+        if token == "<->":
+            return ValueError("'<->' is not supported; state each direction with '->'")
         return ValueError(f"expected {what}, found {repr(token[:40]) if token else 'nothing'}")
 
     def variable(self) -> int:
         if not _is_name(self.peek()):
             raise self.expected("a variable")
-        line, name = self.lines[self.at], self.take()
+        return self.column(self.take(), self.lines[self.at - 1])
+
+    def column(self, name: str, line: int) -> int:
         if name not in self.index:
             self.index[name] = len(self.index)
             self.sheet.columns.append(Column(name, line))
@@ -99,7 +90,7 @@ class _Reader:
         return sign * parse_side(self.take())
 
     def relation(self) -> str:
-        if self.peek() not in _RELATIONS:
+        if self.peek() not in RELATIONS:
             raise self.expected("'+', '-' or a relation")
         return self.take()
 
@@ -109,30 +100,62 @@ class _Reader:
         first = self.at
         while self.peek() in ("+", "-") or (self.at == first and self.peek() not in _STOPS):
             value: Rational = self.sign()
-            if _is_number(self.peek()):
+            if self.peek() == "[":
+                self.bracket(row, value)
+                continue
+            if is_number(self.peek()):
                 value *= self.number(self.take())
                 self.at += self.peek() == "*"
                 if not _is_name(self.peek()):
                     constant += value
                     continue
-            self.columns.append(self.variable())
+            self.columns.append(self.term())
             self.rows.append(row)
             self.values.append(value)
         return constant
 
+    def term(self) -> int:
+        """A variable, `x * y` or `x ^ 2`."""
+        first = self.variable()
+        if self.tokens[self.at] not in ("*", "^"):
+            return first
+        if self.take() == "*":
+            return self.sheet.product(first, self.variable())
+        if self.peek() != "2":
+            raise self.expected("the power 2")
+        self.take()
+        return self.sheet.product(first, first)
+
+    def bracket(self, row: int, factor: Rational) -> None:
+        """`[ ... ]`, divided by the number after any `/`."""
+        self.take()
+        first = len(self.values)
+        if self.peek() != "]" and self.expression(row):
+            raise ValueError("a constant cannot stand between '[' and ']'")
+        if self.peek() != "]":
+            raise self.expected("']'")
+        self.take()
+        if self.peek() == "/":
+            self.take()
+            if not is_number(self.peek()) or not self.number(self.peek()):
+                raise self.expected("a divisor")
+            factor = Fraction(factor) / self.number(self.take())
+        self.values[first:] = [simplest(value * factor) for value in self.values[first:]]
+
     def leading_side(self, target: Range | Column) -> bool:
         """Read the `3 <=` of `3 <= x`, if there is one."""
         signed = self.peek() in ("+", "-")
-        if not (_is_side(self.peek(signed)) and self.peek(signed + 1) in _RELATIONS):
+        token = self.peek(signed)
+        if not _is_side(token) or self.peek(signed + 1) not in RELATIONS or token in self.index:
             return False
         value = self.side()
         relation = self.relation()
-        _restrict(target, relation not in _AT_MOST, relation not in _AT_LEAST, value)
+        _restrict(target, relation not in AT_MOST, relation not in AT_LEAST, value)
         return True
 
     def trailing_side(self, target: Range | Column) -> None:
         relation = self.relation()
-        _restrict(target, relation not in _AT_LEAST, relation not in _AT_MOST, self.side())
+        _restrict(target, relation not in AT_LEAST, relation not in AT_MOST, self.side())
 
     def objective(self) -> None:
         self.label()
@@ -140,14 +163,25 @@ class _Reader:
         if self.peek():
             raise self.expected("'+', '-' or 'Subject To'")
 
-    def row(self) -> None:
+    def condition(self, target: Range) -> None:
+        """Read the `z = 1 ->` of an indicator, if there is one."""
+        if self.peek(3) != "->":
+            return
+        variable = self.variable()
+        if self.relation() not in EQUAL or (value := self.side()) not in (0, 1):
+            raise ValueError("an indicator must read 'z = 0 ->' or 'z = 1 ->'")
+        self.take()
+        target.condition = 2 * variable + (value == 0)
+
+    def row(self, binding: bool = True) -> None:
         line = self.lines[self.at]
         each = Range(self.label(), line)
+        self.condition(each)
         led = self.leading_side(each)
         if led and self.peek(1) == ":":
             raise self.expected("a variable")
-        constant = self.expression(len(self.sheet.ranges))
-        if not led or self.peek() in _RELATIONS:
+        constant = self.expression(len(self.sheet.ranges) if binding else IGNORED_ROW)
+        if not led or self.peek() in RELATIONS:
             self.trailing_side(each)
         if self.peek() and self.lines[self.at] == self.lines[self.at - 1] and self.peek(1) != ":":
             raise self.expected("the end of the row")
@@ -155,7 +189,42 @@ class _Reader:
             side if isinstance(side, float) else side - constant
             for side in (each.lower, each.upper)
         )
-        self.sheet.ranges.append(each)
+        self.sheet.ranges += [each] * binding
+
+    def ordered_set(self) -> None:
+        line, name = self.lines[self.at], self.label()
+        if self.peek().upper() not in ("S1", "S2") or self.peek(1) != "::":
+            raise self.expected("'S1::' or 'S2::'")
+        kind, members = self.take(), []
+        self.take()
+        while self.peek(1) == ":" and self.peek(3) != "::":
+            variable = self.variable()
+            self.take()
+            members.append((self.side(), variable))
+            self.at += self.peek() == ","
+        self.sheet.specials.append(ordered_set(kind, members, name, line))
+
+    def function(self) -> None:
+        """`r = MAX ( x , y , 3 )`, or an indicator."""
+        line, first, name = self.lines[self.at], self.at, self.label()
+        if self.peek(3) == "->":
+            self.at = first
+            self.row()
+            return
+        result, text = self.variable(), ""
+        if self.relation() not in EQUAL:
+            raise ValueError("expected '=' and a function, as in 'r = MAX ( x , y )'")
+        while self.peek() and not (")" in text and text.count("(") == text.count(")")):
+            text += self.take()
+        self.at -= 1  # an error names this line
+        call = _CALL.fullmatch(text)
+        if not call or call[1].upper() not in FUNCTIONS:
+            raise ValueError(f"expected one of {', '.join(FUNCTIONS)}, found {text[:40]!r}")
+        words = _ARGUMENT.findall(call[2])
+        constants = [parse_number(word) for word in words if is_number(word.lstrip("+-"))]
+        operands = [self.column(word, line) for word in words if not is_number(word.lstrip("+-"))]
+        self.sheet.specials.append(function(call[1], [result, *operands], constants, name, line))
+        self.at += 1
 
     def bound(self) -> None:
         stated = Column("", 0, lower=math.nan, upper=math.nan)
@@ -164,7 +233,7 @@ class _Reader:
         if not led and self.peek().lower() == "free":
             self.take()
             stated.lower, stated.upper = -math.inf, math.inf
-        elif not led or self.peek() in _RELATIONS:
+        elif not led or self.peek() in RELATIONS:
             self.trailing_side(stated)
         column = self.sheet.columns[variable]
         if stated.lower is not math.nan:
@@ -177,8 +246,15 @@ class _Reader:
             self.sheet.maximise = name == "max"
             self.objective()
         while self.peek():
-            if name == "rows":
-                self.row()
+            if name in ("rows", "cuts"):
+                self.row(binding=name == "rows")
+            elif name == "sos":
+                self.ordered_set()
+            elif name == "functions":
+                self.function()
+            elif name == "semi":
+                variable = self.variable()
+                self.sheet.columns[variable].is_semi = True
             elif name == "bounds":
                 self.bound()
             elif name in ("binary", "general"):
@@ -202,65 +278,13 @@ def _restrict(target: Range | Column, above: bool, below: bool, value: Side) -> 
         target.lower = value
 
 
-def _sections(text: str, source: str) -> Iterator[tuple[str, list[str], list[int]]]:
-    """Each section's kind, tokens, and the line of each token."""
-    name, tokens, lines, last = "", list[str](), list[int](), 1
-    ends = [text.count("\n", 0, match.start()) + 1 for match in _END_LINE.finditer(text)]
-    for number, line in enumerate(text.split("\n"), 1):
-        if "\\" in line:
-            line = _COMMENT.sub(" ", line)
-        match = _SECTION.match(line)
-        # Past their places, these words can only be variables.
-        too_late = ("min", "max") * bool(name) + ("end",) * (number < max(ends, default=0))
-        if match and match.lastgroup not in too_late:
-            yield name, [*tokens, _END], [*lines, last]
-            name, tokens, lines, line = match.lastgroup or "", [], [], line[match.end() :]
-            last = number
-            if name == "end":
-                return
-        if found := _TOKEN.findall(line):
-            if not name:
-                raise InputError("expected 'Minimize' or 'Maximize'", source, number)
-            tokens += found
-            lines += [number] * len(found)
-            last = number
-    raise InputError("the file ends without 'End'", source, last)
-
-
 def parse(data: bytes, source: str) -> Problem:
     reader = _Reader(source)
-    for name, tokens, lines in _sections(data.decode(), source):
-        reader.tokens, reader.lines, reader.at = tokens, lines, 0
+    for section in sections(data.decode(), source):
+        reader.tokens, reader.lines, reader.at = section.tokens, section.lines, 0
         try:
-            reader.section(name)
+            reader.section(section.kind)
         except ValueError as error:
-            raise InputError(str(error), source, lines[reader.at]) from None
+            line = section.lines[min(reader.at, len(section.lines) - 1)]
+            raise InputError(str(error), source, line) from None
     return reader.finish()
-
-
-def _wrapped(terms: list[str]) -> str:
-    """Other readers limit the length of a line."""
-    return "\n   ".join(" ".join(terms[i : i + 6]) for i in range(0, len(terms), 6))
-
-
-def write(problem: Problem) -> Iterator[str]:
-    model = export(problem)
-    names = model.names
-
-    def signed(text: str) -> str:
-        return text if text.startswith("-") else f"+{text}"
-
-    # Every variable stands in the objective, which fixes their order for a reader.
-    cost = {variable: text for text, variable in model.costs}
-    goal = [f"{signed(cost.get(v, '0'))} {name}" for v, name in enumerate(names)]
-    goal += [signed(show(model.constant))] * bool(model.constant)
-    yield f"{'Maximize' if model.maximise else 'Minimize'}\n obj: {_wrapped(goal)}\nSubject To\n"
-    for name, (pairs, relation, rhs) in zip(
-        model.row_names, writing.each_row(model.rows), strict=True
-    ):
-        terms = [f"{a:+d} {names[lit >> 1]}" for a, lit in pairs] or [f"0 {n}" for n in names[:1]]
-        yield f" {name}: {_wrapped(terms)} {RELATION_SIGNS[relation]} {rhs}\n"
-    yield "Bounds\n"
-    for name, lower, upper in zip(names, model.lower, model.upper, strict=True):
-        yield f" {lower} <= {name} <= {upper}\n"
-    yield f"General\n {_wrapped(names)}\nEnd\n"

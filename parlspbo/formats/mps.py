@@ -3,33 +3,25 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.formats import writing
-from parlspbo.formats.export import export
 from parlspbo.formats.fields import Fields
+from parlspbo.formats.mps_extensions import EXTENSIONS, Extensions
 from parlspbo.model.assemble import Ratios
-from parlspbo.model.numbers import Rational, parse_number, show
-from parlspbo.model.problem import Problem, spans
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side, parse_side
+from parlspbo.model.numbers import Rational, parse_number
+from parlspbo.model.problem import Problem, Side, spans
+from parlspbo.model.sheet import IGNORED_ROW, OBJECTIVE_ROW, Column, Range, Sheet, parse_side
 from parlspbo.system.errors import InputError
 
-_IGNORED_ROW, _UNKNOWN_ROW = -2, -3
-_SECTIONS = {"ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_UNKNOWN_ROW = -3
+_SECTIONS = {"ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
-_REFUSED = {
-    "SOS",
-    "QUADOBJ",
-    "QMATRIX",
-    "QSECTION",
-    "QCMATRIX",
-    "CSECTION",
-    "INDICATORS",
-    "GENCONS",
-}
+_REFUSED = {"CSECTION", "PWLOBJ", "SCENARIOS"}
+_ANYWHERE = {"LAZYCONS", *EXTENSIONS, *_REFUSED}  # they may have an argument, wherever they stand
 _LOWER_OF: dict[str, Side] = {"BV": 0, "FR": -math.inf, "MI": -math.inf}
 _UPPER_OF: dict[str, Side] = {"BV": 1, "FR": math.inf, "PL": math.inf}
 _DOLLAR_COMMENT = re.compile(rb" \$ [^\n]*")
@@ -44,11 +36,13 @@ class _Reader:
             Sheet(source, maximise=bool(_PULP_SENSE.match(data))),
         )
         self.row_of: dict[str, int] = {}
-        self.column_of: dict[str, Column] = {}
+        self.column_of: dict[str, int] = {}
+        self.extensions = Extensions(self.sheet, self.row_of, self.column_of)
         self.kinds: list[str] = []
         self.rhs: dict[int, Side] = {}
         self.widths: dict[int, Side] = {}
         self.bounded: set[str] = set()
+        self.only_bounded: list[str] = []
         self.first_set: dict[str, str] = {}
         self.objective_name = ""
         self.entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), Ratios.of([]))
@@ -57,7 +51,7 @@ class _Reader:
 
     def sections(self) -> Iterator[tuple[str, list[str], range]]:
         fields, heads = self.fields, list[tuple[int, str, list[str]]]()
-        known = _SECTIONS | _WITH_ARGUMENT | _REFUSED
+        known = _SECTIONS | _WITH_ARGUMENT | _ANYWHERE
         is_keyword = np.array([word.upper() in known for word in fields.spelling], bool)
         alone = np.diff(fields.start) == 1
         for i in np.flatnonzero(
@@ -65,7 +59,8 @@ class _Reader:
         ):
             [(_, words)] = fields.lines(range(i, i + 1))
             opening = all(name not in ("ROWS", "COLUMNS") for _, name, _ in heads)
-            if alone[i] or words[0].upper() in _REFUSED or (opening and words[0].upper() in known):
+            takes_argument = words[0].upper() in _ANYWHERE and len(words) == 2
+            if (alone[i] and not self.is_operand(int(i), words[0])) or takes_argument or opening:
                 heads.append((int(i), words[0].upper(), words[1:]))
         if len(fields.number) and (not heads or heads[0][0] > 0):
             self.line = fields.number[0]
@@ -74,6 +69,10 @@ class _Reader:
         for (first, name, rest), end in zip(heads, ends, strict=False):
             self.line = fields.number[first]
             yield name, rest, range(first + 1, end)
+
+    def is_operand(self, line: int, word: str) -> bool:
+        """GENCONS lists variables one a line, and one may be named like a section."""
+        return bool(self.fields.indented[line] > self.fields.indented[0]) and word != word.upper()
 
     def read(self) -> Problem:
         for name, rest, span in self.sections():
@@ -84,7 +83,13 @@ class _Reader:
             if name == "COLUMNS":
                 self.read_columns(span)
                 continue
-            opening = [(self.line, rest)] if rest and name != "NAME" else []
+            if name in EXTENSIONS:
+                self.extensions.open(name, rest)
+                for self.line, words in self.fields.lines(span):  # noqa: B020
+                    self.extensions.read_line(words, self.line)
+                self.extensions.close()
+                continue
+            opening = [(self.line, rest)] if rest and name not in ("NAME", "LAZYCONS") else []
             for self.line, words in opening + self.fields.lines(span):  # noqa: B020
                 self.read_line(name, words)
         self.line = self.fields.number[-1] if len(self.fields.number) else 1
@@ -114,7 +119,7 @@ class _Reader:
         if kind == "N" and self.objective_name in ("", name):
             self.objective_name, self.row_of[name] = name, OBJECTIVE_ROW
         elif kind == "N" or not binding:
-            self.row_of[name] = _IGNORED_ROW
+            self.row_of[name] = IGNORED_ROW
         else:
             self.row_of[name] = len(self.kinds)
             self.kinds.append(kind)
@@ -136,8 +141,7 @@ class _Reader:
         ids, where, column = np.unique(fields.word[first], return_index=True, return_inverse=True)
         order = np.argsort(where)
         for word, at in zip(ids[order].tolist(), where[order].tolist(), strict=True):
-            name = fields.spelling[word]
-            self.column_of[name] = Column(name, number[at], is_integer[at])
+            self.column(fields.spelling[word], int(number[at])).is_integer = bool(is_integer[at])
         pairs = sizes // 2
         places = np.repeat(first + 1, pairs) + 2 * spans(0 * pairs, pairs)
         number = np.repeat(number, pairs)
@@ -146,9 +150,15 @@ class _Reader:
         for at in np.flatnonzero(row == _UNKNOWN_ROW)[:1]:
             self.line = number[at]
             raise ValueError(f"unknown row {fields.spelling[fields.word[places[at]]]}")
-        kept = row != _IGNORED_ROW
+        kept = row != IGNORED_ROW
         column = np.repeat(np.argsort(order)[column], pairs)
         self.entries = row[kept], column[kept], self.values(fields.word[places + 1], number)[kept]
+
+    def column(self, name: str, line: int) -> Column:
+        if name not in self.column_of:
+            self.column_of[name] = len(self.column_of)
+            self.sheet.columns.append(Column(name, line))
+        return self.sheet.columns[self.column_of[name]]
 
     def values(self, words: NDArray[np.int32], number: NDArray[np.int64]) -> Ratios:
         ids, where, which = np.unique(words, return_index=True, return_inverse=True)
@@ -187,20 +197,22 @@ class _Reader:
         if kind in ("UP", "LO", "FX", "UI", "LI") and len(rest) in (2, 3):
             value = self.side(rest.pop())
         elif kind in ("BV", "FR", "MI", "PL") and 1 <= len(rest) <= 3:
-            rest = rest[:1] if len(rest) == 2 and rest[1] not in self.column_of else rest[:2]
-        elif kind in ("SC", "SI"):
-            raise ValueError(
-                f"variable {rest[1:2] or rest} is semi-continuous; that is unsupported"
-            )
+            is_unnamed = rest[0] in self.column_of and rest[-1] not in self.column_of
+            rest = rest[:1] if len(rest) == 2 and is_unnamed else rest[:2]
+        elif kind in ("SC", "SI") and 2 <= len(rest) <= 3:
+            has_value = len(rest) == 3 or rest[-1] not in self.column_of
+            value = (self.side(rest.pop()) if has_value else 0) or math.inf
         else:
             raise ValueError("expected a bound's kind (such as UP or BV), set, column and value")
-        if not (column := self.column_of.get(rest[-1])):
-            raise ValueError(f"unknown column {rest[-1]}")
+        if rest[-1] not in self.column_of:
+            self.only_bounded.append(rest[-1])
+        column = self.column(rest[-1], self.line)
+        column.is_semi |= kind in ("SC", "SI")
         if kind in ("UP", "UI") and value < 0 and column.name not in self.bounded:
             column.lower = -math.inf
         self.bounded.add(column.name)
-        column.is_integer |= kind in ("BV", "UI", "LI")
-        if kind not in ("UP", "UI", "PL"):
+        column.is_integer |= kind in ("BV", "UI", "LI", "SI")
+        if kind not in ("UP", "UI", "PL", "SC", "SI"):
             column.lower = _LOWER_OF.get(kind, value)
         if kind not in ("LO", "LI", "MI"):
             column.upper = _UPPER_OF.get(kind, value)
@@ -215,12 +227,15 @@ class _Reader:
             if not isinstance(rhs, float) and not isinstance(width, float):
                 far = rhs + (max if upward else min)(width, -width)
             each.lower, each.upper = (rhs, far) if upward else (far, rhs)
-        self.sheet.columns = list(self.column_of.values())
         for column in self.sheet.columns:
             # As in SCIP and HiGHS, a marked column with no bound is binary.
             if column.is_integer and column.name not in self.bounded:
                 column.upper = 1
-        return self.sheet.problem(*self.entries)
+        problem = self.sheet.problem(*self.extensions.joined(*self.entries))
+        if not (lone := self.only_bounded):
+            return problem
+        note = f"{len(lone)} column(s), such as {lone[0]}, stand in BOUNDS but not in COLUMNS"
+        return replace(problem, notes=(note,))
 
 
 def _fixed_as_free(data: bytes) -> bytes:
@@ -262,30 +277,3 @@ def parse(data: bytes, source: str) -> Problem:
         except _SyntaxError as as_fixed:
             furthest = as_fixed if as_fixed.line > as_free.line else as_free
             raise InputError(furthest.cause, source, furthest.line) from None
-
-
-def write(problem: Problem) -> Iterator[str]:
-    """Free MPS."""
-    model = export(problem)
-    entries: list[list[str]] = [[] for _ in model.names]
-    for text, variable in model.costs:
-        entries[variable].append(f"obj {text}")
-    kinds, sides = [], [f" RHS obj {show(-model.constant)}\n"] * bool(model.constant)
-    for name, (pairs, relation, rhs) in zip(
-        model.row_names, writing.each_row(model.rows), strict=True
-    ):
-        kinds.append(f" {'GLE'[relation]} {name}\n")
-        sides.append(f" RHS {name} {rhs}\n")
-        for a, literal in pairs:
-            entries[literal >> 1].append(f"{name} {a}")
-    yield "NAME model\n" + "OBJSENSE\n MAX\n" * model.maximise + "ROWS\n N obj\n"
-    yield from kinds
-    yield "COLUMNS\n MARKER 'MARKER' 'INTORG'\n"
-    for name, own in zip(model.names, entries, strict=True):
-        yield "".join(f" {name} {entry}\n" for entry in own or ["obj 0"])
-    yield " MARKER 'MARKER' 'INTEND'\nRHS\n"
-    yield from sides
-    yield "BOUNDS\n"
-    for name, lower, upper in zip(model.names, model.lower, model.upper, strict=True):
-        yield f" LO BND {name} {lower}\n" * bool(lower) + f" UP BND {name} {upper}\n"
-    yield "ENDATA\n"

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from parlspbo.formats import opb_scanner as scanner
 from parlspbo.formats import scanning, writing
-from parlspbo.instance.linearise import linearise
+from parlspbo.formats.decimals import in_whole_numbers
+from parlspbo.model.assemble import without_negations
 from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import (
@@ -38,7 +39,6 @@ _FAULTS = {
     scanner.NO_NUMBER: "expected a number",
     scanner.NO_SEMICOLON: "expected ';'",
     scanner.NO_BRACKET: "expected ']' after the weight",
-    scanner.NOT_WHOLE: "expected a whole number in plain digits",
     scanner.NO_KEYWORD: "expected 'min:', 'max:' or 'soft:'",
 }
 
@@ -105,6 +105,18 @@ def _variables(scan: scanner.Scan, data: bytes) -> tuple[Sequence[str], NDArray[
     return [*names, *free], (2 * variable + (code & 1)).astype(np.int32)
 
 
+def _distinct(grid: NDArray[np.int32]) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+    """The different sets among the rows, and which each row is. Pairs can number millions."""
+    if grid.shape[1] > 2:
+        return np.unique(np.sort(grid, axis=1), axis=0, return_inverse=True)
+    key = np.minimum(*grid.T).astype(np.int64) << 32 | np.maximum(*grid.T)
+    if (key[1:] > key[:-1]).all():
+        which = np.arange(len(key))
+    else:
+        key, which = np.unique(key, return_inverse=True)
+    return np.stack([(key >> 32).astype(np.int32), key.astype(np.int32)], axis=1), which
+
+
 def _gather_products(
     literal: NDArray[np.int32], heads: NDArray[np.int64], num_variables: int
 ) -> tuple[NDArray[np.int32], Products]:
@@ -113,8 +125,7 @@ def _gather_products(
     term_literal, lengths, factors = literal[heads], list[int](), []
     for size in np.unique(sizes[sizes > 1]).tolist():
         chosen = np.flatnonzero(sizes == size)
-        grid = np.sort(literal[heads[chosen, None] + np.arange(size)], axis=1)
-        distinct, which = np.unique(grid, axis=0, return_inverse=True)
+        distinct, which = _distinct(literal[heads[chosen, None] + np.arange(size)])
         term_literal[chosen] = 2 * (num_variables + len(lengths) + which.ravel())
         lengths += [size] * len(distinct)
         factors.append(distinct.ravel())
@@ -164,25 +175,27 @@ def parse(data: bytes, source: str) -> Problem:
         weight[is_row],
         scan.line[:count][is_row],
     )
-    top = int(rhs[soft]) if soft is not None and kind[soft] == scanner.TOP else None
+    top = (
+        rhs[soft : soft + 1].tolist()[0] if soft is not None and kind[soft] == scanner.TOP else None
+    )
     notes = count_note(_declared(data, b"constraint"), len(rows), "rows")
     if {"c", "C"} & set(names[-scan.words.count :] if scan.words.count else ()) and _C_LINE.search(
         data
     ):
         notes += ("a line that opens with 'c' was read as terms; comments in OPB open with '*'",)
     bounds = boolean_bounds(len(names))
-    return Problem(names, *bounds, rows, objective, products, top, notes=notes)
+    return in_whole_numbers(Problem(names, *bounds, rows, objective, products, top, notes=notes))
 
 
 def write(problem: Problem) -> Iterator[str]:
     """Strict linear OPB: `min:`, `>=`, `=`, and no `~`, so that every solver reads it."""
-    linear = linearise(problem)
-    rows = writing.without_negations(linear.rows)
+    linear, encoding = writing.in_bits(problem, "OPB")
+    rows = without_negations(linear.rows)
     variable, cost, constant = writing.costs_by_variable(linear)
     # OPB has no constants, so a variable that is held at 1 carries ours.
     one = linear.num_variables + 1
     yield f"* #variable= {one - (not constant)} #constraint= {len(rows) + bool(constant)}\n"
-    yield from (f"* {note}\n" for note in writing.legend(problem, linear))
+    yield from (f"* {note}\n" for note in writing.legend(problem, encoding))
 
     def terms(pairs: Iterator[tuple[int, int]]) -> str:
         return "".join(f"{a:+d} x{x + 1} " for a, x in pairs)

@@ -3,6 +3,7 @@
 from parlspbo.formats.scanning import (
     END,
     LONG,
+    LOWER_CASE,
     MINUS,
     NEWLINE,
     PLUS,
@@ -10,9 +11,11 @@ from parlspbo.formats.scanning import (
     ZERO,
     Cursor,
     Words,
+    begins_number,
     intern,
     is_digit,
     is_full,
+    read_decimal,
     read_digits,
     skip_line,
     skip_space,
@@ -20,9 +23,9 @@ from parlspbo.formats.scanning import (
 from parlspbo.jit import I8, I32, I64, U8, Struct, inline, inner, kernel
 from parlspbo.model.problem import HARD, Relation
 
-STAR, TILDE, SEMICOLON, COLON, OPEN, CLOSE, DOT = b"*~;:[]."
-GREATER, LESS, EQUAL, BANG, LOWER_E, LOWER_X = b"><=!ex"
-LOWER_CASE = 0x20
+ON_DEMAND = True
+STAR, TILDE, SEMICOLON, COLON, OPEN, CLOSE = b"*~;:[]"
+GREATER, LESS, EQUAL, BANG, LOWER_X = b"><=!x"
 GE, LE, EQ, GT, LT, NE = (int(relation) for relation in Relation)
 MINIMISE, MAXIMISE, TOP, NO_TOP = 6, 7, 8, 9  # statements that are no row
 _MIN, _MAX, _SOFT = (int.from_bytes(word) for word in (b"min", b"max", b"soft"))
@@ -30,7 +33,7 @@ _AT_LEAST, _AT_MOST, _UNEQUAL = (int.from_bytes(sign.encode()) for sign in "â‰¥â
 NUMBERED_BELOW = 1 << 29
 
 DONE, TABLE_FULL, NO_TERM, NO_VARIABLE, NO_NUMBER, NO_SEMICOLON, NO_BRACKET = range(7)
-NOT_WHOLE, NO_KEYWORD = 7, 8
+NO_KEYWORD = 7
 
 
 class Scan(Struct):
@@ -102,23 +105,17 @@ def _read_relation(cursor: Cursor) -> int:
 
 @inner
 def _read_number(scan: Scan, optional: bool) -> int:
-    """A signed integer into `scan.number`. Where digits are optional, a bare sign means one."""
-    cursor, text = scan.cursor, scan.cursor.text
+    """A signed number into `scan.number`. Where digits are optional, a bare sign means one."""
+    cursor = scan.cursor
     byte, sign = _next(cursor), 1
     if byte == PLUS or byte == MINUS:
         sign = 1 if byte == PLUS else -1
         cursor.at += 1
-        byte = _next(cursor)
-    if not is_digit(byte):
+        _next(cursor)
+    if not begins_number(cursor):
         scan.number = sign
         return DONE if optional else NO_NUMBER
-    first = cursor.at
-    scan.number = sign * read_digits(cursor)
-    byte, after = text[cursor.at], text[cursor.at + 1]
-    exponent = byte | LOWER_CASE == LOWER_E and (is_digit(after) or after == PLUS or after == MINUS)
-    if byte == DOT or exponent:
-        cursor.at = first
-        return NOT_WHOLE
+    scan.number = sign * read_decimal(cursor)
     return DONE
 
 
@@ -187,7 +184,10 @@ def _read_sum(scan: Scan, one_line: bool) -> int:
             return NO_TERM
         named = byte == TILDE or _has(scan.begins_name, cursor.text, cursor.at)
         if not (
-            byte == PLUS or byte == MINUS or is_digit(byte) or (named and scan.factors == first)
+            byte == PLUS
+            or byte == MINUS
+            or begins_number(cursor)
+            or (named and scan.factors == first)
         ):
             return DONE
         fault = _read_number(scan, True)

@@ -10,7 +10,6 @@ from typing import Any
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
-from parlspbo.model.tolerance import DEFAULT, widened
 from parlspbo.system import text
 from parlspbo.system.errors import InputError, blaming_memory_on, unknown
 from parlspbo.system.files import write_atomically
@@ -21,9 +20,11 @@ class Format:
     module: str
     parser: str = "parse"
     writer: str | None = "write"
+    writer_module: str = ""
 
     def function(self, name: str) -> Any:
-        return getattr(importlib.import_module(f"parlspbo.formats.{self.module}"), name)
+        module = (name == self.writer and self.writer_module) or self.module
+        return getattr(importlib.import_module(f"parlspbo.formats.{module}"), name)
 
 
 FORMATS = {
@@ -32,14 +33,23 @@ FORMATS = {
     "cnf": Format("dimacs", "parse_cnf", None),
     "wcnf": Format("dimacs", "parse_wcnf", "write_wcnf"),
     "wecnf": Format("dimacs", "parse_wecnf", "write_wecnf"),
-    "mps": Format("mps"),
-    "lp": Format("lp"),
+    "mps": Format("mps", writer_module="mps_writer"),
+    "lp": Format("lp", writer_module="lp_writer"),
+    "qubo": Format("qubo", writer=None),
+    "qplib": Format("qplib", writer=None),
 }
 _CONTENT = re.compile(rb"^[ \t]*(?![*\\]|//|[cC](?:\s|$))(\S[^\n]{0,2000})", re.MULTILINE)
+_QPLIB_OPENING = re.compile(
+    rb"(?:[^\n]*\n){1,50}?[ \t]*[LDCQ][CBMIG][NBLDCQ]\b[^\n]*\s+"
+    rb"(?:[!%#].*\s+)*m(?:in|ax)imi[sz]e\b.*\s+\d",
+    re.IGNORECASE,
+)
 _OPENINGS = {
     "cnf": rb"p\s+cnf\b",
     "wecnf": rb"p\s+wecnf\b",
-    "wcnf": rb"p\s+wcnf\b|(?:h|\d+)(?:\s+-?\d+)+\s*(?://.*)?$|h\s*$",
+    "qubo": rb"p\s+qubo\b|#\s*vartype\s*=",
+    "wcnf": rb"p\s+wcnf\b|(?:h|-?\d+\.?\d*(?:e[+-]?\d+)?)(?:\s+-?\d+)+\s*(?://.*)?$|h\s*$"
+    rb"|h(?:\s+[-\d*w]+)+\s*[<>]=\s*\d+\s*$",
     "wbo": rb"soft\s*:",
     "mps": rb"(?:NAME|ROWS|OBJSENSE?)(?:\s[^<>=;]*)?$",
     "lp": rb"(?:m(?:in|ax)(?:imi[sz]e|imum)|subject\s+to)\b|m(?:in|ax)(?:\s+[^:\s]|\s*$)",
@@ -68,12 +78,18 @@ def _reads_as_wecnf(data: bytes, hint: str | None) -> bool:
 
 
 def detect(data: bytes, hint: str | None) -> str:
+    if _QPLIB_OPENING.match(data[:5000]):
+        return "qplib"
     first = _CONTENT.search(data)
     for name, opening in _OPENINGS.items():
         if first and re.match(opening, first[1], re.IGNORECASE):
             if name == "wcnf" and first[1][:1] not in b"pP":
-                return hint if hint in ("cnf", "wecnf") else name
-            return "wecnf" if name == "wcnf" and _reads_as_wecnf(data, hint) else name
+                return hint if hint in ("cnf", "wecnf", "qubo") else name
+            return (
+                "wecnf"
+                if name == "wcnf" and b"+" not in first[1] and _reads_as_wecnf(data, hint)
+                else name
+            )
     return hint or ("wcnf" if data.lstrip()[:2].strip().lower() == b"c" else "opb")
 
 
@@ -92,7 +108,7 @@ def _known(format: str) -> str:
 
 
 def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
-    """Read an OPB, WBO, CNF, WCNF, wecnf, MPS or LP file, plain or compressed."""
+    """Read an OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO or QPLIB file, plain or compressed."""
     chosen = _known(format) if format else None
     data, source = text.read_bytes(path), text.source_name(path)
     if not data or data.isspace():
@@ -118,7 +134,7 @@ def write(
     if not entry or not entry.writer:
         writable = ", ".join(name for name, each in FORMATS.items() if each.writer)
         raise InputError(f"name a format that can be written: {writable}", os.fspath(path))
-    pieces = entry.function(entry.writer)(widened(as_problem(problem), DEFAULT))
+    pieces = entry.function(entry.writer)(as_problem(problem))
     if packer := {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}.get(Path(path).suffix.lower()):
         pieces = importlib.import_module(packer).compress("".join(pieces).encode())
     write_atomically(Path(path), pieces)

@@ -1,5 +1,7 @@
 """What the compiled scanners share: a cursor over bytes, integers, and a table of words."""
 
+import re
+
 import numpy as np
 
 from parlspbo.jit import I32, I64, U8, Struct, inline, inner, kernel
@@ -9,11 +11,13 @@ from parlspbo.model.numbers import Exact, exact_array, parse_number
 from parlspbo.system.errors import InputError
 from parlspbo.system.text import line_at
 
-NEWLINE, SPACE, PLUS, MINUS, ZERO, NINE = b"\n +-09"
+NEWLINE, SPACE, PLUS, MINUS, ZERO, NINE, DOT, LOWER_E = b"\n +-09.e"
+LOWER_CASE = 0x20
 END = 0  # stands behind the text, in which no zero byte occurs
 SHORT_DIGITS = 18
-# A longer number is stored as `LONG + its position`, for Python to read.
+# A longer number, or a decimal, is stored as `LONG + its position`, for Python to read.
 LONG = 1 << 62
+_NUMBER = re.compile(rb"\d*\.?\d*(?:[eE][+-]?\d+)?")
 
 
 class Cursor(Struct):
@@ -57,20 +61,51 @@ def read_digits(cursor: Cursor) -> int:
     return value if cursor.at - first <= SHORT_DIGITS else LONG + first
 
 
+@inner
+def _skip_fraction(cursor: Cursor) -> bool:
+    """Move past any decimal places and exponent, and say whether there were some."""
+    text, first = cursor.text, cursor.at
+    if text[cursor.at] == DOT:
+        cursor.at += 1
+        read_digits(cursor)
+    signed = text[cursor.at + 1] == PLUS or text[cursor.at + 1] == MINUS
+    if text[cursor.at] | LOWER_CASE == LOWER_E and is_digit(text[cursor.at + 1 + signed]):
+        cursor.at += 1 + signed
+        read_digits(cursor)
+    return cursor.at > first
+
+
+@inline
+def begins_number(cursor: Cursor) -> bool:
+    byte = cursor.text[cursor.at]
+    return is_digit(byte) or (byte == DOT and is_digit(cursor.text[cursor.at + 1]))
+
+
+@inline
+def read_decimal(cursor: Cursor) -> int:
+    first, value = cursor.at, read_digits(cursor)
+    return LONG + first if cursor.text[cursor.at] > SPACE and _skip_fraction(cursor) else value
+
+
 def with_long_numbers(values: I64, data: bytes, source: str) -> Exact:
-    """Replace the marks that `read_digits` left by the numbers that they stand for."""
+    """Replace the marks by the numbers that they stand for, some of which may be fractions."""
     if max(values.max(initial=0), -values.min(initial=0)) < LONG:
         return values
     exact = values.astype(object)
     for i in np.flatnonzero(abs(values) >= LONG).tolist():
         first = abs(exact[i]) - LONG
-        window = data[first : first + 2000]
-        digits = window[: len(window) - len(window.lstrip(b"0123456789"))]
+        match = _NUMBER.match(data, first)
         try:
-            exact[i] = parse_number(digits.decode()) * (1 if exact[i] > 0 else -1)
+            exact[i] = parse_number(match[0].decode() if match else "") * (
+                1 if exact[i] > 0 else -1
+            )
         except ValueError as error:
             raise InputError(str(error), source, line_at(data, first)) from None
-    return exact_array(exact)
+    return exact if has_fractions(exact) else exact_array(exact)
+
+
+def has_fractions(*arrays: Exact) -> bool:
+    return any(a.dtype == object and set(map(type, a)) - {int} for a in arrays)
 
 
 class Words(Struct):

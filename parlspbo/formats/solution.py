@@ -2,33 +2,43 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parlspbo.formats.listings import solver_listing
 from parlspbo.formats.value_lines import VERSION
-from parlspbo.model.numbers import Rational, parse_number
+from parlspbo.model.numbers import Exact, Rational, parse_number, parse_ratio, show
 from parlspbo.model.problem import Problem
 from parlspbo.system import text
 from parlspbo.system.errors import InputError, blaming_memory_on, unknown
 
 _VERSION_LINE = re.compile(r"c\s+parlspbo\s+solution\s+(\d+)", re.IGNORECASE)
+_NEARLY_WHOLE = Fraction(1, 10**5)  # what MIP solvers take for an integer
 
 
 @dataclass
 class Assignment:
     """Values for some or all variables, and what their author claims."""
 
-    values: NDArray[np.int64]
+    values: Exact  # objects where the problem has continuous variables
     known: NDArray[np.bool_]
     objective: Rational | None = None
     status: str | None = None
+    lists_nonzeros: bool = False  # so the values that it lacks may well be zeros
 
     @staticmethod
     def empty(problem: Problem) -> "Assignment":
         zeros = np.clip(0, problem.lower, problem.upper)
+        zeros = zeros.astype(object) if problem.continuous else zeros
         return Assignment(zeros, np.zeros(problem.num_variables, bool))
+
+    def with_zeros(self) -> "Assignment":
+        values = np.where(self.known, self.values, 0).astype(self.values.dtype)
+        return replace(self, values=values, known=np.ones_like(self.known))
 
 
 class _Reader:
@@ -41,23 +51,24 @@ class _Reader:
         spellings = (name, f"x{name}", name.lower()) if name.isdigit() else (name, name.lower())
         return next((index[each] for each in spellings if each in index), None)
 
-    def assign(self, variable: int, value: int) -> None:
+    def assign(self, variable: int, value: Rational) -> None:
         found = self.found
+        if variable not in self.problem.continuous:
+            if abs(Fraction(value) - round(value)) > _NEARLY_WHOLE:
+                raise ValueError(f"{self.problem.names[variable]} must be whole, not {show(value)}")
+            value = round(value)
         if found.known[variable] and found.values[variable] != value:
             raise ValueError(f"variable {self.problem.names[variable]} is given two values")
-        if abs(value) >= 2**62:
+        if abs(Fraction(value)) >= 2**62:
             raise ValueError(f"the value of {self.problem.names[variable]} is out of range")
         found.values[variable], found.known[variable] = value, True
 
     def word(self, word: str) -> None:
-        name, value = word, 1
+        name, value = word, cast(Rational, 1)
         if word not in self.problem.index:
             if "=" in word:
                 name, _, number = word.rpartition("=")
-                exact = parse_number(number)
-                if not isinstance(exact, int):
-                    raise ValueError(f"{name} must be whole, not {number}")
-                value = exact
+                value = parse_ratio(number)
             elif word[0] in "-~+":
                 name, value = word[1:], int(word[0] == "+")
         if (variable := self.variable(name)) is not None:
@@ -81,6 +92,15 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
     """With `v` lines, all else is skipped. Without, each line holds literals or `name value`."""
     reader = _Reader(problem)
     lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
+    if listing := solver_listing(lines, problem):
+        for number, name, value in listing.entries:
+            try:
+                reader.word(f"{name}={value}")
+            except ValueError as error:
+                raise InputError(str(error), source, number) from None
+        found = reader.found
+        found.lists_nonzeros = bool(found.values[found.known].all())
+        return found.with_zeros() if listing.is_complete else found
     tagged = any(words[0].lower() in ("v", "s") for _, words in lines)
     # A log may hold a solution after each `o` line. The last one counts.
     tags = "".join(

@@ -6,7 +6,7 @@ import numpy as np
 
 from parlspbo.formats.scanning import MINUS, NEWLINE, SPACE, ZERO
 from parlspbo.jit import I64, U8, inline, kernel
-from parlspbo.model.numbers import Rational, show_briefly
+from parlspbo.model.numbers import Rational, show, show_briefly
 from parlspbo.model.problem import NumberedNames, Problem
 
 VERSION = 1
@@ -71,7 +71,7 @@ def value_pieces(problem: Problem, values: I64) -> Iterator[str]:
         yield from _numbered(names, np.ascontiguousarray(values), problem.format == "cnf")
     else:
         words = [
-            f"{name}={value}" if not boolean or name[0] in "-~+" or "=" in name
+            f"{name}={show(value)}" if not boolean or name[0] in "-~+" or "=" in name
             else name if value else f"-{name}"
             for name, value, boolean in zip(names, values.tolist(), problem.is_boolean, strict=True)
         ]  # fmt: skip

@@ -6,11 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.instance.linearise import Linear
+from parlspbo.instance.encoding import Encoding
+from parlspbo.instance.linearise import Linear, encoded, with_linear_rows
 from parlspbo.model import numbers
-from parlspbo.model.assemble import join_rows, select_rows
+from parlspbo.model.assemble import join_rows, merged_terms, select_rows, without_negations
 from parlspbo.model.numbers import Exact
-from parlspbo.model.problem import Problem, Relation, Rows, offsets
+from parlspbo.model.problem import Objective, Problem, Relation, Rows
+from parlspbo.model.tolerance import DEFAULT, widened
+from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.system.errors import InputError
 
 
 def each_row(rows: Rows) -> Iterator[tuple[list[tuple[int, int]], int, int]]:
@@ -21,29 +25,6 @@ def each_row(rows: Rows) -> Iterator[tuple[list[tuple[int, int]], int, int]]:
         zip(rows.relation.tolist(), rows.rhs.tolist(), strict=True)
     ):
         yield pairs[start[i] : start[i + 1]], relation, rhs
-
-
-def merged_terms(
-    start: NDArray[np.int64], literal: NDArray[np.int32], coefficient: Exact
-) -> tuple[NDArray[np.int64], NDArray[np.int32], Exact, Exact]:
-    """Sums in which each variable stands once and plain, and the constant that each leaves."""
-    negated = (literal & 1).astype(np.int64)
-    constants = numbers.segment_sums(coefficient * negated, start)
-    owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    key = owner << 32 | literal >> 1
-    order = np.argsort(key, kind="stable")
-    distinct, first = np.unique(key[order], return_index=True)
-    signed = (coefficient * (1 - 2 * negated))[order]
-    summed = numbers.segment_sums(signed, np.append(first, len(order)))
-    distinct, summed = distinct[summed != 0], summed[summed != 0]
-    lengths = np.bincount(distinct >> 32, minlength=len(start) - 1)
-    return offsets(lengths), (2 * (distinct & 0xFFFFFFFF)).astype(np.int32), summed, constants
-
-
-def without_negations(rows: Rows) -> Rows:
-    start, literal, coefficient, left = merged_terms(rows.start, rows.literal, rows.coefficient)
-    rhs = numbers.add(rows.rhs, -left)
-    return replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
 
 
 def costs_by_variable(linear: Linear) -> tuple[NDArray[np.int32], Exact, int]:
@@ -68,15 +49,44 @@ def positive_rows(rows: Rows) -> Rows:
     return select_rows(rows, np.flatnonzero(rows.rhs > 0))
 
 
-def legend(problem: Problem, linear: Linear, shift: int = 0) -> Iterator[str]:
+def bounded(problem: Problem, target: str) -> Problem:
+    """The problem with bounded integers in place of all that the format cannot hold."""
+    if problem.continuous:
+        name = problem.names[next(iter(problem.continuous))]
+        raise InputError(f"{target} cannot hold the continuous variable {name}", problem.source)
+    if not problem.is_boolean[problem.products.literal >> 1].all():
+        raise InputError(f"{target} cannot hold products of integers", problem.source)
+    if problem.is_plain:
+        return replace(problem, rows=widened(problem.rows, DEFAULT))
+    formulation = Reformulation(problem, DEFAULT, keep_integers=True).formulate()
+    if formulation.boxed:
+        cause = f"{target} cannot hold {formulation.boxed[0]}, which has no bound"
+        raise InputError(cause, problem.source)
+    own, inner, goal = problem.objective, formulation.problem, formulation.problem.objective
+    if own and goal:
+        goal = Objective(
+            goal.literal,
+            own.sign * goal.coefficient,
+            own.sign * goal.constant,
+            own.scale,
+            own.maximise,
+        )
+    return replace(inner, objective=goal)
+
+
+def in_bits(problem: Problem, target: str) -> tuple[Linear, Encoding]:
+    return encoded(with_linear_rows(bounded(problem, target)))
+
+
+def legend(problem: Problem, encoding: Encoding, shift: int = 0) -> Iterator[str]:
     """Comments that lead from a numbered file back to the user's objective and names."""
-    objective, encoding = problem.objective, linear.encoding
+    objective = problem.objective
     if objective and (objective.maximise or objective.scale != 1 or shift):
         yield f"original objective = {objective.sign} * (value {shift:+d}) / {objective.scale}"
     for v, name in enumerate(problem.names):
         if not encoding.is_plain[v]:
             span = slice(encoding.start[v], encoding.start[v + 1])
             bits = zip(encoding.weight[span], encoding.bit[span], strict=True)
-            yield f"{name} = {problem.lower[v]} " + " ".join(f"+{w} x{b + 1}" for w, b in bits)
+            yield f"{name} = {encoding.lower[v]} " + " ".join(f"+{w} x{b + 1}" for w, b in bits)
         elif name != f"x{v + 1}":
             yield f"{name} = x{v + 1}"

@@ -48,14 +48,9 @@ class Encoding:
     def rewrite(
         self, start: NDArray[np.int64], literal: NDArray[np.int32], coefficient: Exact
     ) -> tuple[NDArray[np.int64], NDArray[np.int32], Exact, Exact]:
-        """Sums over variables as sums over bits, and the constant that each leaves over.
-
-        Products keep their order and move up behind the bits.
-        """
-        count = len(self.lower)
+        """Sums over variables as sums over bits, and the constant that each leaves over."""
         variable = literal >> 1
-        encoded = np.flatnonzero(variable < count)
-        encoded = encoded[~self.is_plain[variable[encoded]]]
+        encoded = np.flatnonzero(~self.is_plain[variable])
         own, negated = variable[encoded], literal[encoded] & 1
         signed = coefficient[encoded] * (1 - 2 * negated.astype(np.int64))
         base = numbers.multiply(signed, self.lower[own] - negated)
@@ -63,7 +58,7 @@ class Encoding:
         copies = np.ones(len(literal), np.int64)
         copies[encoded] = self.bits[own]
         first = offsets(copies)
-        new_literal = np.repeat(literal + 2 * (self.num_bits - count) * (variable >= count), copies)
+        new_literal = np.repeat(literal, copies)
         source, target = (
             spans(self.start[own], self.bits[own]),
             spans(first[encoded], self.bits[own]),

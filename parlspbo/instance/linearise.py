@@ -1,7 +1,8 @@
-"""Rewrites any problem with 0-1 variables, hard rows and the relations `>=` and `=` alone.
+"""Rewrites a problem of bounded integers with hard rows and the relations `>=` and `=` alone.
 
-Helper variables follow the bits of the user's variables. An indicator of a soft row may be on
-needlessly, so a linear cost is never below the user's, and the two optima are equal.
+Helper variables follow the problem's own, and the further bits of integers follow those. An
+indicator of a soft row may be on needlessly, so a linear cost is never below the problem's, and the
+two optima are equal.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from parlspbo.instance.encoding import Encoding
 from parlspbo.model import numbers
 from parlspbo.model.assemble import hard_rows, join_rows, select_rows, with_last_term
 from parlspbo.model.numbers import Exact
-from parlspbo.model.problem import HARD, Objective, Problem, Products, Relation, Rows
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Relation, Rows
 
 NO_ROW = -1
 
@@ -26,7 +27,26 @@ class Linear:
     literal: NDArray[np.int32]  # the cost is `constant + Σ coefficient·literal`
     coefficient: Exact
     constant: int
-    encoding: Encoding
+    lower: NDArray[np.int64]  # of the first variables; the others are binary
+    upper: NDArray[np.int64]
+
+    def bounds(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        more = (0, self.num_variables - len(self.lower))
+        return np.pad(self.lower, more), np.pad(self.upper, more, constant_values=1)
+
+    @property
+    def is_binary(self) -> bool:
+        return not self.lower.any() and bool((self.upper == 1).all())
+
+    def lowest_sums(self, rows: Rows) -> Exact:
+        if self.is_binary:
+            return numbers.segment_sums(np.minimum(rows.coefficient, 0), rows.start)
+        (lower, upper), negated = self.bounds(), rows.literal & 1
+        at = np.where(
+            (rows.coefficient > 0) ^ negated, lower[rows.literal >> 1], upper[rows.literal >> 1]
+        )
+        terms = numbers.multiply(rows.coefficient, np.where(negated, 1 - at, at))
+        return numbers.segment_sums(terms, rows.start)
 
     def fresh(self, count: int) -> NDArray[np.int32]:
         """The positive literals of new helper variables."""
@@ -41,7 +61,7 @@ class Linear:
         return taken
 
     def put(self, rows: Rows, origin: NDArray[np.int64] | int = NO_ROW) -> None:
-        hard = replace(rows, weight=np.full(len(rows), HARD))
+        hard = replace(rows, condition=None, weight=np.full(len(rows), HARD))
         self.rows = join_rows([self.rows, hard])
         self.origin = np.concatenate([self.origin, np.broadcast_to(origin, len(rows))])
 
@@ -51,19 +71,28 @@ class Linear:
 
 
 def linearise(problem: Problem) -> Linear:
-    objective = problem.objective or Objective()
-    encoding = Encoding(problem.lower, problem.upper)
+    """Over 0-1 variables."""
+    return encoded(with_linear_rows(problem))[0]
+
+
+def with_linear_rows(problem: Problem) -> Linear:
+    """Integers stay as they are."""
+    objective, rows = problem.objective or Objective(), problem.rows
     linear = Linear(
-        encoding.num_bits,
-        problem.rows,
-        np.arange(problem.num_rows),
+        problem.num_variables,
+        replace(rows, names=None, line=None, scale=None, origin=None),
+        np.arange(len(rows)) if rows.origin is None else rows.origin,
         objective.literal,
         objective.sign * objective.coefficient,
         objective.sign * objective.constant,
-        encoding,
+        problem.lower,
+        problem.upper,
     )
-    if not encoding.is_plain.all():
-        _encode_integers(linear, problem)
+    if rows.condition is not None and (rows.condition != ALWAYS).any():
+        conditional, origin = linear.take(rows.condition != ALWAYS)
+    else:
+        conditional = None
+    linear.rows = replace(linear.rows, condition=None)
     if len(problem.products):
         _define_products(linear, problem.products)
     linear.rows = _facing_up(linear.rows)
@@ -71,6 +100,8 @@ def linearise(problem: Problem) -> Linear:
     if (linear.rows.weight != HARD).any():
         _charge_soft_literals(linear)
         _relax_soft_rows(linear)
+    if conditional:
+        _put_guarded(linear, _facing_up(conditional), origin, np.asarray(conditional.condition) ^ 1)
     if (linear.rows.relation == Relation.NE).any():
         _put_guarded(linear, *linear.take(linear.rows.relation == Relation.NE), None)
     weights = linear.coefficient[own_terms:]
@@ -80,18 +111,20 @@ def linearise(problem: Problem) -> Linear:
     return linear
 
 
-def _encode_integers(linear: Linear, problem: Problem) -> None:
-    rows, encoding = linear.rows, linear.encoding
+def encoded(linear: Linear) -> tuple[Linear, Encoding]:
+    rows, encoding = linear.rows, Encoding(*linear.bounds())
+    if linear.is_binary:
+        return linear, encoding
     start, literal, coefficient, left = encoding.rewrite(rows.start, rows.literal, rows.coefficient)
     rhs = numbers.add(rows.rhs, -left)
-    linear.rows = replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
-    whole = np.array([0, len(linear.literal)])
-    _, linear.literal, linear.coefficient, left = encoding.rewrite(
-        whole, linear.literal, linear.coefficient
-    )
-    linear.constant += int(left[0])
-    if (problem.lower > problem.upper).any():
-        linear.put(hard_rows([0], [], 1, Relation.GE, 1))
+    rows = replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
+    whole, none = np.array([0, len(linear.literal)]), np.zeros(0, np.int64)
+    _, literal, cost, left = encoding.rewrite(whole, linear.literal, linear.coefficient)
+    constant = linear.constant + int(left[0])
+    bits = Linear(encoding.num_bits, rows, linear.origin, literal, cost, constant, none, none)
+    if (linear.lower > linear.upper).any():
+        bits.put(hard_rows([0], [], 1, Relation.GE, 1))
+    return bits, encoding
 
 
 def _define_products(linear: Linear, products: Products) -> None:
@@ -122,6 +155,8 @@ def _charge_soft_literals(linear: Linear) -> None:
     """A soft row that asks for one literal needs no helper: its weight is that literal's cost."""
     rows = linear.rows
     single = (rows.weight != HARD) & (rows.lengths == 1) & (rows.relation == Relation.GE)
+    lower, upper = linear.bounds()
+    single[single] = ((lower >= 0) & (upper <= 1))[rows.literal[rows.start[:-1][single]] >> 1]
     coefficient, rhs = rows.coefficient[rows.start[:-1][single]], rows.rhs[single]
     single[single] = (coefficient >= rhs) != (rhs <= 0)
     taken, _ = linear.take(single)
@@ -135,9 +170,9 @@ def _relax_soft_rows(linear: Linear) -> None:
     _put_guarded(linear, soft, origin, broken)
 
 
-def _unless(rows: Rows, literal: NDArray[np.int32]) -> Rows:
+def _unless(linear: Linear, rows: Rows, literal: NDArray[np.int32]) -> Rows:
     """`>=` rows that hold of themselves once their literal is true."""
-    lowest = numbers.segment_sums(np.minimum(rows.coefficient, 0), rows.start)
+    lowest = linear.lowest_sums(rows)
     return with_last_term(rows, literal, np.maximum(numbers.add(rows.rhs, -lowest), 0))
 
 
@@ -156,5 +191,5 @@ def _put_guarded(
         part = select_rows(rows, np.flatnonzero(chosen))
         part = _facing_up(replace(part, relation=np.full(len(part), relation, np.int8)))
         if choice is not None:
-            part = _unless(part, choice)
-        linear.put(part if guard is None else _unless(part, guard[chosen]), origin[chosen])
+            part = _unless(linear, part, choice)
+        linear.put(part if guard is None else _unless(linear, part, guard[chosen]), origin[chosen])

@@ -128,7 +128,8 @@ def _costs(linear: Linear, has_decimals: bool) -> tuple[np.ndarray, int, int]:
 def normalise(problem: Problem, linear: Linear) -> Reduction:
     """Raises Unsupported, or Infeasible with the user's row."""
     rows, sense, origin = _flat_rows(problem, linear)
-    cost, unit, constant = _costs(linear, bool(problem.objective and problem.objective.scale > 1))
+    has_decimals = bool(problem.objective and problem.objective.scale > 1)
+    cost, unit, constant = _costs(linear, has_decimals or problem.rows.scale is not None)
     try:
         reduced = reduce_rows(rows, sense, cost, 2 * np.arange(len(cost), dtype=np.int32))
     except Infeasible as proof:

@@ -39,3 +39,9 @@ def kernel_modules() -> list[str]:
     """Every module with an entry point, those with most code behind them first."""
     names = [name for name, text in texts().items() if re.search(rb"\n@kernel\s", text)]
     return sorted(names, key=lambda name: -sum(texts()[m].count(b"\n@in") for m in reached(name)))
+
+
+@cache
+def essential_modules() -> list[str]:
+    """Those that any solve may need. The others say `ON_DEMAND = True`."""
+    return [name for name in kernel_modules() if b"\nON_DEMAND = True" not in texts()[name]]

@@ -8,8 +8,8 @@ import numpy as np
 
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import rational
-from parlspbo.model.problem import Problem
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, Side
+from parlspbo.model.problem import Problem, Side
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet
 from parlspbo.system.errors import InputError
 
 
@@ -67,7 +67,8 @@ def from_arrays(
     """Minimise `c @ x` subject to `lb <= A @ x <= ub`.
 
     `constraints` is a `LinearConstraint`, a tuple `(A, lb, ub)`, or a list of them; `bounds` is a
-    `Bounds` or a pair. Unlike `milp`, variables are binary by default, and none may be continuous.
+    `Bounds` or a pair. Unlike `milp`, variables are binary by default. `integrality` is 0 for
+    continuous, 1 for integer, 2 for semi-continuous and 3 for semi-integer.
     """
     cost, sheet = np.ravel(c), Sheet("", maximise=maximise)
     count = len(cost)
@@ -75,10 +76,13 @@ def from_arrays(
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"expected {count} different names")
     pair = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds or (0, math.inf)
-    whole = (kind == 1 for kind in _sides(integrality, count, "integrality"))
+    kinds = _sides(integrality, count, "integrality", 0)
+    if not set(kinds) <= {0, 1, 2, 3}:
+        raise InputError("integrality must be 0, 1, 2 or 3")
     limits = (_sides(pair[0], count, "a bound", -math.inf), _sides(pair[1], count, "a bound"))
     sheet.columns = [
-        Column(n, 0, w, *both) for n, w, *both in zip(names, whole, *limits, strict=True)
+        Column(name, 0, kind % 2 == 1, lower, upper, kind > 1)
+        for name, kind, lower, upper in zip(names, kinds, *limits, strict=True)
     ]
     rows, columns, values = [np.full(count, OBJECTIVE_ROW)], [np.arange(count)], [_ratios(cost)]
     for matrix, lower, upper in _triples(constraints):
@@ -90,7 +94,4 @@ def from_arrays(
             _sides(lower, height, "lb", -math.inf), _sides(upper, height, "ub"), strict=True
         )
         sheet.ranges += [Range(str(i), 0, *both) for i, both in enumerate(sides, len(sheet.ranges))]
-    joined = Ratios(
-        *(np.concatenate([getattr(v, f) for v in values]) for f in ("numerator", "denominator"))
-    )
-    return sheet.problem(np.concatenate(rows), np.concatenate(columns), joined)
+    return sheet.problem(np.concatenate(rows), np.concatenate(columns), Ratios.joined(values))

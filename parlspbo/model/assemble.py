@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 
 from parlspbo.model import numbers
 from parlspbo.model.numbers import Exact, Rational, exact_array
-from parlspbo.model.problem import HARD, Objective, Rows, offsets, spans
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Rows, offsets, spans
+
+# The arrays with an entry for each row, and the entry of rows that lack one.
+_BY_ROW = {"relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1}
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class Ratios:
             return Ratios(exact_array(cast(Sequence[int], values)), np.ones(len(values), np.int64))
         tops, bottoms = [v.numerator for v in values], [v.denominator for v in values]
         return Ratios(exact_array(tops), exact_array(bottoms))
+
+    @staticmethod
+    def joined(parts: Sequence["Ratios"]) -> "Ratios":
+        numerators = np.concatenate([part.numerator for part in parts])
+        return Ratios(numerators, np.concatenate([part.denominator for part in parts]))
 
     def __getitem__(self, chosen: Any) -> "Ratios":
         return Ratios(self.numerator[chosen], self.denominator[chosen])
@@ -81,33 +89,53 @@ def hard_rows(lengths: Any, literal: Any, coefficient: Any, relation: Any, rhs: 
     )
 
 
-def select_rows(rows: Rows, chosen: NDArray[np.int64], labelled: bool = False) -> Rows:
-    """Some of the rows. Unless `labelled`, they lose their names, lines and scales."""
+def _by_row(rows: Rows) -> dict[str, Any]:
+    every = {name: getattr(rows, name) for name in _BY_ROW}
+    return {name: values for name, values in every.items() if values is not None}
+
+
+def select_rows(rows: Rows, chosen: NDArray[np.int64]) -> Rows:
+    """Some of the rows, without their names and lines."""
     lengths = rows.lengths[chosen]
     terms = spans(rows.start[chosen], lengths)
-    selected = Rows(
-        offsets(lengths),
-        rows.literal[terms],
-        rows.coefficient[terms],
-        rows.relation[chosen],
-        rows.rhs[chosen],
-        rows.weight[chosen],
-    )
-    if not labelled:
-        return selected
-    return replace(
-        selected,
-        line=None if rows.line is None else rows.line[chosen],
-        names=rows.names and [rows.names[row] for row in chosen.tolist()],
-        scale=None if rows.scale is None else rows.scale[chosen],
-    )
+    picked = {name: values[chosen] for name, values in _by_row(rows).items()}
+    return Rows(offsets(lengths), rows.literal[terms], rows.coefficient[terms], **picked)
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
-    """The rows of all parts, without their labels."""
-    fields = ("literal", "coefficient", "relation", "rhs", "weight")
-    joined: dict[str, Any] = {f: np.concatenate([getattr(p, f) for p in parts]) for f in fields}
+    """The rows of all parts, without their names and lines."""
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("literal", "coefficient")
+    }
+    for name in {name for part in parts for name in _by_row(part)}:
+        absent = _BY_ROW[name]
+        pieces = [_by_row(part).get(name, np.full(len(part), absent, np.int8)) for part in parts]
+        joined[name] = np.concatenate(pieces)
     return Rows(offsets(np.concatenate([part.lengths for part in parts])), **joined)
+
+
+def merged_terms(
+    start: NDArray[np.int64], literal: NDArray[np.int32], coefficient: Exact
+) -> tuple[NDArray[np.int64], NDArray[np.int32], Exact, Exact]:
+    """Sums in which each variable stands once and plain, and the constant that each leaves."""
+    negated = (literal & 1).astype(np.int64)
+    constants = numbers.segment_sums(coefficient * negated, start)
+    owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
+    key = owner << 32 | literal >> 1
+    order = np.argsort(key, kind="stable")
+    distinct, first = np.unique(key[order], return_index=True)
+    signed = (coefficient * (1 - 2 * negated))[order]
+    summed = numbers.segment_sums(signed, np.append(first, len(order)))
+    distinct, summed = distinct[summed != 0], summed[summed != 0]
+    lengths = np.bincount(distinct >> 32, minlength=len(start) - 1)
+    return offsets(lengths), (2 * (distinct & 0xFFFFFFFF)).astype(np.int32), summed, constants
+
+
+def without_negations(rows: Rows) -> Rows:
+    start, literal, coefficient, left = merged_terms(rows.start, rows.literal, rows.coefficient)
+    rhs = numbers.add(rows.rhs, -left)
+    return replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
 
 
 def with_last_term(rows: Rows, literal: Any, coefficient: Exact) -> Rows:
@@ -120,3 +148,15 @@ def with_last_term(rows: Rows, literal: Any, coefficient: Exact) -> Rows:
         literal=np.insert(rows.literal, ends, literal),
         coefficient=np.insert(rows.coefficient.astype(kind), ends, coefficient),
     )
+
+
+def decimal_objective(
+    literal: NDArray[np.int32], mantissa: NDArray[np.int64], exponent: NDArray[np.int32], base: int
+) -> Objective:
+    """To minimise, with the coefficients `mantissa * base**exponent`."""
+    least = min(0, int(exponent.min(initial=0)))
+    group = exponent - np.int32(least)
+    multipliers = tuple(base**each for each in range(int(group.max(initial=0)) + 1))
+    if numbers.magnitude(mantissa) * multipliers[-1] <= numbers.INT64_MAX:
+        return Objective(literal, mantissa * exact_array(multipliers)[group], scale=base**-least)
+    return Objective(literal, mantissa, 0, base**-least, False, group, multipliers)

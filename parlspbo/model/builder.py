@@ -9,10 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
-from parlspbo.model.bounds import LARGEST_BOUND
 from parlspbo.model.expressions import Constraint, Expression, Number, Registry, Variable
 from parlspbo.model.numbers import Rational, exact_array, rational
-from parlspbo.model.problem import HARD, Problem, Products, Relation, offsets
+from parlspbo.model.problem import (
+    HARD,
+    LARGEST_BOUND,
+    NO_BOUND,
+    Problem,
+    Products,
+    Relation,
+    offsets,
+)
+
+
+def _bound(given: int) -> int:
+    if abs(bound := operator.index(given)) > LARGEST_BOUND:
+        raise ValueError(f"bounds must be within ±2^61, not {given}")
+    return bound
 
 
 class Model:
@@ -32,15 +45,31 @@ class Model:
     def binary(self, name: str | None = None) -> Variable:
         return self.integer(0, 1, name)
 
-    def integer(self, lower: int, upper: int, name: str | None = None) -> Variable:
-        lower, upper = operator.index(lower), operator.index(upper)
-        if not -LARGEST_BOUND <= lower <= upper <= LARGEST_BOUND:
-            raise ValueError(f"bounds must be in order and within ±2^61, not {lower} and {upper}")
+    def integer(
+        self, lower: int | None = 0, upper: int | None = None, name: str | None = None
+    ) -> Variable:
+        """None stands for no bound."""
+        low = -NO_BOUND if lower is None or lower == -math.inf else _bound(lower)
+        high = NO_BOUND if upper is None or upper == math.inf else _bound(upper)
+        if low > high:
+            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
         if name is None:
             name = f"x{len(self._registry.names) + 1}"
             while name in self._registry.names:
                 name += "_"
-        return Variable(self._registry, name, lower, upper)
+        return Variable(self._registry, name, low, high)
+
+    def continuous(
+        self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
+    ) -> Variable:
+        """One whose value follows from the decisions, such as a slack or a makespan."""
+        low = -math.inf if lower is None or lower == -math.inf else rational(lower)
+        high = math.inf if upper is None or upper == math.inf else rational(upper)
+        if low > high:
+            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
+        variable = self.integer(None, None, name)
+        self._registry.continuous[self._registry.names[variable.name]] = low, high
+        return variable
 
     def binaries(
         self, shape: int | tuple[int, ...], name: str | None = None
@@ -113,6 +142,7 @@ class Model:
             replace(rows, weight=exact_array(weights), names=list(self._names)),
             objective,
             Products(offsets([len(product) for product in registry.factors]), factors),
+            continuous=dict(registry.continuous),
         )
 
     def __repr__(self) -> str:

@@ -1,14 +1,17 @@
 """The exact checker. It reads the user's problem, never the normalised one."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from parlspbo.jit import I32, I64, kernel
+from parlspbo.jit import I8, I32, I64, kernel
 from parlspbo.model import numbers
 from parlspbo.model.numbers import Exact, Rational
-from parlspbo.model.problem import HARD, Problem, Relation
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Relation
 from parlspbo.model.tolerance import DEFAULT, allowances
 
 
@@ -19,6 +22,25 @@ def _add_rows(count: int, start: I64, literal: I32, coefficient: I64, of: I64, s
         for term in range(start[row], start[row + 1]):
             subtotal += coefficient[term] * of[literal[term]]
         sums[row] = subtotal
+
+
+@kernel
+def _multiply_factors(count: int, start: I64, literal: I32, of: I8, first: int) -> None:
+    """Products of literals. Both literals of each go into `of`, from `first` on."""
+    for product in range(count):
+        value = 1
+        for at in range(start[product], start[product + 1]):
+            value &= of[literal[at]]
+        of[first + 2 * product], of[first + 2 * product + 1] = value, 1 - value
+
+
+@kernel
+def _add_groups(count: int, literal: I32, mantissa: I64, group: I32, of: I8, halves: I64) -> None:
+    """The upper and lower 32 bits are summed apart, so that nothing overflows."""
+    for term in range(count):
+        amount = mantissa[term] * of[literal[term]]
+        halves[2 * group[term]] += amount >> 32
+        halves[2 * group[term] + 1] += amount & 0xFFFFFFFF
 
 
 @dataclass(frozen=True)
@@ -32,99 +54,197 @@ class Violation:
         return f"{self.label} is violated by {numbers.show_briefly(self.amount)}"
 
 
+@dataclass(frozen=True)
+class _Point:
+    """The value of each literal: a whole number, plus a fraction for some plain variables."""
+
+    whole: Exact
+    fraction: dict[int, Rational]
+
+    def of(self, variable: int) -> Rational:
+        return int(self.whole[2 * variable]) + self.fraction.get(variable, 0)
+
+
 class Checker:
+    """Values are int64, or objects where the problem has continuous variables.
+
+    A constraint has the tolerance if it holds a fraction: among its numbers or among its values.
+    """
+
     def __init__(self, problem: Problem, tolerance: Rational = DEFAULT) -> None:
-        self.problem = problem
+        self.problem, self._tolerance = problem, tolerance
         rows = problem.rows
-        reach = max(1, numbers.magnitude(problem.lower), numbers.magnitude(problem.upper))
-        largest = numbers.magnitude(rows.coefficient) * reach * int(rows.lengths.max(initial=1))
-        self._narrow = largest <= numbers.INT64_MAX and rows.coefficient.dtype == np.int64
+        self._reach = numbers.magnitude(rows.coefficient) * int(rows.lengths.max(initial=1))
         allowance = allowances(rows, tolerance)
-        self._allowance = 0 if allowance is None else allowance
+        self._allowance = np.zeros(len(rows), np.int64) if allowance is None else allowance
         self._hard = rows.weight == HARD
         self._with = {r: rows.relation == r for r in Relation if (rows.relation == r).any()}
 
-    def _literal_values(self, values: I64) -> I64:
-        products = self.problem.products
+    def _point(self, values: Exact) -> _Point:
+        products, fraction = self.problem.products, {}
+        if values.dtype == object:
+            fraction = {
+                v: values[v] % 1 for v in self.problem.continuous if values[v].denominator > 1
+            }
+            values = values.copy()
+            values[list(fraction)] = [math.floor(values[v]) for v in fraction]
+            values = numbers.exact_array(values)
+        if not fraction and values.min(initial=0) >= 0 and values.max(initial=0) <= 1:
+            of = np.empty(2 * (len(values) + len(products)), np.int8)
+            of[: 2 * len(values) : 2], of[1 : 2 * len(values) : 2] = values, 1 - values
+            _multiply_factors(len(products), products.start, products.literal, of, 2 * len(values))
+            return _Point(of, fraction)
         of = np.stack([values, 1 - values], axis=1).ravel()
         if len(products):
-            true = numbers.segment_sums(of[products.literal], products.start)
-            whole = (true == np.diff(products.start)).astype(np.int64)
+            factors = of[products.literal].astype(object)
+            for at in np.flatnonzero(np.isin(products.literal >> 1, list(fraction))).tolist():
+                factors[at] += fraction[products.literal[at] >> 1]
+            each = np.multiply.reduceat(factors, products.start[:-1])
+            fraction |= {len(values) + i: v % 1 for i, v in enumerate(each) if v.denominator > 1}
+            whole = numbers.exact_array(each // 1)
             of = np.concatenate([of, np.stack([whole, 1 - whole], axis=1).ravel()])
-        return of
+        return _Point(of, fraction)
 
-    def _shortfalls(self, of: I64) -> Exact:
-        """Per row, how far it is from holding; zero or less where it holds."""
-        rows = self.problem.rows
-        if self._narrow:
+    def _fractional_terms(self, literal: I32, point: _Point) -> list[int]:
+        if not point.fraction:
+            return []
+        is_fractional = np.zeros(len(point.whole) // 2, bool)
+        is_fractional[list(point.fraction)] = True
+        return np.flatnonzero(is_fractional[literal >> 1]).tolist()
+
+    def _shortfalls(self, point: _Point) -> tuple[Exact, Exact]:
+        """Per row, how far it is from holding, or zero or less; and how far it may be."""
+        rows, of, allowance = self.problem.rows, point.whole, self._allowance
+        if self._reach * max(1, numbers.magnitude(of)) <= numbers.INT64_MAX and (
+            object not in (rows.coefficient.dtype, of.dtype)
+        ):
             sums = np.empty(len(rows), np.int64)
-            _add_rows(len(rows), rows.start, rows.literal, rows.coefficient, of, sums)
+            wide = of.astype(np.int64) if len(rows) else sums
+            _add_rows(len(rows), rows.start, rows.literal, rows.coefficient, wide, sums)
         else:
             terms = numbers.multiply(rows.coefficient, of[rows.literal])
             sums = numbers.segment_sums(terms, rows.start)
         gap = numbers.add(rows.rhs, -sums)
-        if numbers.magnitude(gap) == numbers.INT64_MAX:
+        if numbers.magnitude(gap) == numbers.INT64_MAX or point.fraction:
             gap = gap.astype(object)
+        if terms_at := self._fractional_terms(rows.literal, point):
+            allowance = allowance.astype(object)
+            self._add_fractions(point, terms_at, gap, allowance)
         for relation, chosen in self._with.items():
             if relation != Relation.GE:
                 gap[chosen] = _shortfall(relation, gap[chosen])
-        return gap
+        if rows.condition is not None:
+            gap[(rows.condition != ALWAYS) & (of[rows.condition] == 0)] = 0
+        return gap, allowance
+
+    def _add_fractions(self, point: _Point, terms: list[int], gap: Exact, allowance: Exact) -> None:
+        """A row that holds whatever its fractions are is left as it is."""
+        rows = self.problem.rows
+        owner = np.searchsorted(rows.start, terms, side="right") - 1
+        room = np.zeros(len(rows), object)
+        np.add.at(room, owner, abs(rows.coefficient[terms]).astype(object))
+        signed = np.where(rows.relation[owner] == Relation.LE, -gap[owner], gap[owner])
+        matters = (rows.relation[owner] > Relation.LE) | (signed + room[owner] > 0)
+        for term, row in zip(
+            np.array(terms)[matters].tolist(), owner[matters].tolist(), strict=True
+        ):
+            gap[row] -= int(rows.coefficient[term]) * point.fraction[rows.literal[term] >> 1]
+            if rows.relation[row] <= Relation.EQ:
+                allowance[row] = self._tolerance * (
+                    1 if rows.scale is None else int(rows.scale[row])
+                )
 
     def _soft_weight(self, broken: np.ndarray) -> int:
         return numbers.total(self.problem.rows.weight[broken & ~self._hard])
 
-    def _outside(self, values: I64) -> I64:
-        return np.flatnonzero((values < self.problem.lower) | (values > self.problem.upper))
+    def _outside(self, values: Exact) -> list[Violation]:
+        problem = self.problem
+        outside = np.flatnonzero((values < problem.lower) | (values > problem.upper)).tolist()
+        return [
+            self._past_bounds(v, int(values[v]), int(problem.lower[v]), int(problem.upper[v]))
+            for v in outside
+            if v not in problem.continuous
+        ]
 
-    def cost(self, values: I64) -> int | None:
+    def _past_bounds(self, variable: int, value: Rational, lower: Any, upper: Any) -> Violation:
+        amount = lower - value if value < lower else value - upper
+        return Violation(f"the bound of {self.problem.names[variable]}", amount)
+
+    def _other_misses(self, point: _Point) -> Iterator[tuple[Violation, bool]]:
+        """Of continuous bounds and special constraints, and whether each is tolerated."""
+        for variable, (lower, upper) in self.problem.continuous.items():
+            if not lower <= (value := point.of(variable)) <= upper:
+                yield self._judged(self._past_bounds(variable, value, lower, upper))
+        for special in self.problem.specials:
+            if amount := special.shortfall([point.of(v) for v in special.variables]):
+                yield self._judged(Violation(special.label, amount))
+
+    def _judged(self, miss: Violation) -> tuple[Violation, bool]:
+        return miss, miss.amount.denominator > 1 and miss.amount <= self._tolerance
+
+    def _objective(self, objective: Objective, point: _Point) -> Rational:
+        of, count = point.whole, len(objective.literal)
+        if of.dtype == np.int8 and objective.mantissa.dtype == np.int64:
+            group = np.zeros(count, np.int32) if objective.group is None else objective.group
+            multipliers = objective.multipliers or (1,)
+            halves = np.zeros((len(multipliers), 2), np.int64)
+            _add_groups(count, objective.literal, objective.mantissa, group, of, halves)
+            pairs = zip(multipliers, halves.tolist(), strict=True)
+            return sum(each * ((high << 32) + low) for each, (high, low) in pairs)
+        total = numbers.total(numbers.multiply(objective.coefficient, of[objective.literal]))
+        return total + sum(
+            int(objective.coefficient[term]) * point.fraction[objective.literal[term] >> 1]
+            for term in self._fractional_terms(objective.literal, point)
+        )
+
+    def cost(self, values: Exact) -> Rational | None:
         """The cost of a feasible assignment, or None for any other."""
         problem = self.problem
-        if len(self._outside(values)):
+        if self._outside(values):
             return None
-        of = self._literal_values(values)
-        broken = self._shortfalls(of) > self._allowance
+        point = self._point(values)
+        broken = np.greater(*self._shortfalls(point))
         soft = self._soft_weight(broken)
         if (broken & self._hard).any() or (problem.top is not None and soft >= problem.top):
             return None
+        if not all(is_tolerated for _, is_tolerated in self._other_misses(point)):
+            return None
         if (objective := problem.objective) is None:
             return 0
-        linear = numbers.total(numbers.multiply(objective.coefficient, of[objective.literal]))
-        return objective.sign * (linear + objective.constant) + soft
+        own = self._objective(objective, point) + objective.constant
+        return numbers.simplest(objective.sign * own + soft)
 
-    def violations(self, values: I64, most: int) -> tuple[int, list[Violation]]:
+    def violations(self, values: Exact, most: int) -> tuple[int, list[Violation]]:
         """How many constraints `values` breaks, and the first `most` of them."""
-        problem = self.problem
-        if len(outside := self._outside(values)):
-            nearest = np.clip(values, problem.lower, problem.upper)
-            return len(outside), [
-                Violation(f"the bound of {problem.names[v]}", abs(int(values[v]) - int(nearest[v])))
-                for v in outside[:most].tolist()
-            ]
-        gap = self._shortfalls(self._literal_values(values))
-        missed = gap > self._allowance
+        if outside := self._outside(values):
+            return len(outside), outside[:most]
+        gap, allowance = self._shortfalls(point := self._point(values))
+        missed, top = gap > allowance, self.problem.top
         broken = np.flatnonzero(missed & self._hard)
+        others = [miss for miss, is_tolerated in self._other_misses(point) if not is_tolerated]
+        if top is not None and (excess := self._soft_weight(missed) - top + 1) > 0:
+            others.append(Violation("the top cost", excess))
         found = [self._violation(row, gap) for row in broken[:most].tolist()]
-        excess = 0 if problem.top is None else self._soft_weight(missed) - problem.top + 1
-        if excess > 0:
-            found.append(Violation("the top cost", excess))
-        return len(broken) + (excess > 0), found[:most]
+        return len(broken) + len(others), (found + others)[:most]
 
     def _violation(self, row: int, gap: Exact) -> Violation:
         rows = self.problem.rows
         scale = 1 if rows.scale is None else int(rows.scale[row])
-        return Violation(rows.label(row), numbers.simplest(Fraction(int(gap[row]), scale)))
+        amount = Fraction(gap[row : row + 1].tolist()[0]) / scale
+        return Violation(rows.label(row), numbers.simplest(amount))
 
-    def tolerated(self, values: I64) -> str | None:
+    def tolerated(self, values: Exact) -> str | None:
         """What to tell the user of a solution that holds only within the tolerance."""
-        if not np.any(self._allowance):
+        if not (self._allowance.any() or self.problem.continuous or self.problem.specials):
             return None
-        gap = self._shortfalls(self._literal_values(values))
-        rows = np.flatnonzero((gap > 0) & (gap <= self._allowance)).tolist()
-        if not rows:
+        gap, allowance = self._shortfalls(point := self._point(values))
+        rows = np.flatnonzero((gap > 0) & (gap <= allowance)).tolist()
+        found = [self._violation(row, gap) for row in rows]
+        found += [miss for miss, _ in self._other_misses(point)]
+        if not found:
             return None
-        worst = max((self._violation(row, gap) for row in rows), key=lambda each: each.amount)
-        others = f", and {len(rows) - 1} more by no more" * (len(rows) > 1)
-        return f"the solution needs the tolerance: {worst}{others}"
+        others = f", and {len(found) - 1} more by no more" * (len(found) > 1)
+        return f"the solution needs the tolerance: {max(found, key=lambda v: v.amount)}{others}"
 
 
 def _shortfall(relation: Relation, gap: Exact) -> Exact:
@@ -135,9 +255,9 @@ def _shortfall(relation: Relation, gap: Exact) -> Exact:
         case Relation.EQ:
             return abs(gap)
         case Relation.GT:
-            return gap + 1
+            return gap // 1 + 1
         case Relation.LT:
-            return 1 - gap
+            return -gap // 1 + 1
     return (gap == 0).astype(np.int64)
 
 

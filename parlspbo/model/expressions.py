@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from parlspbo.model.numbers import Rational, plain, rational
-from parlspbo.model.problem import Relation
+from parlspbo.model.problem import Relation, Side
 
 Number = int | float | Fraction | Decimal | np.integer | np.floating
 
@@ -22,19 +22,24 @@ class Registry:
         self.order: list[str] = []
         self.lower: list[int] = []
         self.upper: list[int] = []
+        self.continuous: dict[int, tuple[Side, Side]] = {}
         self.products: dict[tuple[int, ...], int] = {}
         self.factors: list[tuple[int, ...]] = []
 
     def is_boolean(self, code: int) -> bool:
-        return code < 0 or 0 <= self.lower[code >> 1] <= self.upper[code >> 1] <= 1
+        return all(
+            self.lower[f >> 1] >= 0 and self.upper[f >> 1] <= 1 for f in self.factors_of(code)
+        )
 
     def factors_of(self, code: int) -> tuple[int, ...]:
         return (code,) if code >= 0 else self.factors[-code // 2 - 1]
 
     def product(self, a: int, b: int) -> int:
-        if not (self.is_boolean(a) and self.is_boolean(b)):
-            raise TypeError("only binary variables can be multiplied by each other")
-        factors = tuple(sorted({*self.factors_of(a), *self.factors_of(b)}))
+        every = (*self.factors_of(a), *self.factors_of(b))
+        integers = [f for f in every if self.lower[f >> 1] < 0 or self.upper[f >> 1] > 1]
+        if any(f >> 1 in self.continuous for f in integers):
+            raise TypeError("a continuous variable cannot be multiplied by a variable")
+        factors = tuple(sorted([*set(every).difference(integers), *integers]))
         if len(factors) == 1:
             return factors[0]
         if factors not in self.products:
@@ -146,7 +151,7 @@ class Expression:
     def __bool__(self) -> NoReturn:
         raise TypeError("a variable has no truth value; read it from a result, as result[x]")
 
-    def _evaluate(self, value_of: Callable[[str], int]) -> int | float:
+    def _evaluate(self, value_of: Callable[[str], Rational]) -> int | float:
         total = self._constant
         for code, term in self._pairs():
             for literal in self._registry.factors_of(code):

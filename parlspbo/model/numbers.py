@@ -33,7 +33,7 @@ def magnitude(values: Exact) -> int:
 
 
 def multiply(a: Exact, b: Exact) -> Exact:
-    if magnitude(a) * magnitude(b) <= INT64_MAX:
+    if max(1, magnitude(a)) * max(1, magnitude(b)) <= INT64_MAX:
         return a * b
     return exact_array(a.astype(object) * b.astype(object))
 
@@ -67,6 +67,14 @@ def parse_number(text: str) -> Rational:
     if text.lstrip("+-").isdigit():
         return int(text)
     return simplest(Fraction(Decimal(text.lower().replace("d", "e"))))
+
+
+def parse_ratio(text: str) -> Rational:
+    """A decimal, or `p/q` as `show` writes it."""
+    top, slash, bottom = text.partition("/")
+    if slash and (divisor := parse_number(bottom)):
+        return simplest(Fraction(parse_number(top)) / divisor)
+    return parse_number(text)
 
 
 def rational(value: Any) -> Rational:

@@ -3,7 +3,7 @@
 A literal is `2 * variable + negated`. Numbers from `num_variables` up stand for products.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from fractions import Fraction
@@ -14,8 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model.numbers import Exact, Rational, simplest
+from parlspbo.model.specials import Special
 
 HARD = -1  # the weight of a row that must hold
+ALWAYS = -1  # the condition of a row that has none
+NO_BOUND = 2**62  # with its sign, the bound of an integer that has none
+LARGEST_BOUND = 2**61
+Side = Rational | float  # a float only where it is infinite
 
 
 class Relation(IntEnum):
@@ -81,6 +86,8 @@ class Rows:
     line: NDArray[np.int64] | None = None
     names: Sequence[str] | None = None
     scale: Exact | None = None
+    condition: NDArray[np.int32] | None = None  # the literal without which a row need not hold
+    origin: NDArray[np.int64] | None = None  # after rewriting: the row that each came from, or -1
 
     def __len__(self) -> int:
         return len(self.relation)
@@ -100,34 +107,57 @@ class Rows:
 
 @dataclass(frozen=True)
 class Objective:
-    """The user's objective times `scale`."""
+    """The user's objective times `scale`.
+
+    Millions of floats would each need a Python integer. They are kept as 64-bit mantissas, each
+    times the multiplier of its group.
+    """
 
     literal: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
-    coefficient: Exact = field(default_factory=lambda: np.zeros(0, np.int64))
+    mantissa: Exact = field(default_factory=lambda: np.zeros(0, np.int64))
     constant: int = 0
     scale: int = 1
     maximise: bool = False
+    group: NDArray[np.int32] | None = None
+    multipliers: tuple[int, ...] = ()
+
+    @cached_property
+    def coefficient(self) -> Exact:
+        if self.group is None:
+            return self.mantissa
+        return self.mantissa * np.array(self.multipliers, object)[self.group]
 
     @property
     def sign(self) -> int:
         return -1 if self.maximise else 1
 
-    def value(self, cost: int) -> Rational:
-        """The user's figure for a cost, which is the integer that the solver minimises."""
-        return simplest(Fraction(self.sign * cost, self.scale))
+    def value(self, cost: Rational) -> Rational:
+        """The user's figure for a cost, which is what the solver minimises."""
+        return simplest(Fraction(self.sign * cost) / self.scale)
 
-    def cost(self, value: Rational) -> int:
-        """The highest cost that is at least as good as `value`."""
-        return int(self.sign * value * self.scale // 1)
+    def cost(self, value: Rational) -> Rational:
+        return simplest(self.sign * value * self.scale)
 
 
 @dataclass(frozen=True)
 class Products:
+    """Of literals, or of plain variables that are not binary."""
+
     start: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
     literal: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
 
     def __len__(self) -> int:
         return len(self.start) - 1
+
+    @staticmethod
+    def of_pairs(
+        first: NDArray[np.int32], second: NDArray[np.int32], count: int
+    ) -> tuple[NDArray[np.int32], "Products"]:
+        """A literal for each pair among `count` binary variables, and the products for them."""
+        differ = first != second
+        literal = 2 * np.where(differ, count - 1 + np.cumsum(differ, dtype=np.int32), first)
+        factors = 2 * np.stack([first[differ], second[differ]], axis=1).ravel()
+        return literal, Products(np.arange(0, len(factors) + 1, 2), factors)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,6 +177,13 @@ class Problem:
     source: str = ""
     format: str = ""
     notes: tuple[str, ...] = ()  # oddities of the file that its user should hear of
+    # Their bounds, by variable. In `lower` and `upper` they have NO_BOUND.
+    continuous: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
+    specials: tuple[Special, ...] = ()
+    determined: tuple[
+        int, ...
+    ] = ()  # after rewriting: each takes the least value that its rows allow
+    lines: Sequence[int] = ()  # where each variable first stands
 
     @property
     def num_variables(self) -> int:
@@ -164,12 +201,22 @@ class Problem:
     def is_boolean(self) -> NDArray[np.bool_]:
         return (self.lower >= 0) & (self.upper <= 1)
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Has it only binary variables, and only rows?"""
+        return (
+            not self.specials and self.lower.min(initial=0) >= 0 and self.upper.max(initial=0) <= 1
+        )
+
     def is_used(self) -> NDArray[np.bool_]:
-        """Which variables stand in a row, a product or the objective."""
+        """Which variables stand in a constraint, a product or the objective."""
         used = np.zeros(self.num_variables + len(self.products), bool)
         for part in (self.rows, self.products, self.objective):
             if part is not None:
                 used[part.literal >> 1] = True
+        if self.rows.condition is not None:
+            used[self.rows.condition[self.rows.condition != ALWAYS] >> 1] = True
+        used[[variable for each in self.specials for variable in each.variables]] = True
         return used[: self.num_variables]
 
     def __repr__(self) -> str:

@@ -1,11 +1,12 @@
 """The shape of a problem in a few figures."""
 
+from collections import Counter
 from fractions import Fraction
 
 import numpy as np
 
 from parlspbo.model import numbers
-from parlspbo.model.problem import HARD, Problem, Relation
+from parlspbo.model.problem import ALWAYS, HARD, Problem, Relation
 
 
 def row_kinds(problem: Problem) -> dict[str, int]:
@@ -53,9 +54,18 @@ def _span(values: np.ndarray, scale: np.ndarray | int | None) -> str:
 def describe(problem: Problem) -> dict[str, str | int]:
     rows, objective = problem.rows, problem.objective
     facts: dict[str, str | int] = {"format": problem.format, "variables": problem.num_variables}
-    optional = {"  integers": int((~problem.is_boolean).sum()), "products": len(problem.products)}
+    continuous = len(problem.continuous)
+    optional = {
+        "  integers": int((~problem.is_boolean).sum()) - continuous,
+        "  continuous": continuous,
+    }
+    optional |= {"products": len(problem.products)}
+    optional |= Counter(f"{each.kind} constraints" for each in problem.specials)
     facts |= {name: count for name, count in optional.items() if count} | {"rows": len(rows)}
     kinds = row_kinds(problem) | {"of all these, soft": int((rows.weight != HARD).sum())}
+    kinds["of all, indicators"] = (
+        0 if rows.condition is None else int((rows.condition != ALWAYS).sum())
+    )
     facts |= {f"  {name}": count for name, count in kinds.items() if count}
     facts |= {"nonzeros": len(rows.literal), "longest row": int(rows.lengths.max(initial=0))}
     scale = None if rows.scale is None else np.repeat(rows.scale, rows.lengths)

@@ -12,7 +12,7 @@ import numpy as np
 from parlspbo.model import numbers
 from parlspbo.model.assemble import select_rows
 from parlspbo.model.numbers import Exact, Rational
-from parlspbo.model.problem import Problem, Relation, Rows
+from parlspbo.model.problem import Relation, Rows
 from parlspbo.system.errors import InputError
 
 DEFAULT = Fraction(1, 10**6)
@@ -36,13 +36,15 @@ def allowances(rows: Rows, tolerance: Rational) -> Exact | None:
     return numbers.exact_array(scaled * ((rows.scale > 1) & (rows.relation <= Relation.EQ)))
 
 
-def widened(problem: Problem, tolerance: Rational) -> Problem:
-    """The same solutions and costs as the checker's under this tolerance, with exact rows."""
-    if (allowance := allowances(problem.rows, tolerance)) is None:
-        return problem
-    split = np.flatnonzero((problem.rows.relation == Relation.EQ) & (allowance > 0))
-    chosen = np.append(np.arange(problem.num_rows), split)
-    rows = select_rows(problem.rows, chosen, labelled=True)
-    rows.relation[split], rows.relation[problem.num_rows :] = Relation.GE, Relation.LE
+def widened(rows: Rows, tolerance: Rational) -> Rows:
+    """Exact rows that hold just where the checker's do under this tolerance."""
+    if (allowance := allowances(rows, tolerance)) is None:
+        return rows
+    count, split = len(rows), np.flatnonzero((rows.relation == Relation.EQ) & (allowance > 0))
+    chosen = np.append(np.arange(count), split)
+    if rows.origin is None:
+        rows = replace(rows, origin=np.arange(count))
+    rows = select_rows(rows, chosen)
+    rows.relation[split], rows.relation[count:] = Relation.GE, Relation.LE
     outward = allowance[chosen] * np.where(rows.relation == Relation.LE, 1, -1)
-    return replace(problem, rows=replace(rows, rhs=numbers.add(rows.rhs, outward)))
+    return replace(rows, rhs=numbers.add(rows.rhs, outward))

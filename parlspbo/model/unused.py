@@ -14,7 +14,9 @@ _FEW = 100_000  # up to this many variables, unused ones cost nothing worth savi
 class UsedPart:
     def __init__(self, whole: Problem) -> None:
         self.whole = self.problem = whole
-        if whole.num_variables <= _FEW:
+        if whole.num_variables <= _FEW or whole.continuous or whole.specials:
+            return
+        if whole.rows.condition is not None:
             return
         # A variable that cannot be 0 stays, so that `restore` need not write to the others.
         kept = np.flatnonzero(whole.is_used() | (whole.lower > 0) | (whole.upper < 0))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from parlspbo import __version__
-from parlspbo.jit.loader import ensure_compiled
+from parlspbo.jit.building import ensure_compiled
 from parlspbo.parallel import processes
 from parlspbo.system import extras, machine
 from parlspbo.system.errors import InputError
@@ -54,10 +54,9 @@ def version_fault(host: str, answer: Any) -> str | None:
     return f"the host {host} has {theirs}; it needs parlspbo {__version__}"
 
 
-def _prepare(threads: int) -> float:
-    seconds = ensure_compiled()
+def _prepare(threads: int) -> None:
+    ensure_compiled()
     processes.warm_up(min(threads, machine.usable_cores()))
-    return seconds
 
 
 def _settled(futures: list[Any], seconds: float) -> bool:
@@ -67,8 +66,8 @@ def _settled(futures: list[Any], seconds: float) -> bool:
     return all(future.done() for future in futures)
 
 
-def prepare_hosts(client: Any, notify: Callable[[str], None]) -> float:
-    """Check versions and compile where that is needed. Returns the seconds spent compiling."""
+def prepare_hosts(client: Any, notify: Callable[[str], None]) -> None:
+    """Check versions, and compile where that is needed."""
     hosts = client.nthreads()
     if not hosts:
         notify("the cluster has no workers yet; waiting for some")
@@ -82,4 +81,3 @@ def prepare_hosts(client: Any, notify: Callable[[str], None]) -> float:
     if not _settled(prepared, 3):
         notify("hosts are compiling the kernels; this happens once, and is not charged")
         _settled(prepared, 120)
-    return max((each.result() for each in prepared if each.status == "finished"), default=0.0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from parlspbo.evaluate.gpu import chosen_gpu
 from parlspbo.exact.claims import Claims
-from parlspbo.jit.loader import ensure_compiled
+from parlspbo.jit.building import ensure_compiled
 from parlspbo.parallel.worker_group import Progress, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job

@@ -11,7 +11,7 @@ import threading
 import time
 from typing import BinaryIO
 
-from parlspbo.jit import loader
+from parlspbo.jit import building, sources
 from parlspbo.parallel.processes import OUT_OF_MEMORY
 from parlspbo.parallel.shared import Handle
 from parlspbo.pool.service import Service
@@ -97,7 +97,7 @@ def main() -> None:
     threading.Thread(
         target=_listen, args=(machine.take_standard_input(), orders), daemon=True
     ).start()
-    loader.missing_modules()  # loads llvmlite and hashes the sources before the job arrives
+    building.missing(sources.essential_modules())  # loads llvmlite before the job arrives
     importlib.import_module("numpy.random")
     gc.freeze()
     try:

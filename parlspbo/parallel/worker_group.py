@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from parlspbo.exact.claims import Claims, Source
@@ -28,6 +28,13 @@ class Progress:
     seconds: float = 0.0  # since the first worker began
     finished: bool = False
     statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
+
+    def after(self, earlier: "Progress") -> "Progress":
+        """With the effort of an earlier search added."""
+        names = {**earlier.statistics, **self.statistics}
+        summed = {n: self.statistics.get(n, 0) + earlier.statistics.get(n, 0) for n in names}
+        flips, seconds = self.flips + earlier.flips, self.seconds + earlier.seconds
+        return replace(self, flips=flips, seconds=seconds, statistics=summed)
 
 
 class Searchers(Protocol):

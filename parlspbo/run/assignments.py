@@ -9,19 +9,31 @@ import numpy as np
 
 from parlspbo.formats.solution import Assignment, read_solution
 from parlspbo.model.expressions import Variable
-from parlspbo.model.numbers import rational
+from parlspbo.model.numbers import Rational, rational
 from parlspbo.model.problem import Problem
 from parlspbo.run.result import Result
 from parlspbo.system.errors import InputError, unknown
 
-Values = Mapping[Any, int] | Result | np.ndarray | list[int] | str | os.PathLike[str]
+Values = Mapping[Any, Any] | Result | np.ndarray | list[int] | str | os.PathLike[str]
+
+
+def _allows(problem: Problem, name: str, value: Rational) -> bool:
+    if both := problem.continuous.get(index := problem.index[name]):
+        return both[0] <= value <= both[1]
+    return value.denominator == 1 and problem.lower[index] <= value <= problem.upper[index]
 
 
 def assignment(problem: Problem, given: Values) -> Assignment:
     if isinstance(given, str | os.PathLike):
         return read_solution(given, problem)
     if isinstance(given, Result):
-        given = {name: value for name, value in given.values.items() if name in problem.index}
+        known = {name: value for name, value in given.values.items() if name in problem.index}
+        # One that needed the tolerance on a bound is worked out again.
+        given = {
+            n: v
+            for n, v in known.items()
+            if _allows(problem, n, v) or problem.index[n] not in problem.continuous
+        }
     elif not isinstance(given, Mapping):
         given = np.ravel(given)
         if len(given) != problem.num_variables:
@@ -33,7 +45,7 @@ def assignment(problem: Problem, given: Values) -> Assignment:
         if name not in problem.index:
             raise InputError(unknown("variable", str(name), problem.names[:2000]))
         index = problem.index[name]
-        if whole.denominator != 1 or not problem.lower[index] <= whole <= problem.upper[index]:
+        if not _allows(problem, name, whole):
             raise InputError(f"{name} cannot be {value}")
         found.values[index], found.known[index] = whole, True
     return found
@@ -41,5 +53,10 @@ def assignment(problem: Problem, given: Values) -> Assignment:
 
 def with_fixed(problem: Problem, fixed: Mapping[Any, int]) -> Problem:
     held = assignment(problem, fixed)
-    lower, upper = (np.where(held.known, held.values, b) for b in (problem.lower, problem.upper))
-    return replace(problem, lower=lower, upper=upper)
+    pinned = {v: (held.values[v],) * 2 for v in problem.continuous if held.known[v]}
+    held.known[list(pinned)] = False
+    lower, upper = (
+        np.where(held.known, held.values, b).astype(np.int64)
+        for b in (problem.lower, problem.upper)
+    )
+    return replace(problem, lower=lower, upper=upper, continuous={**problem.continuous, **pinned})

@@ -1,7 +1,7 @@
 """A run's time limit, and where its time has gone."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 
@@ -21,17 +21,13 @@ class Clock:
         return not self.is_paused and time.monotonic() >= self.deadline
 
     @contextmanager
-    def uncharged(self) -> Iterator[Callable[[float], None]]:
-        """For compiling. It yields a function that takes the seconds not to charge."""
-
-        def credit(seconds: float) -> None:
-            self.began += seconds
-
-        self.is_paused = True
+    def paused(self) -> Iterator[None]:
+        """For compiling, which is not charged."""
+        since, self.is_paused = time.monotonic(), True
         try:
-            yield credit
+            yield
         finally:
-            self.is_paused = False
+            self.began, self.is_paused = self.began + time.monotonic() - since, False
 
     @property
     def elapsed(self) -> float:

@@ -1,5 +1,6 @@
 """Runs one search: starts it, checks what it finds, weighs its claims, and ends it on time."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from parlspbo.evaluate.backend import pack
 from parlspbo.exact.claims import Source
 from parlspbo.instance.instance import is_feasible
-from parlspbo.parallel.worker_group import Searchers, WorkerGroup
+from parlspbo.parallel.worker_group import Progress, Searchers, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.run.incumbent import Incumbent
@@ -19,6 +20,9 @@ from parlspbo.search.state import NO_COST
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
+# When a box of our choosing is first reviewed: a share of the time left, and seconds at most.
+_REVIEW_SHARE, _LONGEST_REVIEW = 0.5, 30.0
+_LEAST_ROUND = 1.0  # seconds, without which a larger box is not worth a new start
 
 
 class Coordinator:
@@ -26,13 +30,14 @@ class Coordinator:
         self, incumbent: Incumbent, options: Options, preparation: Preparation, job: Job
     ) -> None:
         self._incumbent, self._options, self._preparation = incumbent, options, preparation
-        self._job = job
+        self._job, self._proves = job, not preparation.formulation.boxed
+        self._before = incumbent.progress  # of earlier searches
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn = Source(0)
 
     def search(self) -> None:
         incumbent, count = self._incumbent, self._job.instance.num_variables
-        incumbent.take_presolved_bound(self._preparation.reduction.offset)
+        self._take_presolved_bound()
         if not self._job.instance.num_rows:
             incumbent.offer(self._preparation.values(np.zeros(count, np.int8)))
         if not self._job.instance.num_rows or incumbent.is_done:
@@ -44,7 +49,7 @@ class Coordinator:
             self._collect(searchers)  # before closing, which may outlast a caller's patience
         finally:
             searchers.close()
-        incumbent.progress = searchers.poll()
+        self._poll(searchers)
         self._collect(searchers)
         if not incumbent.best and self._ran_out_early():
             incumbent.note(incumbent.clock.account())
@@ -71,15 +76,34 @@ class Coordinator:
         is_late = incumbent.clock.is_late and not incumbent.verdict
         return is_late and (progress.seconds < 4 * _LEAST_SEARCH or not progress.flips)
 
+    def _poll(self, searchers: Searchers) -> Progress:
+        own = searchers.poll()
+        self._incumbent.progress = own.after(self._before)
+        return own
+
+    def _box_seems_small(self) -> bool:
+        if not len(self._checked.packed):
+            return True
+        bits = self._checked.bits(self._job.instance.num_variables)
+        return self._preparation.formulation.touches_box(self._preparation.own_values(bits))
+
     def _watch(self, searchers: Searchers) -> None:
         incumbent, clock = self._incumbent, self._incumbent.clock
         began = next_check = time.monotonic()
+        review = math.inf
+        if not self._proves and not self._job.repeatable:
+            review = began + min(_LONGEST_REVIEW, _REVIEW_SHARE * (clock.deadline - began))
         while not incumbent.is_done:
-            progress = incumbent.progress = searchers.poll()
+            progress = self._poll(searchers)
             is_starting = progress.seconds < min(_LEAST_SEARCH, clock.limit / 2)
             now = time.monotonic()
             if progress.finished or now >= clock.deadline + _STARTING_GRACE * is_starting:
                 return
+            if now >= review:
+                self._collect(searchers)
+                if clock.deadline - now > _LEAST_ROUND and self._box_seems_small():
+                    return
+                review = now + (now - began)
             if now >= next_check:
                 busy = time.thread_time()
                 self._collect(searchers)
@@ -98,21 +122,25 @@ class Coordinator:
                     incumbent.note("a worker's solution failed the exact check, and was dropped")
                 else:
                     self._checked = entry
-        incumbent.take_presolved_bound(self._preparation.reduction.offset)
-        if incumbent.trusts_presolve:
+        self._take_presolved_bound()
+        if self._proves and incumbent.trusts_presolve:
             self._weigh_claims(searchers)
 
+    def _take_presolved_bound(self) -> None:
+        if self._proves:
+            self._incumbent.take_presolved_bound(self._preparation.user_cost(0))
+
     def _weigh_claims(self, searchers: Searchers) -> None:
-        incumbent, reduction = self._incumbent, self._preparation.reduction
+        incumbent, preparation = self._incumbent, self._preparation
         claims, cost = incumbent.progress.claims, NO_COST
         if incumbent.best:
-            cost = min(NO_COST - 1, reduction.inner_cost(incumbent.best[0]))
+            cost = preparation.search_cost(incumbent.best[0])
         fresh = claims.refuted(cost) & ~self._withdrawn
         self._withdrawn |= fresh
         searchers.withdraw(fresh)
         for title in fresh.titles:
             incumbent.note(f"a checked solution contradicts {title}; its claims no longer count")
         if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
-            incumbent.bound = reduction.outer_cost(bound)
+            incumbent.bound = preparation.user_cost(bound)
         else:
             incumbent.verdict = Status.UNSATISFIABLE

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from parlspbo.jit.layout import I64
 from parlspbo.model.check import Checker
-from parlspbo.model.numbers import plain
+from parlspbo.model.numbers import Exact, Rational, plain
 from parlspbo.model.problem import Objective
 from parlspbo.model.unused import UsedPart
 from parlspbo.parallel.worker_group import Progress
@@ -23,8 +22,10 @@ class Incumbent:
         if options.target is not None and self.problem.objective:
             self.target = self.problem.objective.cost(options.target)
         self.trusts_presolve = True  # and so any bound, since all are of the presolved instance
-        self.best: tuple[int, I64] | None = None  # one field, so another thread sees a true pair
-        self.bound: int | None = None
+        self.best: tuple[Rational, Exact] | None = (
+            None  # one field, so another thread sees a true pair
+        )
+        self.bound: Rational | None = None
         self.verdict: Status | None = None  # UNSATISFIABLE or UNSUPPORTED
         self.progress = Progress()
         self.num_violated: int | None = None
@@ -37,7 +38,7 @@ class Incumbent:
             self._notes.append(text)
             self._options.on_note(text)
 
-    def offer(self, values: I64) -> bool | None:
+    def offer(self, values: Exact) -> bool | None:
         """Whether the assignment is a better solution; None if it is no solution."""
         if (cost := self._checker.cost(values)) is None:
             return None
@@ -58,7 +59,7 @@ class Incumbent:
             self.note("a checked solution contradicts presolve; no bound counts in this run")
         self.trusts_presolve, self.bound = False, None
 
-    def take_presolved_bound(self, bound: int) -> None:
+    def take_presolved_bound(self, bound: Rational) -> None:
         if self.best and self.best[0] < bound:
             self._withdraw_presolve()
         elif self.bound is None:
@@ -73,11 +74,16 @@ class Incumbent:
         if label:
             self.note(f"{label} can never hold")
 
+    def offer_start(self, values: Exact) -> None:
+        """Continuous values that lean on the tolerance could undercut a true bound."""
+        if not (self.problem.continuous and self._checker.tolerated(values)):
+            self.offer(values)
+
     def note_tolerance(self) -> None:
         if self.best and (remark := self._checker.tolerated(self.best[1])):
             self.note(remark)
 
-    def explain(self, closest: I64) -> None:
+    def explain(self, closest: Exact) -> None:
         self.num_violated, found = self._checker.violations(closest, _ROWS_NAMED)
         self._violated = tuple(map(str, found))
 
@@ -97,10 +103,9 @@ class Incumbent:
         fields: dict[str, Any] = {"status": self.verdict or Status.UNKNOWN}
         if best:
             proved = objective and self.bound is not None and best[0] <= self.bound
-            fields = {
-                "status": Status.OPTIMUM if proved else Status.SATISFIABLE,
-                "x": self._part.restore(best[1]),
-            }
+            exact = self._part.restore(best[1])
+            fields = {"status": Status.OPTIMUM if proved else Status.SATISFIABLE, "_exact": exact}
+            fields["x"] = exact.astype(float) if self.problem.continuous else exact
             if objective:
                 fields |= {"exact_objective": objective.value(best[0]), "trace": tuple(self._trace)}
         else:

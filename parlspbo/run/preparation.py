@@ -6,15 +6,18 @@ import time
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.linearise import linearise
+from parlspbo.instance.linearise import encoded, with_linear_rows
 from parlspbo.instance.normalise import normalise
 from parlspbo.instance.propagation import UNSET
 from parlspbo.instance.reduction import Infeasible, Reduction
+from parlspbo.jit.building import ensure_compiled
 from parlspbo.jit.layout import I8, I64
-from parlspbo.model.tolerance import widened
+from parlspbo.jit.sources import essential_modules
+from parlspbo.model.numbers import Exact, Rational
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.presolve.passes import presolve, unmerged
+from parlspbo.reformulate.formulation import Formulation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.search.starts import closest_assignment, completed, draw_assumptions
@@ -27,20 +30,32 @@ _CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
 class Preparation:
     reduction: Reduction  # once there is a job
 
-    def __init__(self, incumbent: Incumbent, options: Options) -> None:
-        self._incumbent, self._options = incumbent, options
-        self.problem = widened(incumbent.problem, options.tolerance)
+    def __init__(self, incumbent: Incumbent, options: Options, formulation: Formulation) -> None:
+        self._incumbent, self._options, self.formulation = incumbent, options, formulation
 
-    def values(self, bits: I8) -> I64:
-        return self._encoding.decode(self.reduction.expand(bits))
+    def own_values(self, bits: I8) -> I64:
+        """Of the formulation's variables."""
+        decoded = self._encoding.decode(self.reduction.expand(bits))
+        return decoded[: self.formulation.problem.num_variables]
+
+    def values(self, bits: I8) -> Exact:
+        return self.formulation.restore(self.own_values(bits))
+
+    def user_cost(self, cost: int) -> Rational:
+        return self.formulation.user_cost(self.reduction.outer_cost(cost))
+
+    def search_cost(self, cost: Rational) -> int:
+        """The highest that is no worse than the user's."""
+        return min(NO_COST - 1, self.reduction.inner_cost(self.formulation.own_cost(cost)))
 
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
         """Raises Unsupported or Infeasible."""
         incumbent, options = self._incumbent, self._options
-        linear = linearise(self.problem)
-        self._encoding, self.reduction = linear.encoding, normalise(self.problem, linear)
+        linear, self._encoding = encoded(with_linear_rows(self.formulation.problem))
+        self.reduction = normalise(self.formulation.problem, linear)
         del linear
         first, bits = self.reduction, self._completed(start) if start else None
+        ensure_compiled(essential_modules())
         incumbent.clock.begin("presolving")
         try:
             reduction, assumptions = self._presolved()
@@ -59,7 +74,7 @@ class Preparation:
             repeatable=options.repeatable,
             deadline=incumbent.clock.deadline,
             max_flips=options.max_flips,
-            target=-1 if target is None else min(NO_COST - 1, reduction.inner_cost(target)),
+            target=-1 if target is None else self.search_cost(target),
             cost_unit=reduction.unit,
             assumptions=assumptions,
             start=None if bits is None else reduction.project(bits),
@@ -72,7 +87,9 @@ class Preparation:
         """The start with all its helper variables, which may well make it a solution."""
         reduction, encoding = self.reduction, self._encoding
         partial = np.full(len(reduction.image), UNSET, np.int8)
-        partial[: encoding.num_bits] = encoding.encode(start.values, start.known)
+        own = self.formulation.project(start.values, start.known)
+        more = (0, len(encoding.lower) - len(own[0]))
+        partial[: encoding.num_bits] = encoding.encode(*(np.pad(each, more) for each in own))
         bits = completed(reduction.instance, reduction.project(partial))
         self._incumbent.offer(self.values(bits))
         return reduction.expand(bits)

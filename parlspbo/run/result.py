@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.model.numbers import Rational, plain
+from parlspbo.model.expressions import Variable
+from parlspbo.model.numbers import Exact, Rational, plain
 from parlspbo.model.problem import Problem
 
 
@@ -32,7 +33,7 @@ class Result:
 
     _problem: Problem
     status: Status = Status.UNKNOWN
-    x: NDArray[np.int64] | None = None  # in the order of the problem's variables
+    x: NDArray[Any] | None = None  # in the order of the variables; floats if some are continuous
     exact_objective: Rational | None = None
     exact_bound: Rational | None = None
     trace: tuple[Improvement, ...] = ()
@@ -43,6 +44,7 @@ class Result:
     num_violated: int | None = None  # with no solution: in the closest assignment
     violated: tuple[str, ...] = ()  # the first of those rows, each with its amount
     notes: tuple[str, ...] = ()
+    _exact: Exact | None = None
 
     @property
     def feasible(self) -> bool:
@@ -66,17 +68,17 @@ class Result:
         return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
 
     @cached_property
-    def values(self) -> dict[str, int]:
-        """By name; empty with no solution."""
-        return (
-            {} if self.x is None else dict(zip(self._problem.names, self.x.tolist(), strict=True))
-        )
+    def values(self) -> dict[str, Rational]:
+        """By name, and exact; empty with no solution."""
+        if self._exact is None:
+            return {}
+        return dict(zip(self._problem.names, self._exact.tolist(), strict=True))
 
     def __getitem__(self, key: Any) -> Any:
-        if self.x is None:
+        if self._exact is None:
             raise LookupError(f"there is no solution to read: the status is {self.status}")
-        if isinstance(key, str):
-            return int(self.x[self._problem.index[key]])
+        if isinstance(key, str | Variable):
+            return self._exact.item(self._problem.index[key if isinstance(key, str) else key.name])
         if isinstance(key, list | tuple | np.ndarray):
             return [self[each] for each in key]
         return key._evaluate(self.__getitem__)

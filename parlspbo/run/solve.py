@@ -6,20 +6,17 @@ from dataclasses import replace
 
 from parlspbo.evaluate.gpu import chosen_gpu
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.reduction import Infeasible
-from parlspbo.jit.loader import COMPILING, ensure_compiled
+from parlspbo.jit import building, sources
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.problem import Problem
 from parlspbo.model.unused import UsedPart
 from parlspbo.parallel import hosts, processes
 from parlspbo.run.assignments import assignment, with_fixed
 from parlspbo.run.clock import Clock
-from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
-from parlspbo.run.preparation import Preparation
-from parlspbo.run.result import Result, Status
-from parlspbo.system.errors import Unsupported
+from parlspbo.run.result import Result
+from parlspbo.run.rounds import solve_in_rounds
 
 
 class Run:
@@ -28,6 +25,7 @@ class Run:
     def __init__(self, options: Options, began: float) -> None:
         self.options, self.clock = options, Clock(began, options.time_limit)
         self.incumbent: Incumbent | None = None  # once the problem is read
+        self._has_compiled = False
 
     def stop(self) -> None:
         self.clock.is_stopped = True
@@ -38,9 +36,18 @@ class Run:
         return Result(as_problem(Model()), wall_seconds=self.clock.elapsed)
 
     def execute(self, read: Callable[[], Problem]) -> Result:
+        with building.watched_by(self._compiling):
+            return self._execute(read)
+
+    def _compiling(self) -> contextlib.AbstractContextManager[None]:
+        if not self._has_compiled:
+            self._has_compiled = True
+            self.options.on_note(building.COMPILING)
+        return self.clock.paused()
+
+    def _execute(self, read: Callable[[], Problem]) -> Result:
         options, clock = self.options, self.clock
-        with clock.uncharged() as credit:
-            credit(ensure_compiled(lambda: options.on_note(COMPILING)))
+        building.request(sources.essential_modules())
         if options.cluster is None:
             processes.warm_up(options.workers)
         clock.begin("reading")
@@ -51,33 +58,14 @@ class Run:
             gpu = chosen_gpu(options.device) if options.cluster is None else None
             if options.cluster is not None:
                 client = stack.enter_context(hosts.connect(options.cluster, options.owns_process))
-                with clock.uncharged() as credit:
-                    credit(hosts.prepare_hosts(client, options.on_note))
+                with clock.paused():
+                    hosts.prepare_hosts(client, options.on_note)
                 options = replace(options, cluster=client)
             options.on_problem(problem)
             clock.begin("rewriting")
             part = UsedPart(problem)
             self.incumbent = incumbent = Incumbent(part, options, clock)
             start = start and Assignment(part.select(start.values), part.select(start.known))
-            _solve(incumbent, options, start, gpu)
+            solve_in_rounds(incumbent, options, start, gpu)
         incumbent.note_tolerance()
         return incumbent.result()
-
-
-def _solve(
-    incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
-) -> None:
-    if start and start.known.all():
-        incumbent.offer(start.values)
-    if incumbent.is_done:
-        return
-    preparation = Preparation(incumbent, options)
-    try:
-        coordinator = Coordinator(incumbent, options, preparation, preparation.job(start, gpu))
-    except Unsupported as cause:
-        incumbent.verdict = Status.UNSUPPORTED
-        incumbent.note(str(cause))
-    except Infeasible as proof:
-        incumbent.refute(None if proof.row is None else preparation.problem.rows.label(proof.row))
-    else:
-        coordinator.search()

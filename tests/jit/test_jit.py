@@ -8,7 +8,7 @@ import llvmlite.binding as llvm
 import numpy as np
 import pytest
 
-from parlspbo.jit import cache, loader, sources
+from parlspbo.jit import building, cache, sources
 from parlspbo.jit.layout import IS_CHECKED
 from parlspbo.model import check
 
@@ -17,16 +17,17 @@ MODULE = "parlspbo.model.check"
 
 @pytest.fixture
 def folder(monkeypatch, tmp_path):
-    loader.ensure_compiled()
+    building.ensure_compiled()
     monkeypatch.setenv(cache.FOLDER_VARIABLE, str(tmp_path / "cache"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    loader.ensure_compiled()
+    building.ensure_compiled()
     return tmp_path / "cache"
 
 
 def test_a_live_process_fills_a_deleted_cache_again(folder):
     shutil.rmtree(folder)
-    assert loader.ensure_compiled() == 0
+    with building.watched_by(lambda: pytest.fail("it compiled again")):
+        building.ensure_compiled()
     assert all(cache.read_object(name) for name in sources.kernel_modules())
 
 

@@ -103,7 +103,7 @@ def test_windows_shares_through_a_named_mapping(monkeypatch):
 
 
 def test_a_blocked_read_leaves_descriptor_zero_free():
-    script = "import os, parlspbo.machine as m; own = m.take_standard_input(); "
+    script = "import os, parlspbo.system.machine as m; own = m.take_standard_input(); "
     script += "print(os.read(0, 9), own.read())"
     run = subprocess.run([sys.executable, "-c", script], input=b"text", capture_output=True)
     assert run.stdout.strip() == b"b'' b'text'"

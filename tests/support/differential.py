@@ -7,23 +7,28 @@ A check takes a seed, fails an assertion on a false claim, and returns what it g
 import math
 
 import hard_numbers
+import mixed_models
 import numpy as np
 from twins import least_cost, parsed, slacks, solutions
 
 from parlspbo.exact import cpsat, highs
 from parlspbo.exact.task import Task
-from parlspbo.instance.linearise import linearise
+from parlspbo.instance.instance import is_feasible
+from parlspbo.instance.linearise import encoded, linearise, with_linear_rows
 from parlspbo.instance.normalise import normalise
 from parlspbo.instance.reduction import Infeasible, Reduction
+from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
 from parlspbo.presolve.cliques import merge_cliques
 from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.presolve.passes import presolve
 from parlspbo.presolve.probing import probe
+from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.starts import draw_assumptions
 from parlspbo.search.state import NO_COST
+from parlspbo.system.errors import InputError
 
 
 def unchanged(instance):
@@ -107,4 +112,62 @@ def check_linear(seed):
     ]
 
 
-CHECKS = {"linear": check_linear}
+def solve_exactly(formulation):
+    """An optimum, and a bound on its cost in the user's terms; (None, None) for a refutation."""
+    linear, encoding = encoded(with_linear_rows(formulation.problem))
+    try:
+        reduction = normalise(formulation.problem, linear)
+    except Infeasible:
+        return None, None
+    found, instance, bound = [], reduction.instance, 0
+    if instance.num_rows:
+        task = Task(instance, None, None, 1.0, False, 0, found.append, lambda: False)
+        bound = cpsat.solve(task, "lp").bound
+    else:
+        found.append(np.zeros(instance.num_variables, np.int8))
+    if bound == NO_COST:
+        return None, None
+    best = min((b for b in found if is_feasible(instance, b)), key=instance.cost_of, default=None)
+    if best is not None:
+        best = encoding.decode(reduction.expand(best))[: formulation.problem.num_variables]
+    return best, formulation.user_cost(reduction.outer_cost(bound))
+
+
+def check_formulation(model, problem, formulation, optimum):
+    """`optimum` is that within the window of brute force, so the true one is no higher."""
+    own, bound = solve_exactly(formulation)
+    if not formulation.boxed:
+        assert optimum is None or (bound is not None and bound <= optimum), "a bound"
+        yield "a reformulation bounds" if bound is not None else "a reformulation refutes"
+    if own is None:
+        return
+    values = formulation.restore(own)
+    cost = Checker(problem, 0).cost(values)
+    least = model.least_at(dict(zip(problem.names, values.tolist(), strict=True)))
+    assert least == (None if cost is None else problem.objective.value(cost)), "the checker"
+    if cost is None:  # only a rounded variable may let that through, and only by a hair
+        assert Checker(problem).cost(values) is not None, "a restored solution"
+    elif cost == bound and not formulation.boxed:
+        yield "a reformulation proves"
+
+
+def check_mixed(seed):
+    model = mixed_models.draw(seed)
+    problem, optimum = parsed(model.lp(), "lp"), model.optimum()
+    try:
+        reformulation = Reformulation(problem, 0)
+    except InputError:
+        return ["coupled variables are refused"]
+    if optimum is not None and optimum != mixed_models.UNBOUNDED:
+        optimum = problem.objective.cost(optimum)
+    tested = [f"a variable is {fate}" for fate in set(reformulation.fates().values())]
+    formulation = reformulation.formulate()
+    tested += check_formulation(model, problem, formulation, optimum)
+    if formulation.boxed and optimum not in (None, mixed_models.UNBOUNDED):
+        closed = reformulation.formulate(optimum + seed % 3)
+        tested += check_formulation(model, problem, closed, optimum)
+        tested += ["a solution bounds an integer"] * (not closed.boxed)
+    return tested + ["a box is searched"] * bool(formulation.boxed)
+
+
+CHECKS = {"linear": check_linear, "mixed": check_mixed}

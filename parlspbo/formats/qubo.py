@@ -1,0 +1,169 @@
+"""qbsolv's QUBO format: `p qubo 0 NODES DIAGONALS COUPLERS`, then lines `i j value`. Minimised."""
+
+import re
+
+import numpy as np
+
+from parlspbo.formats import scanning
+from parlspbo.formats.scanning import (
+    DOT,
+    END,
+    LOWER_CASE,
+    LOWER_E,
+    MINUS,
+    NEWLINE,
+    PLUS,
+    SHORT_DIGITS,
+    SPACE,
+    ZERO,
+    Cursor,
+    is_digit,
+)
+from parlspbo.jit import I32, I64, Struct, inline, inner, kernel
+from parlspbo.model.assemble import decimal_objective, hard_rows
+from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, count_note
+from parlspbo.model.numbers import MAX_DIGITS
+from parlspbo.model.problem import NumberedNames, Problem, Products, Relation, boolean_bounds
+from parlspbo.system.errors import InputError
+from parlspbo.system.text import line_at, word_at
+
+ON_DEMAND = True
+COMMENT, HEADER, HASH = b"cp#"
+_HEADER = re.compile(rb"^[ \t]*p[ \t]+qubo[ \t]+\S+((?:[ \t]+\d{1,18}){3})[ \t]*$", re.I | re.M)
+_ANY_HEADER = re.compile(rb"^[ \t]*p[ \t]", re.I | re.M)
+_SPINS = re.compile(rb"vartype\s*=\s*SPIN", re.I)
+
+
+class _Entries(Struct):
+    """Each is `mantissa * 10**exponent`. A long number makes one for every 18 digits."""
+
+    cursor: Cursor
+    lines: int
+    count: int
+    first: I32
+    second: I32
+    mantissa: I64
+    exponent: I32
+
+
+@inline
+def _skip_blanks(cursor: Cursor) -> int:
+    while END < cursor.text[cursor.at] <= SPACE and cursor.text[cursor.at] != NEWLINE:
+        cursor.at += 1
+    return cursor.text[cursor.at]
+
+
+@inline
+def _read_node(cursor: Cursor) -> int:
+    """-1 if there is none."""
+    if not is_digit(_skip_blanks(cursor)):
+        return -1
+    first, node = cursor.at, scanning.read_digits(cursor)
+    if node >= MAX_VARIABLES or cursor.text[cursor.at] > SPACE:
+        cursor.at = first
+        return -1
+    return node
+
+
+@inline
+def _read_sign(cursor: Cursor) -> int:
+    byte = cursor.text[cursor.at]
+    cursor.at += byte == PLUS or byte == MINUS
+    return -1 if byte == MINUS else 1
+
+
+@inner
+def _read_value(entries: _Entries) -> bool:
+    """Appends its entries, without their nodes."""
+    cursor, text, first = entries.cursor, entries.cursor.text, entries.count
+    sign, mantissa, taken, digits, point = _read_sign(cursor), 0, 0, 0, -1
+    while is_digit(text[cursor.at]) or (text[cursor.at] == DOT and point < 0):
+        if text[cursor.at] == DOT:
+            point = digits
+        else:
+            if taken == SHORT_DIGITS:
+                entries.mantissa[entries.count], entries.exponent[entries.count] = mantissa, -digits
+                entries.count, mantissa, taken = entries.count + 1, 0, 0
+            mantissa = 10 * mantissa + sign * (text[cursor.at] - ZERO)
+            taken, digits = taken + (mantissa != 0), digits + 1
+        cursor.at += 1
+    shift, last = digits if point < 0 else point, -digits
+    if text[cursor.at] | LOWER_CASE == LOWER_E:
+        cursor.at += 1
+        power = _read_sign(cursor)
+        if not is_digit(text[cursor.at]):
+            return False
+        shift += power * min(scanning.read_digits(cursor), 3 * MAX_DIGITS)
+    while mantissa and mantissa % 10 == 0 and last + shift < 0:
+        mantissa, last = mantissa // 10, last + 1
+    entries.mantissa[entries.count], entries.exponent[entries.count] = mantissa, last
+    entries.count += mantissa != 0
+    for entry in range(first, entries.count):
+        entries.exponent[entry] += shift
+    return 0 < digits <= MAX_DIGITS and abs(shift) <= MAX_DIGITS
+
+
+@kernel
+def _scan_entries(entries: _Entries) -> bool:
+    """False with the cursor at what is wrong."""
+    cursor = entries.cursor
+    while scanning.skip_space(cursor) != END:
+        byte = cursor.text[cursor.at]
+        if byte | LOWER_CASE == COMMENT or byte | LOWER_CASE == HEADER or byte == HASH:
+            scanning.skip_line(cursor)
+            continue
+        first = _read_node(cursor)
+        second = _read_node(cursor)
+        _skip_blanks(cursor)
+        at, begun = cursor.at, entries.count
+        if min(first, second) < 0 or not _read_value(entries) or _skip_blanks(cursor) > SPACE:
+            cursor.at = at
+            return False
+        entries.lines += 1
+        for entry in range(begun, entries.count):
+            entries.first[entry], entries.second[entry] = first, second
+    return True
+
+
+def _header(data: bytes, source: str) -> tuple[int, int | None]:
+    """The declared nodes and lines. dimod's COO files are the same lines without a header."""
+    if spins := _SPINS.search(data, 0, 1000):
+        cause = "these are spins; save the model with binary variables"
+        raise InputError(cause, source, line_at(data, spins.start()))
+    if not (found := _ANY_HEADER.search(data, 0, 1 << 20)):
+        return 0, None
+    if not (match := _HEADER.match(data, found.start())):
+        cause = "expected a header such as 'p qubo 0 NODES DIAGONALS COUPLERS'"
+        raise InputError(cause, source, line_at(data, found.start()))
+    nodes, diagonals, couplers = map(int, match[1].split())
+    return nodes, diagonals + couplers
+
+
+def parse(data: bytes, source: str) -> Problem:
+    declared, lines = _header(data, source)
+    room = data.count(b"\n") + len(data) // SHORT_DIGITS + 2
+    entries = _Entries(
+        cursor=scanning.open_cursor(data),
+        mantissa=np.empty(room, np.int64),
+        **{name: np.empty(room, np.int32) for name in ("first", "second", "exponent")},
+    )
+    if not _scan_entries(entries):
+        found = word_at(
+            data[: data.find(b"\n", entries.cursor.at) % (len(data) + 1)], entries.cursor.at
+        )
+        cause = f"expected two nodes below {MAX_VARIABLES:,} and a value, found {found}"
+        raise InputError(cause.replace("the file", "the line"), source, entries.cursor.line)
+    entries.cursor = scanning.open_cursor(b"")  # frees a copy of the text
+    first, second = entries.first[: entries.count], entries.second[: entries.count]
+    count = 1 + int(max(first.max(initial=-1), second.max(initial=-1)))
+    count = max(count, declared) if declared <= count + MAX_UNUSED else count
+    literal, products = Products.of_pairs(first, second, count)
+    mantissa, exponent = entries.mantissa[: entries.count], entries.exponent[: entries.count]
+    return Problem(
+        NumberedNames("x", range(count)),
+        *boolean_bounds(count),
+        hard_rows([], [], 1, Relation.GE, 0),
+        decimal_objective(literal, mantissa, exponent, 10),
+        products,
+        notes=count_note(lines, entries.lines, "entries"),
+    )

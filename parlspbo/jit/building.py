@@ -1,0 +1,119 @@
+"""Gets each module's object code: from the cache, or from compilers that run in the background."""
+
+import contextvars
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+
+from parlspbo.jit import cache, sources
+from parlspbo.system import machine
+
+COMPILING = "compiling the kernels; this happens once, and takes up to 20 s that are not charged"
+_MOST_COMPILERS = 6
+Watcher = Callable[[], AbstractContextManager[object]]
+
+_changed = threading.Condition()
+_code: dict[str, bytes] = {}  # by module; a live process never needs the cache again
+_queue: deque[str] = deque()
+_pending: set[str] = set()  # queued or being compiled
+_compilers: set[threading.Thread] = set()
+_watcher = contextvars.ContextVar[Watcher]("watcher", default=nullcontext)
+
+
+@contextmanager
+def watched_by(watcher: Watcher) -> Iterator[None]:
+    """Whenever this thread must wait for a compiler, it does so inside `watcher()`."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def missing(names: Iterable[str]) -> list[str]:
+    with _changed:
+        for name in (names := list(names)):
+            if name not in _code and (code := cache.read_object(name)):
+                _code[name] = code
+        return [name for name in names if name not in _code]
+
+
+def _next_name() -> str | None:
+    with _changed:
+        if not _queue:
+            _compilers.discard(threading.current_thread())
+        return _queue.popleft() if _queue else None
+
+
+def _ask(compiler: "subprocess.Popen[str]", name: str) -> None:
+    assert compiler.stdin and compiler.stdout
+    print(name, file=compiler.stdin, flush=True)
+    if not (answer := compiler.stdout.readline()).endswith("\n"):
+        raise OSError(f"the compiler failed on {name}")
+    cache.store_object(name, code := bytes.fromhex(answer))
+    with _changed:
+        _code[name] = code
+        _pending.discard(name)
+        _changed.notify_all()
+
+
+def _compile() -> None:
+    """After a failure nothing is pending, so that those who wait find their code missing."""
+    try:
+        with subprocess.Popen(
+            machine.python_command("parlspbo.jit.compiler"),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=machine.child_environment() | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"},
+            text=True,
+            start_new_session=True,
+        ) as compiler:
+            while name := _next_name():
+                _ask(compiler, name)
+    except OSError:
+        with _changed:
+            _compilers.discard(threading.current_thread())
+            _queue.clear()
+            _pending.clear()
+            _changed.notify_all()
+
+
+def request(names: Iterable[str]) -> list[str]:
+    """Begin to compile those that are missing, ahead of earlier requests. Returns them."""
+    with _changed:
+        for name in reversed(lacking := missing(names)):
+            if name in _queue:
+                _queue.remove(name)
+                _pending.discard(name)
+            if name not in _pending:
+                _queue.appendleft(name)
+                _pending.add(name)
+        while _queue and len(_compilers) < min(
+            len(_pending), machine.usable_cores(), _MOST_COMPILERS
+        ):
+            _compilers.add(thread := threading.Thread(target=_compile, daemon=True))
+            thread.start()
+        return lacking
+
+
+def _wait_for(names: Iterable[str]) -> None:
+    if lacking := request(names):
+        with _watcher.get()(), _changed:
+            _changed.wait_for(lambda: _pending.isdisjoint(lacking))
+        if failed := missing(lacking):
+            raise OSError(f"could not compile {', '.join(failed)}")
+
+
+def ensure_compiled(names: Iterable[str] | None = None) -> None:
+    """By default every module. Afterwards they are in the cache too, where new workers look."""
+    _wait_for(names := sources.kernel_modules() if names is None else list(names))
+    for name in names:
+        if not cache.find(name):
+            cache.store_object(name, _code[name])
+
+
+def code_of(module: str) -> bytes:
+    _wait_for([module])
+    return _code[module]

@@ -1,0 +1,1 @@
+"""Private. From a problem as people write it to one of bounded integers, and back."""

@@ -1,0 +1,99 @@
+"""One search, or where integers have no bounds, one after another in a box that grows."""
+
+import time
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from parlspbo.formats.solution import Assignment
+from parlspbo.instance.reduction import Infeasible
+from parlspbo.model.unused import UsedPart
+from parlspbo.reformulate.formulation import Formulation
+from parlspbo.reformulate.rays import ray_problem
+from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.run.clock import Clock
+from parlspbo.run.coordinator import Coordinator
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.run.preparation import Preparation
+from parlspbo.run.result import Status
+from parlspbo.system.errors import InputError, Unsupported
+
+_GROWTH, _MOST_GROWTH = 64, 2**54
+_RAY_SECONDS = 2.0
+_NAMED = 4
+
+
+def _search(
+    incumbent: Incumbent,
+    options: Options,
+    formulation: Formulation,
+    start: Assignment | None,
+    gpu: int | None,
+) -> None:
+    if options.max_flips is not None:
+        options = replace(options, max_flips=max(0, options.max_flips - incumbent.progress.flips))
+    preparation = Preparation(incumbent, options, formulation)
+    try:
+        coordinator = Coordinator(incumbent, options, preparation, preparation.job(start, gpu))
+    except Unsupported as cause:
+        incumbent.verdict = Status.UNSUPPORTED
+        incumbent.note(str(cause))
+    except Infeasible as proof:
+        if not formulation.boxed:
+            incumbent.refute(None if proof.row is None else incumbent.problem.rows.label(proof.row))
+    else:
+        coordinator.search()
+
+
+def _names(names: list[str]) -> str:
+    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
+
+
+def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
+    """Those of a step that, checked exactly, improves any solution and can be repeated for ever."""
+    if not (steps := ray_problem(incumbent.problem)):
+        return []
+    seconds = min(_RAY_SECONDS, (incumbent.clock.deadline - time.monotonic()) / 2)
+    own = Options(
+        workers=options.workers, time_limit=seconds, tolerance=0, target=-Fraction(1, 10**30)
+    )
+    ray = Incumbent(UsedPart(steps), own, Clock(time.monotonic(), seconds))
+    try:
+        _search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
+    except InputError:
+        return []
+    if not ray.best or ray.best[0] >= 0:
+        return []
+    return [ray.problem.names[variable] for variable in np.flatnonzero(ray.best[1]).tolist()]
+
+
+def solve_in_rounds(
+    incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
+) -> None:
+    if start and start.known.all():
+        incumbent.offer_start(start.values)
+    if incumbent.is_done:
+        return
+    reformulation = Reformulation(incumbent.problem, options.tolerance)
+    growth, may_be_unbounded = 1, True
+    while True:
+        formulation = reformulation.formulate(incumbent.best and incumbent.best[0], growth)
+        _search(incumbent, options, formulation, start, gpu)
+        if not formulation.boxed or incumbent.is_done:
+            return
+        growth *= _GROWTH
+        is_spent = options.max_flips is not None and incumbent.progress.flips >= options.max_flips
+        if incumbent.clock.is_late or is_spent or growth > _MOST_GROWTH:
+            names = _names(list(dict.fromkeys(formulation.boxed)))
+            incumbent.note(f"no bound follows for {names}, so only a box was searched")
+            return
+        if incumbent.best:
+            start = Assignment(incumbent.best[1], np.ones(len(incumbent.best[1]), bool))
+            if may_be_unbounded and (endless := _endless_variables(incumbent, options)):
+                incumbent.note(
+                    f"the objective is unbounded: it improves without end along {_names(endless)}"
+                )
+                return
+            may_be_unbounded = False
