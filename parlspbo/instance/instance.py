@@ -44,6 +44,22 @@ class Instance(Struct):
         """Of the variables that have one; 1 if none does."""
         return max(1.0, float(self.cost.sum()) / max(1, int(np.count_nonzero(self.cost))))
 
+    @property
+    def dearest(self) -> int:
+        """No assignment costs more."""
+        return int(self.cost.sum())
+
+    def rows_alone(self) -> "Instance":
+        """With no cost at all."""
+        own = {name: getattr(self, name) for name in Instance._fields}
+        return Instance(**own | {"cost": np.zeros_like(self.cost)})
+
+    def slacks(self, bits: I8) -> I64:
+        true = bits[self.literal >> 1] != self.literal & 1
+        if not self.num_rows:
+            return self.degree
+        return np.add.reduceat(self.coefficient * true, self.row_start[:-1]) - self.degree
+
     def cost_of(self, bits: np.ndarray) -> int:
         return int(self.cost @ bits)
 

@@ -44,11 +44,11 @@ class Reduction:
         return (outer - self.offset) // self.unit
 
     def then(self, step: "Reduction") -> "Reduction":
-        image = _through(self.image, step.image)
+        image = through(self.image, step.image)
         return Reduction(step.instance, image, self.outer_cost(step.offset), self.unit * step.unit)
 
 
-def _through(literals: I32, image: I32) -> I32:
+def through(literals: I32, image: I32) -> I32:
     return np.append(image, np.int32(FALSE))[literals >> 1] ^ (literals & 1)
 
 
@@ -89,7 +89,7 @@ def reduce_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Reduction:
     offset = int(cost[image & 1 == 1].sum()) + int(np.minimum(net[:-1], 0).sum())
     kept = image >> 1 == np.arange(len(image))
     renumbered = (2 * (np.cumsum(kept) - 1) + (net[:-1] < 0)).astype(np.int32)
-    image, cost = _through(image, renumbered), abs(net[:-1][kept])
+    image, cost = through(image, renumbered), abs(net[:-1][kept])
     unit = max(1, int(np.gcd.reduce(cost)))
     return Reduction(rewrite_rows(rows, sense, cost // unit, image), image, offset, unit)
 

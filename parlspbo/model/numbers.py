@@ -54,6 +54,10 @@ def segment_sums(values: Exact, start: NDArray[np.int64]) -> Exact:
 
 
 def total(values: Exact) -> int:
+    if magnitude(values) * len(values) <= INT64_MAX:
+        return int(values.sum())
+    if values.dtype == np.int64:
+        return (int((values >> 32).sum()) << 32) + int((values & 0xFFFFFFFF).sum())
     return int(segment_sums(values, np.array([0, len(values)]))[0])
 
 

@@ -79,6 +79,8 @@ class Parameters:
     service_share: float = _p(0.03, "Share of a core that breeding may use without a GPU.", 0, 100)
     # The portfolio
     portfolio: bool = _p(True, "Share time among strategies. Off, only the weighting search runs.")
+    native: bool = _p(True, "Search products and integers as such, not only as rows over bits.",
+                      needs="portfolio")
     greed: float = _p(2.0, "How strongly time moves to strategies that improve.",
                       0, 1000, tune=(0.3, 20), log=True, needs="portfolio")
     fading_seconds: float = _p(0.7, "Idle seconds in which a strategy's share halves.",

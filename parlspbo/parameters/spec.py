@@ -46,6 +46,10 @@ class Spec:
         return int(number) if number.is_integer() else None
 
 
-def share(strategy: str, default: float, what: str, needs: str = "portfolio") -> Spec:
+def share(
+    strategy: str, default: float, what: str, needs: str = "portfolio", tuned: bool = True
+) -> Spec:
     help = f"Share of time for {what}; 0 switches it off."
-    return Spec(default, help, (0, 100), (0.05, 10), True, needs, f"{strategy}_share")
+    return Spec(
+        default, help, (0, 100), (0.05, 10) if tuned else None, tuned, needs, f"{strategy}_share"
+    )

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from parlspbo.evaluate.backend import CERTAIN, Recipes
+from parlspbo.evaluate.backend import CERTAIN, Recipes, unpack
+from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I64
 from parlspbo.pool.members import Pool
 
@@ -24,9 +25,12 @@ def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
 
 
 def make_offspring(
-    pool: Pool, size: int, rounds: int, random: np.random.Generator
+    pool: Pool, instance: Instance, size: int, rounds: int, random: np.random.Generator
 ) -> list[tuple[int, bool, I64]]:
-    """(cost, feasible, packed) of the best new candidates, by quality and distance."""
+    """(cost, feasible, packed) of the best new candidates, by quality and distance.
+
+    The back end may hold just the rows of `instance`. Costs are then worked out for a shortlist.
+    """
     backend = pool.backend
     backend.breed(_recipes(pool, size, random), pool.polarity_bound)
     for _ in range(rounds):
@@ -36,6 +40,12 @@ def make_offspring(
     estimate = cost + backend.instance.mean_cost * (violation / 64)
     shortlist = np.argsort(estimate, kind="stable")[:_SHORTLIST].astype(np.int32)
     packed = backend.extract(shortlist)
+    if instance is not backend.instance:
+        cost[shortlist] = [
+            instance.cost_of(unpack(each, instance.num_variables)) for each in packed
+        ]
+        order = np.lexsort((cost[shortlist], violation[shortlist]))
+        shortlist, packed = shortlist[order], packed[order]
     nearest = np.array([backend.distances(each, pool.count).min() for each in packed])
     order = np.argsort(pool.mixed_ranks(np.arange(len(packed)), nearest), kind="stable")
     chosen = [(i, shortlist[i]) for i in order if nearest[i]]

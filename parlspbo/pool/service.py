@@ -49,6 +49,8 @@ class Service:
     def _open(self) -> Pool:
         """Members outlive a back end, or a whole service, on their slots."""
         instance, size, slots = self.instance, self.parameters.pool_size, self.shared.members
+        if type(instance) is not Instance:  # its linear part alone would mislead the repairs
+            instance = instance.rows_alone()
         weighting = Weighting.of(instance)
         if self.gpu is None:
             pool = Pool(CpuBackend(instance, size, weighting), self.parameters)
@@ -112,7 +114,9 @@ class Service:
         if (size := min(self.batch, self.most, pool.backend.largest_batch())) < LANES:
             raise MemoryError("no room on the device for the smallest batch")
         try:
-            children = make_offspring(pool, size, self.parameters.repair_rounds, self.random)
+            children = make_offspring(
+                pool, self.instance, size, self.parameters.repair_rounds, self.random
+            )
         except MemoryError:
             self.most = size // 2
             return

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,16 @@ UNLIMITED = 1 << 60
 _IMPORT_SECONDS, _LOADING_SECONDS = 2, 5e-6  # of an outside solver; the latter for each nonzero
 
 
+@dataclass
+class _Tally:
+    """A worker has one, whichever form of the instance a strategy sees."""
+
+    improvements: int = 0
+    saved: int = 0
+    nominal_seconds: float = 0.0
+    latest: Entry | None = None  # the last one here that equalled the best
+
+
 class Context:
     def __init__(self, job: Job, worker: int) -> None:
         self.job, self.worker = job, worker
@@ -30,16 +41,26 @@ class Context:
         # A replaced worker must not walk the path of the one before it.
         self.random = np.random.default_rng([job.seed, worker, int(job.shared.flips[worker])])
         self.between_slices: Callable[[], None] = lambda: None
-        self.improvements = 0  # of the best of all workers, made here
-        self.saved = 0  # by those among them that followed a solution
-        self._born, self._nominal = time.monotonic(), 0.0
+        self._tally, self._born = _Tally(), time.monotonic()
         self._seen_offspring = np.zeros_like(job.shared.offspring.serial)
-        self._latest: Entry | None = None  # the last one here that equalled the best
         self._relaxation: Relaxation | None = None
-        self._dearest = int(job.instance.cost.sum())
+        self._dearest = job.instance.dearest
         self._quota = UNLIMITED
         if job.max_flips is not None:
             self._quota = min(UNLIMITED, (job.max_flips + job.workers - 1 - worker) // job.workers)
+
+    @property
+    def improvements(self) -> int:
+        """Of the best of all workers, made here."""
+        return self._tally.improvements
+
+    @property
+    def saved(self) -> int:
+        """By those improvements that followed a solution."""
+        return self._tally.saved
+
+    def bits_of(self, entry: Entry) -> I8:
+        return entry.bits(self.instance.num_variables)
 
     @property
     def is_alone(self) -> bool:
@@ -83,7 +104,7 @@ class Context:
         return int(self.random.integers(2**31 - 1))
 
     def now(self) -> float:
-        return self._nominal if self.job.repeatable else time.monotonic() - self._born
+        return self._tally.nominal_seconds if self.job.repeatable else time.monotonic() - self._born
 
     def seconds_left(self) -> float:
         return math.inf if self.job.repeatable else self.job.deadline - time.monotonic()
@@ -92,7 +113,7 @@ class Context:
         return self._quota - int(self.shared.flips[self.worker])
 
     def charge(self, ticks: float, flips: int = 0) -> None:
-        self._nominal += ticks / TICKS_A_SECOND
+        self._tally.nominal_seconds += ticks / TICKS_A_SECOND
         self.shared.flips[self.worker] += flips
 
     def is_over(self) -> bool:
@@ -105,34 +126,30 @@ class Context:
     def best_bits(self) -> I8 | None:
         """The best solution of all workers."""
         best = self.shared.records.best()
-        if best and self._latest and self._latest.key == best.key:
-            best = self._latest
-        return best.bits(self.instance.num_variables) if best and not best.violated else None
+        if best and self._tally.latest and self._tally.latest.key == best.key:
+            best = self._tally.latest
+        return self.bits_of(best) if best and not best.violated else None
 
     def closest_bits(self) -> I8 | None:
         """The best solution, or without one the assignment that breaks the fewest rows."""
         best = self.shared.records.best()
-        return best.bits(self.instance.num_variables) if best else None
+        return self.bits_of(best) if best else None
 
     def fresh_offspring(self) -> I8 | None:
         """One that the service has bred since the last call."""
         fresh = self.shared.offspring.news(self._seen_offspring)
-        return (
-            fresh[self.random.integers(len(fresh))].bits(self.instance.num_variables)
-            if fresh
-            else None
-        )
+        return self.bits_of(fresh[self.random.integers(len(fresh))]) if fresh else None
 
     def submit(self, bits: I8, cost: int, violated: int = 0) -> None:
         known = self.shared.records.best()
-        self.improvements += (
+        self._tally.improvements += (
             not known or violated < known.violated or (not violated and cost < known.cost)
         )
         if known and not known.violated + violated:
-            self.saved += max(0, known.cost - cost)
+            self._tally.saved += max(0, known.cost - cost)
         entry = Entry(cost, violated, pack(bits))
         if known and entry.key == known.key:
-            self._latest = entry
+            self._tally.latest = entry
         self.shared.submit(self.worker, entry)
 
     def submit_checked(self, bits: I8) -> None:
@@ -159,4 +176,4 @@ class Context:
         shared.due[self.worker] = time.monotonic() + patience + loading
         yield
         shared.due[self.worker] = shared.calls.solver[self.worker] = 0
-        self._nominal += seconds
+        self._tally.nominal_seconds += seconds

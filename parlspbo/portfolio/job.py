@@ -2,11 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.shared_state import SharedState
+
+if TYPE_CHECKING:
+    from parlspbo.instance.integers import IntegerView
+    from parlspbo.search.couplings import Couplings
 
 
 @dataclass(kw_only=True)
@@ -25,6 +30,8 @@ class Job:
     start: I8 | None = None
     gpu: int | None = None
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
+    couplings: "Couplings | None" = None  # of a quadratic instance
+    integers: "IntegerView | None" = None  # the same problem before its encoding in bits
     zero: int = 0  # the cost at which the user's objective is 0
 
     @property

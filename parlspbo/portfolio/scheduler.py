@@ -5,7 +5,7 @@ workers, and a streak that lasts only while it keeps improving.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
 from parlspbo.portfolio.shared_state import MOST_STRATEGIES
-from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015  # a turn: seconds, and of the time so far
@@ -40,21 +40,28 @@ class _Scheduled:
     favour: float = 1.0
 
 
-def _planned(context: Context, kinds: Sequence[type[Strategy]]) -> Iterator[_Scheduled]:
+def _planned(
+    context: Context, kinds: Iterable[tuple[int, type[Strategy]]], weight: float = 1
+) -> Iterator[_Scheduled]:
     parameters, longest_opening = context.parameters, _OPENING_SHARE * context.seconds_left()
-    for index, kind in enumerate(kinds):
+    for index, kind in kinds:
         share = max(parameters[kind.share], _LEAST_SHARE * kind.is_fallback)
         is_on = share > 0 and (parameters.portfolio or kind.is_fallback)
         if kind.calls_solver:
             is_on &= parameters.exact and context.explores
         if is_on and (plan := kind.plan(context)):
-            opening = min(plan.opening, longest_opening)
+            opening, share = min(plan.opening, longest_opening) * weight, share * weight
             yield _Scheduled(index, kind(context), plan, share * plan.weight, plan.delay, opening)
 
 
 class Scheduler:
     def __init__(self, context: Context, kinds: Sequence[type[Strategy]]) -> None:
-        self.context, self._all = context, list(_planned(context, kinds))
+        numbered = list(enumerate(kinds))
+        native = [(i, kind) for i, kind in numbered if kind.form.is_native_to(context.job)]
+        self.context, self._all = context, list(_planned(context, native))
+        self._later = [
+            each for each in numbered if each[1].form == Form.LINEAR and each not in native
+        ]
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()
         self._shares = sum(each.share for each in self._all)
@@ -103,8 +110,25 @@ class Scheduler:
         weight = own.favour * own.share / self._shares + context.parameters.greed * merit
         own.due += seconds / weight
 
+    def _admit_linear_form(self) -> None:
+        from parlspbo.portfolio.linear_context import (
+            LinearContext,
+            QuadraticInstance,
+            linear_weight,
+        )
+
+        context, now = self.context, min(each.due for each in self._all)
+        assert isinstance(context.instance, QuadraticInstance)
+        if weight := linear_weight(context, context.instance, context.shared.best_cost() < NO_COST):
+            for each in _planned(LinearContext(context, context.instance), self._later, weight):
+                each.due += now
+                self._all.append(each)
+            self._later, self._shares = [], sum(each.share for each in self._all)
+
     def run(self) -> None:
         while True:
+            if self._later:
+                self._admit_linear_form()
             ready = (each for each in self._all if each.strategy.is_ready())
             chosen = min(ready, key=lambda each: each.due)
             for each in self._all:  # time that a strategy could not use is not owed to it

@@ -1,10 +1,25 @@
 """What a strategy declares, and what the scheduler asks of it."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import ClassVar
 
 from parlspbo.parameters.spec import Spec
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.job import Job
+
+
+class Form(Enum):
+    """What a strategy reads."""
+
+    LINEAR = auto()  # `context.instance`; for a quadratic one, its linear form, once that is wanted
+    QUADRATIC = auto()  # a quadratic `context.instance` and `job.couplings`
+    INTEGER = auto()  # `job.integers`
+
+    def is_native_to(self, job: Job) -> bool:
+        if self == Form.INTEGER:
+            return job.integers is not None
+        return (job.couplings is None) == (self == Form.LINEAR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +39,8 @@ class Strategy:
     name: ClassVar[str]  # in statistics
     share: ClassVar[Spec]  # the parameter that holds its share of time
     specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
+    form: ClassVar[Form] = Form.LINEAR
+    kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand
     is_fallback: ClassVar[bool] = False  # always ready, never off, and alone without a portfolio
     calls_solver: ClassVar[bool] = False  # so only for exploring workers, and not with --no-exact
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 
 import numpy as np
 
@@ -20,12 +21,18 @@ _ROUNDS = 3
 _TICKS_A_SECOND = 1.5e8  # a slow machine's; it only sizes budgets
 
 
+class Keeps(Enum):
+    AN_OPTIMUM = auto()
+    FEASIBILITY = auto()  # and any solution projects to one that is no worse
+    EVERY_SOLUTION = auto()  # for an instance whose cost is held elsewhere
+
+
 def _rebuild_ticks(instance: Instance) -> int:
     """Each term costs far more once the variables outgrow the processor's caches."""
     return instance.nonzeros * (12 if instance.num_variables < 200_000 else 60)
 
 
-def _passes(parameters: Parameters) -> Iterator[Pass]:
+def _passes(parameters: Parameters, keeps: Keeps) -> Iterator[Pass]:
     def cliques(instance: Instance, ticks: int) -> Reduction | None:
         return merge_cliques(instance, 8 * ticks, parameters.clique_size)
 
@@ -35,20 +42,24 @@ def _passes(parameters: Parameters) -> Iterator[Pass]:
         yield probe
     if parameters.dominance:
         yield drop_implied_rows
+    if parameters.dominance and keeps == Keeps.AN_OPTIMUM:
         yield drop_dominated_columns
-    yield lambda instance, _: fix_variables(instance, dually=True)
+    yield lambda instance, _: fix_variables(instance, dually=keeps != Keeps.EVERY_SOLUTION)
 
 
-def presolve(reduction: Reduction, parameters: Parameters, seconds: float) -> Reduction:
+def presolve(
+    reduction: Reduction, parameters: Parameters, seconds: float, keeps: Keeps = Keeps.AN_OPTIMUM
+) -> Reduction:
     """With infinite `seconds` the work depends on the instance alone. Raises Infeasible."""
     deadline = time.monotonic() + seconds
     if _rebuild_ticks(reduction.instance) > seconds * _TICKS_A_SECOND:
         return reduction
-    if step := fix_variables(reduction.instance, dually=parameters.presolve):
+    dually = parameters.presolve and keeps != Keeps.EVERY_SOLUTION
+    if step := fix_variables(reduction.instance, dually):
         reduction = reduction.then(step)
     for _ in range(_ROUNDS * parameters.presolve):
         before = reduction.instance
-        for run in _passes(parameters):
+        for run in _passes(parameters, keeps):
             nonzeros = reduction.instance.nonzeros
             spare = (deadline - time.monotonic()) * _TICKS_A_SECOND - _rebuild_ticks(
                 reduction.instance

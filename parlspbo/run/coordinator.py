@@ -38,9 +38,10 @@ class Coordinator:
     def search(self) -> None:
         incumbent, count = self._incumbent, self._job.instance.num_variables
         self._take_presolved_bound()
-        if not self._job.instance.num_rows:
+        is_solved = not self._job.instance.num_rows and not self._job.couplings
+        if is_solved:
             incumbent.offer(self._preparation.values(np.zeros(count, np.int8)))
-        if not self._job.instance.num_rows or incumbent.is_done:
+        if is_solved or incumbent.is_done:
             return
         incumbent.clock.begin("starting the workers")
         searchers = self._start()

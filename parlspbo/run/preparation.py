@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.linearise import encoded, with_linear_rows
-from parlspbo.instance.normalise import normalise
+from parlspbo.instance.instance import Instance
 from parlspbo.instance.propagation import UNSET
+from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import Infeasible, Reduction
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.jit.layout import I8, I64
@@ -16,12 +16,15 @@ from parlspbo.jit.sources import essential_modules
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.presolve.passes import presolve, unmerged
+from parlspbo.presolve.passes import unmerged
 from parlspbo.reformulate.formulation import Formulation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
+from parlspbo.run.reducing import Normalised
+from parlspbo.search.couplings import make_couplings
 from parlspbo.search.starts import closest_assignment, completed, draw_assumptions
 from parlspbo.search.state import NO_COST
+from parlspbo.strategies.registry import STRATEGIES
 
 _PRESOLVE_SHARE = 0.06  # of the time limit
 _CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
@@ -51,21 +54,23 @@ class Preparation:
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
         """Raises Unsupported or Infeasible."""
         incumbent, options = self._incumbent, self._options
-        linear, self._encoding = encoded(with_linear_rows(self.formulation.problem))
-        self.reduction = normalise(self.formulation.problem, linear)
-        del linear
+        normalised = Normalised(self.formulation.problem, options.parameters)
+        self._encoding, self.reduction = normalised.encoding, normalised.first
         first, bits = self.reduction, self._completed(start) if start else None
         ensure_compiled(essential_modules())
         incumbent.clock.begin("presolving")
         try:
-            reduction, assumptions = self._presolved()
-            loose = unmerged(first, reduction) if options.parameters.presolve else None
+            reduction, assumptions = self._presolved(normalised)
+            is_linear = type(reduction) is Reduction and type(reduction.instance) is Instance
+            loose = (
+                unmerged(first, reduction) if is_linear and options.parameters.presolve else None
+            )
         except Infeasible:
             incumbent.explain(self.values(closest_assignment(first.instance)))
             raise
         self.reduction, instance, target = reduction, reduction.instance, incumbent.target
         writers = options.workers if options.cluster is None else 1
-        return Job(
+        job = Job(
             instance=instance,
             shared=SharedState(instance.num_variables, writers, options.parameters.pool_size),
             parameters=options.parameters,
@@ -82,6 +87,12 @@ class Preparation:
             unmerged=loose,
             zero=reduction.inner_cost(0),
         )
+        if isinstance(instance, QuadraticInstance):
+            job.couplings = make_couplings(instance)
+        ensure_compiled(
+            name for kind in STRATEGIES if kind.form.is_native_to(job) for name in kind.kernels
+        )
+        return job
 
     def _completed(self, start: Assignment) -> I8:
         """The start with all its helper variables, which may well make it a solution."""
@@ -94,12 +105,12 @@ class Preparation:
         self._incumbent.offer(self.values(bits))
         return reduction.expand(bits)
 
-    def _presolved(self) -> tuple[Reduction, tuple[int, ...]]:
+    def _presolved(self, normalised: Normalised) -> tuple[Reduction, tuple[int, ...]]:
         options, left = self._options, self._incumbent.clock.deadline - time.monotonic()
         seconds = min(_PRESOLVE_SHARE * options.time_limit, left / 2)
-        reduction = presolve(
-            self.reduction, options.parameters, math.inf if options.repeatable else seconds
-        )
+        reduction = normalised.presolved(math.inf if options.repeatable else seconds)
+        if type(reduction) is not Reduction or type(reduction.instance) is not Instance:
+            return reduction, ()
         if options.cluster is not None:
             return draw_assumptions(reduction, _CLUSTER_ASSUMPTIONS, options.seed)
         if options.parameters.assume:

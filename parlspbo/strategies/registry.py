@@ -17,6 +17,8 @@ _NAMES = (
     "neighbourhood:Neighbourhood",
     "cpsat:WholeCpsat",
     "highs:WholeHighs",
+    "first_solution:FirstSolution",
+    "quadratic_anneal:QuadraticAnneal",
 )
 STRATEGIES: tuple[type[Strategy], ...] = tuple(
     pkgutil.resolve_name(f"parlspbo.strategies.{name}") for name in _NAMES

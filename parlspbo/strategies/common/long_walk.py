@@ -38,7 +38,8 @@ class LongWalk:
         search = make_search(self._instance, self.parameters, context.draw_seed(), job.cost_unit)
         if not context.is_steady:
             search.settings.objective_lead = math.inf
-        search.polarity = context.shared.polarity
+        if len(context.shared.polarity) == len(search.polarity):
+            search.polarity = context.shared.polarity
         bits = self._fresh_bits() if self._start is None else self._start
         literal = (
             job.assumptions[context.worker] if context.worker < len(job.assumptions) else NO_LITERAL
@@ -98,7 +99,7 @@ class LongWalk:
             return context.best_bits() if shared.best_cost() < own_best else None
         slot = draw_restart(shared.members.costs(), min(own_best, NO_COST - 1), context.random)
         entry = None if slot is None else shared.members.get(slot)
-        return entry.bits(context.instance.num_variables) if entry else None
+        return context.bits_of(entry) if entry else None
 
     def _restart_from_pool(self) -> None:
         context, self._shared_at = self.context, self.runner.search.steps

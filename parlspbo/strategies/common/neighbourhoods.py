@@ -38,8 +38,7 @@ def region(context: Context, best: I8, size: float) -> I8:
 def trouble(context: Context, closest: I8, size: float) -> I8:
     """Free the variables of the rows that an assignment breaks, and what lies near them."""
     instance = context.instance
-    true = closest[instance.literal >> 1] != instance.literal & 1
-    broken = np.add.reduceat(instance.coefficient * true, instance.row_start[:-1]) < instance.degree
+    broken = instance.slacks(closest) < 0
     origins = np.unique(instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1)
     return _freeing(
         closest, nearest(instance, origins, len(origins) + int(size * len(closest)), context.random)
@@ -72,7 +71,7 @@ def disputed(context: Context, best: I8, size: float) -> I8:
     costs = members.costs()
     for slot in np.argsort(costs * context.random.uniform(1, 1.02, len(costs)))[:8].tolist():
         if free.mean() < size and costs[slot] < NO_COST and (member := members.get(slot)):
-            free |= member.bits(len(best)) != best
+            free |= context.bits_of(member) != best
     return _freeing(region(context, best, max(0.0, size - free.mean())), free)
 
 

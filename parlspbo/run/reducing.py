@@ -1,0 +1,44 @@
+"""From a problem of bounded integers to the presolved instance, in the form that suits it."""
+
+from parlspbo.instance.linearise import encoded, with_linear_rows
+from parlspbo.instance.normalise import normalise
+from parlspbo.instance.pairs import has_quadratic_objective, polynomial, without_objective
+from parlspbo.instance.quadratic import with_cost
+from parlspbo.instance.reduction import Reduction
+from parlspbo.model.problem import Problem
+from parlspbo.parameters.core import Parameters
+from parlspbo.presolve.passes import Keeps, presolve
+from parlspbo.presolve.products import GatedReduction, extract_products
+
+
+class Normalised:
+    """Raises Unsupported or Infeasible."""
+
+    def __init__(self, problem: Problem, parameters: Parameters) -> None:
+        self._parameters = parameters
+        # The paper's searches, and its assumed literals, know only linear rows over bits.
+        self._is_native = parameters.native and parameters.portfolio and not parameters.assume
+        is_quadratic = self._is_native and has_quadratic_objective(problem)
+        own = without_objective(problem) if is_quadratic else problem
+        integers = with_linear_rows(own)
+        linear, self.encoding = encoded(integers)
+        self.integers = integers if self._is_native and not is_quadratic else None
+        self.first = normalise(own, linear)  # of a quadratic problem, only the rows
+        self._goal = polynomial(problem, self.encoding) if is_quadratic else None
+
+    def presolved(self, seconds: float) -> Reduction:
+        """Raises Infeasible."""
+        parameters, first = self._parameters, self.first
+        if goal := self._goal:
+            self._goal = None  # it is large, and soon stands twice
+            return with_cost(presolve(first, parameters, seconds, Keeps.EVERY_SOLUTION), goal)
+        if self._is_native and parameters.presolve and (found := extract_products(first.instance)):
+            self.integers, rows = (
+                None,
+                presolve(found.rows, parameters, seconds, Keeps.EVERY_SOLUTION),
+            )
+            return GatedReduction.of(first, found.gates, with_cost(rows, found.goal))
+        if self.integers and (self.integers.upper - self.integers.lower).max(initial=0) <= 1:
+            self.integers = None
+        keeps = Keeps.FEASIBILITY if self.integers else Keeps.AN_OPTIMUM
+        return presolve(first, parameters, seconds, keeps)

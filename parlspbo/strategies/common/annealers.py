@@ -1,0 +1,82 @@
+"""The two kernels that anneal a quadratic cost, behind one interface."""
+
+import numpy as np
+
+from parlspbo.jit.layout import F32, F64, I8
+from parlspbo.portfolio.context import Context
+from parlspbo.search import couplings, row_anneal
+from parlspbo.search.flip_anneal import NOISE, sweep
+
+_LEAST_SHARE = 0.15  # of the time, for moves with repairs and for those without
+
+
+class FlipAnnealer:
+    def __init__(self, context: Context) -> None:
+        assert context.job.couplings
+        self.context = context
+        self.spins = couplings.make_spins(context.job.couplings, context.draw_seed())
+
+    def load(self, bits: I8) -> None:
+        couplings.load(self.spins, bits)
+
+    def _run(self, noise: F32, ticks: int) -> None:
+        sweep(self.spins, noise, ticks, self.context.flips_left())
+
+    def run(self, temperature: float, ticks: int) -> None:
+        spins, context = self.spins, self.context
+        spins.temperature, before, steps = temperature, spins.ticks, spins.steps
+        self._run(context.random.standard_exponential(NOISE, np.float32), ticks)
+        context.charge(spins.ticks - before + NOISE, spins.steps - steps)
+
+    def uphill_rises(self, ticks: int) -> F64:
+        """A sample, from a local optimum."""
+        self.run(0, ticks)
+        rises = self.spins.field * (1.0 - 2 * self.spins.value)
+        return self.context.random.permutation(rises[rises > 0])[: row_anneal.SAMPLES]
+
+
+class RowAnnealer(FlipAnnealer):
+    """Moves with repairs get time by how much energy they shift in it, against those without."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._state = row_anneal.make_row_annealing(context.instance, self.spins)
+        self._rates = np.ones(2)
+
+    def load(self, bits: I8) -> None:
+        super().load(bits)
+        row_anneal.load_rows(self._state)
+
+    def _run(self, noise: F32, ticks: int) -> None:
+        state, shares = self._state, [1.0, 0.0]
+        if state.has_other_rows:
+            shares = np.clip(
+                self._rates / self._rates.sum(), _LEAST_SHARE, 1 - _LEAST_SHARE
+            ).tolist()
+        for repairs, share in enumerate(shares):
+            state.repairs, state.travelled = bool(repairs), 0
+            row_anneal.run_moves(state, noise, int(share * ticks), self.context.flips_left())
+            self._rates[repairs] += (
+                state.travelled / max(share, _LEAST_SHARE) + 1 - self._rates[repairs]
+            ) / 8
+
+    def uphill_rises(self, ticks: int) -> F64:
+        state = self._state
+        self.run(0, ticks)
+        state.is_sampling, state.num_samples = True, 0
+        self.run(0, ticks)
+        state.is_sampling = False
+        return state.samples[: state.num_samples].copy()
+
+
+def temperature_for(rises: F64, acceptance: float) -> float:
+    """At which this share of the rises would be accepted."""
+    if not len(rises):
+        return 1.0
+    low, high = np.log(rises.min() / 50), np.log(rises.max() * 50)
+    for _ in range(20):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if np.exp(-rises / np.exp(middle)).mean() < acceptance else (low, middle)
+        )
+    return float(np.exp(high))

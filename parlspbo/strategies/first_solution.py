@@ -1,0 +1,40 @@
+"""The weighting search on the rows alone, since a quadratic cooling starts from a solution."""
+
+from functools import cached_property
+
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.strategy import Form, Strategy
+from parlspbo.search import engine
+from parlspbo.search.starts import first_assignment
+from parlspbo.search.state import NO_COST, Search, make_search
+from parlspbo.strategies.common.slices import SLICE_TICKS
+
+
+class FirstSolution(Strategy):
+    name = "first_solution"
+    share = share(name, 5.0, "a first solution of a quadratic instance", tuned=False)
+    form = Form.QUADRATIC
+    kernels = ("parlspbo.instance.quadratic",)
+    is_fallback = True
+
+    @cached_property
+    def _search(self) -> Search:
+        context = self.context
+        search = make_search(context.instance.rows_alone(), context.parameters, context.draw_seed())
+        start = context.job.start
+        if start is None:
+            kind = "propagate" if context.is_steady else "random"
+            start = first_assignment(kind, context.propagator, context.worker, context.random)
+        engine.load(search, start)
+        return search
+
+    def is_ready(self) -> bool:
+        return self.context.shared.best_cost() == NO_COST
+
+    def work(self, seconds: float) -> None:
+        context, search, end = self.context, self._search, self.context.now() + seconds
+        while search.num_violated and context.now() < end and not context.is_over():
+            ticks, steps = search.ticks, search.steps
+            engine.run_weighting(search, SLICE_TICKS, context.flips_left())
+            context.charge(search.ticks - ticks, search.steps - steps)
+        context.submit(search.best, context.instance.cost_of(search.best), search.best_violated)
