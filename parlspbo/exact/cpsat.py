@@ -1,6 +1,8 @@
 """CP-SAT, on one thread. The helper module spares the import of pandas that `cp_model` makes."""
 
+import math
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +10,9 @@ import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
 from parlspbo.exact import trust
-from parlspbo.exact.task import Answer, Task
+from parlspbo.exact.task import Answer, IntegerAnswer, IntegerTask, Task
 from parlspbo.instance.instance import Instance
+from parlspbo.instance.program import Program
 from parlspbo.instance.ranged import ranged_rows
 from parlspbo.jit.layout import I8, I64
 from parlspbo.search.state import NO_COST
@@ -53,15 +56,29 @@ def build_model(instance: Instance) -> Any:
 
 
 class _Reporter(sat.SolutionCallback):
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task | IntegerTask) -> None:
         super().__init__()
-        self._task = task
+        self._found: Callable[[Any], None] = task.found
+        self._kind = np.int8 if isinstance(task, Task) else float
 
     def OnSolutionCallback(self) -> None:
-        self._task.found(np.array(list(self.Response().solution), np.int8))
+        self._found(np.array(list(self.Response().solution), self._kind))
 
 
-def _run(model: Any, settings: str, task: Task) -> Any:
+def _settings(task: Task | IntegerTask, style: str, widest: float, dearest: float) -> str:
+    limit = f"max_time_in_seconds: {task.seconds}"
+    if task.repeatable:
+        limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
+    settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
+    if widest > _NARROW_ROW or dearest > _NARROW_ROW**2:
+        settings += " presolve_inclusion_work_limit: 0"
+    return f"{settings} {STYLES[style]} {_LIGHT}"
+
+
+def _run(model: Any, settings: str, task: Task | IntegerTask) -> Any:
+    if task.hint is not None:
+        model.solution_hint.vars.extend(list(range(len(task.hint))))
+        model.solution_hint.values.extend(task.hint.astype(np.int64).tolist())
     parameters, wrapper, reporter = sat.SatParameters(), sat.SolveWrapper(), _Reporter(task)
     parameters.merge_text_format(settings)
     wrapper.set_parameters(parameters)
@@ -120,16 +137,7 @@ def _solve(task: Task, style: str, not_all: I64 | None = None) -> Answer:
         model.constraints.add().bool_or.literals.extend((-not_all - 1).tolist())
     if task.ceiling is not None and has_costs:
         model.objective.domain.extend([0, task.ceiling])
-    if task.hint is not None:
-        model.solution_hint.vars.extend(list(range(instance.num_variables)))
-        model.solution_hint.values.extend(task.hint.tolist())
-    limit = f"max_time_in_seconds: {task.seconds}"
-    if task.repeatable:
-        limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
-    settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
-    if widest > _NARROW_ROW or dearest > _NARROW_ROW**2:
-        settings += " presolve_inclusion_work_limit: 0"
-    response = _run(model, f"{settings} {STYLES[style]} {_LIGHT}", task)
+    response = _run(model, _settings(task, style, widest, dearest), task)
     status, known = response.status, sat.CpSolverStatus
     finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
     beyond = NO_COST if task.ceiling is None else task.ceiling + 1
@@ -141,3 +149,46 @@ def _solve(task: Task, style: str, not_all: I64 | None = None) -> Answer:
         return Answer(finished)
     bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))
     return Answer(finished, max(0, min(beyond, bound)))
+
+
+def _build_integer_model(program: Program) -> Any:
+    model = sat.CpModelProto()
+    ends = zip(
+        *(each.astype(np.int64).tolist() for each in (program.lower, program.upper)), strict=True
+    )
+    model.merge_text_format("".join(f"variables {{ domain: [{a}, {b}] }}" for a, b in ends))
+    start, variables = program.start.tolist(), program.variable.tolist()
+    amounts, sides = (
+        program.coefficient.astype(np.int64).tolist(),
+        program.rhs.astype(np.int64).tolist(),
+    )
+    for row, is_equal in enumerate(program.is_equal.tolist()):
+        linear = model.constraints.add().linear
+        linear.vars.extend(variables[start[row] : start[row + 1]])
+        linear.coeffs.extend(amounts[start[row] : start[row + 1]])
+        linear.domain.extend([sides[row], sides[row] if is_equal else _LARGEST_SUM])
+    if (costly := np.flatnonzero(program.cost)).size:
+        model.objective.vars.extend(costly.tolist())
+        model.objective.coeffs.extend(program.cost[costly].astype(np.int64).tolist())
+    return model
+
+
+def solve_integers(task: IntegerTask, style: str) -> IntegerAnswer:
+    """The program must be exact."""
+    program, known = task.program, sat.CpSolverStatus
+    model, has_costs = _build_integer_model(program), bool(program.cost.any())
+    if task.ceiling is not None and has_costs:
+        model.objective.domain.extend([-_LARGEST_SUM, task.ceiling])
+    response = _run(model, _settings(task, style, program.widest_row, program.widest_cost), task)
+    status, beyond = response.status, math.inf if task.ceiling is None else task.ceiling + 1
+    finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
+    if not (
+        task.wants_bound and trust.is_tested("ortools") and trust.integer_program_is_safe(program)
+    ):
+        return IntegerAnswer(finished)
+    if status == known.INFEASIBLE:
+        return IntegerAnswer(True, beyond)
+    if not has_costs or status not in (known.OPTIMAL, known.FEASIBLE):
+        return IntegerAnswer(finished)
+    bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))
+    return IntegerAnswer(finished, min(beyond, bound))

@@ -1,10 +1,12 @@
 """What an outside solver is asked, and what it answers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from parlspbo.instance.instance import Instance
-from parlspbo.jit.layout import I8
+from parlspbo.instance.program import Program
+from parlspbo.jit.layout import F64, I8
 
 
 @dataclass(frozen=True)
@@ -24,3 +26,24 @@ class Task:
 class Answer:
     finished: bool  # the solver sees no point in going on
     bound: int = 0  # no solution costs less; 0 where the solver's word is not safe
+
+
+@dataclass(frozen=True)
+class IntegerTask:
+    """As `Task`, over a program. Its costs may be negative."""
+
+    program: Program
+    ceiling: int | None
+    hint: F64 | None
+    seconds: float
+    repeatable: bool
+    seed: int
+    found: Callable[[F64], None]
+    stopped: Callable[[], bool]
+    wants_bound: bool = True
+
+
+@dataclass(frozen=True)
+class IntegerAnswer:
+    finished: bool
+    bound: float = -math.inf  # whole, or infinite

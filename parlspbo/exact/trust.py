@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from parlspbo.instance.instance import Instance, make_instance
+from parlspbo.instance.program import Program
 
 TESTED_RELEASES: dict[str, tuple[str, ...]] = {
     "ortools": ("9.15.6755",),
@@ -65,3 +66,14 @@ def with_safe_integers(instance: Instance) -> tuple[Instance, int]:
     coefficient = -(-instance.coefficient // np.repeat(by_row, np.diff(instance.row_start)))
     degree, cost = -(-instance.degree // by_row), instance.cost // unit
     return make_instance(cost, instance.row_start, instance.literal, coefficient, degree), unit
+
+
+def float_program_is_safe(program: Program) -> bool:
+    costs_fit = (
+        abs(program.cost).max(initial=0) <= _FLOAT_COST and program.widest_cost <= _FLOAT_COST_SUM
+    )
+    return bool(costs_fit) and program.widest_row <= _FLOAT_ROW_SUM
+
+
+def integer_program_is_safe(program: Program) -> bool:
+    return program.widest_row <= _INTEGER_ROW_SUM and program.widest_cost <= _INTEGER_COST_SUM

@@ -85,6 +85,7 @@ class Preparation:
             start=None if bits is None else reduction.project(bits),
             gpu=gpu,
             unmerged=loose,
+            integers=normalised.integer_view(reduction) if instance.num_rows else None,
             zero=reduction.inner_cost(0),
         )
         if isinstance(instance, QuadraticInstance):

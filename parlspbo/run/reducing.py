@@ -1,5 +1,10 @@
 """From a problem of bounded integers to the presolved instance, in the form that suits it."""
 
+import numpy as np
+
+from parlspbo.instance.equalities import mirrors
+from parlspbo.instance.instance import Instance
+from parlspbo.instance.integers import IntegerView, view_of_bits, view_of_integers
 from parlspbo.instance.linearise import encoded, with_linear_rows
 from parlspbo.instance.normalise import normalise
 from parlspbo.instance.pairs import has_quadratic_objective, polynomial, without_objective
@@ -10,12 +15,14 @@ from parlspbo.parameters.core import Parameters
 from parlspbo.presolve.passes import Keeps, presolve
 from parlspbo.presolve.products import GatedReduction, extract_products
 
+_GROUPED_SHARE, _MOST_NONZEROS = 0.7, 2_000_000
+
 
 class Normalised:
     """Raises Unsupported or Infeasible."""
 
     def __init__(self, problem: Problem, parameters: Parameters) -> None:
-        self._parameters = parameters
+        self._parameters, self._determined = parameters, problem.determined
         # The paper's searches, and its assumed literals, know only linear rows over bits.
         self._is_native = parameters.native and parameters.portfolio and not parameters.assume
         is_quadratic = self._is_native and has_quadratic_objective(problem)
@@ -42,3 +49,23 @@ class Normalised:
             self.integers = None
         keeps = Keeps.FEASIBILITY if self.integers else Keeps.AN_OPTIMUM
         return presolve(first, parameters, seconds, keeps)
+
+    def integer_view(self, reduction: Reduction) -> IntegerView | None:
+        """For integers, and for bits that mostly stand in groups."""
+        if self.integers:
+            return view_of_integers(self.integers, self._determined, self.encoding, reduction)
+        instance = reduction.instance
+        if not self._is_native or type(instance) is not Instance or not _has_groups(instance):
+            return None
+        return view_of_bits(instance)
+
+
+def _has_groups(instance: Instance) -> bool:
+    """Do most variables stand in just one or two exactly-one rows?"""
+    if not instance.num_rows or instance.nonzeros > _MOST_NONZEROS:
+        return False
+    is_group = np.repeat(
+        (mirrors(instance) >= 0) & (instance.degree == 1), np.diff(instance.row_start)
+    )
+    counts = np.bincount(instance.literal[is_group] >> 1, minlength=instance.num_variables)
+    return bool(np.mean((counts == 1) | (counts == 2)) > _GROUPED_SHARE)

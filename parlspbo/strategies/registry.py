@@ -17,6 +17,7 @@ _NAMES = (
     "neighbourhood:Neighbourhood",
     "cpsat:WholeCpsat",
     "highs:WholeHighs",
+    "jump:JumpSearch",
     "first_solution:FirstSolution",
     "quadratic_anneal:QuadraticAnneal",
 )

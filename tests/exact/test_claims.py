@@ -16,7 +16,7 @@ from parlspbo.instance.reduction import Infeasible
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.context import Context
-from parlspbo.run import coordinator, preparation
+from parlspbo.run import coordinator, reducing
 from parlspbo.search.state import NO_COST
 
 # With its whole presolve, CP-SAT 9.15 makes false claims on these.
@@ -99,7 +99,7 @@ def test_a_checked_start_outweighs_presolve(monkeypatch):
     def refute(*_):
         raise Infeasible
 
-    monkeypatch.setattr(preparation, "presolve", refute)
+    monkeypatch.setattr(reducing, "presolve", refute)
     problem = parlspbo.from_arrays([1, 1], constraints=([[1, 1]], 1, np.inf))
     result = parlspbo.solve(problem, start=[1, 1])
     assert (result.status, result.bound) == (Status.SATISFIABLE, None)

@@ -4,6 +4,7 @@ import lzma
 import random
 from fractions import Fraction
 
+import mixed_models
 import numpy as np
 import pytest
 from twins import covering_spec, parsed, problem_optimum, random_spec
@@ -18,6 +19,8 @@ from parlspbo.instance.normalise import normalise
 from parlspbo.instance.reduction import Infeasible
 from parlspbo.model.builder import as_problem
 from parlspbo.model.summary import describe
+from parlspbo.model.tolerance import DEFAULT
+from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.system import text
 from parlspbo.system.errors import Unsupported
 
@@ -114,7 +117,7 @@ def test_content_gives_the_format_however_the_file_was_saved(kind, file):
         (
             "lp",
             "min\n x\nst\n 2 x - y >= -7\nbounds\n x free\n -1 <= y <= 0\ngeneral\n x y\nend",
-            None,
+            -4,
         ),
         (
             "mps",
@@ -127,11 +130,7 @@ def test_content_gives_the_format_however_the_file_was_saved(kind, file):
     ],
 )
 def test_odd_but_valid_files(kind, content, optimum):
-    if optimum is None:
-        with pytest.raises(InputError, match="x has no upper bound"):
-            parsed(content, kind)
-    else:
-        assert problem_optimum(parsed(content, kind)) == optimum
+    assert problem_optimum(parsed(content, kind)) == optimum
 
 
 def test_many_free_names_grow_the_table():
@@ -150,8 +149,7 @@ def test_many_free_names_grow_the_table():
         ("opb", "1 x1 >= 1;\n1 x1 +1 x2 >= 1", "line 2: expected ';'"),
         ("opb", "1 x1 >= 1;\n1 x1 +1", "line 2: expected a variable"),
         ("opb", "min: 1 x1\n1 x1 >= 1;", "line 2: expected ';'"),
-        ("opb", "1.5 x1 >= 1;", "whole number"),
-        ("opb", "1e3 x1 >= 1;", "whole number"),
+        ("opb", "1.5.2 x1 >= 1;", "line 1: expected a variable"),
         ("opb", "min: 1 x1;\nmax: 1 x1;", "line 2: a second objective"),
         ("opb", f"{'9' * 1500} x1 >= 1;", "1,000 digits"),
         ("opb", "* #variable= 20\nmin: +1 x1 +1 x2", "line 2: expected ';'"),
@@ -162,12 +160,11 @@ def test_many_free_names_grow_the_table():
         ("cnf", "p cnf 2 2\n1 2 0\n-1", "line 3: the file ends"),
         ("cnf", "p cnf 2 1\n1 two 0\n", "line 2: expected a whole number"),
         ("cnf", "p cnf 2 1\n1 999999999999 0\n", "line 2: a variable's number is above the limit"),
-        ("wcnf", "-3 1 0\n", "negative"),
+        ("wecnf", "-3 1 1 1 0\n", "negative"),
         ("mps", MPS[:-8], "without ENDATA"),
         ("mps", MPS.replace("mix   -1", "mux   -1"), "line 15: unknown row mux"),
-        ("mps", MPS.replace("'INTORG'", "'INTEND'"), "line 12: variable a is continuous"),
         ("lp", LP[:-5], "without 'End'"),
-        ("lp", LP.replace("3b", "[ b ^ 2 ]"), "line 5: quadratic"),
+        ("lp", LP.replace("3b", "[ b ^ 2"), "line 6: expected ']'"),
     ],
 )
 def test_bad_files_name_the_line_and_the_cause(kind, content, message):
@@ -235,12 +232,19 @@ def mutated(rng, content):
     return joined[: rng.randrange(len(joined) + 1)] if rng.random() < 0.15 else joined
 
 
+FUZZED = [content for content, _ in SAMPLES.values()] + [
+    mixed_models.draw(s).lp() for s in range(6)
+]
+FUZZED += ["p qubo 0 3 1 1\n0 0 -1.5\n0 2 2e0\n", "1.5 -1 0\n-2 1 2 0\nh 1 2 3 <= 1\n"]
+
+
 def fuzz_once(rng, path):
     """Says whether the mutant was read."""
-    path.write_text(mutated(rng, rng.choice(list(SAMPLES.values()))[0]), encoding="utf-8")
+    path.write_text(mutated(rng, rng.choice(FUZZED)), encoding="utf-8")
     try:
         problem = parlspbo.read(path)
         describe(problem)
+        problem = Reformulation(problem, DEFAULT).formulate().problem
         normalise(problem, linearise(problem))
     except (InputError, Unsupported, Infeasible):
         return False

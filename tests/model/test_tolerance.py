@@ -1,5 +1,6 @@
 import itertools
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -66,7 +67,7 @@ def test_rows_of_floats_keep_just_their_solutions(tolerance):
         expected = {x for x, m in misses.items() if (abs(m) if seed % 2 else m) <= tolerance}
         checker = Checker(problem := as_problem(model), tolerance)
         assert {x for x in misses if checker.cost(np.array(x)) is not None} == expected
-        linear = linearise(problem := widened(problem, tolerance))
+        linear = linearise(problem := replace(problem, rows=widened(problem.rows, tolerance)))
         try:
             reduction = normalise(problem, linear)
         except Infeasible:

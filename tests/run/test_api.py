@@ -112,8 +112,8 @@ def test_arrays_as_scipy_takes_them():
         assert parlspbo.solve(
             parlspbo.from_arrays(cost, **given), workers=1
         ).objective == pytest.approx(expected)
-    with pytest.raises(InputError, match="x2 is continuous"):
-        parlspbo.from_arrays([1, 1], constraints=([[1, 1]], 1, 2), integrality=[1, 0])
+    with pytest.raises(InputError, match="integrality must be"):
+        parlspbo.from_arrays([1, 1], constraints=([[1, 1]], 1, 2), integrality=[1, 4])
 
 
 def test_starts_and_fixed_values():

@@ -158,8 +158,12 @@ def reduced(spec):
 
 
 def problem_optimum(problem):
-    """By the product's own checker, which `test_model` holds against `Spec.value`."""
-    points = itertools.product(*map(range, problem.lower, problem.upper + 1))
+    """By the product's own checker, which `test_model` holds against `Spec.value`.
+
+    Integers go up to 20 in size.
+    """
+    ends = (np.clip(each, -20, 20) for each in (problem.lower, problem.upper + 1))
+    points = itertools.product(*map(range, *ends))
     checker = Checker(problem)
     costs = [c for x in points if (c := checker.cost(np.array(x, np.int64))) is not None]
     return problem.objective.value(min(costs)) if costs else None

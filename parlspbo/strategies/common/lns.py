@@ -35,12 +35,13 @@ class AdaptiveNeighbourhood:
         inside = best if best is not None and not (values == 1 - best).any() else None
         limit, options = max(seconds, _LEAST_SECONDS[self.solver]), _OPTIONS[self.solver]
         try:
-            part = outside.cut(context, values)
-            fits = part.instance.nonzeros * outside.SECONDS_A_NONZERO < 2 * limit
-            fits &= context.may_call(self.solver, part.instance.nonzeros)
-            solved = (
-                fits and outside.call(context, self.solver, part, inside, limit, **options).finished
+            part, request = (
+                outside.cut(context, self.solver, values),
+                outside.Request(seconds=limit, best=inside),
             )
+            fits = part.nonzeros * outside.SECONDS_A_NONZERO < 2 * limit
+            fits &= context.may_call(self.solver, part.nonzeros)
+            solved = fits and part.solve(request, **options).finished
         except Infeasible:
             solved = True
         improved = context.improvements > improvements

@@ -1,59 +1,147 @@
-"""One call of CP-SAT or HiGHS on a part of the instance."""
+"""A part of the instance for CP-SAT or HiGHS: over bits, or with its integers whole."""
 
 import importlib
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from parlspbo.exact import trust
 from parlspbo.exact.claims import Source
-from parlspbo.exact.task import Answer, Task
-from parlspbo.instance.reduction import Reduction, image_of, substitute
-from parlspbo.jit.layout import I8
+from parlspbo.exact.task import Answer, IntegerTask, Task
+from parlspbo.instance.integers import IntegerView
+from parlspbo.instance.reduction import image_of, substitute
+from parlspbo.jit.layout import F64, I8
 from parlspbo.portfolio.context import Context
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common.integer_bits import bits_for
 
 SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
 _MODULES = {Source.CPSAT: "parlspbo.exact.cpsat", Source.HIGHS: "parlspbo.exact.highs"}
 
 
-def call(
-    context: Context,
-    solver: Source,
-    part: Reduction,
-    best: I8 | None,
-    seconds: float,
-    is_spent: Callable[[], bool] = lambda: False,
-    wants_bound: bool = False,
-    **options: Any,
-) -> Answer:
-    """Solve a part under the best known cost. `best` is a solution that lies in it, if any does."""
-    instance, known = part.instance, context.shared.best_cost()
-    hint = None if best is None else part.project(best)
-    if best is not None:
-        known = context.instance.cost_of(best)
-    ceiling = None if known == NO_COST else part.inner_cost(known - (best is None))
-    if ceiling is not None and ceiling < 0:
-        return Answer(True, 0)
-    if not instance.num_rows:
-        context.submit_checked(part.expand(np.zeros(instance.num_variables, np.int8)))
-        return Answer(True, 0)
-    seconds = max(0.01, min(seconds, context.seconds_left() - 0.05))
-
-    def found(bits: I8) -> None:
-        context.submit_checked(part.expand(bits))
-
-    def stopped() -> bool:
-        return context.is_over() or is_spent()
-
-    repeatable, seed = context.job.repeatable, context.draw_seed()
-    task = Task(instance, ceiling, hint, seconds, repeatable, seed, found, stopped, wants_bound)
-    with context.inside(solver, seconds, instance.nonzeros):
-        return importlib.import_module(_MODULES[solver]).solve(task, **options)
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    seconds: float
+    best: I8 | None = None  # a solution that lies in the part, as a hint
+    is_spent: Callable[[], bool] = lambda: False
+    wants_bound: bool = False
 
 
-def cut(context: Context, values: I8) -> Reduction:
-    part = substitute(context.instance, image_of(values))
-    context.charge(10 * context.instance.nonzeros + 50_000)
-    return part.then(step) if (step := fix_variables(part.instance, dually=True)) else part
+class Part:
+    """Raises Infeasible. Its answers are in the instance's costs."""
+
+    nonzeros: int
+
+    def __init__(self, context: Context, solver: Source) -> None:
+        self._context, self._solver = context, solver
+        context.charge(10 * context.instance.nonzeros + 50_000)
+
+    def solve(self, request: Request, **options: Any) -> Answer:
+        """Under the best known cost."""
+        context, best = self._context, request.best
+        known = context.shared.best_cost() if best is None else context.instance.cost_of(best)
+        return self._solve(request, None if known == NO_COST else known - (best is None), options)
+
+    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
+        raise NotImplementedError
+
+    def _call(
+        self,
+        function: str,
+        kind: Any,
+        request: Request,
+        own: dict[str, Any],
+        options: dict[str, Any],
+    ) -> Any:
+        context = self._context
+        task = kind(
+            seconds=max(0.01, min(request.seconds, context.seconds_left() - 0.05)),
+            repeatable=context.job.repeatable,
+            seed=context.draw_seed(),
+            stopped=lambda: context.is_over() or request.is_spent(),
+            wants_bound=request.wants_bound,
+            **own,
+        )
+        with context.inside(self._solver, task.seconds, self.nonzeros):
+            return getattr(importlib.import_module(_MODULES[self._solver]), function)(
+                task, **options
+            )
+
+
+class _Bits(Part):
+    def __init__(self, context: Context, solver: Source, values: I8) -> None:
+        super().__init__(context, solver)
+        part = substitute(context.instance, image_of(values))
+        self._part = (
+            part.then(step) if (step := fix_variables(part.instance, dually=True)) else part
+        )
+        self.nonzeros = self._part.instance.nonzeros
+
+    def _found(self, bits: I8) -> None:
+        self._context.submit_checked(self._part.expand(bits))
+
+    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
+        part, answer = self._part, Answer(True)
+        ceiling = None if ceiling is None else part.inner_cost(ceiling)
+        if not part.instance.num_rows:
+            self._found(np.zeros(part.instance.num_variables, np.int8))
+        elif ceiling is None or ceiling >= 0:
+            hint = None if request.best is None else part.project(request.best)
+            own = {
+                "instance": part.instance,
+                "ceiling": ceiling,
+                "hint": hint,
+                "found": self._found,
+            }
+            answer = self._call("solve", Task, request, own, options)
+        return Answer(answer.finished, min(NO_COST, part.outer_cost(answer.bound)))
+
+
+class _Integers(Part):
+    def __init__(self, context: Context, solver: Source, values: I8, view: IntegerView) -> None:
+        super().__init__(context, solver)
+        self._view, (self._lower, upper) = view, view.bounds_under(values)
+        self._program, self._kept = view.program.restricted(self._lower, upper)
+        self._constant = view.constant + int(
+            view.program.cost @ (self._lower * (self._lower == upper))
+        )
+        self.nonzeros = self._program.nonzeros
+
+    def _found(self, own: F64) -> None:
+        values = self._lower.copy()
+        values[self._kept] = own
+        self._context.submit_checked(bits_for(self._context, self._view, values))
+
+    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
+        view, program = self._view, self._program
+        if not program.num_rows:
+            self._found(np.where(program.cost < 0, program.upper, program.lower))
+            return Answer(True)
+        hint = None if request.best is None else view.values(request.best)[self._kept]
+        if ceiling is not None:
+            ceiling = view.reduction.outer_cost(ceiling) - self._constant
+            # The instance's costs may have been rounded down.
+            ceiling = ceiling if hint is None else max(ceiling, math.ceil(program.cost @ hint))
+        own = {"program": program, "ceiling": ceiling, "hint": hint, "found": self._found}
+        answer = self._call("solve_integers", IntegerTask, request, own, options)
+        if answer.bound == -math.inf or not view.program.is_exact:
+            return Answer(answer.finished)
+        if answer.bound == math.inf:
+            return Answer(True, NO_COST)
+        below = view.reduction.inner_cost(int(answer.bound) + self._constant - 1)
+        return Answer(answer.finished, min(NO_COST, max(0, below + 1)))
+
+
+def cut(context: Context, solver: Source, values: I8, wants_bound: bool = False) -> Part:
+    """What is left with these bits set. CP-SAT takes integers only in exact numbers."""
+    view = context.job.integers
+    if not view or not view.has_integers:
+        return _Bits(context, solver, values)
+    can_take = trust.integer_program_is_safe(view.program) if wants_bound else view.program.is_exact
+    if solver == Source.CPSAT and not can_take:
+        return _Bits(context, solver, values)
+    return _Integers(context, solver, values, view)

@@ -71,19 +71,24 @@ class Whole(Strategy):
             values[settled] = best[settled]
             sources |= Source.LP if settled.any() else 0
         try:
-            part = outside.cut(context, values)
+            part = outside.cut(context, self.solver, values, wants_bound=True)
         except Infeasible:
             context.prove(NO_COST, sources)
             return
-        is_shrunk = part.instance.nonzeros < _SHRUNK * context.instance.nonzeros
+        view = context.job.integers
+        is_shrunk = (
+            part.nonzeros
+            < _SHRUNK * (view.program if view and view.has_integers else context.instance).nonzeros
+        )
         seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.
         alone = context.is_alone
         longest = seconds if alone else max(seconds, self._seconds * self.overtime)
         is_spent = _Allowance(context, math.inf if alone else seconds).is_spent
-        hint = best if hinted else None
-        answer = outside.call(context, self.solver, part, hint, longest, is_spent, True, **options)
-        bound = NO_COST if answer.bound == NO_COST else part.outer_cost(answer.bound)
-        context.prove(bound, sources)  # the part holds an optimum of the whole
+        request = outside.Request(
+            seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True
+        )
+        answer = part.solve(request, **options)
+        context.prove(answer.bound, sources)  # the part holds an optimum of the whole
         self._finished = answer.finished
         self._seconds *= _GROWTH

@@ -1,0 +1,119 @@
+"""The search over integers and groups, in tries of growing length with settings drawn at random."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.strategy import Form, Plan, Strategy
+from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common.integer_bits import bits_for
+from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.strategies.common.variation import luby
+
+if TYPE_CHECKING:
+    from parlspbo.search.jump_state import Jump
+
+_BASE_TICKS, _TICKS_A_NONZERO = 2e7, 200
+_BINARY_WEIGHT = 0.25  # there the walk, which keeps its scores, is many times faster
+_FROM_BEST = 0.75  # the chance that a try starts at the best assignment
+_SUBMITTING_SHARE = 0.2  # of the time, at most
+_PROVEN_CHANCE = 0.6  # of reusing settings that have improved
+
+
+class JumpSearch(Strategy):
+    name = "jump"
+    share = share(name, 3.0, "the search over integers and groups", tuned=False)
+    form = Form.INTEGER
+    kernels = ("parlspbo.search.jump", "parlspbo.search.groups")
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        assert context.job.integers
+        self._view, self._tries, self._patience = context.job.integers, 0, 0.0
+        self._improved_at, self._next_submission = 0, 0.0
+        self._settings: dict[str, float] = {}
+        self._proven: dict[str, float] = {}
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan:
+        assert context.job.integers
+        return (
+            Plan(fades=False)
+            if context.job.integers.has_integers
+            else Plan(weight=_BINARY_WEIGHT, boost=4)
+        )
+
+    @cached_property
+    def _state(self) -> "Jump":
+        from parlspbo.search.jump_state import make_jump
+
+        return make_jump(self._view.program, self.context.draw_seed())
+
+    @cached_property
+    def _is_exact(self) -> bool:
+        return self._view.program.is_exact
+
+    def _draw_settings(self) -> dict[str, float]:
+        random = self.context.random
+        if self._proven and random.random() < _PROVEN_CHANCE:
+            return self._proven
+        softness, flat = [(0, 0), (0, 0.3), (1, 0.5), (1, 1)][random.integers(4)]
+        sizes = {
+            "sample_size": int(random.choice([15, 40, 120])),
+            "tenure": int(random.choice([3, 10])),
+        }
+        return {"softness": softness, "flat": flat, "presses": bool(random.random() < 0.3), **sizes}
+
+    def _restart(self) -> None:
+        from parlspbo.search import jump
+
+        context, state, program = self.context, self._state, self._view.program
+        self._tries, self._settings = self._tries + 1, self._draw_settings()
+        for name, value in self._settings.items():
+            setattr(state, name, value)
+        has_solution = context.shared.best_cost() < NO_COST
+        bits = (
+            context.closest_bits()
+            if context.random.random() < (_FROM_BEST if has_solution else 0.3)
+            else None
+        )
+        values = (
+            np.clip(0, program.lower, program.upper) if bits is None else self._view.values(bits)
+        )
+        jump.load(state, values)
+        context.charge(4 * program.nonzeros)
+        self._improved_at = state.ticks
+        self._patience = (_BASE_TICKS + _TICKS_A_NONZERO * program.nonzeros) * luby(self._tries)
+
+    def _submit(self) -> None:
+        context, state, began = self.context, self._state, self.context.now()
+        improvements, bits = context.improvements, bits_for(context, self._view, state.best)
+        violated = int(np.count_nonzero(context.instance.slacks(bits) < 0))
+        context.submit(bits, context.instance.cost_of(bits), violated)
+        if context.improvements > improvements:
+            self._proven = self._settings
+        state.has_news, self._next_submission = (
+            False,
+            began + (context.now() - began) / _SUBMITTING_SHARE,
+        )
+
+    def work(self, seconds: float) -> None:
+        from parlspbo.search import jump
+
+        context, state, end = self.context, self._state, self.context.now() + seconds
+        while context.now() < end and not context.is_over():
+            if state.ticks - self._improved_at >= self._patience:
+                self._restart()
+            before, steps, record = state.ticks, state.steps, (state.best_violated, state.target)
+            jump.run_jumps(state, SLICE_TICKS, context.flips_left())
+            context.charge(state.ticks - before + 5000, state.steps - steps)
+            if (state.best_violated, state.target) < record:
+                self._improved_at = state.ticks
+            if state.has_news and (context.now() > self._next_submission or context.is_over()):
+                self._submit()
+            context.between_slices()
+        if not self._is_exact:
+            jump.recount(state)
