@@ -124,9 +124,9 @@ def _powers_of_two(sizes: F64) -> F64:
 
 
 def solve_integers(task: IntegerTask) -> IntegerAnswer:
-    """Determined variables are continuous to it, in a unit that suits their rows."""
+    """Variables that were continuous are so again, in a unit that suits their rows."""
     program, is_safe = task.program, trust.float_program_is_safe(task.program)
-    owners, variable, is_whole = program.owners, program.variable, program.direction == 0
+    owners, variable, is_whole = program.owners, program.variable, program.is_continuous == 0
     largest, unit = np.ones(program.num_rows), np.full(program.num_variables, math.inf)
     np.maximum.at(largest, owners, abs(program.coefficient) * is_whole[variable])
     np.minimum.at(unit, variable, largest[owners] / abs(program.coefficient))

@@ -1,6 +1,7 @@
 """The problem behind an instance, with its integers whole, and the way between the two."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class IntegerView:
     fixed: I64  # a value for each of the encoding's variables
     constant: int  # of the outer cost, beside the program's
 
-    @property
+    @cached_property
     def has_integers(self) -> bool:
         return bool((self.program.upper - self.program.lower > 1).any())
 
@@ -81,6 +82,7 @@ def view_of_integers(
         upper=upper.astype(float),
         cost=cost.astype(float),
         direction=np.zeros(count, np.int8),
+        is_continuous=np.isin(np.arange(count), determined).astype(np.int8),
         start=rows.start,
         variable=rows.literal >> 1,
         coefficient=rows.coefficient.astype(float),
@@ -95,7 +97,7 @@ def view_of_integers(
         )
     except Infeasible:
         return None
-    mark_determined(program, np.isin(kept, determined))
+    mark_determined(program)
     is_fixed = np.ones(count, bool)
     is_fixed[kept] = False
     constant = linear.constant + int(left[0]) + total(multiply(cost[is_fixed], fixed[is_fixed]))
@@ -110,13 +112,14 @@ def view_of_bits(instance: Instance) -> IntegerView:
         lower=np.zeros(count),
         upper=np.ones(count),
         cost=instance.cost.astype(float),
+        is_continuous=np.zeros(count, np.int8),
         start=rows.start,
         variable=rows.variable,
         coefficient=rows.coefficient.astype(float),
         rhs=rows.lower.astype(float),
         is_equal=rows.is_equal.astype(np.int8),
     )
-    mark_determined(program, np.zeros(count, bool))
+    mark_determined(program)
     zeros, same = (
         np.zeros(count, np.int64),
         Reduction(instance, 2 * np.arange(count, dtype=np.int32)),

@@ -20,6 +20,7 @@ class Program(Struct):
     upper: F64
     cost: F64
     direction: I8  # 0 for a decision; of a determined variable, 1 if it is best low, else -1
+    is_continuous: I8  # it is determined, and its rows alone make it whole
     start: I64
     variable: I32
     coefficient: F64
@@ -87,6 +88,7 @@ class Program(Struct):
             upper=upper[kept],
             cost=self.cost[kept],
             direction=self.direction[kept],
+            is_continuous=self.is_continuous[kept],
             start=offsets(lengths[rows]),
             variable=(np.cumsum(is_open, dtype=np.int32) - np.int32(1))[self.variable[terms]],
             coefficient=self.coefficient[terms],
@@ -101,13 +103,14 @@ def terms(program: Program, row: int) -> range:
     return range(program.start[row], program.start[row + 1])
 
 
-def mark_determined(program: Program, is_known: np.ndarray) -> None:
-    """Those known to be, and others with a cost that stand in no equality, at most one a row.
+def mark_determined(program: Program) -> None:
+    """Those that were continuous, and others with a cost that stand in no equality.
 
-    A binary one must be the only costly variable in the rows that hold it up, as the indicator of
-    a soft row or a product is. Otherwise the rows of a covering would each have one fixed repair.
+    A row that holds one up has no other. A binary one must even be its only costly variable, as a
+    product or the indicator of a soft row is, or the rows of a covering would have fixed repairs.
     """
     variable, owners, count = program.variable, program.owners, program.num_variables
+    is_known = program.is_continuous == 1
     direction = np.where(program.cost < 0, -1, 1)
     holds_up = program.coefficient * direction[variable] > 0
     has_rivals = program.sums(program.cost[variable] != 0)[owners] > 1
@@ -117,9 +120,8 @@ def mark_determined(program: Program, is_known: np.ndarray) -> None:
     fits = is_known | (fits & (np.bincount(variable, holds_up, count) > 0))
     rank = np.where(is_known, 2.0, ~is_binary)
     best = np.full(program.num_rows, -1.0)
-    np.maximum.at(best, owners, np.where(fits[variable], rank[variable], -1))
-    leads = fits[variable] & (rank[variable] == best[owners])
-    is_alone = leads & (program.sums(leads)[owners] == 1)
-    program.direction = (
-        direction * (fits & (np.bincount(variable, ~is_alone, count) == 0))
-    ).astype(np.int8)
+    np.maximum.at(best, owners, np.where(fits[variable] & holds_up, rank[variable], -1))
+    fits &= np.bincount(variable, rank[variable] < best[owners], count) == 0
+    is_crowded = holds_up & (program.sums(fits[variable])[owners] > 1)
+    fits &= np.bincount(variable, is_crowded, count) == 0
+    program.direction = (direction * fits).astype(np.int8)

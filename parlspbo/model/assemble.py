@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model import numbers
+from parlspbo.model.matrices import Form
 from parlspbo.model.numbers import Exact, Rational, exact_array
-from parlspbo.model.problem import ALWAYS, HARD, Objective, Rows, offsets, spans
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Rows, offsets, spans
 
 # The arrays with an entry for each row, and the entry of rows that lack one.
 _BY_ROW = {"relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1}
@@ -160,3 +161,28 @@ def decimal_objective(
     if numbers.magnitude(mantissa) * multipliers[-1] <= numbers.INT64_MAX:
         return Objective(literal, mantissa * exact_array(multipliers)[group], scale=base**-least)
     return Objective(literal, mantissa, 0, base**-least, False, group, multipliers)
+
+
+def with_form(problem: Problem, form: Form, factor: Rational) -> Problem:
+    """With `factor` times the form added to the objective."""
+    goal, old = problem.objective or Objective(), problem.products
+    literal, products = Products.of_pairs(form.first, form.second, problem.num_variables + len(old))
+    own = decimal_objective(literal, *form.binary_digits(), 2)
+    scale = math.lcm(goal.scale, own.scale * factor.denominator)
+    multipliers = [int(each * factor * scale // own.scale) for each in own.multipliers or (1,)]
+    # Each linear term is a group of its own, so it may be of any size.
+    group = np.zeros(len(literal), np.int32) if own.group is None else own.group
+    group = np.append(group, np.arange(len(goal.literal), dtype=np.int32) + len(multipliers))
+    multipliers += [each * (scale // goal.scale) for each in goal.coefficient.tolist()]
+    mantissa = np.append(own.mantissa, np.ones(len(goal.literal), np.int64))
+    literal, constant = np.append(literal, goal.literal), goal.constant * (scale // goal.scale)
+    objective = Objective(
+        literal, mantissa, constant, scale, goal.maximise, group, tuple(multipliers)
+    )
+    if numbers.magnitude(mantissa) * max(map(abs, multipliers)) <= numbers.INT64_MAX:
+        mantissa *= exact_array(multipliers)[group]
+        objective = Objective(literal, mantissa, constant, scale, goal.maximise)
+    if len(old):
+        start = np.append(old.start, old.start[-1] + products.start[1:])
+        products = Products(start, np.append(old.literal, products.literal))
+    return replace(problem, objective=objective, products=products)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows
-from parlspbo.model.expressions import Constraint, Expression, Number, Registry, Variable
+from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
+from parlspbo.model.expressions import Constraint, Deferred, Expression, Number, Registry, Variable
 from parlspbo.model.numbers import Rational, exact_array, rational
 from parlspbo.model.problem import (
     HARD,
@@ -20,6 +20,7 @@ from parlspbo.model.problem import (
     Relation,
     offsets,
 )
+from parlspbo.model.variable_arrays import Variables
 
 
 def _bound(given: int) -> int:
@@ -78,7 +79,7 @@ class Model:
         array = np.empty(shape, object)
         for index in np.ndindex(array.shape):
             array[index] = self.binary(name and f"{name}[{','.join(map(str, index))}]")
-        return array
+        return array.view(Variables)
 
     def _own(self, expression: Expression | Number) -> Expression:
         if not isinstance(expression, Expression):
@@ -122,13 +123,19 @@ class Model:
         return literal, Ratios.of(terms[1::2])
 
     def _problem(self) -> Problem:
+        goal = self._goal
+        if not isinstance(goal, Deferred) or goal._form is None or self._weights:
+            return self._problem_with(goal)
+        return with_form(self._problem_with(goal._rest), goal._form, goal._factor)
+
+    def _problem_with(self, goal: Expression | None) -> Problem:
         registry, objective = self._registry, None
         literal, coefficient = self._split(self._terms)
         start = offsets(self._lengths)
         rows = scaled_rows(start, literal, coefficient, self._relations, Ratios.of(self._rhs))
         weights = [HARD] * len(rows)
-        if self._goal is not None or self._weights:
-            goal = self._own(0 if self._goal is None else self._goal)
+        if goal is not None or self._weights:
+            goal = self._own(0 if goal is None else goal)
             shared = math.lcm(*(weight.denominator for weight in self._weights.values()))
             terms = self._split(goal._terms[: goal._length])
             objective = scaled_objective(*terms, goal._constant, self._maximise, shared)

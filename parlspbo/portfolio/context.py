@@ -63,6 +63,10 @@ class Context:
         return entry.bits(self.instance.num_variables)
 
     @property
+    def has_integers(self) -> bool:
+        return self.job.integers is not None and self.job.integers.has_integers
+
+    @property
     def is_alone(self) -> bool:
         return self.job.workers == 1
 

@@ -17,6 +17,7 @@ from parlspbo.reformulate.unimodular import is_unimodular
 from parlspbo.system.errors import InputError
 
 _NAMED = 4
+_TOTAL_USES = 3
 _ADVICE = (
     "Continuous variables work if each follows from the integer ones, as a slack, a total or a "
     "makespan does, or if they are whole at an optimum, as in a flow. Declare these integer, in "
@@ -34,18 +35,26 @@ def refusal(draft: Draft, variables: list[int], cause: str) -> InputError:
     )
 
 
-def _integer_slacks(draft: Draft) -> list[int]:
-    """Integers that stand in one equality alone, with a factor of ±1; one for each such row."""
-    rows, columns, problem = draft.rows, draft.columns, draft.problem
-    assert rows.scale is not None
-    eligible = draft.mask(np.flatnonzero(~problem.is_boolean))
-    eligible[problem.products.literal >> 1] = eligible[list(draft.real)] = False
-    eligible &= np.bincount(columns[rows.start[1] :], minlength=len(eligible)) == 1
-    owners = draft.owners
+def _defined_integers(draft: Draft) -> dict[int, int]:
+    """Slacks and totals, each with the equality in which it has a factor of ±1.
+
+    A slack stands in no other row. A total stands in few, and adds up binary variables.
+    """
+    rows, columns, owners, problem = draft.rows, draft.columns, draft.owners, draft.problem
+    is_integer = draft.mask(np.flatnonzero(~problem.is_boolean))
+    uses = np.bincount(columns[rows.start[1] :], minlength=len(is_integer))
+    is_total = (uses[columns] <= _TOTAL_USES) & (
+        np.bincount(owners, is_integer[columns])[owners] == 1
+    )
+    is_integer[problem.products.literal >> 1] = is_integer[list(draft.real)] = False
     suits = (rows.relation == Relation.EQ) & (rows.condition == ALWAYS) & (rows.scale == 1)
     suits[owners[draft.mask(draft.real)[columns]]] = False
-    terms = np.flatnonzero(eligible[columns] & suits[owners] & (abs(rows.coefficient) == 1))
-    return columns[terms[np.unique(owners[terms], return_index=True)[1]]].tolist()
+    fits = is_integer[columns] & suits[owners] & (abs(rows.coefficient) == 1)
+    totals, slacks = (
+        np.flatnonzero(fits & each) for each in (is_total, ~is_total & (uses[columns] == 1))
+    )
+    terms = np.append(totals, slacks[np.unique(owners[slacks], return_index=True)[1]])
+    return dict(zip(columns[terms].tolist(), owners[terms].tolist(), strict=True))
 
 
 def _entangled(draft: Draft) -> set[int]:
@@ -75,7 +84,7 @@ class Elimination:
 
 
 class _Eliminator:
-    def __init__(self, draft: Draft, variables: set[int]) -> None:
+    def __init__(self, draft: Draft, variables: set[int], integers: dict[int, int]) -> None:
         self.draft, chosen, rows = draft, draft.mask(variables), draft.rows
         self.result = Elimination(parts := Parts(draft, chosen), [], [])
         terms, forms = np.flatnonzero(chosen[draft.columns]), {0: Form()}
@@ -91,7 +100,10 @@ class _Eliminator:
             found.append(Row(form, *rest))
         self.cost, self.system = found[0].form, System(draft, parts, found[1:])
         self.finished = [found[0]]
-        for variable in sorted(variables):
+        by_number = dict(zip(forms, found, strict=True))
+        for variable, row in integers.items():
+            self.system.define_by(variable, by_number[row])
+        for variable in sorted(variables - integers.keys()):
             if draft.lower[variable] == draft.upper[variable]:
                 self.system.define(variable, Form(constant=draft.lower[variable]))  # type: ignore[arg-type]
 
@@ -200,9 +212,10 @@ def eliminate(draft: Draft, keep_integers: bool) -> Elimination | None:
         (draft.problem.products.literal >> 1).tolist() if draft.real else ()
     ):
         raise refusal(draft, sorted(multiplied), "a product holds it")
-    variables = _entangled(draft).union(() if keep_integers else _integer_slacks(draft))
+    integers = {} if keep_integers else _defined_integers(draft)
+    variables = _entangled(draft) | integers.keys()
     try:
-        return _Eliminator(draft, variables).run() if variables else None
+        return _Eliminator(draft, variables, integers).run() if variables else None
     except TooDense as error:
         cause = "its chain of definitions is too long for numbers of so many digits"
         raise refusal(draft, [error.args[0]], cause) from None

@@ -25,7 +25,7 @@ class Formulation:
 
     def _round_down(self, objective: Objective) -> None:
         """Costs that are rounded down keep every bound true."""
-        top = max(objective.multipliers)
+        top = max(map(abs, objective.multipliers))
         sizes = np.array([each / top for each in objective.multipliers])
         cost = objective.sign * objective.mantissa * sizes[objective.group]
         factor = 2.0 ** (_ROUNDED_BITS - math.frexp(abs(cost).sum())[1])

@@ -15,7 +15,7 @@ from parlspbo.model.problem import offsets, spans
 from parlspbo.search.groups import Groups, make_groups, note_flip
 
 NO_VARIABLE = -1
-LONGEST = 256  # steps of a move
+_DECISION_STEPS = 4  # of a move, at most
 _COMPUTED_ROWS = 24  # a determined variable in more rows is a threshold; see `jump`
 
 
@@ -128,7 +128,7 @@ def follow(state: Jump) -> float:
         if state.has_computed[state.moved[index]]:
             for at in column(state, state.moved[index]):
                 variable = state.rows[state.column_row[at]].computed
-                if variable != NO_VARIABLE and state.length < LONGEST:
+                if variable != NO_VARIABLE:
                     step = step_to_best(state, variable, state.program.direction[variable])
                     gain += take_step(state, variable, step) if step else 0.0
     return gain
@@ -217,7 +217,9 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[Row]:
         1, np.where(np.arange(len(mean)) * mean > 0, mean, every)
     )
     rows.is_equal[:], rows.computed[:] = program.is_equal, NO_VARIABLE
-    own = is_computed[program.variable] & (owners > 0)
+    own = is_computed[program.variable] & (
+        program.coefficient * program.direction[program.variable] > 0
+    )
     rows.computed[owners[own]] = program.variable[own]
     return rows
 
@@ -242,9 +244,9 @@ def make_jump(program: Program, seed: int) -> Jump:
         column_coefficient=program.coefficient[order],
         value=np.zeros(count),
         violated=np.empty(program.num_rows, np.int32),
-        proposal=np.empty(4, np.int32),
-        moved=np.empty(LONGEST, np.int32),
-        step=np.empty(LONGEST),
+        proposal=np.empty(_DECISION_STEPS, np.int32),
+        moved=np.empty(count + _DECISION_STEPS, np.int32),
+        step=np.empty(count + _DECISION_STEPS),
         free_at=np.zeros(2 * count, np.int64),
         best=np.zeros(count),
         softness=0.0,

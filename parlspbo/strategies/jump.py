@@ -16,9 +16,11 @@ from parlspbo.strategies.common.variation import luby
 if TYPE_CHECKING:
     from parlspbo.search.jump_state import Jump
 
-_BASE_TICKS, _TICKS_A_NONZERO = 2e7, 200
+_BASE_TICKS, _TICKS_A_NONZERO = 2e7, 100
+_TICK = 2  # nominal ticks in one of its own
 _BINARY_WEIGHT = 0.25  # there the walk, which keeps its scores, is many times faster
-_FROM_BEST = 0.75  # the chance that a try starts at the best assignment
+_FROM_BEST, _FROM_CLOSEST = 0.75, 0.3  # the chance that a later try starts there, not near zero
+_FIRST_SETTINGS = {"softness": 1.0, "flat": 0.5, "sample_size": 40, "tenure": 5}
 _SUBMITTING_SHARE = 0.2  # of the time, at most
 _PROVEN_CHANCE = 0.6  # of reusing settings that have improved
 
@@ -39,12 +41,7 @@ class JumpSearch(Strategy):
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
-        assert context.job.integers
-        return (
-            Plan(fades=False)
-            if context.job.integers.has_integers
-            else Plan(weight=_BINARY_WEIGHT, boost=4)
-        )
+        return Plan(fades=False) if context.has_integers else Plan(weight=_BINARY_WEIGHT, boost=4)
 
     @cached_property
     def _state(self) -> "Jump":
@@ -58,6 +55,8 @@ class JumpSearch(Strategy):
 
     def _draw_settings(self) -> dict[str, float]:
         random = self.context.random
+        if not self._tries:
+            return _FIRST_SETTINGS | {"presses": not self.context.is_steady}
         if self._proven and random.random() < _PROVEN_CHANCE:
             return self._proven
         softness, flat = [(0, 0), (0, 0.3), (1, 0.5), (1, 1)][random.integers(4)]
@@ -71,13 +70,14 @@ class JumpSearch(Strategy):
         from parlspbo.search import jump
 
         context, state, program = self.context, self._state, self._view.program
-        self._tries, self._settings = self._tries + 1, self._draw_settings()
+        self._settings, self._tries = self._draw_settings(), self._tries + 1
         for name, value in self._settings.items():
             setattr(state, name, value)
         has_solution = context.shared.best_cost() < NO_COST
         bits = (
             context.closest_bits()
-            if context.random.random() < (_FROM_BEST if has_solution else 0.3)
+            if context.random.random()
+            < (_FROM_BEST if has_solution else _FROM_CLOSEST) * (self._tries > 1)
             else None
         )
         values = (
@@ -108,8 +108,8 @@ class JumpSearch(Strategy):
             if state.ticks - self._improved_at >= self._patience:
                 self._restart()
             before, steps, record = state.ticks, state.steps, (state.best_violated, state.target)
-            jump.run_jumps(state, SLICE_TICKS, context.flips_left())
-            context.charge(state.ticks - before + 5000, state.steps - steps)
+            jump.run_jumps(state, SLICE_TICKS // _TICK, context.flips_left())
+            context.charge(_TICK * (state.ticks - before) + 5000, state.steps - steps)
             if (state.best_violated, state.target) < record:
                 self._improved_at = state.ticks
             if state.has_news and (context.now() > self._next_submission or context.is_over()):

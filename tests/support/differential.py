@@ -5,29 +5,37 @@ A check takes a seed, fails an assertion on a false claim, and returns what it g
 """
 
 import math
+from dataclasses import replace
 
 import hard_numbers
 import mixed_models
 import numpy as np
-from twins import least_cost, parsed, slacks, solutions
+from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
 
 from parlspbo.exact import cpsat, highs
+from parlspbo.exact.claims import Source
 from parlspbo.exact.task import Task
 from parlspbo.instance.instance import is_feasible
 from parlspbo.instance.linearise import encoded, linearise, with_linear_rows
 from parlspbo.instance.normalise import normalise
+from parlspbo.instance.propagation import UNSET
+from parlspbo.instance.quadratic import with_cost
 from parlspbo.instance.reduction import Infeasible, Reduction
 from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
+from parlspbo.portfolio.context import Context
 from parlspbo.presolve.cliques import merge_cliques
 from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
 from parlspbo.presolve.fixing import fix_variables
 from parlspbo.presolve.passes import presolve
 from parlspbo.presolve.probing import probe
+from parlspbo.presolve.products import GatedReduction, extract_products
 from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.run.reducing import Normalised
 from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.starts import draw_assumptions
 from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common import outside
 from parlspbo.system.errors import InputError
 
 
@@ -170,4 +178,69 @@ def check_mixed(seed):
     return tested + ["a box is searched"] * bool(formulation.boxed)
 
 
-CHECKS = {"linear": check_linear, "mixed": check_mixed}
+def check_program(seed):
+    """CP-SAT and HiGHS with the integers whole."""
+    try:
+        problem = Reformulation(parsed(mixed_models.draw(seed).lp(), "lp"), 0).formulate().problem
+        normalised = Normalised(problem, Parameters())
+        reduction = normalised.presolved(math.inf)
+    except (InputError, Infeasible):
+        return []
+    instance, tested = reduction.instance, []
+    if not instance.num_rows or not (view := normalised.integer_view(reduction)):
+        return []
+    if instance.num_variables > 17:
+        return []
+    points = solutions(instance)
+    optimum = int(min(points @ instance.cost, default=NO_COST))
+    for solver, options in ((Source.CPSAT, {"style": "lp"}), (Source.HIGHS, {})):
+        context = Context(replace(make_job(instance, seed), integers=view), 0)
+        if len(points) and seed % 3:
+            context.submit_checked(points[seed % len(points)].copy())
+        part = outside.cut(context, solver, np.full(instance.num_variables, UNSET, np.int8), True)
+        best = context.best_bits() if seed % 2 else None
+        bound = part.solve(
+            outside.Request(seconds=2.0, best=best, wants_bound=True), **options
+        ).bound
+        assert bound <= optimum, f"{solver.titles[0]} on integers"
+        tested += [f"{solver.titles[0]} proves on integers"] * (bound == optimum > 0)
+    return tested
+
+
+def check_quadratic(seed):
+    """Products as such, and found again in their linear form."""
+    spec = quadratic_spec(seed)
+    problem, optimum, tested = parsed(spec.opb()), spec.optimum(), []
+    for name in ("stated", "found"):
+        try:
+            reduction = _quadratic_reduction(problem, name)
+        except Infeasible:
+            assert optimum is None, f"{name} products"
+            continue
+        if reduction:
+            instance, points = reduction.instance, solutions(reduction.instance)
+            costs = [reduction.outer_cost(instance.cost_of(bits)) for bits in points]
+            assert min(costs, default=None) == (optimum and problem.objective.cost(optimum)), name
+            for bits, cost in zip(points[::5], costs[::5], strict=True):
+                assert 0 <= instance.cost_of(bits) <= instance.dearest, name
+                assert problem.objective.value(cost) == spec.value(
+                    reduction.expand(bits).tolist()
+                ), name
+            tested.append(f"products are {name}")
+    return tested
+
+
+def _quadratic_reduction(problem, name):
+    if name == "stated":
+        return Normalised(problem, Parameters()).presolved(math.inf)
+    first = normalise(problem, linearise(problem))
+    found = extract_products(first.instance, least=1)
+    return found and GatedReduction.of(first, found.gates, with_cost(found.rows, found.goal))
+
+
+CHECKS = {
+    "linear": check_linear,
+    "mixed": check_mixed,
+    "program": check_program,
+    "quadratic": check_quadratic,
+}

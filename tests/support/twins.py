@@ -144,6 +144,17 @@ def covering_spec(seed, count, rows):
     return spec
 
 
+def quadratic_spec(seed, count=7):
+    spec, rng = random_spec(seed, count, 3, rich=False), random.Random(seed)
+    size = rng.choice([9, 9, 10**12])
+    spec.rows = spec.rows[: seed % 4]
+    spec.objective += [
+        (rng.randint(-size, size), [(rng.randrange(count), rng.random() < 0.3) for _ in range(2)])
+        for _ in range(12)
+    ]
+    return spec
+
+
 def parsed(text, format="opb"):
     return registry.parse(text.encode(), "test", format)
 

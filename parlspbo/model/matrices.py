@@ -1,0 +1,56 @@
+"""Quadratic forms from matrices, which can have millions of entries: `x @ Q @ x`."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model.numbers import Rational
+
+LARGE = 10_000  # entries, from which a matrix is kept as arrays
+
+
+@dataclass(frozen=True)
+class Form:
+    """`Σ value·first·second` over binary variables. A float counts as the binary number that it is."""
+
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
+    value: np.ndarray
+
+    @staticmethod
+    def of(left: NDArray[np.int32], matrix: np.ndarray, right: NDArray[np.int32]) -> "Form":
+        matrix = matrix.astype(float if matrix.dtype.kind == "f" else np.int64, copy=False)
+        if not np.isfinite(matrix).all():
+            raise ValueError("expected finite numbers in the matrix")
+        is_symmetric = np.array_equal(left, right) and np.array_equal(matrix, matrix.T)
+        row, column = np.nonzero(np.triu(matrix != 0) if is_symmetric else matrix)
+        value = matrix[row, column]
+        if is_symmetric:
+            value[row != column] *= 2
+        return Form(left[row], right[column], value)
+
+    def binary_digits(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+        """Each value as `mantissa * 2**exponent`."""
+        value = self.value
+        if value.dtype.kind != "f" or (abs(value).max(initial=0) < 2**53 and not (value % 1).any()):
+            return value.astype(np.int64), np.zeros(len(value), np.int32)
+        fraction, exponent = np.frexp(value)
+        mantissa = np.ldexp(fraction, 53, out=fraction).astype(np.int64)
+        spare = min(
+            int(np.frexp(np.bitwise_or.reduce(mantissa) & -np.bitwise_or.reduce(mantissa))[1]) - 1,
+            52,
+        )
+        return mantissa >> spare, (exponent - 53 + spare).astype(np.int32)
+
+    def at(self, values: np.ndarray) -> Rational:
+        chosen = self.value[values[self.first] * values[self.second] != 0]
+        return Fraction(float(chosen.sum())) if chosen.dtype.kind == "f" else sum(chosen.tolist())
+
+
+def is_large_matrix(given: Any) -> bool:
+    if not (isinstance(given, np.ndarray) and given.ndim == 2 and given.size >= LARGE):
+        return False
+    return given.dtype.kind == "f" or (given.dtype.kind in "iub" and abs(given).max() < 2**61)

@@ -1,0 +1,195 @@
+"""The searches over products, groups and integers, each against sums made from scratch."""
+
+import itertools
+import math
+import random
+from collections import Counter
+
+import differential
+import mixed_models
+import numpy as np
+import pytest
+from twins import parsed, quadratic_spec, slacks, solutions
+
+import parlspbo
+from parlspbo import InputError, Status
+from parlspbo.instance.quadratic import QuadraticInstance
+from parlspbo.instance.reduction import Infeasible
+from parlspbo.model.builder import as_problem
+from parlspbo.parameters.core import Parameters
+from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.run.reducing import Normalised
+from parlspbo.search import couplings, flip_anneal, jump, jump_state, row_anneal
+
+pytestmark = pytest.mark.kernels
+ALL = 1 << 40
+
+
+def reduce(problem):
+    normalised = Normalised(Reformulation(problem, 0).formulate().problem, Parameters())
+    reduction = normalised.presolved(math.inf)
+    return reduction.instance, normalised.integer_view(reduction)
+
+
+def placing_model(seed, items, places, each, quadratic=True):
+    """A permutation, a partition into equal sizes, or with `each` None, free choices."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x = model.binaries((items, places))
+    for row in x:
+        model.add(row.sum() == 1)
+    for column in x.T if each else ():
+        model.add(column.sum() == each)
+    flat, size = x.ravel(), items * places
+    cost = random.integers(-9, 9, size) @ flat
+    model.minimise(cost + flat @ random.integers(-9, 9, (size, size)) @ flat if quadratic else cost)
+    return as_problem(model)
+
+
+def quadratic_instances():
+    problems = [parsed(quadratic_spec(seed, 9).opb()) for seed in range(40)]
+    problems += [
+        placing_model(s, *shape) for s in range(3) for shape in [(4, 4, 1), (4, 3, None), (6, 3, 2)]
+    ]
+    for problem in problems:
+        try:
+            instance, _ = reduce(problem)
+        except Infeasible:
+            continue
+        if isinstance(instance, QuadraticInstance) and len(points := solutions(instance)):
+            yield instance, points
+
+
+def check_spins(instance, spins):
+    """Exactly, unless the costs had to be scaled down."""
+    value, zero = spins.value, instance.cost_of(0 * spins.value)
+    scale = min(1.0, 2**29 / instance.dearest * 8)
+    if scale < 1:
+        return
+    for variable in range(len(value)):
+        on, off = (np.where(np.arange(len(value)) == variable, end, value) for end in (1, 0))
+        assert spins.field[variable] == instance.cost_of(on) - instance.cost_of(off)
+    assert spins.energy == instance.cost_of(value) - zero
+    assert spins.best_energy == instance.cost_of(spins.best) - zero
+
+
+def check_groups(groups, value):
+    for own in set(groups.group.tolist()) - {-1}:
+        members = groups.member[groups.start[own] : groups.start[own + 1]]
+        is_chosen = (value[members] == groups.on[members]).tolist()
+        assert is_chosen == [i < groups.chosen[own] for i in range(len(members))]
+
+
+@pytest.mark.parametrize("dense_from", [0, 2])
+def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypatch):
+    monkeypatch.setattr(couplings, "_DENSE", dense_from)
+    monkeypatch.setattr(couplings, "_SMALL", 0)
+    random, reached = np.random.default_rng(0), []
+    for instance, points in quadratic_instances():
+        spins = couplings.make_spins(couplings.make_couplings(instance), 1)
+        couplings.load(spins, points[-1].copy())
+        if instance.num_rows:
+            row_anneal.load_rows(state := row_anneal.make_row_annealing(instance, spins))
+        for turn in range(12):
+            spins.temperature = float(abs(spins.field).mean()) * 0.7**turn + 1
+            noise = random.standard_exponential(flip_anneal.NOISE, np.float32)
+            if instance.num_rows:
+                state.repairs = state.has_other_rows and turn % 2 == 0
+                row_anneal.run_moves(state, noise, 5000, ALL)
+                assert state.slack.tolist() == slacks(instance, spins.value)
+                assert state.slack.min() >= 0
+                check_groups(state.groups, spins.value)
+            else:
+                flip_anneal.sweep(spins, noise, 1000, ALL)
+            check_spins(instance, spins)
+        reached.append(instance.cost_of(spins.best) == min(map(instance.cost_of, points)))
+    assert len(reached) > 35
+    assert all(reached)
+
+
+def test_the_linear_form_has_the_same_solutions_and_costs():
+    for instance, points in itertools.islice(quadratic_instances(), 20):
+        linear = instance.linear_form()
+        for bits in points[::9]:
+            whole = instance.extended(bits)
+            assert min(slacks(linear, whole)) >= 0
+            assert linear.cost_of(whole) == instance.cost_of(bits)
+            whole[-1] ^= 1
+            assert min(slacks(linear, whole)) < 0
+
+
+def programs():
+    problems = [parsed(mixed_models.draw(seed).lp(), "lp") for seed in range(150) if seed % 5 < 4]
+    problems += [placing_model(0, *shape, quadratic=False) for shape in [(4, 4, 1), (6, 3, 2)]]
+    for problem in problems:
+        try:
+            instance, view = reduce(problem)
+        except (InputError, Infeasible):
+            continue
+        if view and view.program.num_rows and view.program.is_exact:
+            yield instance, view
+
+
+def test_jumps_keep_their_sums_and_compute_what_is_determined():
+    seen = Counter()
+    for instance, view in programs():
+        program, state = view.program, jump_state.make_jump(view.program, 3)
+        jump.load(state, program.lower)
+        for _ in range(40):
+            jump.run_jumps(state, ALL, 5)
+            value, excess = state.value, program.excess(state.value)
+            assert state.rows.excess[1:].tolist() == excess.tolist()
+            broken = np.flatnonzero(np.where(program.is_equal, excess != 0, excess < 0)) + 1
+            assert set(state.violated[: state.num_violated].tolist()) - {0} == set(broken.tolist())
+            assert ((program.lower <= value) & (value <= program.upper)).all()
+            computed = np.clip(program.with_determined(value), program.lower, program.upper)
+            assert (computed == value)[state.is_computed == 1].all()
+            check_groups(state.groups, value)
+        seen.update(computed=state.is_computed.any(), grouped=state.groups.group.max() >= 0)
+        if instance.num_variables <= 16 and len(points := solutions(instance)):
+            bits = view.partial_bits(state.best, np.ones(program.num_variables, bool))
+            is_best = (
+                not state.best_violated and instance.cost_of(bits) == (points @ instance.cost).min()
+            )
+            seen["optimal" if is_best else "missed"] += 1
+    assert min(seen["computed"], seen["grouped"]) > 5
+    assert seen["optimal"] > 9 * seen["missed"]
+
+
+@pytest.mark.parametrize("kind", ["program", "quadratic"])
+def test_native_forms_make_no_false_claim(kind):
+    tested = Counter(each for seed in range(150) for each in differential.CHECKS[kind](seed))
+    assert len(tested) == 2
+    assert min(tested.values()) > 20
+
+
+def test_a_linearised_cut_is_found_and_annealed():
+    rng, model = random.Random(0), parlspbo.Model()
+    side, edges = (
+        model.binaries(40),
+        rng.sample(list(itertools.product(range(20), range(20, 40))), 120),
+    )
+    cut = model.binaries(len(edges))
+    for is_cut, (a, b) in zip(cut, edges, strict=True):
+        model.add(is_cut <= side[a] + side[b])
+        model.add(is_cut <= 2 - side[a] - side[b])
+    model.maximise(cut.sum())
+    result = parlspbo.solve(model, workers=1, max_flips=10**6, start={side[0]: 1})
+    assert (result.status, result.objective) == (Status.OPTIMUM, 120)
+    assert result.statistics["quadratic_anneal_wins"]
+    paper = parlspbo.solve(model, workers=1, max_flips=1000, preset="paper")
+    assert "quadratic_anneal_seconds" not in paper.statistics
+
+
+@pytest.mark.parametrize("kind", [float, int])
+def test_a_matrix_needs_no_object_for_each_entry(kind):
+    random, model = np.random.default_rng(0), parlspbo.Model()
+    matrix, linear = (100 * random.standard_normal(size) for size in ((120, 120), 120))
+    matrix, x = (matrix + matrix.T).astype(kind), model.binaries(120)
+    goals = [linear @ x - 0.5 * (x @ matrix @ x) + 3, 3 + linear @ x - x @ (np.triu(matrix) @ x)]
+    for goal, own in zip(goals, (matrix / 2, np.triu(matrix)), strict=True):
+        model.maximise(goal)
+        result = parlspbo.solve(model, workers=1, max_flips=30_000)
+        assert result.objective == pytest.approx(linear @ result.x - result.x @ own @ result.x + 3)
+        assert result[goal] == pytest.approx(result.objective)
+    assert not model._registry.factors
+    assert result[(x @ matrix)[7]] == pytest.approx(result.x @ matrix[:, 7])
