@@ -1,6 +1,6 @@
 """An anytime solver for pseudo-Boolean optimisation.
 
-The names in `__all__` are the public surface. Every submodule is private and may change.
+The names in `__all__` and in `parlspbo.interop` are the public surface. All else may change.
 """
 
 import importlib
@@ -13,18 +13,20 @@ if TYPE_CHECKING:
     from parlspbo.model.expressions import Constraint, Expression, Variable
     from parlspbo.model.problem import Problem
     from parlspbo.run.api import solve
+    from parlspbo.run.explanation import Explanation, explain
     from parlspbo.run.result import Improvement, Result, Status
     from parlspbo.system.errors import InputError
 
 __version__ = "0.1.0"
 __all__ = [
-    "Constraint", "Expression", "Improvement", "InputError", "Model", "Problem", "Result",
-    "Status", "Variable", "from_arrays", "read", "solve", "write",
+    "Constraint", "Explanation", "Expression", "Improvement", "InputError", "Model", "Problem",
+    "Result", "Status", "Variable", "explain", "from_arrays", "read", "solve", "write",
 ]  # fmt: skip
 
 # Loaded on first use, so that `parlspbo --help` need not wait for NumPy.
 _HOMES = {
     "run.api": ["solve"],
+    "run.explanation": ["Explanation", "explain"],
     "system.errors": ["InputError"],
     "formats.registry": ["read", "write"],
     "model.arrays": ["from_arrays"],

@@ -3,12 +3,23 @@
 import contextlib
 import math
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from parlspbo import __version__
+from parlspbo.system import machine
+
+
+class Layout(StrEnum):
+    """Of a solution file."""
+
+    SOL = "sol"
+    CSV = "csv"
+    JSON = "json"
+    VALUES = "values"
 
 
 def _show_version(asked: bool) -> None:
@@ -84,3 +95,25 @@ Cores = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Cores to use in all. [default: every usable one]"),
 ]
+TimeLimit = Annotated[
+    float,
+    typer.Option(
+        "-t",
+        "--time-limit",
+        metavar="SECONDS",
+        callback=seconds,
+        help="Wall time, reading included; inf for no limit.",
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        "-j",
+        "--workers",
+        min=1,
+        max=machine.MOST_WORKERS,
+        metavar="N",
+        help="Busy processes. [default: every usable core]",
+    ),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Of the random choices.")]

@@ -4,7 +4,8 @@ import sys
 
 import typer
 
-from parlspbo.cli import bench, convert, doctor, flags, info, solve, tune, verify
+from parlspbo.cli import bench, convert, doctor, explain, flags, info, solve, tune, verify
+from parlspbo.cli.help import GroupedCommand
 from parlspbo.system.errors import InputError
 
 app = typer.Typer(
@@ -14,16 +15,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    solve.solve,
-    verify.verify,
-    info.info,
-    convert.convert,
-    bench.bench,
-    tune.tune,
-    doctor.doctor,
+for _command, _example in (
+    (solve.solve, "model.mps -t 30 -o best.csv"),
+    (verify.verify, "model.mps best.csv"),
+    (explain.explain, "model.lp -t 30"),
+    (info.info, "model.mps"),
+    (convert.convert, "model.lp model.opb.xz"),
+    (bench.bench, "models/ -t 10 --run default --peer cpsat --out race"),
+    (tune.tune, "models/ -t 5 --trials 200 --out tuned"),
+    (doctor.doctor, ""),
 ):
-    app.command()(_command)
+    app.command(cls=GroupedCommand, epilog=_example)(_command)
 
 
 @app.callback()

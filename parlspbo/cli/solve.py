@@ -8,31 +8,14 @@ import typer
 from parlspbo.cli import flags
 from parlspbo.system import machine
 
+_SMALL_FILE = 10_000  # bytes; such a problem may well need no worker
+
 
 def solve(
     file: flags.File,
-    time_limit: Annotated[
-        float,
-        typer.Option(
-            "-t",
-            "--time-limit",
-            metavar="SECONDS",
-            callback=flags.seconds,
-            help="Wall time, reading included; inf for no limit.",
-        ),
-    ] = 60.0,
-    workers: Annotated[
-        int | None,
-        typer.Option(
-            "-j",
-            "--workers",
-            min=1,
-            max=machine.MOST_WORKERS,
-            metavar="N",
-            help="Busy processes. [default: every usable core]",
-        ),
-    ] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the random choices.")] = 0,
+    time_limit: flags.TimeLimit = 60.0,
+    workers: flags.Workers = None,
+    seed: flags.Seed = 0,
     preset: flags.Preset = None,
     config: flags.Config = None,
     settings: flags.Settings = None,
@@ -47,6 +30,16 @@ def solve(
     target: Annotated[
         str | None, typer.Option(metavar="OBJECTIVE", help="Stop at a solution this good.")
     ] = None,
+    gap: Annotated[
+        float,
+        typer.Option(min=0, metavar="G", help="Stop at this proved relative gap, such as 0.01."),
+    ] = 0.0,
+    keep: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Give the N best different solutions.")
+    ] = 1,
+    distance: Annotated[
+        int, typer.Option(min=1, metavar="D", help="Any two of them differ in D variables or more.")
+    ] = 1,
     start: Annotated[
         Path | None,
         typer.Option(metavar="SOLUTION", help="Begin here; it may be partial or infeasible."),
@@ -64,6 +57,13 @@ def solve(
         Path | None,
         typer.Option(
             "-o", "--output", metavar="SOLUTION", help="Keep the best solution in this file."
+        ),
+    ] = None,
+    output_format: Annotated[
+        flags.Layout | None,
+        typer.Option(
+            help="v lines, a table, JSON or `name value` lines. [default: csv for .csv, json for "
+            ".json, values for .mst, else sol]"
         ),
     ] = None,
     json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
@@ -86,7 +86,7 @@ def solve(
 
     console = Console()
     workers = workers or (machine.MOST_WORKERS if cluster else machine.usable_cores())
-    if not cluster:
+    if not cluster and not (file.is_file() and file.stat().st_size < _SMALL_FILE):
         processes.warm_up(min(workers, max(1, machine.usable_cores() - 1)))  # one core is ours
 
     from parlspbo.cli.outputs import Outputs
@@ -111,11 +111,14 @@ def solve(
         seed=seed,
         max_flips=max_flips,
         target=goal,
+        gap=gap,
+        keep=keep,
+        distance=distance,
         tolerance=as_tolerance(tolerance),
         start=start,
         device=device,
         cluster=cluster or None,
         owns_process=True,
     )
-    outputs = Outputs(source=file, solution=output, report=json, plot=plot)
+    outputs = Outputs(source=file, solution=output, report=json, plot=plot, layout=output_format)
     watch(file, format, options, outputs, console, competition_exit_codes)

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import NoReturn
 
 from parlspbo import __version__
+from parlspbo.cli import wording
 from parlspbo.cli.console import Console
 from parlspbo.cli.outputs import Outputs
 from parlspbo.formats import registry
-from parlspbo.formats.value_lines import printing_seconds, value_pieces
+from parlspbo.formats.value_lines import printing_seconds
 from parlspbo.model.numbers import show_briefly
 from parlspbo.model.problem import Problem
 from parlspbo.parallel import processes
@@ -69,34 +70,6 @@ class _Solving(threading.Thread):
             self._console.emit(f"o {show_briefly(result.exact_objective)}\n")
 
 
-def _live_line(run: Run) -> str:
-    result = run.result()
-    fields = [f"{result.wall_seconds:.1f} s"]
-    if result.exact_objective is not None:
-        fields.append(f"best {show_briefly(result.exact_objective)}")
-    elif result.num_violated is not None:
-        fields.append(
-            f"least violation: {result.num_violated} row{'s' * (result.num_violated != 1)}"
-        )
-    elif not result.flips:
-        fields.append(run.clock.current)
-    if result.flips:
-        fields.append(f"{result.flips / max(result.search_seconds, 1e-3) / 1e6:.2f}M flips/s")
-    if result.exact_bound is not None and result.gap is not None:
-        fields += [f"gap {result.gap:.1%}", f"bound {show_briefly(result.exact_bound)}"]
-    return "  ".join(fields)
-
-
-def _answer(result: Result) -> str:
-    lines = [f"c {result.flips} flips in {result.search_seconds:.2f} s of search"]
-    if result.status == Status.SATISFIABLE and result.exact_bound is not None:
-        lines.append(f"c no solution is better than {show_briefly(result.exact_bound)}")
-    if result.violated:
-        lines.append(f"c the closest assignment breaks {result.num_violated} of the constraints:")
-        lines += [f"c   {text}" for text in result.violated]
-    return "\n".join([*lines, f"s {result.status}\n"])
-
-
 def watch(
     file: Path, format: str | None, options: Options, outputs: Outputs, console: Console,
     competition_exit_codes: bool,
@@ -110,8 +83,8 @@ def watch(
     while thread.is_alive() and not console.wants_to_stop():
         thread.join(0.1)
         if console.is_live:
-            console.show(_live_line(run))
-        if run.clock.is_late:
+            console.show(wording.live_line((run.incumbent or run).result(), run.clock.current))
+        if run.clock.is_over:
             break
     run.stop()
     if run.incumbent:
@@ -124,9 +97,10 @@ def watch(
         console.comment(f"the search ended early: {thread.error!r}")
     if thread.is_alive() and result.status == Status.UNKNOWN and not result.flips:
         console.comment(run.clock.account())
-    values = () if result._exact is None else value_pieces(result._problem, result._exact)
-    console.emit(_answer(result), rest=values, last=True)
+    console.emit(rest=wording.answer(result), last=True)
     complete = outputs.write_all(result, options)
+    if sys.stderr.isatty():
+        print(wording.summary(result), end="", file=sys.stderr, flush=True)
     processes.end_idle()
     # A plain exit would wait on, or trip over, a thread that is still reading.
     os._exit(1 if not complete else _EXIT_CODES.get(result.status, 0) * competition_exit_codes)

@@ -1,1 +1,1 @@
-"""Private. Neighbourhoods, bounds and proofs through outside solvers."""
+"""Private. Bounds and proofs: CP-SAT, HiGHS, and a branch and bound for small instances."""

@@ -13,10 +13,12 @@ class Source(IntFlag):
     LP = 1
     CPSAT = 2
     HIGHS = 4
+    BRANCHING = 8
 
     @property
     def titles(self) -> list[str]:
         names = {Source.LP: "the LP", Source.CPSAT: "CP-SAT", Source.HIGHS: "HiGHS"}
+        names[Source.BRANCHING] = "branch and bound"
         return [name for source, name in names.items() if source in self]
 
 

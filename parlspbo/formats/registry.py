@@ -1,11 +1,8 @@
 """The table of formats, and how a file's format is found. A new format adds one entry here."""
 
-import gc
 import importlib
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +11,7 @@ from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
 from parlspbo.system import text
+from parlspbo.system.collection import without_collection
 from parlspbo.system.errors import InputError, blaming_memory_on, unknown
 from parlspbo.system.files import write_atomically
 
@@ -96,21 +94,9 @@ def detect(data: bytes, hint: str | None) -> str:
     return hint or ("wcnf" if data.lstrip()[:2].strip().lower() == b"c" else "opb")
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Readers make millions of objects and no cycles; looking for those would double their time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 def parse(data: bytes, source: str, format: str) -> Problem:
     entry = FORMATS[format]
-    with blaming_memory_on(source, "read"), _without_collection():
+    with blaming_memory_on(source, "read"), without_collection():
         problem = entry.function(entry.parser)(data, source)
     check_size(source, problem.num_variables, len(problem.rows.literal))
     return replace(problem, source=source, format=format)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.formats.listings import solver_listing
+from parlspbo.formats.tables import table_listing
 from parlspbo.formats.value_lines import VERSION
 from parlspbo.model.numbers import Exact, Rational, parse_number, parse_ratio, show
 from parlspbo.model.problem import Problem
@@ -92,7 +93,7 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
     """With `v` lines, all else is skipped. Without, each line holds literals or `name value`."""
     reader = _Reader(problem)
     lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
-    if listing := solver_listing(lines, problem):
+    if listing := table_listing(content, source, problem) or solver_listing(lines, problem):
         for number, name, value in listing.entries:
             try:
                 reader.word(f"{name}={value}")

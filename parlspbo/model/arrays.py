@@ -10,22 +10,20 @@ from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem, Side
 from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet
+from parlspbo.system.collection import without_collection
 from parlspbo.system.errors import InputError
-
-
-def _ratios(values: np.ndarray) -> Ratios:
-    distinct, which = np.unique(values, return_inverse=True)
-    return Ratios.of([rational(value) for value in distinct])[which]
 
 
 def _sides(values: Any, count: int, what: str, absent: Side = math.inf) -> list[Side]:
     if np.ndim(values) > 1 or np.size(values) not in (1, count):
         raise InputError(f"{what} must be one number or {count}, not of shape {np.shape(values)}")
-    spread = np.broadcast_to(values, count)
-    return [
+    sides = [
         absent if v is None else float(v) if v in (math.inf, -math.inf) else rational(v)
-        for v in spread
+        for v in (
+            np.ravel(values) if np.asarray(values).dtype != float else np.ravel(values).tolist()
+        )
     ]
+    return sides if len(sides) == count else sides * count
 
 
 def _entries(matrix: Any, count: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
@@ -55,6 +53,7 @@ def _triples(constraints: Any) -> list[tuple[Any, Any, Any]]:
     return triples
 
 
+@without_collection()
 def from_arrays(
     c: Any,
     *,
@@ -84,12 +83,16 @@ def from_arrays(
         Column(name, 0, kind % 2 == 1, lower, upper, kind > 1)
         for name, kind, lower, upper in zip(names, kinds, *limits, strict=True)
     ]
-    rows, columns, values = [np.full(count, OBJECTIVE_ROW)], [np.arange(count)], [_ratios(cost)]
+    rows, columns, values = (
+        [np.full(count, OBJECTIVE_ROW)],
+        [np.arange(count)],
+        [Ratios.of_array(cost)],
+    )
     for matrix, lower, upper in _triples(constraints):
         height, row, column, value = _entries(matrix, count)
         rows.append(row + len(sheet.ranges))
         columns.append(column)
-        values.append(_ratios(value))
+        values.append(Ratios.of_array(value))
         sides = zip(
             _sides(lower, height, "lb", -math.inf), _sides(upper, height, "ub"), strict=True
         )

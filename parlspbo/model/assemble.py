@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import Any, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, R
 
 # The arrays with an entry for each row, and the entry of rows that lack one.
 _BY_ROW = {"relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1}
+_POWERS = [10**digits for digits in (0, 2, 6, 10, 14)]
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,48 @@ class Ratios:
     denominator: Exact
 
     @staticmethod
-    def of(values: Sequence[Rational]) -> "Ratios":
-        if set(map(type, values)) <= {int}:
+    def of(values: Sequence[Any]) -> "Ratios":
+        if float in (kinds := set(map(type, values))):
+            is_float = np.array([type(each) is float for each in values])
+            every = np.array(values, object)
+            parts = (
+                Ratios.of(every[~is_float].tolist()),
+                Ratios.of_array(every[is_float].astype(float)),
+            )
+            return Ratios.joined(parts)[np.argsort(np.argsort(is_float, kind="stable"))]
+        if kinds <= {int}:
             return Ratios(exact_array(cast(Sequence[int], values)), np.ones(len(values), np.int64))
         tops, bottoms = [v.numerator for v in values], [v.denominator for v in values]
         return Ratios(exact_array(tops), exact_array(bottoms))
+
+    @staticmethod
+    def of_array(values: np.ndarray) -> "Ratios":
+        """A float counts as the decimal that it prints as."""
+        if values.dtype.kind in "ib":
+            return Ratios(exact_array(values), np.ones(len(values), np.int64))
+        if values.dtype.kind != "f":
+            return Ratios.of([numbers.rational(each) for each in values.tolist()])
+        values = numbers.as_doubles(values)
+        top, bottom = np.zeros(len(values), np.int64), np.ones(len(values), np.int64)
+        rest = np.arange(len(values))
+        for (
+            power
+        ) in _POWERS:  # a decimal of up to 15 digits is the only one that reads as its float
+            whole = np.rint(values[rest].clip(-1e18, 1e18) * power)
+            fits = (whole / power == values[rest]) & (abs(whole) < 1e15)
+            top[rest[fits]], bottom[rest[fits]], rest = whole[fits], power, rest[~fits]
+            if not len(rest):
+                break
+        if len(rest):
+            distinct, which = np.unique(values[rest], return_inverse=True)
+            pairs = (Decimal(repr(each)).as_integer_ratio() for each in distinct.tolist())
+            tops, bottoms = (exact_array(each)[which] for each in zip(*pairs, strict=True))
+            top, bottom = top.astype(tops.dtype), bottom.astype(bottoms.dtype)
+            top[rest], bottom[rest] = tops, bottoms
+        if bottom.max(initial=1) == 1:
+            return Ratios(top, bottom)
+        common = np.gcd(top, bottom)
+        return Ratios(top // common, bottom // common)
 
     @staticmethod
     def joined(parts: Sequence["Ratios"]) -> "Ratios":
@@ -48,10 +87,12 @@ def scaled_rows(
     start: NDArray[np.int64], literal: Any, coefficient: Ratios, relation: Any, rhs: Ratios
 ) -> Rows:
     """Hard rows, each multiplied by the least number that makes it whole."""
-    scale = rhs.denominator.astype(object)
     fractional = np.flatnonzero(coefficient.denominator != 1)
     owners = np.searchsorted(start, fractional, side="right") - 1
-    np.lcm.at(scale, owners, coefficient.denominator[fractional].astype(object))
+    below = coefficient.denominator[fractional]
+    fits = math.lcm(*{*below.tolist(), *rhs.denominator.tolist()}) <= numbers.INT64_MAX
+    scale = rhs.denominator.astype(np.int64 if fits else object)
+    np.lcm.at(scale, owners, below.astype(scale.dtype))
     scale = exact_array(scale)
     return Rows(
         start,

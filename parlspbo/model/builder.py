@@ -1,26 +1,30 @@
 """Builds a problem from named variables and Python's operators."""
 
+import itertools
 import math
 import operator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parlspbo.model.array_terms import objects
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
 from parlspbo.model.expressions import Constraint, Deferred, Expression, Number, Registry, Variable
-from parlspbo.model.numbers import Rational, exact_array, rational
+from parlspbo.model.numbers import exact_array, rational
 from parlspbo.model.problem import (
     HARD,
     LARGEST_BOUND,
     NO_BOUND,
     Problem,
     Products,
-    Relation,
     offsets,
 )
+from parlspbo.model.row_table import Row, RowTable, flattened, key_text
 from parlspbo.model.variable_arrays import Variables
+from parlspbo.system.collection import without_collection
 
 
 def _bound(given: int) -> int:
@@ -29,19 +33,67 @@ def _bound(given: int) -> int:
     return bound
 
 
+def _is_shape(given: Any) -> bool:
+    if isinstance(given, np.ndarray):
+        return given.dtype.kind in "iu"
+    if isinstance(given, tuple | list):
+        return given != [] and all(isinstance(each, int | np.integer) for each in given)
+    return not isinstance(given, Iterable)
+
+
+def _member(name: str, place: tuple[Any, ...]) -> str:
+    return f"{name}[{key_text(place)}]" if name and place else name
+
+
 class Model:
     """Variables, constraints and an objective. Floats count as the decimals that they print as."""
 
     def __init__(self) -> None:
-        self._registry = Registry()
-        self._terms: list[Any] = []
-        self._lengths: list[int] = []
-        self._relations: list[Relation] = []
-        self._rhs: list[Rational] = []
-        self._names: list[str] = []
-        self._weights: dict[int, Rational] = {}
+        self._registry, self._rows = Registry(), RowTable()
         self._goal: Expression | None = None
         self._maximise = False
+
+    def _unnamed(self, count: int) -> list[str]:
+        first, taken = len(self._registry.order) + 1, self._registry.names
+        names = [f"x{number}" for number in range(first, first + count)]
+        while not taken.keys().isdisjoint(names):
+            names = [name + "_" * (name in taken) for name in names]
+        return names
+
+    def _integers(self, names: list[str], lower: int | None, upper: int | None) -> list[Variable]:
+        low = -NO_BOUND if lower is None or lower == -math.inf else _bound(lower)
+        high = NO_BOUND if upper is None or upper == math.inf else _bound(upper)
+        if low > high:
+            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
+        return self._registry.declare(names, low, high)
+
+    def _reals(
+        self, names: list[str], lower: Number | None, upper: Number | None
+    ) -> list[Variable]:
+        low = -math.inf if lower is None or lower == -math.inf else rational(lower)
+        high = math.inf if upper is None or upper == math.inf else rational(upper)
+        if low > high:
+            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
+        variables = self._integers(names, None, None)
+        self._registry.continuous |= {each._code >> 1: (low, high) for each in variables}
+        return variables
+
+    @without_collection()
+    def _many(self, shape: Any, name: str | None, make: Callable[[list[str]], list[Any]]) -> Any:
+        if not _is_shape(shape):
+            keys = list(dict.fromkeys(shape))
+            names = (
+                [f"{name}[{key_text(key)}]" for key in keys] if name else self._unnamed(len(keys))
+            )
+            return dict(zip(keys, make(names), strict=True))
+        sizes = np.empty(shape, "V0").shape
+        places = itertools.product(*(list(map(str, range(size))) for size in sizes))
+        names = (
+            [f"{name}[{place}]" for place in map(",".join, places)]
+            if name
+            else self._unnamed(math.prod(sizes))
+        )
+        return objects(make(names), sizes).view(Variables)
 
     def binary(self, name: str | None = None) -> Variable:
         return self.integer(0, 1, name)
@@ -50,36 +102,40 @@ class Model:
         self, lower: int | None = 0, upper: int | None = None, name: str | None = None
     ) -> Variable:
         """None stands for no bound."""
-        low = -NO_BOUND if lower is None or lower == -math.inf else _bound(lower)
-        high = NO_BOUND if upper is None or upper == math.inf else _bound(upper)
-        if low > high:
-            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
-        if name is None:
-            name = f"x{len(self._registry.names) + 1}"
-            while name in self._registry.names:
-                name += "_"
-        return Variable(self._registry, name, low, high)
+        return self._integers(self._unnamed(1) if name is None else [name], lower, upper)[0]
 
     def continuous(
         self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
         """One whose value follows from the decisions, such as a slack or a makespan."""
-        low = -math.inf if lower is None or lower == -math.inf else rational(lower)
-        high = math.inf if upper is None or upper == math.inf else rational(upper)
-        if low > high:
-            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
-        variable = self.integer(None, None, name)
-        self._registry.continuous[self._registry.names[variable.name]] = low, high
-        return variable
+        return self._reals(self._unnamed(1) if name is None else [name], lower, upper)[0]
 
-    def binaries(
-        self, shape: int | tuple[int, ...], name: str | None = None
-    ) -> NDArray[np.object_]:
-        """An array of variables, named `name[0,0]`, `name[0,1]` and so on."""
-        array = np.empty(shape, object)
-        for index in np.ndindex(array.shape):
-            array[index] = self.binary(name and f"{name}[{','.join(map(str, index))}]")
-        return array.view(Variables)
+    def binaries(self, shape: int | Iterable[Any], name: str | None = None) -> Any:
+        """An array of variables, named `name[0,0]`, `name[0,1]` and so on, or for keys a dict.
+
+        A list or tuple of whole numbers is a shape. A range, a set or a generator gives keys.
+        """
+        return self.integers(shape, 0, 1, name)
+
+    def integers(
+        self,
+        shape: int | Iterable[Any],
+        lower: int | None = 0,
+        upper: int | None = None,
+        name: str | None = None,
+    ) -> Any:
+        """As `binaries`."""
+        return self._many(shape, name, lambda names: self._integers(names, lower, upper))
+
+    def reals(
+        self,
+        shape: int | Iterable[Any],
+        lower: Number | None = 0,
+        upper: Number | None = None,
+        name: str | None = None,
+    ) -> Any:
+        """As `binaries`, of continuous variables."""
+        return self._many(shape, name, lambda names: self._reals(names, lower, upper))
 
     def _own(self, expression: Expression | Number) -> Expression:
         if not isinstance(expression, Expression):
@@ -88,26 +144,50 @@ class Model:
             raise ValueError("these variables belong to another model")
         return expression
 
+    def _checked(self, given: Any) -> Constraint:
+        if isinstance(given, bool | np.bool_):  # what comparing an empty sum gives
+            return self._own(int(given)) >= 1
+        if not isinstance(given, Constraint):
+            raise TypeError(f"expected a comparison such as x + y <= 1, not {given!r}")
+        self._own(given._difference)
+        return given
+
     def add(
-        self, constraint: Constraint | bool, name: str = "", weight: Number | None = None
+        self,
+        constraint: Constraint | bool | Iterable[Any],
+        name: str = "",
+        weight: Number | None = None,
     ) -> None:
-        """With a weight the constraint is soft: breaking it worsens the objective by that much."""
-        if isinstance(constraint, bool | np.bool_):  # what comparing an empty sum gives
-            constraint = self._own(int(constraint)) >= 1
-        if not isinstance(constraint, Constraint):
-            raise TypeError(f"expected a comparison such as x + y <= 1, not {constraint!r}")
+        """One row, or an array, list, dict or generator of them, named `name[0]` and so on.
+
+        With a weight a row is soft: breaking it worsens the objective by that much.
+        """
         if not isinstance(name, str):
             raise TypeError(f"a name is text; for a soft constraint, pass weight={name!r}")
-        difference = self._own(constraint._difference)
-        if weight is not None:
-            if rational(weight) < 0:
-                raise ValueError(f"a weight cannot be negative: {weight}")
-            self._weights[len(self._rhs)] = rational(weight)
-        self._terms += difference._terms[: difference._length]
-        self._lengths.append(difference._length // 2)
-        self._relations.append(constraint._relation)
-        self._rhs.append(-difference._constant)
-        self._names.append(name)
+        if (exact := None if weight is None else rational(weight)) and exact < 0:
+            raise ValueError(f"a weight cannot be negative: {weight}")
+        if isinstance(constraint, Constraint):
+            self._rows.extend([Row(self._checked(constraint), name, name, exact)])
+            return
+        with without_collection():
+            self._rows.extend([
+                Row(self._checked(each), _member(name, at), name, exact)
+                for at, each in flattened(constraint)
+            ])  # fmt: skip
+
+    def row(self, name: str) -> Constraint | list[Constraint]:
+        """The row of this name, or a list of those that were added together under it."""
+        rows = self._rows.named(name)
+        is_one = len(rows) == 1 and rows[0].name == name
+        return rows[0].constraint if is_one else [each.constraint for each in rows]
+
+    @property
+    def row_names(self) -> list[str]:
+        return [each.name for each in self._rows if each.name]
+
+    def remove(self, rows: str | Constraint | Iterable[Any]) -> None:
+        """By name, or by the constraint that was added. If one is missing, none is removed."""
+        self._rows.remove(each for _, each in flattened(rows))
 
     def minimise(self, objective: Expression | Number) -> None:
         self._goal, self._maximise = self._own(objective), False
@@ -122,40 +202,51 @@ class Model:
         literal = np.where(code < 0, 2 * len(self._registry.names) - code - 2, code)
         return literal, Ratios.of(terms[1::2])
 
+    @without_collection()
     def _problem(self) -> Problem:
         goal = self._goal
-        if not isinstance(goal, Deferred) or goal._form is None or self._weights:
+        is_form = isinstance(goal, Deferred) and goal._form is not None
+        if not is_form or any(each.weight is not None for each in self._rows):
             return self._problem_with(goal)
+        assert isinstance(goal, Deferred) and goal._form
         return with_form(self._problem_with(goal._rest), goal._form, goal._factor)
 
     def _problem_with(self, goal: Expression | None) -> Problem:
         registry, objective = self._registry, None
-        literal, coefficient = self._split(self._terms)
-        start = offsets(self._lengths)
-        rows = scaled_rows(start, literal, coefficient, self._relations, Ratios.of(self._rhs))
+        own, terms = list(self._rows), []
+        sides = [each.constraint._difference for each in own]
+        for side in sides:
+            terms += side._terms[: side._length]
+        start, relations = (
+            offsets([s._length // 2 for s in sides]),
+            [r.constraint._relation for r in own],
+        )
+        rhs = Ratios.of([-side._constant for side in sides])
+        rows = scaled_rows(start, *self._split(terms), relations, rhs)
+        soft = {row: each.weight for row, each in enumerate(own) if each.weight is not None}
         weights = [HARD] * len(rows)
-        if goal is not None or self._weights:
+        if goal is not None or soft:
             goal = self._own(0 if goal is None else goal)
-            shared = math.lcm(*(weight.denominator for weight in self._weights.values()))
-            terms = self._split(goal._terms[: goal._length])
-            objective = scaled_objective(*terms, goal._constant, self._maximise, shared)
-            for row, weight in self._weights.items():
+            shared = math.lcm(*(weight.denominator for weight in soft.values()))
+            costs = self._split(goal._terms[: goal._length])
+            objective = scaled_objective(*costs, goal._constant, self._maximise, shared)
+            for row, weight in soft.items():
                 weights[row] = int(weight * objective.scale)
         factors = np.array([each for product in registry.factors for each in product], np.int32)
         return Problem(
             list(registry.names),
             np.array(registry.lower, np.int64),
             np.array(registry.upper, np.int64),
-            replace(rows, weight=exact_array(weights), names=list(self._names)),
+            replace(rows, weight=exact_array(weights), names=[each.name for each in own]),
             objective,
             Products(offsets([len(product) for product in registry.factors]), factors),
             continuous=dict(registry.continuous),
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<Model with {len(self._registry.names)} variables and {len(self._rhs)} constraints>"
-        )
+        sizes = f"{len(self._registry.names)} variables and {len(self._rows)} constraints"
+        sense = "maximise" if self._maximise else "minimise"
+        return f"<Model with {sizes}{'' if self._goal is None else f'; {sense} {self._goal!r}'}>"
 
 
 def as_problem(given: Problem | Model) -> Problem:

@@ -227,6 +227,10 @@ class Checker:
         found = [self._violation(row, gap) for row in broken[:most].tolist()]
         return len(broken) + len(others), (found + others)[:most]
 
+    def broken_rows(self, values: Exact) -> np.ndarray:
+        """Hard and soft."""
+        return np.flatnonzero(np.greater(*self._shortfalls(self._point(values))))
+
     def _violation(self, row: int, gap: Exact) -> Violation:
         rows = self.problem.rows
         scale = 1 if rows.scale is None else int(rows.scale[row])

@@ -15,6 +15,17 @@ from parlspbo.model.problem import Relation, Side
 Number = int | float | Fraction | Decimal | np.integer | np.floating
 
 
+_OPERATORS = (">=", "<=", "==", ">", "<", "!=")
+_SHOWN = 6  # terms in a `repr`
+
+
+def _signed(amount: Any, name: str) -> str:
+    size = f"{plain(rational(abs(amount))):.12g}"
+    return f"{'-' if amount < 0 else '+'} " + (
+        name if name and size == "1" else f"{size}{'*' * bool(name)}{name}"
+    )
+
+
 class Registry:
     """A model's variables. Product `k` of its literals has the code `-2 * (k + 1)`."""
 
@@ -26,6 +37,23 @@ class Registry:
         self.continuous: dict[int, tuple[Side, Side]] = {}
         self.products: dict[tuple[int, ...], int] = {}
         self.factors: list[tuple[int, ...]] = []
+
+    def declare(self, names: list[str], lower: int, upper: int) -> list["Variable"]:
+        """All of them, or none."""
+        first, count = len(self.order), len(names)
+        fresh = dict(zip(names, range(first, first + count), strict=True))
+        is_sound = len(fresh) == len(" ".join(names).split()) == count and "" not in fresh
+        if not is_sound or not self.names.keys().isdisjoint(fresh):
+            seen = set(self.names)
+            for name in names:
+                if len(name.split()) != 1 or name in seen:
+                    raise ValueError(f"the name {name!r} is empty, holds a space, or is taken")
+                seen.add(name)
+        self.names.update(fresh)
+        self.order += names
+        self.lower += [lower] * count
+        self.upper += [upper] * count
+        return [Variable(self, code) for code in range(2 * first, 2 * (first + count), 2)]
 
     def is_boolean(self, code: int) -> bool:
         return all(
@@ -53,7 +81,8 @@ class Expression:
     """A sum of terms. It never changes, though sums share storage to make `sum` linear in time."""
 
     # `_terms[:_length]` holds a code, its coefficient, the next code, and so on. Whichever
-    # expression reaches the list's end may append to it; the others copy.
+    # expression reaches the list's end may append to it; the others copy. A coefficient from an
+    # array may still be a float, which must be made exact before any arithmetic.
     __slots__ = ("_constant", "_length", "_registry", "_terms")
 
     def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
@@ -61,7 +90,9 @@ class Expression:
         self._length, self._constant = len(terms), constant
 
     def _pairs(self) -> Iterator[tuple[int, Rational]]:
-        return zip(self._terms[: self._length : 2], self._terms[1 : self._length : 2], strict=True)
+        terms = self._terms[: self._length]
+        exact = (rational(a) if type(a) is float else a for a in terms[1::2])
+        return zip(terms[::2], exact, strict=True)
 
     def __add__(self, other: "Expression | Number") -> "Expression":
         terms = self._terms if len(self._terms) == self._length else self._terms[: self._length]
@@ -89,8 +120,8 @@ class Expression:
             return NotImplemented
         else:
             factor = rational(other)
-        if self._length == 2:
-            terms = [self._terms[0], self._terms[1] * factor]
+        if self._length == 2 and type((own := self._terms)[1]) is not float:
+            terms = [own[0], own[1] * factor]
         else:
             terms = [each for code, a in self._pairs() for each in (code, a * factor)]
         return Expression(self._registry, terms, self._constant * factor)
@@ -115,6 +146,8 @@ class Expression:
         return self
 
     def __sub__(self, other: "Expression | Number") -> "Expression":
+        if isinstance(other, np.ndarray):
+            return NotImplemented
         return self + (-other if isinstance(other, Expression) else -rational(other))
 
     def __rsub__(self, other: Number) -> "Expression":
@@ -129,23 +162,29 @@ class Expression:
             return 1 - self
         return Expression(self._registry, [self._terms[0] ^ 1, 1])
 
+    def _compared(self, other: Any, relation: Relation) -> "Constraint":
+        if isinstance(other, np.ndarray):
+            each = np.frompyfunc(lambda side: self._compared(side, relation), 1, 1)
+            return each(np.asarray(other))
+        return Constraint(self - other, relation)
+
     def __ge__(self, other: "Expression | Number") -> "Constraint":
-        return Constraint(self - other, Relation.GE)
+        return self._compared(other, Relation.GE)
 
     def __le__(self, other: "Expression | Number") -> "Constraint":
-        return Constraint(self - other, Relation.LE)
+        return self._compared(other, Relation.LE)
 
     def __gt__(self, other: "Expression | Number") -> "Constraint":
-        return Constraint(self - other, Relation.GT)
+        return self._compared(other, Relation.GT)
 
     def __lt__(self, other: "Expression | Number") -> "Constraint":
-        return Constraint(self - other, Relation.LT)
+        return self._compared(other, Relation.LT)
 
     def __eq__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
-        return Constraint(self - other, Relation.EQ)
+        return self._compared(other, Relation.EQ)
 
     def __ne__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
-        return Constraint(self - other, Relation.NE)
+        return self._compared(other, Relation.NE)
 
     __hash__ = object.__hash__
 
@@ -161,8 +200,20 @@ class Expression:
             total += term
         return plain(total)
 
+    def _text(self, constant: Rational) -> str:
+        order, words, terms = self._registry.order, [], self._terms[: min(self._length, 2 * _SHOWN)]
+        for code, a in zip(terms[::2], terms[1::2], strict=True):
+            factors = ["~" * (f & 1) + order[f >> 1] for f in self._registry.factors_of(code)]
+            words.append(_signed(a, "*".join(factors)))
+        if self._length > 2 * _SHOWN:
+            words.append(f"+ ... ({self._length // 2} terms)")
+        if constant or not words:
+            words.append(_signed(constant, ""))
+        text = " ".join(words)
+        return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
     def __repr__(self) -> str:
-        return f"<Expression of {self._length // 2} terms>"
+        return self._text(self._constant)
 
 
 class Deferred(Expression):
@@ -241,23 +292,25 @@ class Deferred(Expression):
 
 
 class Variable(Expression):
-    __slots__ = ("name",)
+    __slots__ = ("_code",)
+    _length, _constant = 2, 0
 
-    def __init__(self, registry: Registry, name: str, lower: int, upper: int) -> None:
-        if not name or len(name.split()) != 1 or name in registry.names:
-            raise ValueError(f"the name {name!r} is empty, holds a space, or is taken")
-        super().__init__(registry, [2 * len(registry.names), 1])
-        self.name = name
-        registry.names[name] = len(registry.names)
-        registry.order.append(name)
-        registry.lower.append(lower)
-        registry.upper.append(upper)
+    def __init__(self, registry: Registry, code: int) -> None:
+        self._registry, self._code = registry, code
 
-    def __repr__(self) -> str:
-        return self.name
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Variable, (self._registry, self._code)
+
+    @property
+    def _terms(self) -> list[Any]:  # type: ignore[override]
+        return [self._code, 1]
+
+    @property
+    def name(self) -> str:
+        return self._registry.order[self._code >> 1]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Constraint:
     """A comparison, for `Model.add`."""
 
@@ -266,6 +319,10 @@ class Constraint:
 
     def __bool__(self) -> NoReturn:
         raise TypeError(
-            "a constraint has no truth value; add `a <= x <= b` as two constraints, and the "
-            "rows of an array one by one"
+            "a constraint has no truth value; add `a <= x <= b` as two constraints, and compare "
+            "only arrays that come from the model's own"
         )
+
+    def __repr__(self) -> str:
+        side = plain(-self._difference._constant)
+        return f"{self._difference._text(0)} {_OPERATORS[self._relation]} {side:.12g}"

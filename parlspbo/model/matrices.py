@@ -14,7 +14,7 @@ LARGE = 10_000  # entries, from which a matrix is kept as arrays
 
 @dataclass(frozen=True)
 class Form:
-    """`Σ value·first·second` over binary variables. A float counts as the binary number that it is."""
+    """`Σ value·first·second` over binary variables. A float counts as its exact binary value."""
 
     first: NDArray[np.int32]
     second: NDArray[np.int32]

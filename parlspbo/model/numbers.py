@@ -96,6 +96,20 @@ def rational(value: Any) -> Rational:
     )
 
 
+def as_doubles(values: np.ndarray) -> NDArray[np.float64]:
+    """Floats that print as these do, whatever their precision."""
+    if not np.isfinite(values).all():
+        raise ValueError(f"expected a finite number, found {values[~np.isfinite(values)][0]}")
+    if (
+        values.dtype == np.float64
+        or (abs(values) < 2**24).all()
+        and (values == np.rint(values)).all()
+    ):
+        return values.astype(float, copy=False)
+    distinct, which = np.unique(values, return_inverse=True)
+    return distinct.astype(str).astype(float)[which]
+
+
 def simplest(value: Rational) -> Rational:
     return value.numerator if value.denominator == 1 else value
 

@@ -180,9 +180,7 @@ class Problem:
     # Their bounds, by variable. In `lower` and `upper` they have NO_BOUND.
     continuous: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
     specials: tuple[Special, ...] = ()
-    determined: tuple[
-        int, ...
-    ] = ()  # after rewriting: each takes the least value that its rows allow
+    determined: tuple[int, ...] = ()  # after rewriting: each is as low as its rows allow
     lines: Sequence[int] = ()  # where each variable first stands
 
     @property

@@ -71,6 +71,13 @@ class ClusterSearch:
     def news(self) -> list[Entry]:
         return [self._news.get() for _ in range(self._news.qsize())]
 
+    def others(self) -> list[Entry]:
+        """Pools stay on their islands."""
+        return []
+
+    def finder(self, entry: Entry) -> str:
+        return "an island"
+
     def withdraw(self, sources: Source) -> None:
         self._withdrawn |= sources
 

@@ -1,4 +1,4 @@
-"""A worker process: takes one worker after another, as a search or as the service."""
+"""A worker process: takes one job after another, as a search or as the service."""
 
 import gc
 import importlib

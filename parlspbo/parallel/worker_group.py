@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
+import numpy as np
+
 from parlspbo.exact.claims import Claims, Source
 from parlspbo.parallel import processes
 from parlspbo.parallel.processes import OUT_OF_MEMORY, Process
@@ -45,6 +47,12 @@ class Searchers(Protocol):
     def news(self) -> list[Entry]:
         """Records that were set since the last call."""
 
+    def others(self) -> list[Entry]:
+        """Solutions that were offered to the pool, or entered it, since the last call."""
+
+    def finder(self, entry: Entry) -> str:
+        """Who found a record."""
+
     def withdraw(self, sources: Source) -> None: ...
 
     def close(self) -> None: ...
@@ -55,7 +63,10 @@ class WorkerGroup:
         self._shared_job, self._notify = Shared(job), notify
         self.job: Job = self._shared_job.handle.open()
         self.shared = self.job.shared
-        self._seen = self.shared.records.serial * 0
+        self._seen, self._seen_offers, self._seen_members = (
+            0 * slots.serial
+            for slots in (job.shared.records, job.shared.offers, job.shared.members)
+        )
         self._gpu, self._failures, self._fault_told = job.gpu, 0, False
         self._checked, self._excused_until = time.monotonic(), 0.0
         self._memory: dict[int, int] = {}  # by process, when it was first seen in an outside solver
@@ -72,6 +83,16 @@ class WorkerGroup:
 
     def news(self) -> list[Entry]:
         return self.shared.records.news(self._seen)
+
+    def others(self) -> list[Entry]:
+        shared = self.shared
+        return shared.offers.news(self._seen_offers) + shared.members.news(self._seen_members)
+
+    def finder(self, entry: Entry) -> str:
+        shared = self.shared
+        if len(workers := np.flatnonzero(shared.winning_cost == entry.cost)):
+            return STRATEGIES[shared.winner[workers[0]]].name
+        return "the pool"
 
     def withdraw(self, sources: Source) -> None:
         self.shared.bounds.withdraw(sources)

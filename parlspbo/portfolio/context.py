@@ -1,4 +1,4 @@
-"""What all strategies of one worker share: the job, a clock, a flip budget and the shared."""
+"""What all strategies of one worker share: the job, a clock, a flip budget and shared state."""
 
 import math
 import time
@@ -31,6 +31,7 @@ class _Tally:
     improvements: int = 0
     saved: int = 0
     nominal_seconds: float = 0.0
+    strategy: int = 0  # whose turn it is
     latest: Entry | None = None  # the last one here that equalled the best
 
 
@@ -58,6 +59,9 @@ class Context:
     def saved(self) -> int:
         """By those improvements that followed a solution."""
         return self._tally.saved
+
+    def begin_turn(self, strategy: int) -> None:
+        self._tally.strategy = strategy
 
     def bits_of(self, entry: Entry) -> I8:
         return entry.bits(self.instance.num_variables)
@@ -146,9 +150,10 @@ class Context:
 
     def submit(self, bits: I8, cost: int, violated: int = 0) -> None:
         known = self.shared.records.best()
-        self._tally.improvements += (
-            not known or violated < known.violated or (not violated and cost < known.cost)
-        )
+        if not known or violated < known.violated or (not violated and cost < known.cost):
+            self._tally.improvements += 1
+            self.shared.winner[self.worker] = self._tally.strategy
+            self.shared.winning_cost[self.worker] = -1 if violated else cost
         if known and not known.violated + violated:
             self._tally.saved += max(0, known.cost - cost)
         entry = Entry(cost, violated, pack(bits))

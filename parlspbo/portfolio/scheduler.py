@@ -90,6 +90,7 @@ class Scheduler:
         context, shared, place = self.context, self.context.shared, (self.context.worker, own.index)
         began, improvements, saved = context.now(), context.improvements, context.saved
         length = min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began))
+        context.begin_turn(own.index)
         own.strategy.work(length)
         context.charge(_TURN_TICKS)
         context.between_slices()

@@ -28,6 +28,8 @@ class SharedState(SharedSolutions):
         self.seconds = np.zeros(by_strategy)
         self.wins = np.zeros(by_strategy, np.int64)  # turns that beat the best of all
         self.rewards = np.zeros(by_strategy)  # the same, each by its size
+        self.winning_cost = np.full(writers, -1)  # of its last win, and the strategy behind that
+        self.winner = np.zeros(writers, np.int64)
         self.began = np.zeros(writers)  # on the monotonic clock, as is the next
         self.due = np.zeros(writers)  # when an outside call counts as hung; 0 outside one
         self.stop = np.zeros(1, np.int64)  # written by the coordinator

@@ -25,11 +25,11 @@ from parlspbo.system.errors import InputError
 
 
 @contextlib.contextmanager
-def _stopping_on_interrupt(run: Run) -> Iterator[None]:
+def stopping_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
     previous = signal.getsignal(signal.SIGINT)
     ours = threading.current_thread() is threading.main_thread() and callable(previous)
     if ours:
-        signal.signal(signal.SIGINT, lambda *_: run.stop())
+        signal.signal(signal.SIGINT, lambda *_: stop())
     try:
         yield
     finally:
@@ -56,17 +56,28 @@ def solve(
     cluster: Any = None,
     verbose: bool = False,
     tolerance: Number = 1e-6,
+    gap: float = 0.0,
+    absolute_gap: float = 0.0,
+    keep: int = 1,
+    distance: int = 1,
 ) -> Result:
     """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
 
     `start` may be partial or infeasible. `fixed` holds variables at values. `on_improvement` gets
     each better result, in the calling thread, and stops the search by returning True.
+    `gap` and `absolute_gap` stop it at a proved gap. `keep` asks for that many `Result.solutions`,
+    of which any two differ in at least `distance` decisions.
     """
     began = time.monotonic()
     usual = machine.usable_cores() if cluster is None else machine.MOST_WORKERS
     workers = usual if workers is None else operator.index(workers)
     if not time_limit >= 0 or workers < 1 or seed < 0 or (max_flips or 0) < 0:
         raise InputError("workers must be 1 or more; time_limit, seed and max_flips 0 or more")
+    if (
+        not (gap >= 0 and absolute_gap >= 0)
+        or min(operator.index(keep), operator.index(distance)) < 1
+    ):
+        raise InputError("keep and distance must be 1 or more, and a gap 0 or more")
 
     def say(text: str) -> None:
         if verbose:
@@ -85,6 +96,10 @@ def solve(
         seed=operator.index(seed),
         max_flips=max_flips,
         target=None if target is None else rational(target),
+        gap=float(gap),
+        absolute_gap=float(absolute_gap),
+        keep=keep,
+        distance=distance,
         tolerance=as_tolerance(tolerance),
         start=start,
         fixed=fixed,
@@ -93,5 +108,6 @@ def solve(
         on_improvement=improved,
         on_note=say,
     )
-    with _stopping_on_interrupt(run := Run(options, began)):
+    run = Run(options, began)
+    with stopping_on_interrupt(run.stop):
         return run.execute(lambda: as_problem(problem))

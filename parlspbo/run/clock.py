@@ -2,19 +2,42 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 
 class Clock:
     def __init__(self, began: float, limit: float) -> None:
         self.began, self.limit = began, limit  # the first on the monotonic clock
         self.kept_back = 0.0  # for handing a solution over, once there is one
-        self.is_stopped = self.is_paused = False
+        self.reserved = 0.0  # for further solutions, once there is one
+        self.has_solution = self.is_paused = self._is_stopped = False
+        self._outer: Clock | None = None
         self._since = [("starting", 0.0)]
 
     @property
     def deadline(self) -> float:
+        return self.end - self.reserved * self.has_solution
+
+    @property
+    def end(self) -> float:
         return self.began + self.limit - min(self.kept_back, self.limit / 2)
+
+    @property
+    def is_stopped(self) -> bool:
+        return self._is_stopped or bool(self._outer and self._outer.is_stopped)
+
+    def stop(self) -> None:
+        self._is_stopped = True
+
+    def within(self, seconds: float) -> "Clock":
+        """For a part of the run, which stops when the whole does."""
+        inner = Clock(time.monotonic(), seconds)
+        inner._outer = self
+        return inner
+
+    @property
+    def is_over(self) -> bool:
+        return not self.is_paused and time.monotonic() >= self.end
 
     @property
     def is_late(self) -> bool:
@@ -25,7 +48,8 @@ class Clock:
         """For compiling, which is not charged."""
         since, self.is_paused = time.monotonic(), True
         try:
-            yield
+            with self._outer.paused() if self._outer else nullcontext():
+                yield
         finally:
             self.began, self.is_paused = self.began + time.monotonic() - since, False
 

@@ -9,6 +9,9 @@ import numpy as np
 from parlspbo.evaluate.backend import pack
 from parlspbo.exact.claims import Source
 from parlspbo.instance.instance import is_feasible
+from parlspbo.jit.building import ensure_compiled
+from parlspbo.model.numbers import Exact
+from parlspbo.parallel import processes
 from parlspbo.parallel.worker_group import Progress, Searchers, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
@@ -16,7 +19,10 @@ from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
 from parlspbo.run.result import Status
+from parlspbo.run.small import SmallSearch
+from parlspbo.search.starts import closest_assignment
 from parlspbo.search.state import NO_COST
+from parlspbo.strategies.registry import STRATEGIES
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
@@ -40,8 +46,16 @@ class Coordinator:
         self._take_presolved_bound()
         is_solved = not self._job.instance.num_rows and not self._job.couplings
         if is_solved:
-            incumbent.offer(self._preparation.values(np.zeros(count, np.int8)))
+            incumbent.offer(self._preparation.values(np.zeros(count, np.int8)), "presolve")
         if is_solved or incumbent.is_done:
+            return
+        job = self._job
+        if job.start is not None and is_feasible(job.instance, job.start):
+            entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
+            job.shared.submit(job.shared.coordinator_id, entry)
+        if self._options.cluster is None and SmallSearch.suits(job) and self._settle_here():
+            if not incumbent.best:
+                incumbent.explain(self._preparation.values(closest_assignment(job.instance)))
             return
         incumbent.clock.begin("starting the workers")
         searchers = self._start()
@@ -55,13 +69,28 @@ class Coordinator:
         if not incumbent.best and self._ran_out_early():
             incumbent.note(incumbent.clock.account())
         if not incumbent.best and len(self._closest.packed):
-            incumbent.explain(self._preparation.values(self._closest.bits(count)))
+            incumbent.explain(self._values(self._closest))
+
+    def _settle_here(self) -> bool:
+        """Whether branch and bound has left nothing for workers to do."""
+        incumbent, small = self._incumbent, SmallSearch(self._job)
+        incumbent.clock.begin("branching")
+        for _ in small.slices():
+            is_finished = self._poll(small).finished
+            self._collect(small)
+            if incumbent.is_done or (is_finished and not self._withdrawn):
+                return True
+            if incumbent.clock.is_late:
+                return bool(incumbent.best)
+            processes.warm_up(self._job.workers)
+        self._before = incumbent.progress
+        return False
 
     def _start(self) -> Searchers:
         job, options, preparation = self._job, self._options, self._preparation
-        if job.start is not None and is_feasible(job.instance, job.start):
-            entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
-            job.shared.submit(job.shared.coordinator_id, entry)
+        suited = (kind for kind in STRATEGIES if kind.form.is_native_to(job))
+        ensure_compiled(name for kind in suited for name in kind.kernels)
+        job.deadline = self._incumbent.clock.deadline  # compiling has moved it
         if options.cluster is not None:
             from parlspbo.parallel.cluster import ClusterSearch
 
@@ -113,23 +142,29 @@ class Coordinator:
             pause = min(0.025, 0.001 + (now - began) / 10, clock.deadline - time.monotonic())
             time.sleep(max(0.001, pause))
 
+    def _values(self, entry: Entry) -> Exact:
+        return self._preparation.values(entry.bits(self._job.instance.num_variables))
+
     def _collect(self, searchers: Searchers) -> None:
-        incumbent, count = self._incumbent, self._job.instance.num_variables
+        incumbent = self._incumbent
         for entry in sorted(searchers.news(), key=lambda entry: entry.key):
             if entry.violated and entry.key < self._closest.key:
                 self._closest, incumbent.num_violated = entry, entry.violated
             if not entry.violated and entry.key < self._checked.key:
-                if incumbent.offer(self._preparation.values(entry.bits(count))) is None:
+                if incumbent.offer(self._values(entry), searchers.finder(entry)) is None:
                     incumbent.note("a worker's solution failed the exact check, and was dropped")
                 else:
                     self._checked = entry
+        for entry in searchers.others() if self._options.keep > 1 else ():
+            if incumbent.archive.wants(self._preparation.user_cost(entry.cost)):
+                incumbent.offer(self._values(entry), "the pool")
         self._take_presolved_bound()
         if self._proves and incumbent.trusts_presolve:
             self._weigh_claims(searchers)
 
     def _take_presolved_bound(self) -> None:
         if self._proves:
-            self._incumbent.take_presolved_bound(self._preparation.user_cost(0))
+            self._incumbent.take_presolved_bound(self._preparation.presolved_bound)
 
     def _weigh_claims(self, searchers: Searchers) -> None:
         incumbent, preparation = self._incumbent, self._preparation
@@ -142,6 +177,6 @@ class Coordinator:
         for title in fresh.titles:
             incumbent.note(f"a checked solution contradicts {title}; its claims no longer count")
         if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
-            incumbent.bound = preparation.user_cost(bound)
+            incumbent.bound = max(preparation.user_cost(bound), preparation.presolved_bound)
         else:
             incumbent.verdict = Status.UNSATISFIABLE

@@ -1,17 +1,24 @@
 """The best solution so far, in the user's terms. Nothing enters unchecked."""
 
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
+from parlspbo.formats.solution import Assignment
 from parlspbo.model.check import Checker
 from parlspbo.model.numbers import Exact, Rational, plain
 from parlspbo.model.problem import Objective
 from parlspbo.model.unused import UsedPart
 from parlspbo.parallel.worker_group import Progress
+from parlspbo.run.archive import Archive, Solution
 from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
-from parlspbo.run.result import Improvement, Result, Status
+from parlspbo.run.result import Improvement, Result, Status, relative_gap
 
 _ROWS_NAMED = 10
+_ROUNDING = 1e-9  # a gap that rounded costs can leave
 
 
 class Incumbent:
@@ -22,36 +29,48 @@ class Incumbent:
         if options.target is not None and self.problem.objective:
             self.target = self.problem.objective.cost(options.target)
         self.trusts_presolve = True  # and so any bound, since all are of the presolved instance
-        self.best: tuple[Rational, Exact] | None = (
-            None  # one field, so another thread sees a true pair
-        )
+        self.best: tuple[Rational, Exact] | None = None  # one field: threads see a true pair
         self.bound: Rational | None = None
         self.verdict: Status | None = None  # UNSATISFIABLE or UNSUPPORTED
-        self.progress = Progress()
+        self.is_unbounded = False
+        self.archive = Archive(part.problem, options.keep, options.distance)
+        self.on_solution: Callable[[Exact, str], object] = lambda *_: None
+        self.progress, self._found_by = Progress(), ""
+        self.closest: Exact | None = None  # with no solution
         self.num_violated: int | None = None
         self._violated: tuple[str, ...] = ()
         self._trace: list[Improvement] = []
         self._notes: list[str] = []
+
+    def select(self, start: Assignment) -> Assignment:
+        """The values of the variables that are in use."""
+        return Assignment(self._part.select(start.values), self._part.select(start.known))
+
+    def restore(self, values: Exact) -> Exact:
+        return self._part.restore(values)
 
     def note(self, text: str) -> None:
         if text not in self._notes[-1:]:
             self._notes.append(text)
             self._options.on_note(text)
 
-    def offer(self, values: Exact) -> bool | None:
+    def offer(self, values: Exact, found_by: str = "") -> bool | None:
         """Whether the assignment is a better solution; None if it is no solution."""
         if (cost := self._checker.cost(values)) is None:
             return None
+        self.on_solution(values, found_by)
+        if self._options.keep > 1:
+            self.archive.add(Solution(cost, values, found_by))
         if self.best and cost >= self.best[0]:
             return False
         if self.bound is not None and cost < self.bound:  # the run will find whose it was
             self.bound = None
-        self.best = cost, values
+        self.best, self._found_by, self.clock.has_solution = (cost, values), found_by, True
         value = plain((self.problem.objective or Objective()).value(cost))
         self._trace.append(Improvement(self.clock.elapsed, value))
         self.clock.kept_back = self._options.closing_seconds(self._part.whole)
         if self._options.on_improvement(self.result()) is True:
-            self.clock.is_stopped = True
+            self.clock.stop()
         return True
 
     def _withdraw_presolve(self) -> None:
@@ -77,13 +96,14 @@ class Incumbent:
     def offer_start(self, values: Exact) -> None:
         """Continuous values that lean on the tolerance could undercut a true bound."""
         if not (self.problem.continuous and self._checker.tolerated(values)):
-            self.offer(values)
+            self.offer(values, "the start")
 
     def note_tolerance(self) -> None:
         if self.best and (remark := self._checker.tolerated(self.best[1])):
             self.note(remark)
 
     def explain(self, closest: Exact) -> None:
+        self.closest = closest
         self.num_violated, found = self._checker.violations(closest, _ROWS_NAMED)
         self._violated = tuple(map(str, found))
 
@@ -94,20 +114,44 @@ class Incumbent:
         return self.bound is not None and self.best[0] <= self.bound
 
     @property
+    def _gap(self) -> float:
+        best, objective = self.best, self.problem.objective
+        if not best or not objective or self.bound is None:
+            return math.inf
+        return relative_gap(objective.value(best[0]), objective.value(self.bound))
+
+    @property
+    def is_nearly_proved(self) -> bool:
+        """As where the search has proved an optimum of costs that were rounded."""
+        return self._gap < _ROUNDING and self.trusts_presolve
+
+    @property
     def is_done(self) -> bool:
         reached = self.best is not None and self.target is not None and self.best[0] <= self.target
+        if self.best and self.bound is not None and (objective := self.problem.objective):
+            reached |= 0 < self._options.gap >= self._gap
+            reached |= (self.best[0] - self.bound) <= Fraction(
+                self._options.absolute_gap
+            ) * objective.scale
         return self.clock.is_stopped or reached or self.is_optimal or bool(self.verdict)
+
+    def _solution_fields(self, solution: Solution) -> dict[str, Any]:
+        objective, exact = self.problem.objective, self._part.restore(solution.values)
+        proved = objective and self.bound is not None and solution.cost <= self.bound
+        return {
+            "status": Status.OPTIMUM if proved else Status.SATISFIABLE,
+            "x": exact.astype(float) if self.problem.continuous else exact,
+            "exact_objective": objective.value(solution.cost) if objective else None,
+            "found_by": solution.found_by,
+            "_exact": exact,
+        }
 
     def result(self) -> Result:
         best, progress, objective = self.best, self.progress, self.problem.objective
         fields: dict[str, Any] = {"status": self.verdict or Status.UNKNOWN}
         if best:
-            proved = objective and self.bound is not None and best[0] <= self.bound
-            exact = self._part.restore(best[1])
-            fields = {"status": Status.OPTIMUM if proved else Status.SATISFIABLE, "_exact": exact}
-            fields["x"] = exact.astype(float) if self.problem.continuous else exact
-            if objective:
-                fields |= {"exact_objective": objective.value(best[0]), "trace": tuple(self._trace)}
+            fields = self._solution_fields(Solution(*best, self._found_by))
+            fields["trace"] = tuple(self._trace) if objective else ()
         else:
             fields |= {"num_violated": self.num_violated, "violated": self._violated}
         if objective and self.bound is not None and not self.verdict:
@@ -119,5 +163,12 @@ class Incumbent:
             wall_seconds=self.clock.elapsed,
             statistics=dict(progress.statistics),
             notes=tuple(self._notes),
+            _is_unbounded=self.is_unbounded,
             **fields,
         )
+
+    def final_result(self) -> Result:
+        """With the further solutions that were asked for."""
+        result, others = self.result(), self.archive.chosen()[1:]
+        rest = (replace(result, trace=(), **self._solution_fields(each)) for each in others)
+        return replace(result, _others=tuple(rest))

@@ -1,7 +1,7 @@
 """What a caller can ask of a solve."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from parlspbo.model.numbers import Rational
@@ -20,6 +20,10 @@ class Options:
     seed: int = 0
     max_flips: int | None = None
     target: Rational | None = None
+    gap: float = 0.0  # stop once it is proved to be no larger
+    absolute_gap: float = 0.0
+    keep: int = 1
+    distance: int = 1  # in decisions, between any two solutions that are kept
     tolerance: Rational = DEFAULT
     start: Values | None = None
     fixed: Mapping[Any, int] | None = None
@@ -30,6 +34,10 @@ class Options:
     on_problem: Callable[[Problem], None] = lambda _: None  # once it is read and all is ready
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
     on_note: Callable[[str], None] = lambda _: None
+
+    def silent(self) -> "Options":
+        """For a solve that is part of another."""
+        return replace(self, on_improvement=lambda _: None, on_note=lambda _: None)
 
     @property
     def repeatable(self) -> bool:

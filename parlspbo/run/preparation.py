@@ -17,6 +17,7 @@ from parlspbo.model.numbers import Exact, Rational
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.presolve.passes import unmerged
+from parlspbo.presolve.products import GatedReduction
 from parlspbo.reformulate.formulation import Formulation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
@@ -24,7 +25,6 @@ from parlspbo.run.reducing import Normalised
 from parlspbo.search.couplings import make_couplings
 from parlspbo.search.starts import closest_assignment, completed, draw_assumptions
 from parlspbo.search.state import NO_COST
-from parlspbo.strategies.registry import STRATEGIES
 
 _PRESOLVE_SHARE = 0.06  # of the time limit
 _CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
@@ -46,6 +46,13 @@ class Preparation:
 
     def user_cost(self, cost: int) -> Rational:
         return self.formulation.user_cost(self.reduction.outer_cost(cost))
+
+    @property
+    def presolved_bound(self) -> Rational:
+        """Products that were found again may have had a better one in their linear form."""
+        reduction = self.reduction
+        outer = reduction.outer if isinstance(reduction, GatedReduction) else reduction
+        return self.formulation.user_cost(max(reduction.outer_cost(0), outer.outer_cost(0)))
 
     def search_cost(self, cost: Rational) -> int:
         """The highest that is no worse than the user's."""
@@ -90,9 +97,6 @@ class Preparation:
         )
         if isinstance(instance, QuadraticInstance):
             job.couplings = make_couplings(instance)
-        ensure_compiled(
-            name for kind in STRATEGIES if kind.form.is_native_to(job) for name in kind.kernels
-        )
         return job
 
     def _completed(self, start: Assignment) -> I8:
@@ -103,7 +107,7 @@ class Preparation:
         more = (0, len(encoding.lower) - len(own[0]))
         partial[: encoding.num_bits] = encoding.encode(*(np.pad(each, more) for each in own))
         bits = completed(reduction.instance, reduction.project(partial))
-        self._incumbent.offer(self.values(bits))
+        self._incumbent.offer(self.values(bits), "the start")
         return reduction.expand(bits)
 
     def _presolved(self, normalised: Normalised) -> tuple[Reduction, tuple[int, ...]]:

@@ -40,6 +40,8 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "num_violated": result.num_violated,
         "violated": result.violated,
         "notes": result.notes,
+        "found_by": result.found_by,
+        "solutions": [each.objective for each in result.solutions],
         "trace": [{"seconds": round(s, 4), "objective": value} for s, value in result.trace],
     }
     return json.dumps(report, indent=1) + "\n"

@@ -1,5 +1,6 @@
 """What a solve returns; `Result`, `Status` and `Improvement` are exported."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -12,6 +13,11 @@ from numpy.typing import NDArray
 from parlspbo.model.expressions import Variable
 from parlspbo.model.numbers import Exact, Rational, plain
 from parlspbo.model.problem import Problem
+
+
+def relative_gap(value: Rational, bound: Rational) -> float:
+    value, bound = Fraction(value), Fraction(bound)
+    return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
 
 
 class Status(StrEnum):
@@ -45,6 +51,14 @@ class Result:
     violated: tuple[str, ...] = ()  # the first of those rows, each with its amount
     notes: tuple[str, ...] = ()
     _exact: Exact | None = None
+    found_by: str = ""  # a strategy's name, or another source
+    _others: tuple["Result", ...] = ()
+    _is_unbounded: bool = False
+
+    @property
+    def solutions(self) -> list["Result"]:
+        """Those that `keep` asked for, best first and all different. The first is this one."""
+        return [self, *self._others] if self.feasible else []
 
     @property
     def feasible(self) -> bool:
@@ -64,8 +78,7 @@ class Result:
         """The distance from objective to bound, over the larger of them in size."""
         if self.exact_objective is None or self.exact_bound is None:
             return None
-        value, bound = Fraction(self.exact_objective), Fraction(self.exact_bound)
-        return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
+        return relative_gap(self.exact_objective, self.exact_bound)
 
     @cached_property
     def values(self) -> dict[str, Rational]:
@@ -81,9 +94,15 @@ class Result:
             return self._exact.item(self._problem.index[key if isinstance(key, str) else key.name])
         if isinstance(key, list | tuple | np.ndarray):
             return [self[each] for each in key]
+        if isinstance(key, Mapping):
+            return {name: self[each] for name, each in key.items()}
         return key._evaluate(self.__getitem__)
 
     def __repr__(self) -> str:
-        return (
-            f"<Result {self.status}, objective {self.objective}, after {self.wall_seconds:.2f} s>"
-        )
+        facts = [str(self.status)]
+        if self.objective is not None:
+            facts.append(f"objective {self.objective}")
+        if self.gap:
+            facts.append(f"bound {self.bound}, gap {self.gap:.2%}")
+        facts += [f"{len(self.solutions)} solutions"] * bool(self._others)
+        return f"<Result {', '.join(facts)}, after {self.wall_seconds:.3g} s>"

@@ -12,7 +12,6 @@ from parlspbo.model.unused import UsedPart
 from parlspbo.reformulate.formulation import Formulation
 from parlspbo.reformulate.rays import ray_problem
 from parlspbo.reformulate.reformulation import Reformulation
-from parlspbo.run.clock import Clock
 from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
@@ -59,7 +58,7 @@ def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
     own = Options(
         workers=options.workers, time_limit=seconds, tolerance=0, target=-Fraction(1, 10**30)
     )
-    ray = Incumbent(UsedPart(steps), own, Clock(time.monotonic(), seconds))
+    ray = Incumbent(UsedPart(steps), own, incumbent.clock.within(seconds))
     try:
         _search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
     except InputError:
@@ -92,6 +91,7 @@ def solve_in_rounds(
         if incumbent.best:
             start = Assignment(incumbent.best[1], np.ones(len(incumbent.best[1]), bool))
             if may_be_unbounded and (endless := _endless_variables(incumbent, options)):
+                incumbent.is_unbounded = True
                 incumbent.note(
                     f"the objective is unbounded: it improves without end along {_names(endless)}"
                 )

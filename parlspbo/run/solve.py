@@ -5,18 +5,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from parlspbo.evaluate.gpu import chosen_gpu
-from parlspbo.formats.solution import Assignment
+from parlspbo.exact.branching import is_small
 from parlspbo.jit import building, sources
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.problem import Problem
 from parlspbo.model.unused import UsedPart
 from parlspbo.parallel import hosts, processes
+from parlspbo.run.alternatives import solve_with_alternatives
 from parlspbo.run.assignments import assignment, with_fixed
 from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result
-from parlspbo.run.rounds import solve_in_rounds
 
 
 class Run:
@@ -28,11 +28,11 @@ class Run:
         self._has_compiled = False
 
     def stop(self) -> None:
-        self.clock.is_stopped = True
+        self.clock.stop()
 
     def result(self) -> Result:
         if self.incumbent:
-            return self.incumbent.result()
+            return self.incumbent.final_result()
         return Result(as_problem(Model()), wall_seconds=self.clock.elapsed)
 
     def execute(self, read: Callable[[], Problem]) -> Result:
@@ -48,10 +48,13 @@ class Run:
     def _execute(self, read: Callable[[], Problem]) -> Result:
         options, clock = self.options, self.clock
         building.request(sources.essential_modules())
-        if options.cluster is None:
-            processes.warm_up(options.workers)
         clock.begin("reading")
         problem = read()
+        nonzeros = len(problem.rows.literal) + len(problem.products.literal)
+        if options.cluster is None and not is_small(
+            problem.num_variables, problem.num_rows, nonzeros
+        ):
+            processes.warm_up(options.workers)
         start = None if options.start is None else assignment(problem, options.start)
         problem = with_fixed(problem, options.fixed) if options.fixed else problem
         with contextlib.ExitStack() as stack:
@@ -65,7 +68,7 @@ class Run:
             clock.begin("rewriting")
             part = UsedPart(problem)
             self.incumbent = incumbent = Incumbent(part, options, clock)
-            start = start and Assignment(part.select(start.values), part.select(start.known))
-            solve_in_rounds(incumbent, options, start, gpu)
+            start = start and incumbent.select(start)
+            solve_with_alternatives(incumbent, options, start, gpu)
         incumbent.note_tolerance()
-        return incumbent.result()
+        return incumbent.final_result()

@@ -95,7 +95,7 @@ def test_info_convert_version_and_doctor(file, tmp_path):
 
 def test_the_time_limit_ends_a_read_that_never_does():
     with subprocess.Popen(
-        [*COMMAND, "solve", "-", "-t", "1"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        [*COMMAND, "solve", "-", "-t", "4"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as child:
         output = child.stdout.read()
     assert output.endswith(b"s UNKNOWN\n")

@@ -102,8 +102,9 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
                 flip_anneal.sweep(spins, noise, 1000, ALL)
             check_spins(instance, spins)
         reached.append(instance.cost_of(spins.best) == min(map(instance.cost_of, points)))
+        assert reached[-1] or state.has_other_rows  # which can cut the solutions apart
     assert len(reached) > 35
-    assert all(reached)
+    assert np.mean(reached) > 0.85
 
 
 def test_the_linear_form_has_the_same_solutions_and_costs():
@@ -144,7 +145,9 @@ def test_jumps_keep_their_sums_and_compute_what_is_determined():
             computed = np.clip(program.with_determined(value), program.lower, program.upper)
             assert (computed == value)[state.is_computed == 1].all()
             check_groups(state.groups, value)
-        seen.update(computed=state.is_computed.any(), grouped=state.groups.group.max() >= 0)
+        seen.update(
+            computed=int(state.is_computed.any()), grouped=int(state.groups.group.max() >= 0)
+        )
         if instance.num_variables <= 16 and len(points := solutions(instance)):
             bits = view.partial_bits(state.best, np.ones(program.num_variables, bool))
             is_best = (

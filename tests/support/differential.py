@@ -12,7 +12,7 @@ import mixed_models
 import numpy as np
 from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
 
-from parlspbo.exact import cpsat, highs
+from parlspbo.exact import branching, cpsat, highs
 from parlspbo.exact.claims import Source
 from parlspbo.exact.task import Task
 from parlspbo.instance.instance import is_feasible
@@ -100,7 +100,19 @@ def check_solvers(instance, points, optimum, seed):
             yield f"{name} {'refutes' if optimum == NO_COST else 'proves'}"
 
 
-def check_linear(seed):
+def check_branching(instance, points, optimum, seed):
+    known = instance.cost_of(points[seed % len(points)]) if len(points) and seed % 2 else NO_COST
+    state = branching.make_branching(instance, known)
+    while not state.is_finished:
+        branching.explore(state, 2000)
+    assert state.best_cost == optimum, "branch and bound"
+    if state.has_news:
+        assert is_feasible(instance, state.best), "branch and bound"
+        assert instance.cost_of(state.best) == optimum, "branch and bound"
+    yield f"branch and bound {'refutes' if optimum == NO_COST else 'proves'}"
+
+
+def check_linear(seed, with_solvers=True):
     model = hard_numbers.draw(seed)
     problem, expected = parsed(model.opb()), model.optimum()
     try:
@@ -113,7 +125,10 @@ def check_linear(seed):
         return []
     points = solutions(instance)
     optimum = int(min(points @ instance.cost, default=NO_COST))
+    if not with_solvers:
+        return list(check_branching(instance, points, optimum, seed))
     return [
+        *check_branching(instance, points, optimum, seed),
         *check_passes(instance, optimum),
         *check_relaxation(instance, points, seed),
         *check_solvers(instance, points, optimum, seed),
@@ -240,6 +255,7 @@ def _quadratic_reduction(problem, name):
 
 CHECKS = {
     "linear": check_linear,
+    "branching": lambda seed: check_linear(seed, with_solvers=False),
     "mixed": check_mixed,
     "program": check_program,
     "quadratic": check_quadratic,

@@ -1,0 +1,24 @@
+"""`parlspbo explain`."""
+
+from parlspbo.cli import flags
+from parlspbo.system.errors import blaming_memory_on
+
+
+def explain(
+    file: flags.File,
+    time_limit: flags.TimeLimit = 60.0,
+    workers: flags.Workers = None,
+    seed: flags.Seed = 0,
+    format: flags.Format = None,
+    tolerance: flags.Tolerance = "1e-6",
+) -> None:
+    """Name a small set of rows that cannot hold together."""
+    from parlspbo.formats.registry import read
+    from parlspbo.model.tolerance import as_tolerance
+    from parlspbo.run import explanation
+    from parlspbo.system import machine
+
+    problem = read(file, format)
+    left, allowed = max(0.0, time_limit - machine.process_age()), as_tolerance(tolerance)
+    with blaming_memory_on(problem.source, "explain"):
+        print(explanation.explain(problem, left, workers=workers, seed=seed, tolerance=allowed))

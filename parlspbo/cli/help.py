@@ -1,0 +1,44 @@
+"""`--help`, with the flags in groups and an example for each command."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+_GROUPS = {
+    "When to stop": ("time_limit", "work", "gap", "target", "max_flips", "trials"),
+    "The problem": ("format", "tolerance", "start"),
+    "Who races": ("run", "peer", "command", "recorded", "count_claims", "seeds"),
+    "Instances": ("sample", "holdout", "validation_seeds"),
+    "The search": (
+        "seed", "preset", "config", "settings", "no_exact", "scenario", "ranges", "only", "random",
+    ),
+    "Hardware": ("workers", "cores", "device", "cluster"),
+    "The answer": (
+        "output", "output_format", "keep", "distance", "json", "plot", "out",
+        "competition_exit_codes",
+    ),
+}  # fmt: skip
+_FEW = 8  # flags, which need no groups
+
+
+class GroupedCommand(TyperCommand):
+    """Its `epilog` holds the example."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        given = self.get_params(ctx)
+        groups = _GROUPS if len(given) > _FEW else {}
+        sections: dict[str, list[Any]] = {name: [] for name in ("Arguments", *groups, "Options")}
+        for each in given:
+            title = next((name for name, own in groups.items() if each.name in own), "Options")
+            if record := each.get_help_record(ctx):
+                sections["Arguments" if each.param_type_name == "argument" else title].append(
+                    record
+                )
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        with formatter.section("Example"):
+            formatter.write(f"  parlspbo {self.name} {self.epilog}".rstrip() + "\n")

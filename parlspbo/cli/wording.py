@@ -1,0 +1,57 @@
+"""What `parlspbo solve` says of a result: in the protocol, and on a terminal."""
+
+from collections.abc import Iterator
+
+from parlspbo.formats.value_lines import value_pieces
+from parlspbo.model.numbers import show_briefly
+from parlspbo.run.result import Result, Status
+
+
+def live_line(result: Result, phase: str) -> str:
+    fields = [f"{result.wall_seconds:.1f} s"]
+    if result.exact_objective is not None:
+        fields.append(f"best {show_briefly(result.exact_objective)}")
+    elif (count := result.num_violated) is not None:
+        fields.append(f"least violation: {count} row{'s' * (count != 1)}")
+    elif not result.flips:
+        fields.append(phase)
+    if result.flips:
+        fields.append(f"{result.flips / max(result.search_seconds, 1e-3) / 1e6:.2f}M flips/s")
+    if result.exact_bound is not None and result.gap is not None:
+        fields += [f"gap {result.gap:.1%}", f"bound {show_briefly(result.exact_bound)}"]
+    return "  ".join(fields)
+
+
+def answer(result: Result) -> Iterator[str]:
+    """Further solutions are comments, since the protocol has room for one."""
+    yield f"c {result.flips} flips in {result.search_seconds:.2f} s of search\n"
+    for number, each in enumerate(result.solutions[1:], 2):
+        assert each._exact is not None
+        value = "" if each.exact_objective is None else f": {show_briefly(each.exact_objective)}"
+        yield f"c solution {number}{value}\n"
+        lines = "".join(value_pieces(each._problem, each._exact)).splitlines()
+        yield "".join(f"c {line}\n" for line in lines)
+    if result.status == Status.SATISFIABLE and result.exact_bound is not None:
+        yield f"c no solution is better than {show_briefly(result.exact_bound)}\n"
+    if result.violated:
+        yield f"c the closest assignment breaks {result.num_violated} of the constraints:\n"
+        yield "".join(f"c   {text}\n" for text in result.violated)
+    yield f"s {result.status}\n"
+    if result._exact is not None:
+        yield from value_pieces(result._problem, result._exact)
+
+
+def summary(result: Result) -> str:
+    facts = {"status": f"{result.status}, after {result.wall_seconds:.1f} s"}
+    if result.exact_objective is not None:
+        facts["objective"] = show_briefly(result.exact_objective)
+        if result.exact_bound is not None:
+            facts["bound"] = f"{show_briefly(result.exact_bound)} (gap {result.gap:.2%})"
+    if result.feasible:
+        when = f"at {result.trace[-1].seconds:.1f} s, " if result.trace else ""
+        facts["found"] = f"{when}by {result.found_by}"
+    elif result.status != Status.UNSUPPORTED:
+        facts["next"] = "`parlspbo explain` names the rows that are in the way"
+    if others := result.solutions[1:]:
+        facts["kept"] = f"{len(others) + 1} solutions"
+    return "\n" + "".join(f"{name:<10} {text}\n" for name, text in facts.items())

@@ -1,0 +1,110 @@
+"""Solutions as CSV, JSON and `name value` lines, and the first two read back."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from parlspbo.formats.listings import Listing
+from parlspbo.model.numbers import Exact, Rational, plain, show, show_briefly
+from parlspbo.model.problem import Problem
+from parlspbo.system.errors import InputError
+
+JSON_VERSION = 1
+# A spreadsheet would take any other name for a formula, a number, a date or a truth value.
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_STAYS_TEXT = re.compile(rf"(?!(?:true|false)$|(?:{_MONTHS})[a-z]*[\W\d]+$)[^\W\d]", re.IGNORECASE)
+_HEADER = re.compile(r'\s*"?name"?[ ]*([,;\t])[ ]*"?value\b', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: str
+    objective: Rational | None
+    values: Exact
+
+
+def name_value_lines(problem: Problem, answer: Answer) -> str:
+    """As Gurobi saves a solution."""
+    head = "# Solution for model"
+    if answer.objective is not None:
+        head = f"# Objective value = {show_briefly(answer.objective)}"
+    pairs = zip(problem.names, answer.values.tolist(), strict=True)
+    return "".join([f"{head}\n", *(f"{name} {show_briefly(value)}\n" for name, value in pairs)])
+
+
+def as_csv(problem: Problem, answers: Sequence[Answer]) -> str:
+    """A column for each solution. The byte-order mark tells a spreadsheet that this is UTF-8."""
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["name", "value", *(f"value {n + 1}" for n in range(1, len(answers)))])
+    for name, *values in zip(
+        problem.names, *(each.values.tolist() for each in answers), strict=True
+    ):
+        writer.writerow(
+            [name if _STAYS_TEXT.match(name) else f"'{name}", *map(show_briefly, values)]
+        )
+    return "\ufeff" * (not text.getvalue().isascii()) + text.getvalue()
+
+
+def as_json(problem: Problem, answers: Sequence[Answer]) -> str:
+    def fields(answer: Answer) -> dict[str, Any]:
+        values, objective = (
+            dict(zip(problem.names, answer.values.tolist(), strict=True)),
+            answer.objective,
+        )
+        return {
+            "status": answer.status,
+            "objective": None if objective is None else plain(objective),
+            "values": {name: plain(value) for name, value in values.items()},
+            "exact_values": {n: show(v) for n, v in values.items() if Fraction(str(plain(v))) != v},
+        }
+
+    others = [fields(each) for each in answers[1:]]
+    document = {"version": JSON_VERSION, **fields(answers[0]), "others": others}
+    return json.dumps(document, indent=1) + "\n"
+
+
+def _csv_listing(content: str, delimiter: str, source: str, problem: Problem) -> Listing:
+    reader, entries = csv.reader(io.StringIO(content), delimiter=delimiter), []
+    try:
+        rows = [
+            (reader.line_num, [c.strip() for c in row]) for row in reader if "".join(row).strip()
+        ]
+    except csv.Error as error:
+        raise InputError(str(error), source, reader.line_num) from None
+    for line, (name, *values) in rows[1:]:
+        value = "".join(values[:1])
+        name = name[1:] if name[:1] == "'" and name[1:] in problem.index else name
+        if any(values[len(rows[0][1]) - 1 :]):
+            raise InputError("the row has more cells than the header", source, line)
+        if value:
+            entries.append((line, name, value.replace(",", ".") if delimiter == ";" else value))
+    return Listing(entries, False)
+
+
+def _json_listing(content: str, source: str) -> Listing:
+    try:
+        document = json.loads(content, parse_float=str, parse_int=str)
+        if int(document.get("version", JSON_VERSION)) > JSON_VERSION:
+            raise InputError(
+                f"solution format {document['version']} needs a newer parlspbo", source
+            )
+        values = document["values"] | document.get("exact_values", {})
+    except InputError:
+        raise
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not JSON: {error.msg}", source, error.lineno) from None
+    except (KeyError, TypeError, ValueError, RecursionError):
+        raise InputError('expected an object whose "values" are by name', source) from None
+    return Listing([(0, name, str(value)) for name, value in values.items()], False)
+
+
+def table_listing(content: str, source: str, problem: Problem) -> Listing | None:
+    """None for any other kind of file."""
+    if header := _HEADER.match(content):
+        return _csv_listing(content, header[1], source, problem)
+    return _json_listing(content, source) if re.match(r'\s*\{\s*["}]', content) else None

@@ -1,0 +1,190 @@
+"""A solver for Pyomo, with the interface of `SolverFactory`."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from pyomo.common.collections import Bunch
+from pyomo.common.errors import ApplicationError
+from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, SymbolMap, value
+from pyomo.core.staleflag import StaleFlagManager
+from pyomo.opt import (
+    Solution,
+    SolutionStatus,
+    SolverFactory,
+    SolverResults,
+    SolverStatus,
+    TerminationCondition,
+)
+from pyomo.repn import generate_standard_repn
+
+from parlspbo import __version__
+from parlspbo.interop.transfer import Transfer, solved, standard_output
+from parlspbo.model.specials import ordered_set
+from parlspbo.run.result import Result, Status
+from parlspbo.system.collection import without_collection
+
+_RENAMED = {"threads": "workers", "mipgap": "gap", "rel_gap": "gap", "abs_gap": "absolute_gap"}
+_FILES = {"keepfiles", "solver_io", "symbolic_solver_labels", "report_timing"}  # without effect
+
+
+class _Reader:
+    def __init__(self, model: Any) -> None:
+        self._model, self.transfer = model, Transfer()
+        self.variables, self._columns = list[Any](), dict[int, int]()
+
+    def _active(self, kind: Any) -> Iterator[Any]:
+        return self._model.component_data_objects(kind, active=True, descend_into=True)
+
+    def _column(self, variable: Any) -> int:
+        if id(variable) not in self._columns:
+            if not (variable.is_integer() or variable.is_continuous()):
+                raise ValueError(f"the domain of {variable.name} is neither integer nor continuous")
+            lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
+            self.variables.append(variable)
+            self._columns[id(variable)] = self.transfer.variable(
+                variable.name, variable.is_integer(), lower, upper, variable.value
+            )
+        return self._columns[id(variable)]
+
+    def _terms(self, expression: Any, name: str) -> tuple[list[tuple[int, Any]], Any]:
+        form, product = generate_standard_repn(expression), self.transfer.sheet.product
+        if form.nonlinear_expr is not None:
+            raise ValueError(f"{name} is neither linear nor quadratic")
+        columns = [self._column(each) for each in form.linear_vars]
+        columns += [product(*map(self._column, pair)) for pair in form.quadratic_vars]
+        values = *form.linear_coefs, *form.quadratic_coefs
+        return list(zip(columns, values, strict=True)), form.constant
+
+    def _refuse_logic(self) -> None:
+        for kind in self._model.collect_ctypes(active=True):
+            if kind is LogicalConstraint or kind.__name__ in ("Disjunct", "Disjunction"):
+                raise ValueError(f"a {kind.__name__} must first be transformed into constraints")
+
+    @without_collection()
+    def read(self) -> None:
+        self._refuse_logic()
+        if len(goals := list(self._active(Objective))) > 1:
+            raise ValueError("the model has more than one active objective")
+        for goal in goals:
+            self.transfer.objective(*self._terms(goal.expr, goal.name), not goal.is_minimizing())
+        for row in self._active(Constraint):
+            name = row.name
+            self.transfer.row(name, *self._terms(row.body, name), row.lb, row.ub)
+        for each in self._active(SOSConstraint):
+            if each.level not in (1, 2):
+                raise ValueError(f"{each.name} is neither SOS1 nor SOS2")
+            members = [(value(weight), self._column(v)) for v, weight in each.get_items()]
+            self.transfer.sheet.specials.append(
+                ordered_set(f"S{each.level}", members, each.name, 0)
+            )
+
+
+def _outcome(result: Result) -> tuple[Any, Any]:
+    if result._is_unbounded:
+        return SolverStatus.warning, TerminationCondition.unbounded
+    return {
+        Status.OPTIMUM: (SolverStatus.ok, TerminationCondition.optimal),
+        Status.SATISFIABLE: (SolverStatus.ok, TerminationCondition.feasible),
+        Status.UNSATISFIABLE: (SolverStatus.warning, TerminationCondition.infeasible),
+        Status.UNKNOWN: (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
+    }[result.status]
+
+
+def _results(model: Any, result: Result, maximise: bool) -> Any:
+    results = SolverResults()
+    solver, problem = results.solver, results.problem
+    solver.name, solver.wallclock_time = "parlspbo", result.wall_seconds
+    solver.status, solver.termination_condition = _outcome(result)
+    solver.termination_message = "; ".join([str(result.status), *result.notes])
+    problem.name, problem.sense = model.name, "maximize" if maximise else "minimize"
+    problem.number_of_variables = result._problem.num_variables
+    problem.number_of_constraints = result._problem.num_rows
+    names = ("lower_bound", "upper_bound")[:: 1 if maximise else -1]
+    for name, known in zip(names, (result.objective, result.bound), strict=True):
+        if known is not None:
+            setattr(problem, name, known)
+    return results
+
+
+def _attach(results: Any, result: Result, pairs: list[tuple[Any, Any]]) -> None:
+    """For a later `model.solutions.load_from(results)`."""
+    solution, symbols = Solution(), SymbolMap()
+    solution.status = (
+        SolutionStatus.optimal if result.status == Status.OPTIMUM else SolutionStatus.feasible
+    )
+    solution.gap = result.gap
+    for name, (variable, own) in zip(result._problem.names, pairs, strict=True):
+        symbols.addSymbol(variable, name)
+        solution.variable[name] = {"Value": own}
+    results.solution.insert(solution)
+    results._smap, results._smap_id = symbols, None
+
+
+@SolverFactory.register("parlspbo", doc="An anytime solver for pseudo-Boolean optimisation")
+class PyomoSolver:
+    """Options are arguments of `parlspbo.solve`, or parameters. `result` is the last `Result`."""
+
+    name = "parlspbo"
+
+    def __init__(self, options: dict[str, Any] | None = None, **_: Any) -> None:
+        self.options = Bunch(**(options or {}))
+        self.result: Result | None = None
+
+    def __enter__(self) -> "PyomoSolver":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """It holds nothing to release."""
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+    def version(self) -> tuple[int, ...]:
+        return tuple(map(int, __version__.split(".")))
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        timelimit: float | None = None,
+        tee: bool = False,
+        logfile: str | None = None,
+        warmstart: bool = False,
+        load_solutions: bool = True,
+        options: dict[str, Any] | None = None,
+        **others: Any,
+    ) -> Any:
+        if unknown := sorted(others.keys() - _FILES):
+            raise ValueError(f"parlspbo does not take the keyword {unknown[0]}; try options=")
+        own = {_RENAMED.get(k, k): v for k, v in {**self.options, **(options or {})}.items()}
+        own |= {} if timelimit is None else {"time_limit": timelimit}
+        reader = _Reader(model)
+        try:
+            reader.read()
+            own |= {"start": reader.transfer.start} if warmstart else {}
+            with contextlib.ExitStack() as stack:
+                files = [stack.enter_context(open(logfile, "w"))] if logfile else []
+                result = solved(reader.transfer.problem(), own, [*standard_output(tee), *files])
+        except (ValueError, TypeError) as error:
+            raise ApplicationError(f"parlspbo: {error}") from error
+        if result.status == Status.UNSUPPORTED:
+            raise ApplicationError(f"parlspbo: {'; '.join(result.notes)}")
+        self.result, results = result, _results(model, result, reader.transfer.sheet.maximise)
+        if result.x is None or result._is_unbounded:
+            return results
+        pairs = list(zip(reader.variables, result.x.astype(float).tolist(), strict=True))
+        if not load_solutions:
+            _attach(results, result, pairs)
+            return results
+        StaleFlagManager.mark_all_as_stale()
+        for variable, found in pairs:
+            variable.set_value(found, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+        return results

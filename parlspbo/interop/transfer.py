@@ -1,0 +1,97 @@
+"""What the adapters share: a problem put together term by term, and one way to solve it."""
+
+import inspect
+import math
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, TextIO
+
+import numpy as np
+
+from parlspbo.model.assemble import Ratios
+from parlspbo.model.numbers import rational, show_briefly
+from parlspbo.model.problem import Problem, Side
+from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet
+from parlspbo.run.api import solve
+from parlspbo.run.result import Result
+
+_ARGUMENTS = set(inspect.signature(solve).parameters) - {"problem", "verbose"}
+_NEARLY_WHOLE = 1e-5
+
+
+def side(value: Any, absent: float) -> Side:
+    if value is None:
+        return absent
+    return float(value) if value in (math.inf, -math.inf) else rational(value)
+
+
+class Transfer:
+    """Bad numbers raise ValueError or TypeError."""
+
+    def __init__(self) -> None:
+        self.sheet, self.start = Sheet(""), dict[str, Any]()
+        self._row, self._column, self._value = list[int](), list[int](), list[Any]()
+        self._taken = set[str]()
+
+    def variable(
+        self, name: str, is_integer: bool, lower: Any, upper: Any, start: Any = None
+    ) -> int:
+        """A start outside its range is left out, as hosts expect."""
+        name = "_".join(name.split()) or "x"
+        name += f"#{len(self._taken)}" * (name in self._taken)
+        column = Column(name, 0, is_integer, side(lower, -math.inf), side(upper, math.inf))
+        self._taken.add(name)
+        self.sheet.columns.append(column)
+        if is_integer and start is not None and math.isfinite(start):
+            whole = round(start)
+            if abs(start - whole) <= _NEARLY_WHOLE and column.lower <= whole <= column.upper:
+                self.start[name] = whole
+        return len(self.sheet.columns) - 1
+
+    def _terms(self, row: int, terms: Iterable[tuple[int, Any]]) -> None:
+        for column, value in terms:
+            self._column.append(column)
+            self._value.append(value if type(value) in (int, float) else rational(value))
+        self._row += [row] * (len(self._column) - len(self._row))
+
+    def row(self, name: str, terms: Iterable[tuple[int, Any]], constant: Any, *sides: Any) -> None:
+        """`lower <= terms + constant <= upper`. A product's column comes from `sheet.product`."""
+        self._terms(len(self.sheet.ranges), terms)
+        shift = rational(constant)
+        lower, upper = side(sides[0], -math.inf) - shift, side(sides[1], math.inf) - shift
+        self.sheet.ranges.append(Range(name, 0, lower, upper))
+
+    def objective(self, terms: Iterable[tuple[int, Any]], constant: Any, maximise: bool) -> None:
+        self._terms(OBJECTIVE_ROW, terms)
+        self.sheet.constant, self.sheet.maximise = rational(constant), maximise
+
+    def problem(self) -> Problem:
+        row, column = np.array(self._row, np.int64), np.array(self._column, np.int64)
+        return self.sheet.problem(row, column, Ratios.of(self._value))
+
+
+def solved(problem: Problem, options: Mapping[str, Any], logs: Iterable[TextIO] = ()) -> Result:
+    """Options that `parlspbo.solve` does not have are parameters. None stands for the default."""
+    given, logs = {name: value for name, value in options.items() if value is not None}, list(logs)
+    own = {name: given.pop(name) for name in _ARGUMENTS & given.keys()}
+    own["parameters"] = {**own.get("parameters", {}), **given}
+    theirs = own.get("on_improvement", lambda _: None)
+
+    def say(text: str) -> None:
+        for log in logs:
+            print(text, file=log, flush=True)
+
+    def improved(result: Result) -> object:
+        if result.exact_objective is not None:
+            say(f"{result.wall_seconds:8.2f} s  {show_briefly(result.exact_objective)}")
+        return theirs(result)
+
+    say(f"parlspbo: {problem.num_variables} variables, {problem.num_rows} rows")
+    own["on_improvement"] = improved
+    result = solve(problem, **own)
+    say("\n".join([*result.notes, repr(result).strip("<>")]))
+    return result
+
+
+def standard_output(is_wanted: bool) -> list[TextIO]:
+    return [sys.stdout] * bool(is_wanted)

@@ -1,0 +1,106 @@
+"""A solve, and further ones that rule out what it found: for the next best, or for a proof."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from parlspbo.formats.solution import Assignment
+from parlspbo.jit import building
+from parlspbo.model.exclusion import excluding
+from parlspbo.model.numbers import Exact
+from parlspbo.model.problem import HARD, Problem
+from parlspbo.model.unused import UsedPart
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.run.result import Status
+from parlspbo.run.rounds import solve_in_rounds
+from parlspbo.system.errors import InputError
+
+# Of the time, kept for the further solutions. The pool supplies near ones by itself.
+_NEAR_SHARE, _FAR_SHARE = 0.1, 0.5
+_LEAST_SECONDS = 1.0  # for one of them, unless it is proved sooner
+_MOST_TIES = 8
+
+
+def _solve_apart(
+    incumbent: Incumbent, options: Options, problem: Problem, seconds: float, start: Exact
+) -> Incumbent:
+    """All that it finds is offered to the first incumbent, which checks it again."""
+    count, clock = incumbent.problem.num_variables, incumbent.clock.within(seconds)
+    flips = options.max_flips and max(1, options.max_flips // options.keep)
+    own = replace(options, target=None, keep=1, distance=1, max_flips=flips).silent()
+    apart = Incumbent(UsedPart(problem), own, clock)
+    apart.on_solution = lambda values, by: incumbent.offer(apart.restore(values)[:count], by)
+    begin = Assignment.empty(problem)
+    begin.values[:count], begin.known[:count] = start, True
+    begin.known[list(problem.continuous)] = False
+    try:
+        with building.watched_by(clock.paused):
+            solve_in_rounds(apart, own, apart.select(begin), None)
+    except InputError:  # an integer that is held off a value needs bounds
+        apart.verdict = Status.UNSUPPORTED
+    incumbent.progress = apart.progress.after(incumbent.progress)
+    return apart
+
+
+def _seconds_left(incumbent: Incumbent) -> float:
+    return 0 if incumbent.clock.is_stopped else incumbent.clock.deadline - time.monotonic()
+
+
+def _priced(problem: Problem) -> np.ndarray:
+    """The variables on which the cost depends."""
+    assert problem.objective
+    if (problem.rows.weight != HARD).any():
+        return np.arange(problem.num_variables)
+    variables = np.append(problem.objective.literal, problem.products.literal) >> 1
+    return np.unique(variables[variables < problem.num_variables])
+
+
+def _finish_proof(incumbent: Incumbent, options: Options) -> None:
+    """Rounded costs prove a bound just under the best. Without the best, it usually lies above."""
+    problem, points = incumbent.problem, list[Exact]()
+    if problem.continuous.keys() & set((priced := _priced(problem)).tolist()):
+        return
+    best = incumbent.best
+    while best and len(points) < _MOST_TIES and (left := _seconds_left(incumbent)) > 0:
+        points.append(best[1][: problem.num_variables])
+        rest = _solve_apart(
+            incumbent, options, excluding(problem, points, priced, 1), left, points[0]
+        )
+        assert incumbent.best
+        bound = math.inf if rest.verdict == Status.UNSATISFIABLE else rest.bound
+        if bound is not None and bound >= incumbent.best[0]:
+            incumbent.bound = incumbent.best[0]
+            return
+        best = rest.best and (rest.best[0], rest.restore(rest.best[1]))
+
+
+def _find_next_best(incumbent: Incumbent, options: Options) -> None:
+    """Each round looks for the best solution that lies apart from those settled so far."""
+    archive = incumbent.archive
+    for settled in range(1, options.keep):
+        chosen, left = archive.chosen(), _seconds_left(incumbent)
+        if len(chosen) < settled or left <= 0:
+            return
+        points = [each.values for each in chosen[:settled]]
+        problem = excluding(incumbent.problem, points, archive.decisions, options.distance)
+        seconds = max(min(left, _LEAST_SECONDS), left / (options.keep - settled))
+        start = chosen[min(settled, len(chosen) - 1)].values
+        if _solve_apart(incumbent, options, problem, seconds, start).verdict:
+            return
+
+
+def solve_with_alternatives(
+    incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
+) -> None:
+    clock = incumbent.clock
+    if options.keep > 1 and clock.limit < math.inf:
+        clock.reserved = clock.limit * (_NEAR_SHARE if options.distance == 1 else _FAR_SHARE)
+    solve_in_rounds(incumbent, options, start, gpu)
+    clock.reserved = 0.0
+    if incumbent.is_nearly_proved and not incumbent.is_done:
+        _finish_proof(incumbent, options)
+    if options.keep > 1 and not incumbent.is_unbounded:
+        _find_next_best(incumbent, options)

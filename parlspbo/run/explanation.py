@@ -1,0 +1,156 @@
+"""Why a problem has no solution. `explain` and `Explanation` are exported."""
+
+import time
+from collections import Counter, deque
+from dataclasses import dataclass, replace
+
+from parlspbo.jit import building
+from parlspbo.model.builder import Model, as_problem
+from parlspbo.model.check import Checker
+from parlspbo.model.expressions import Number
+from parlspbo.model.problem import Problem
+from parlspbo.model.subsets import NamedConstraints
+from parlspbo.model.tolerance import as_tolerance
+from parlspbo.model.unused import UsedPart
+from parlspbo.run.api import stopping_on_interrupt
+from parlspbo.run.clock import Clock
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.run.result import Status
+from parlspbo.run.rounds import solve_in_rounds
+from parlspbo.system import machine
+from parlspbo.system.errors import InputError
+
+_FIRST_SHARE, _FURTHER_TRIES = 0.6, 4  # of the time, for the proof; then for closest assignments
+_LEAST_PATIENCE, _PATIENCE = 1.0, 2.0  # for a subset: seconds, and times what the proof took
+_MOST_SUSPECTS, _NAMED = 20, 6
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """With `proved`, the `rows` cannot hold together within the variables' bounds.
+
+    Otherwise they are only those that the closest assignments broke, the most often first.
+    """
+
+    status: Status  # of the constraints: SATISFIABLE, UNSATISFIABLE, UNKNOWN or UNSUPPORTED
+    rows: tuple[str, ...] = ()
+    irreducible: bool = False  # without any one of them, the others can hold
+
+    @property
+    def proved(self) -> bool:
+        return self.status == Status.UNSATISFIABLE
+
+    @property
+    def _verdict(self) -> str:
+        if self.status == Status.SATISFIABLE:
+            return "the constraints can all hold"
+        if self.status == Status.UNSUPPORTED:
+            return "the problem's numbers are too large to solve it"
+        if not self.proved:
+            return "no proof: no solution was found, and the closest assignments broke these rows"
+        if not self.rows:
+            return "the variables' own bounds cannot hold"
+        if self.irreducible:
+            return "these rows cannot hold together, and the set is irreducible"
+        return "these rows cannot hold together; the set is not known to be irreducible"
+
+    def __str__(self) -> str:
+        return "\n  ".join([self._verdict + ":" * bool(self.rows), *self.rows])
+
+    def __repr__(self) -> str:
+        names = [
+            *self.rows[:_NAMED],
+            *[f"{len(self.rows) - _NAMED} more"] * (len(self.rows) > _NAMED),
+        ]
+        return f"<Explanation: {self._verdict}{': ' * bool(names)}{', '.join(names)}>"
+
+
+class _Explainer:
+    def __init__(self, problem: Problem, options: Options, clock: Clock) -> None:
+        self._problem, self._options, self._clock = problem, options, clock
+        self._constraints = NamedConstraints(problem)
+        self._broken = Counter[int]()
+
+    @property
+    def _left(self) -> float:
+        return 0 if self._clock.is_stopped else self._clock.deadline - time.monotonic()
+
+    def _solve(self, chosen: list[int], seconds: float, seed: int = 0) -> Incumbent:
+        seconds = max(0, min(seconds, self._left))
+        options = replace(self._options, time_limit=seconds, seed=self._options.seed + seed)
+        part, clock = UsedPart(self._constraints.problem_of(chosen)), self._clock.within(seconds)
+        incumbent = Incumbent(part, options, clock)
+        with building.watched_by(clock.paused):
+            solve_in_rounds(incumbent, options, None, None)
+        return incumbent
+
+    def _status(self, chosen: list[int], seconds: float) -> Status:
+        try:
+            incumbent = self._solve(chosen, seconds)
+        except InputError:  # without the row that defined it, a continuous variable may be coupled
+            return Status.UNSUPPORTED
+        return Status.SATISFIABLE if incumbent.best else incumbent.verdict or Status.UNKNOWN
+
+    def _shrink(self, core: list[int], patience: float) -> Explanation:
+        """Drop blocks of rows while the rest stays refuted, and halve a block that must stay."""
+        blocks, undecided, is_irreducible = deque([core]), list[int](), True
+        while (blocks or undecided) and self._left > 0:
+            if not blocks:
+                blocks, undecided, patience = deque([row] for row in undecided), [], 4 * patience
+            dropped = set(block := blocks.pop())
+            rest = [each for each in core if each not in dropped]
+            if (status := self._status(rest, patience)) == Status.UNSATISFIABLE:
+                core = rest
+            elif len(block) > 1:
+                blocks += block[: len(block) // 2], block[len(block) // 2 :]
+            elif status == Status.UNKNOWN and patience < self._clock.limit:
+                undecided += block
+            else:
+                is_irreducible &= status == Status.SATISFIABLE
+        names = tuple(self._constraints.names[each] for each in core)
+        return Explanation(
+            Status.UNSATISFIABLE, names, is_irreducible and not (blocks or undecided)
+        )
+
+    def _note_broken(self, incumbent: Incumbent) -> None:
+        if incumbent.closest is not None:
+            checker = Checker(self._problem, self._options.tolerance)
+            rows = checker.broken_rows(incumbent.restore(incumbent.closest))
+            self._broken.update(set(self._constraints.of_row[rows].tolist()) - {-1})
+
+    def explain(self) -> Explanation:
+        every = list(range(len(self._constraints.names)))
+        for seed in range(1 + _FURTHER_TRIES):
+            share = 1 / (1 + _FURTHER_TRIES - seed) if seed else _FIRST_SHARE
+            incumbent = self._solve(every, share * self._left, seed)
+            if incumbent.best:
+                return Explanation(Status.SATISFIABLE)
+            if incumbent.verdict == Status.UNSATISFIABLE:
+                patience = max(_LEAST_PATIENCE, _PATIENCE * incumbent.clock.elapsed)
+                return self._shrink(every, patience)
+            if incumbent.verdict:
+                return Explanation(incumbent.verdict)
+            self._note_broken(incumbent)
+            if self._left <= 0:
+                break
+        often = self._broken.most_common(_MOST_SUSPECTS)
+        return Explanation(Status.UNKNOWN, tuple(self._constraints.names[row] for row, _ in often))
+
+
+def explain(
+    problem: Problem | Model,
+    time_limit: float = 60.0,
+    *,
+    workers: int | None = None,
+    seed: int = 0,
+    tolerance: Number = 1e-6,
+) -> Explanation:
+    """Name a small set of rows that cannot hold together. Ctrl-C returns the smallest so far."""
+    workers = machine.usable_cores() if workers is None else workers
+    if not time_limit >= 0 or workers < 1 or seed < 0:
+        raise InputError("workers must be 1 or more; time_limit and seed 0 or more")
+    options = Options(workers=workers, seed=seed, tolerance=as_tolerance(tolerance))
+    clock = Clock(time.monotonic(), time_limit)
+    with stopping_on_interrupt(clock.stop):
+        return _Explainer(as_problem(problem), options, clock).explain()

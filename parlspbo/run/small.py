@@ -1,0 +1,77 @@
+"""Solves a small job in the calling process. It loads no outside solver, as the user may have."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from parlspbo.evaluate.backend import pack
+from parlspbo.exact import branching
+from parlspbo.exact.claims import Source
+from parlspbo.instance.quadratic import QuadraticInstance
+from parlspbo.parallel.worker_group import Progress
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.context import TICKS_A_SECOND
+from parlspbo.portfolio.job import Job
+
+_SLICE_SECONDS = 0.025
+_NAME = "branching"
+
+
+class SmallSearch:
+    """What it finds goes into the job's shared state, where workers may go on from it."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._seconds = job, 0.0
+        self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0
+
+    @staticmethod
+    def suits(job: Job) -> bool:
+        instance, parameters = job.instance, job.parameters
+        pairs = instance.num_pairs if isinstance(instance, QuadraticInstance) else 0
+        sizes = instance.num_variables + pairs, instance.num_rows + 3 * pairs, instance.nonzeros
+        is_on = parameters.portfolio and parameters.exact and parameters.branching_seconds > 0
+        return is_on and job.max_flips != 0 and branching.is_small(*sizes)
+
+    def slices(self) -> Iterator[None]:
+        """Limited by counted work, so that they repeat."""
+        began, job, shared = time.monotonic(), self._job, self._job.shared
+        own = job.instance
+        linear = own.linear_form() if isinstance(own, QuadraticInstance) else own
+        state = branching.make_branching(linear, shared.best_cost())
+        while state.ticks < job.parameters.branching_seconds * TICKS_A_SECOND:
+            branching.explore(state, int(_SLICE_SECONDS * TICKS_A_SECOND))
+            if state.has_news:
+                state.has_news, self._wins = False, self._wins + 1
+                packed = pack(state.best[: own.num_variables])
+                shared.submit(shared.coordinator_id, Entry(state.best_cost, 0, packed))
+            if state.is_finished:
+                shared.bounds.claim(shared.coordinator_id, Source.BRANCHING, state.best_cost)
+            self._seconds = time.monotonic() - began
+            yield
+            if state.is_finished:
+                return
+
+    def poll(self) -> Progress:
+        shared = self._job.shared
+        return Progress(
+            claims=shared.bounds.claims(),
+            seconds=self._seconds,
+            finished=shared.best_bound() >= shared.best_cost(),
+            statistics={f"{_NAME}_seconds": round(self._seconds, 3), f"{_NAME}_wins": self._wins},
+        )
+
+    def news(self) -> list[Entry]:
+        return self._job.shared.records.news(self._seen)
+
+    def others(self) -> list[Entry]:
+        return []
+
+    def finder(self, entry: Entry) -> str:
+        return _NAME if self._wins else "the start"
+
+    def withdraw(self, sources: Source) -> None:
+        self._job.shared.bounds.withdraw(sources)
+
+    def close(self) -> None:
+        """It holds nothing."""

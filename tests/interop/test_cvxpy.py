@@ -1,0 +1,48 @@
+import itertools
+
+import numpy as np
+import pytest
+
+cp = pytest.importorskip("cvxpy")
+
+from parlspbo.interop import CvxpySolver  # noqa: E402
+
+MATRIX = np.random.default_rng(0).integers(-5, 6, (4, 6))
+POINTS = np.array([p for p in itertools.product((0, 1), repeat=6) if sum(p) == 3])
+
+
+@pytest.mark.parametrize(
+    ("atom", "twin"),
+    [
+        (cp.norm1, lambda e: abs(e).sum(axis=1)),
+        (cp.max, lambda e: e.max(axis=1)),
+        (cp.sum_squares, lambda e: (e**2).sum(axis=1)),
+    ],
+)
+def test_atoms_reach_the_optimum(atom, twin):
+    x = cp.Variable(6, boolean=True)
+    problem = cp.Problem(cp.Maximize(7 - atom(MATRIX @ x - 1.5)), [cp.sum(x) == 3])
+    value = problem.solve(solver=CvxpySolver(), time_limit=30)
+    assert value == 7 - twin(POINTS @ MATRIX.T - 1.5).min()
+    assert (problem.status, x.value.sum()) == (cp.OPTIMAL, 3)
+
+
+def test_statuses_parameters_and_a_warm_start():
+    x, cap = cp.Variable((2, 2), integer=True, bounds=[0, 5]), cp.Parameter(value=7)
+    problem = cp.Problem(cp.Maximize(x[0, 1] + 2 * x[1, 0]), [cp.sum(x) <= cap])
+    x.value = np.array([[0, 1], [0, 0]])
+    with pytest.warns(UserWarning, match="inaccurate"):
+        assert problem.solve(solver=CvxpySolver(), target=0) == 1
+    assert problem.status == cp.USER_LIMIT
+    assert problem.solve(solver=CvxpySolver()) == 12
+    assert x.value.tolist() == [[0, 2], [5, 0]]
+    cap.value = -1
+    problem.solve(solver=CvxpySolver())
+    assert (problem.status, x.value) == (cp.INFEASIBLE, None)
+
+
+def test_what_we_cannot_take_is_cvxpys_error():
+    y = cp.Variable(2, name="flow")
+    problem = cp.Problem(cp.Minimize(cp.sum(y)), [np.array([[2, 3], [5, 1]]) @ y >= 1, y >= 0])
+    with pytest.raises(cp.SolverError, match="flow"):
+        problem.solve(solver=CvxpySolver())

@@ -1,0 +1,45 @@
+import unittest
+
+import pytest
+
+dimod = pytest.importorskip("dimod")
+
+from parlspbo.interop import DimodSampler  # noqa: E402
+
+
+@dimod.testing.load_sampler_bqm_tests(DimodSampler)
+class TestDimodsOwnChecks(unittest.TestCase):
+    def test_the_interface(self):
+        dimod.testing.assert_sampler_api(DimodSampler())
+
+
+@pytest.mark.parametrize("kind", ["SPIN", "BINARY"])
+def test_the_samples_are_the_lowest(kind):
+    bqm = dimod.generators.uniform(7, kind, low=-1, high=1, seed=1)
+    bqm.relabel_variables({0: ("a", 1), 1: "b c"})
+    found = DimodSampler().sample(bqm, num_reads=4, time_limit=30)
+    lowest = sorted(dimod.ExactSolver().sample(bqm).record.energy)[:4]
+    assert found.record.energy.tolist() == pytest.approx(lowest)
+    assert found.info["status"] == "OPTIMUM FOUND"
+
+
+def test_a_constrained_model_with_every_kind_of_variable():
+    x, s, n = dimod.Binary("x"), dimod.Spin("s"), dimod.Integer("n", lower_bound=-2, upper_bound=4)
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.set_objective(n * n - 5 * n + 3 * s * x + s * n - 2 * x + 1)
+    cqm.add_constraint(n + 2 * s + x * s >= 2, label="hard")
+    cqm.add_constraint(n + x == 1, label="soft", weight=1.5)
+    best = dimod.ExactCQMSolver().sample_cqm(cqm).filter(lambda each: each.is_feasible).first
+    found = DimodSampler().sample_cqm(cqm)
+    assert (found.first.energy, found.info["bound"]) == (best.energy, best.energy)
+    assert found.first.is_feasible
+    cqm.add_constraint(n >= 5)
+    assert len(found := DimodSampler().sample_cqm(cqm)) == 0
+    assert found.info["status"] == "UNSATISFIABLE"
+
+
+def test_the_start_is_used_and_unknown_keywords_warn():
+    bqm = dimod.BQM({"a": 1, "b": 1}, {"ab": 3}, 0, "SPIN")
+    with pytest.warns(dimod.SamplerUnknownArgWarning):
+        found = DimodSampler().sample(bqm, initial_states={"a": 1, "b": 1}, target=9, sweeps=3)
+    assert found.first.energy == 5

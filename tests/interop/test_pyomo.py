@@ -1,0 +1,49 @@
+import pytest
+
+pyo = pytest.importorskip("pyomo.environ")
+
+from pyomo.common.errors import ApplicationError  # noqa: E402
+
+from parlspbo.interop import PyomoSolver  # noqa: E402
+
+ENDS = pyo.TerminationCondition
+
+
+@pytest.fixture
+def model():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(["a b", "c", "d"], domain=pyo.Binary, initialize=0)
+    m.n, m.late = pyo.Var(domain=pyo.NonNegativeIntegers), pyo.Var(domain=pyo.NonNegativeReals)
+    m.price = pyo.Param(initialize=3, mutable=True)
+    m.weight = pyo.Constraint(expr=(0, 2 * sum(m.x.values()) + 3 * m.n - m.late, 6.5))
+    gain = m.price * m.x["a b"] + 4 * m.x["c"] * m.x["d"] + 2 * m.n - 2 * m.late + 1
+    m.gain = pyo.Objective(expr=gain, sense=pyo.maximize)
+    return m
+
+
+def test_values_bounds_parameters_and_fixed_variables(model, capsys):
+    results = pyo.SolverFactory("parlspbo").solve(model, timelimit=30, tee=True)
+    assert pyo.check_optimal_termination(results)
+    assert pyo.value(model.gain) == results.problem.lower_bound == results.problem.upper_bound == 8
+    assert "OPTIMUM FOUND" in capsys.readouterr().out
+    model.price, _ = 1, model.x["a b"].fix(0)
+    results = PyomoSolver().solve(model, load_solutions=False, options={"threads": 1})
+    assert model.n.value == 0
+    model.solutions.load_from(results)
+    assert (pyo.value(model.gain), model.n.value, model.late.value) == (6, 1, 0.5)
+
+
+def test_statuses(model):
+    model.n.value = 0
+    results = PyomoSolver().solve(model, warmstart=True, options={"target": 0})
+    assert (results.solver.termination_condition, pyo.value(model.gain)) == (ENDS.feasible, 1)
+    model.weight.deactivate()
+    assert PyomoSolver().solve(model).solver.termination_condition == ENDS.unbounded
+    model.never = pyo.Constraint(expr=model.x["c"] >= 2)
+    assert PyomoSolver().solve(model).solver.termination_condition == ENDS.infeasible
+
+
+def test_what_we_cannot_take_is_pyomos_error(model):
+    model.wave = pyo.Constraint(expr=pyo.sin(model.n) <= 0.5)
+    with pytest.raises(ApplicationError, match="wave is neither linear nor quadratic"):
+        PyomoSolver().solve(model)
