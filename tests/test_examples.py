@@ -2,6 +2,7 @@ import itertools
 
 import bands
 import numpy as np
+import roster
 import seating
 import sensors
 
@@ -46,3 +47,15 @@ def test_sensors():
     assert optimum(sensors.build(network)[0]) == min(
         network.energy @ p.sum(axis=1) for p in plans if is_allowed(p)
     )
+
+
+def test_roster():
+    need, wishes = np.array([[1, 0, 2], [2, 1, 0], [0, 1, 1]]), np.eye(2, 3, dtype=bool)
+    costs = []
+    for plan in itertools.product(range(4), repeat=6):
+        works = np.eye(4, 3, dtype=int)[list(plan)].reshape(2, 3, 3)
+        if not (works[:, :-1, 2] & works[:, 1:, :2].any(axis=2)).any():
+            missing, over = need - works.sum(axis=0), works.sum(axis=(1, 2)) - 1.8
+            broken = (wishes * works.sum(axis=2)).sum()
+            costs.append(10 * missing.clip(0).sum() + 2.5 * over.clip(0).sum() + broken)
+    assert abs(optimum(roster.build(need, wishes)[0]) - min(costs)) < 1e-9

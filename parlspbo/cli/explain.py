@@ -6,7 +6,7 @@ from parlspbo.system.errors import blaming_memory_on
 
 def explain(
     file: flags.File,
-    time_limit: flags.TimeLimit = 60.0,
+    time_limit: flags.TimeLimit = None,
     workers: flags.Workers = None,
     seed: flags.Seed = 0,
     format: flags.Format = None,
@@ -16,9 +16,11 @@ def explain(
     from parlspbo.formats.registry import read
     from parlspbo.model.tolerance import as_tolerance
     from parlspbo.run import explanation
+    from parlspbo.run.options import time_limit_of
     from parlspbo.system import machine
 
     problem = read(file, format)
-    left, allowed = max(0.0, time_limit - machine.process_age()), as_tolerance(tolerance)
+    left = max(0.0, time_limit_of(time_limit, None) - machine.process_age())
+    allowed = as_tolerance(tolerance)
     with blaming_memory_on(problem.source, "explain"):
         print(explanation.explain(problem, left, workers=workers, seed=seed, tolerance=allowed))

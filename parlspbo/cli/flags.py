@@ -96,13 +96,13 @@ Cores = Annotated[
     typer.Option(min=1, metavar="N", help="Cores to use in all. [default: every usable one]"),
 ]
 TimeLimit = Annotated[
-    float,
+    float | None,
     typer.Option(
         "-t",
         "--time-limit",
         metavar="SECONDS",
         callback=seconds,
-        help="Wall time, reading included; inf for no limit.",
+        help="Wall time, reading included; inf for no limit. [default: 60]",
     ),
 ]
 Workers = Annotated[

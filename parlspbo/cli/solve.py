@@ -13,7 +13,14 @@ _SMALL_FILE = 10_000  # bytes; such a problem may well need no worker
 
 def solve(
     file: flags.File,
-    time_limit: flags.TimeLimit = 60.0,
+    time_limit: flags.TimeLimit = None,
+    work: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Counted work for each worker, in place of a time limit. The answer then repeats.",
+        ),
+    ] = None,
     workers: flags.Workers = None,
     seed: flags.Seed = 0,
     preset: flags.Preset = None,
@@ -95,7 +102,7 @@ def solve(
     from parlspbo.model.numbers import parse_number
     from parlspbo.model.tolerance import as_tolerance
     from parlspbo.parameters.config import split_settings
-    from parlspbo.run.options import Options
+    from parlspbo.run.options import Options, time_limit_of
     from parlspbo.run.settings import resolve
 
     try:
@@ -106,7 +113,8 @@ def solve(
     changes = split_settings((settings or []) + ["exact=false"] * no_exact)
     options = Options(
         parameters=resolve(preset, config, changes),
-        time_limit=time_limit,
+        time_limit=time_limit_of(time_limit, work),
+        work=work,
         workers=workers,
         seed=seed,
         max_flips=max_flips,

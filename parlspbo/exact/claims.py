@@ -58,18 +58,18 @@ class SharedBounds:
     """A row of claims for each writer. Only the coordinator withdraws."""
 
     def __init__(self, writers: int) -> None:
-        self._highest = np.zeros((writers, ALL_SOURCES + 1), np.int64)
-        self._withdrawn = np.zeros(1, np.int64)
+        self.highest = np.zeros((writers, ALL_SOURCES + 1), np.int64)
+        self.withdrawn = np.zeros(1, np.int64)
 
     def claim(self, writer: int, sources: Source, bound: int) -> None:
-        self._highest[writer, int(sources)] = max(self._highest[writer, int(sources)], bound)
+        self.highest[writer, int(sources)] = max(self.highest[writer, int(sources)], bound)
 
     def withdraw(self, sources: int) -> None:
-        self._withdrawn[0] |= int(sources)
+        self.withdrawn[0] |= int(sources)
 
     def adopt(self, writer: int, claims: Claims) -> None:
         self.withdraw(claims.withdrawn)
-        self._highest[writer] = claims.highest
+        self.highest[writer] = claims.highest
 
     def claims(self) -> Claims:
-        return Claims(tuple(self._highest.max(axis=0).tolist()), int(self._withdrawn[0]))
+        return Claims(tuple(self.highest.max(axis=0).tolist()), int(self.withdrawn[0]))

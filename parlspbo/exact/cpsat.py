@@ -92,9 +92,11 @@ def _run(model: Any, settings: str, task: Task | IntegerTask) -> Any:
 
     threading.Thread(target=watch, daemon=True).start()
     try:
-        return wrapper.solve(model)
+        response = wrapper.solve(model)
     finally:
         over.set()
+    task.spent(response.deterministic_time / _WORK_A_SECOND)
+    return response
 
 
 def solve(task: Task, style: str) -> Answer:

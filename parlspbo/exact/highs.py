@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -10,25 +11,30 @@ import numpy as np
 from parlspbo.exact import trust
 from parlspbo.exact.task import Answer, IntegerAnswer, IntegerTask, Task
 from parlspbo.instance.instance import Instance
+from parlspbo.instance.program import Program
 from parlspbo.instance.ranged import RangedRows, ranged_rows
 from parlspbo.jit.layout import F64
 from parlspbo.search.state import NO_COST
 
-_NODES_A_SECOND = 50  # where runs must repeat
-_PIVOTS_A_SECOND = 3000
+# Where runs must repeat: seconds for a pivot, and for one of its checks whether to stop.
+_PIVOT_SECONDS, _PIVOT_SECONDS_A_NONZERO, _CHECK_SECONDS = 4e-5, 4e-9, 2e-4
 _LARGEST_ENTRY = 2.0**24  # HiGHS works badly far above this, so rows and costs are scaled down
 _USUAL_ENTRY = 2.0**10  # of a row that was scaled up to whole numbers, and is scaled back
 
 
-def _solver(options: dict[str, Any]) -> Any:
+def empty_solver(options: dict[str, Any]) -> Any:
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
     return solver
 
 
+def pivot_seconds(rows: int, nonzeros: int) -> float:
+    return _PIVOT_SECONDS + _PIVOT_SECONDS_A_NONZERO * (nonzeros + 10 * rows)
+
+
 def _loaded(instance: Instance, rows: RangedRows, whole: bool, options: dict[str, Any]) -> Any:
-    solver, count, scale = _solver(options), instance.num_variables, _cost_scale(instance)
+    solver, count, scale = empty_solver(options), instance.num_variables, _cost_scale(instance)
     by_row = _row_scales(instance)[rows.row]
     lower, entries = rows.lower * by_row, rows.coefficient * np.repeat(by_row, np.diff(rows.start))
     solver.passModel(
@@ -50,12 +56,20 @@ def _cost_scale(instance: Instance) -> float:
     return 2.0 ** -max(0, math.frexp(instance.cost.max(initial=0) / _LARGEST_ENTRY)[1])
 
 
-def solve_lp(instance: Instance, seconds: float, repeatable: bool) -> tuple[F64, F64] | None:
+def solve_lp(
+    instance: Instance,
+    seconds: float,
+    repeatable: bool,
+    spent: Callable[[float], None] = lambda _: None,
+) -> tuple[F64, F64] | None:
     """The optimum of the relaxation and a multiplier for each row, if the simplex ends in time."""
-    rows, pivots = ranged_rows(instance), int(seconds * _PIVOTS_A_SECOND)
+    rows = ranged_rows(instance)
+    each = pivot_seconds(len(rows.lower), len(rows.variable))
+    pivots = int(seconds / each)
     limit = {"simplex_iteration_limit": pivots} if repeatable else {"time_limit": seconds}
     solver = _loaded(instance, rows, False, {"presolve": "off", **limit})
     solver.run()
+    spent(each * solver.getInfo().simplex_iteration_count)
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
     solution, multiplier = solver.getSolution(), np.zeros(instance.num_rows)
@@ -71,9 +85,7 @@ def _mip_options(task: Task | IntegerTask, scale: float, is_wide: bool) -> dict[
     options |= {"mip_pscost_minreliable": 0, "mip_detect_symmetry": False}
     if is_wide:  # its probing of long rows takes seconds
         options["presolve"] = "off"
-    if task.repeatable:
-        options["mip_max_nodes"] = 1 + int(task.seconds * _NODES_A_SECOND)
-    else:
+    if not task.repeatable:
         options["time_limit"] = task.seconds
     if task.ceiling is not None and task.hint is None:
         options["objective_bound"] = (task.ceiling + 0.5) * scale
@@ -89,8 +101,19 @@ def _branch(
     solver.cbMipImprovingSolution.subscribe(
         lambda event: report(np.array(event.data_out.mip_solution))
     )
-    solver.cbMipInterrupt.subscribe(lambda event: event.interrupt(task.stopped()))
+    each, checks = pivot_seconds(solver.getNumRow(), solver.getNumNz()), 0
+
+    def check(event: Any) -> None:
+        nonlocal checks
+        checks += 1
+        counted = each * event.data_out.mip_total_lp_iterations + checks * (_CHECK_SECONDS + each)
+        event.interrupt(task.stopped() or (task.repeatable and counted > task.seconds))
+
+    solver.cbMipInterrupt.subscribe(check)
     solver.run()
+    task.spent(
+        each * max(0, solver.getInfo().simplex_iteration_count) + checks * (_CHECK_SECONDS + each)
+    )
     if solver.getSolution().value_valid:
         report(np.array(solver.getSolution().col_value))
     status, known, dual = (
@@ -123,9 +146,28 @@ def _powers_of_two(sizes: F64) -> F64:
     return np.ldexp(1.0, np.maximum(0, np.frexp(sizes)[1] - 1))
 
 
-def solve_integers(task: IntegerTask) -> IntegerAnswer:
-    """Variables that were continuous are so again, in a unit that suits their rows."""
-    program, is_safe = task.program, trust.float_program_is_safe(task.program)
+@dataclass(frozen=True)
+class ScaledNumbers:
+    """Of a program. A variable that was continuous is so again, in a unit that suits its rows."""
+
+    unit: F64
+    entries: F64
+    rhs: F64
+    cost: F64
+    scale: float  # of the cost
+
+    def load(self, solver: Any, program: Program, whole: bool) -> None:
+        solver.passModel(
+            len(self.unit), len(self.rhs), len(self.entries), int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize), 0.0, self.cost, program.lower / self.unit,
+            program.upper / self.unit, self.rhs, np.where(program.is_equal, self.rhs, math.inf),
+            program.start, program.variable, self.entries,
+            (whole & (program.is_continuous == 0)).astype(np.int32),
+        )  # fmt: skip
+
+
+def scaled_numbers(program: Program) -> ScaledNumbers:
+    is_safe = trust.float_program_is_safe(program)
     owners, variable, is_whole = program.owners, program.variable, program.is_continuous == 0
     largest, unit = np.ones(program.num_rows), np.full(program.num_variables, math.inf)
     np.maximum.at(largest, owners, abs(program.coefficient) * is_whole[variable])
@@ -135,14 +177,15 @@ def solve_integers(task: IntegerTask) -> IntegerAnswer:
     np.maximum.at(largest, owners, abs(entries))
     by_row = 1 / _powers_of_two(largest / (_LARGEST_ENTRY if is_safe else _USUAL_ENTRY))
     scale = 1 / float(_powers_of_two(abs(cost).max(initial=0) / _LARGEST_ENTRY))
-    solver, lower = _solver(_mip_options(task, scale, False)), program.rhs * by_row
-    solver.passModel(
-        len(cost), len(lower), len(entries), int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize), 0.0, cost * scale, program.lower / unit,
-        program.upper / unit, lower, np.where(program.is_equal, lower, math.inf), program.start,
-        variable, entries * by_row[owners], is_whole.astype(np.int32),
-    )  # fmt: skip
+    return ScaledNumbers(unit, entries * by_row[owners], program.rhs * by_row, cost * scale, scale)
+
+
+def solve_integers(task: IntegerTask) -> IntegerAnswer:
+    program, own = task.program, scaled_numbers(task.program)
+    solver, unit = empty_solver(_mip_options(task, own.scale, False)), own.unit
+    own.load(solver, program, whole=True)
     hint = None if task.hint is None else task.hint / unit
     answer = _branch(solver, task, hint, lambda values: task.found(np.rint(values * unit)))
     # With no integer left it solves an LP, and has no bound of the kind that we read.
-    return answer if is_safe and is_whole.any() else IntegerAnswer(answer.finished)
+    counts = trust.float_program_is_safe(program) and not program.is_continuous.all()
+    return answer if counts else IntegerAnswer(answer.finished)

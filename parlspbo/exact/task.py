@@ -20,6 +20,7 @@ class Task:
     found: Callable[[I8], None]  # gets each solution, unchecked
     stopped: Callable[[], bool]
     wants_bound: bool = True
+    spent: Callable[[float], None] = lambda _: None  # gets the counted seconds
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class IntegerTask:
     found: Callable[[F64], None]
     stopped: Callable[[], bool]
     wants_bound: bool = True
+    spent: Callable[[float], None] = lambda _: None  # gets the counted seconds
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,9 @@ class Ratios:
 
     def times(self, multiple: Exact) -> Exact:
         """Each value times a multiple of its denominator."""
-        return exact_array(numbers.multiply(self.numerator, multiple // self.denominator))
+        is_whole = self.denominator.dtype != object and self.denominator.max(initial=1) == 1
+        factor = multiple if is_whole else multiple // self.denominator
+        return exact_array(numbers.multiply(self.numerator, factor))
 
 
 def scaled_rows(
@@ -162,14 +164,20 @@ def merged_terms(
 ) -> tuple[NDArray[np.int64], NDArray[np.int32], Exact, Exact]:
     """Sums in which each variable stands once and plain, and the constant that each leaves."""
     negated = (literal & 1).astype(np.int64)
-    constants = numbers.segment_sums(coefficient * negated, start)
+    at, signed = np.flatnonzero(negated), coefficient.copy()
+    constants, signed[at] = (
+        numbers.segment_sums(signed[at], np.searchsorted(at, start)),
+        -signed[at],
+    )
     owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
     key = owner << 32 | literal >> 1
     order = np.argsort(key, kind="stable")
-    distinct, first = np.unique(key[order], return_index=True)
-    signed = (coefficient * (1 - 2 * negated))[order]
-    summed = numbers.segment_sums(signed, np.append(first, len(order)))
-    distinct, summed = distinct[summed != 0], summed[summed != 0]
+    first = np.flatnonzero(np.diff(key[order], prepend=-1))
+    distinct, summed = key[order[first]], exact_array(signed[order])
+    if len(first) < len(order):
+        summed = numbers.segment_sums(summed, np.append(first, len(order)))
+    is_kept = summed != 0
+    distinct, summed = distinct[is_kept], summed[is_kept]
     lengths = np.bincount(distinct >> 32, minlength=len(start) - 1)
     return offsets(lengths), (2 * (distinct & 0xFFFFFFFF)).astype(np.int32), summed, constants
 

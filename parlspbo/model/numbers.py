@@ -32,22 +32,32 @@ def magnitude(values: Exact) -> int:
     return max(int(values.max(initial=0)), -int(values.min(initial=0)))
 
 
+def _are_narrow(a: Exact, b: Exact) -> bool:
+    """The magnitude of Python integers is as slow to find as their product."""
+    return object not in (a.dtype, b.dtype)
+
+
 def multiply(a: Exact, b: Exact) -> Exact:
-    if max(1, magnitude(a)) * max(1, magnitude(b)) <= INT64_MAX:
+    if _are_narrow(a, b) and max(1, magnitude(a)) * max(1, magnitude(b)) <= INT64_MAX:
         return a * b
-    return exact_array(a.astype(object) * b.astype(object))
+    return exact_array(a.astype(object, copy=False) * b.astype(object, copy=False))
 
 
 def add(a: Exact, b: Exact) -> Exact:
-    if magnitude(a) + magnitude(b) <= INT64_MAX:
+    if _are_narrow(a, b) and magnitude(a) + magnitude(b) <= INT64_MAX:
         return a + b
-    return exact_array(a.astype(object) + b.astype(object))
+    return exact_array(a.astype(object, copy=False) + b.astype(object, copy=False))
 
 
 def segment_sums(values: Exact, start: NDArray[np.int64]) -> Exact:
     """The sum of each `values[start[i]:start[i + 1]]`, without overflow."""
-    if magnitude(values) * int(np.diff(start).max(initial=0)) > INT64_MAX:
-        values = values.astype(object)
+    lengths = np.diff(start)
+    if values.dtype == object or magnitude(values) * int(lengths.max(initial=0)) > INT64_MAX:
+        sums, filled = np.zeros(len(lengths), object), np.flatnonzero(lengths)
+        sums[filled] = np.add.reduceat(
+            values[: start[-1]].astype(object, copy=False), start[filled]
+        )
+        return exact_array(sums)
     # The running total may wrap; differences of it are still right.
     running = np.concatenate([np.zeros(1, values.dtype), np.cumsum(values)])
     return exact_array(np.diff(running[start]))
@@ -100,14 +110,12 @@ def as_doubles(values: np.ndarray) -> NDArray[np.float64]:
     """Floats that print as these do, whatever their precision."""
     if not np.isfinite(values).all():
         raise ValueError(f"expected a finite number, found {values[~np.isfinite(values)][0]}")
-    if (
-        values.dtype == np.float64
-        or (abs(values) < 2**24).all()
-        and (values == np.rint(values)).all()
-    ):
-        return values.astype(float, copy=False)
-    distinct, which = np.unique(values, return_inverse=True)
-    return distinct.astype(str).astype(float)[which]
+    doubles = values.astype(float)
+    if values.dtype != np.float64:
+        is_whole = (abs(doubles) < 2**53) & (doubles == np.rint(doubles))
+        distinct, which = np.unique(values[~is_whole], return_inverse=True)
+        doubles[~is_whole] = distinct.astype(str).astype(float)[which]
+    return doubles
 
 
 def simplest(value: Rational) -> Rational:

@@ -9,6 +9,8 @@ import signal
 import sys
 import threading
 import time
+from dataclasses import replace
+from functools import partial
 from typing import BinaryIO
 
 from parlspbo.jit import building, sources
@@ -17,6 +19,7 @@ from parlspbo.parallel.shared import Handle
 from parlspbo.pool.service import Service
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.meetings import Meetings
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.shared_state import Phase
 from parlspbo.strategies.registry import STRATEGIES
@@ -50,6 +53,14 @@ def search(job: Job, worker: int) -> None:
     Scheduler(context, STRATEGIES).run()
 
 
+def search_counted(job: Job, worker: int, meetings: Meetings) -> None:
+    own = job.shared.private_copy()
+    context = Context(replace(job, shared=own), worker)
+    context.join_meetings(partial(meetings.attend, worker, own, job.shared), meetings.seconds)
+    Scheduler(context, STRATEGIES).run()
+    meetings.arrive(worker, own, context.now(), is_last=True)
+
+
 def serve(job: Job, gpu: int | None) -> None:
     shared, born = job.shared, time.monotonic()
     service = Service(
@@ -74,6 +85,8 @@ def _work_as(handle: Handle, worker: int, gpu: int | None) -> None:
     job.shared.pid[worker], job.shared.phase[worker] = os.getpid(), Phase.WORKING
     if worker == job.shared.service_id:
         serve(job, gpu)
+    elif job.meetings:
+        search_counted(job, worker, job.meetings)
     elif not job.shared.stop[0]:
         search(job, worker)
     job.shared.phase[worker] = Phase.FINISHED

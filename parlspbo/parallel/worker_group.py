@@ -9,6 +9,7 @@ import numpy as np
 
 from parlspbo.exact.claims import Claims, Source
 from parlspbo.parallel import processes
+from parlspbo.parallel.memory_guard import MemoryGuard
 from parlspbo.parallel.processes import OUT_OF_MEMORY, Process
 from parlspbo.parallel.shared import Shared
 from parlspbo.pool.slots import Entry
@@ -30,13 +31,16 @@ class Progress:
     seconds: float = 0.0  # since the first worker began
     finished: bool = False
     statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
+    work: float = 0.0  # counted seconds of each worker, where that is the limit
 
     def after(self, earlier: "Progress") -> "Progress":
         """With the effort of an earlier search added."""
         names = {**earlier.statistics, **self.statistics}
         summed = {n: self.statistics.get(n, 0) + earlier.statistics.get(n, 0) for n in names}
         flips, seconds = self.flips + earlier.flips, self.seconds + earlier.seconds
-        return replace(self, flips=flips, seconds=seconds, statistics=summed)
+        return replace(
+            self, flips=flips, seconds=seconds, statistics=summed, work=self.work + earlier.work
+        )
 
 
 class Searchers(Protocol):
@@ -69,7 +73,7 @@ class WorkerGroup:
         )
         self._gpu, self._failures, self._fault_told = job.gpu, 0, False
         self._checked, self._excused_until = time.monotonic(), 0.0
-        self._memory: dict[int, int] = {}  # by process, when it was first seen in an outside solver
+        self._has_given_up, self._guard = False, MemoryGuard(job.parameters.exact_memory)
         self._processes: dict[int, Process] = {}
         self._wants_service = job.parameters.sharing and not job.lone
         for worker in range(job.workers):
@@ -107,8 +111,9 @@ class WorkerGroup:
             if self._wants_service and now - began > _SERVICE_DELAY:
                 self._wants_service = False
                 self._start(shared.service_id)
+            greediest = self._guard.offender(shared.pid[shared.calls.solver != 0].tolist())
             for worker, process in list(self._processes.items()):
-                self._look_after(worker, process, now)
+                self._look_after(worker, process, now, greediest)
             if shared.device_fault[0] and not self._fault_told:
                 self._fall_back(shared.device_fault.tobytes().decode(errors="ignore").strip())
         return Progress(
@@ -123,6 +128,7 @@ class WorkerGroup:
         shared = self.shared
         found = {
             "restarts": shared.restarts.sum().item(),
+            "crossings": shared.crossings.item(),
             "ratio_changes": shared.ratio_changes.sum().item(),
         }
         used = zip(
@@ -137,17 +143,7 @@ class WorkerGroup:
         self._gpu, self._fault_told = None, True
         self._notify(f"the GPU service failed ({cause}); going on with the CPU")
 
-    def _outgrew_memory(self, pid: int) -> bool:
-        """By the worker's own word for its id: on Windows, what we started is only a launcher."""
-        import psutil
-
-        try:
-            used = psutil.Process(pid).memory_info().rss
-        except psutil.Error:
-            return False
-        return used - self._memory.setdefault(pid, used) > self.job.parameters.exact_memory * 2**30
-
-    def _look_after(self, worker: int, process: Process, now: float) -> None:
+    def _look_after(self, worker: int, process: Process, now: float, greediest: int | None) -> None:
         shared, code = self.shared, process.exit_code()
         inside = Source(int(shared.calls.solver[worker]))
         if shared.phase[worker] == Phase.FINISHED:
@@ -156,7 +152,7 @@ class WorkerGroup:
             cause = "died"
         elif 0 < shared.due[worker] < now > self._excused_until:
             cause = "hung"
-        elif inside and self._outgrew_memory(int(shared.pid[worker])):
+        elif inside and shared.pid[worker] == greediest:
             cause = "took too much memory"
         else:
             return
@@ -170,7 +166,7 @@ class WorkerGroup:
             if self._failures > _MOST_FAILURES * len(self._processes):
                 trouble = "running out of memory" if code == OUT_OF_MEMORY else "failing"
                 self._notify(f"workers keep {trouble}; stopping")
-                shared.phase[:] = Phase.FINISHED
+                shared.phase[:], self._has_given_up = Phase.FINISHED, True
                 return
         self._start(worker)
 

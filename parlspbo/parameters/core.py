@@ -74,6 +74,7 @@ class Parameters:
                                0, 0.99, tune=(0.01, 0.5), needs="polarity_share")
     offspring: bool = _p(True, "The service breeds starting points from the pool.",
                          tune=(), needs="sharing")
+    crossover: bool = _p(True, "The service joins the best parts of solutions.", needs="portfolio")
     repair_rounds: int = _p(3, "Rounds of batched repair for offspring.",
                             0, 100, tune=(1, 8), needs="offspring")
     service_share: float = _p(0.03, "Share of a core that breeding may use without a GPU.", 0, 100)

@@ -9,6 +9,7 @@ from parlspbo.evaluate.backend import LANES, Backend, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.instance.instance import Instance, is_feasible
 from parlspbo.parameters.core import Parameters
+from parlspbo.pool.crossover import crossed
 from parlspbo.pool.members import Pool
 from parlspbo.pool.offspring import make_offspring
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
@@ -17,6 +18,8 @@ from parlspbo.pool.slots import Entry
 _BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
 _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat
 _CPU_VARIABLES = 200_000  # above this the CPU back end's 512 bytes a variable are not worth it
+_CROSSING = 0.1  # what a crossover takes, in rounds
+_CROSSING_SHARE, _MOST_CROSSING = 0.015, 0.8  # of a core: for each worker, and in all
 _NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
 
 
@@ -45,6 +48,7 @@ class Service:
         self.seen = np.zeros_like(shared.offers.serial)
         self.spent, self.batch, self.most = 0.0, LANES, 1 << 30
         self.pool: Pool | None = None
+        self._crossing_seconds = 0.0
 
     def _open(self) -> Pool:
         """Members outlive a back end, or a whole service, on their slots."""
@@ -96,6 +100,7 @@ class Service:
         if admitted:
             self.shared.polarity[:] = pool.polarity
         self._charge(began, 0)
+        self._recombine(newcomers, pool, one_pass)
         estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
         fits = self.gpu is not None or self.instance.num_variables <= _CPU_VARIABLES
         if self.parameters.offspring and pool.count > 1 and fits and self._affords(estimate):
@@ -103,6 +108,22 @@ class Service:
             self._breed(pool)
             self._charge(began, estimate)
             self._resize(time.monotonic() - wall if self.measured else estimate)
+
+    def _recombine(self, newcomers: list[Entry], pool: Pool, one_pass: float) -> None:
+        """Adds up what workers have improved in different places."""
+        count, estimate = self.instance.num_variables, _CROSSING * one_pass
+        estimate += _CROSSING * _SECONDS_A_TERM * getattr(self.instance, "num_pairs", 0)
+        for entry in newcomers if self.parameters.portfolio and self.parameters.crossover else ():
+            best, began = self.shared.records.best(), time.thread_time()
+            allowed = min(_MOST_CROSSING, _CROSSING_SHARE * self.shared.service_id) * self.clock()
+            if not best or best.violated or self._crossing_seconds + estimate > allowed:
+                return
+            if not np.array_equal(best.packed, entry.packed):
+                child = crossed(self.instance, best.bits(count), entry.bits(count))
+                if self.instance.cost_of(child) < best.cost:
+                    self._publish(pool, child)
+                    self.shared.crossings[0] += 1
+            self._crossing_seconds += time.thread_time() - began if self.measured else estimate
 
     def _publish(self, pool: Pool, bits: np.ndarray) -> None:
         if is_feasible(self.instance, bits):

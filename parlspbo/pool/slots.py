@@ -39,6 +39,10 @@ class SolutionSlots:
         )
         self.packed = np.zeros((slots, words), np.int64)
 
+    @property
+    def arrays(self) -> list[I64]:
+        return [self.serial, self.cost, self.violated, self.seal, self.packed]
+
     def put(self, slot: int, entry: Entry, serial: int) -> None:
         self.serial[slot] = 0
         self.packed[slot] = entry.packed

@@ -12,12 +12,15 @@ import numpy as np
 from parlspbo.evaluate.backend import pack
 from parlspbo.exact.claims import Source
 from parlspbo.instance.instance import is_feasible
-from parlspbo.instance.propagation import Propagator, make_propagator
+from parlspbo.instance.propagation import UNSET, Propagator, make_propagator
 from parlspbo.jit.layout import I8
+from parlspbo.pool.crossover import crossed
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.shared_state import SETTLING_WORKER
 from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.state import NO_COST
+from parlspbo.system import machine
 
 TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
 UNLIMITED = 1 << 60
@@ -32,6 +35,9 @@ class _Tally:
     saved: int = 0
     nominal_seconds: float = 0.0
     strategy: int = 0  # whose turn it is
+    tick: float = 1.0
+    meet: Callable[[float], float] = lambda _: math.inf  # gives the time of the next meeting
+    next_meeting: float = 0.0
     latest: Entry | None = None  # the last one here that equalled the best
 
 
@@ -60,8 +66,11 @@ class Context:
         """By those improvements that followed a solution."""
         return self._tally.saved
 
-    def begin_turn(self, strategy: int) -> None:
-        self._tally.strategy = strategy
+    def begin_turn(self, strategy: int, tick: float) -> None:
+        self._tally.strategy, self._tally.tick = strategy, tick
+
+    def join_meetings(self, meet: Callable[[float], float], now: float) -> None:
+        self._tally.meet, self._tally.nominal_seconds = meet, now
 
     def bits_of(self, entry: Entry) -> I8:
         return entry.bits(self.instance.num_variables)
@@ -69,6 +78,14 @@ class Context:
     @property
     def has_integers(self) -> bool:
         return self.job.integers is not None and self.job.integers.has_integers
+
+    @property
+    def is_wide(self) -> bool:
+        """As the instance's, but an integer counts once and not by its bits."""
+        view = self.job.integers
+        if not (view and view.has_integers):
+            return self.instance.is_wide
+        return view.program.num_variables > 2 * self.instance.num_rows
 
     @property
     def is_alone(self) -> bool:
@@ -115,18 +132,28 @@ class Context:
         return self._tally.nominal_seconds if self.job.repeatable else time.monotonic() - self._born
 
     def seconds_left(self) -> float:
-        return math.inf if self.job.repeatable else self.job.deadline - time.monotonic()
+        job = self.job
+        return job.work - self.now() if job.repeatable else job.deadline - time.monotonic()
 
     def flips_left(self) -> int:
         return self._quota - int(self.shared.flips[self.worker])
 
     def charge(self, ticks: float, flips: int = 0) -> None:
-        self._tally.nominal_seconds += ticks / TICKS_A_SECOND
+        tally = self._tally
+        tally.nominal_seconds += ticks * tally.tick / TICKS_A_SECOND
         self.shared.flips[self.worker] += flips
+        if (
+            tally.nominal_seconds >= tally.next_meeting
+            and not self.shared.calls.solver[self.worker]
+        ):
+            tally.next_meeting = tally.meet(tally.nominal_seconds)
+
+    def charge_seconds(self, seconds: float) -> None:
+        self.charge(seconds * TICKS_A_SECOND)
 
     def is_over(self) -> bool:
         shared = self.shared
-        if shared.stop[0] or self.flips_left() <= 0:
+        if shared.stop[0] or self.flips_left() <= 0 or self._tally.nominal_seconds >= self.job.work:
             return True
         best = shared.best_cost()
         return best <= max(self.job.target, shared.bounds.claims().bound(best))
@@ -165,6 +192,24 @@ class Context:
         if is_feasible(self.instance, bits):
             self.submit(bits, self.instance.cost_of(bits))
 
+    def crossed(self, first: I8, second: I8) -> I8:
+        """A solution that is no worse than either of two."""
+        self.charge(self.instance.nonzeros + getattr(self.instance, "num_pairs", 0))
+        return crossed(self.instance, first, second)
+
+    def share_fixings(self) -> None:
+        """Those of its LP. Others use them only to search, never to prove."""
+        best = self.best_bits() if self.worker == SETTLING_WORKER else None
+        if best is not None and len(best) == len(self.shared.settled):
+            is_settled = self.relaxation.settled(self.instance.cost_of(best))
+            self.shared.settled[:] = is_settled * (1 + best)
+
+    def with_fixings(self, values: I8) -> I8:
+        settled = self.shared.settled
+        if len(values) != len(settled) or not self.trusts(Source.LP):
+            return values
+        return np.where(values == UNSET, settled - np.int8(1), values)
+
     def prove(self, bound: int, sources: Source) -> None:
         """`bound` holds for the whole instance, if the sources are right."""
         self.shared.bounds.claim(self.worker, sources, NO_COST if bound > self._dearest else bound)
@@ -176,13 +221,15 @@ class Context:
         return self.shared.calls.allows(solver, nonzeros)
 
     @contextmanager
-    def inside(self, solver: Source, seconds: float, nonzeros: int) -> Iterator[None]:
+    def inside(
+        self, solver: Source, seconds: float, nonzeros: int, patience: float = 0
+    ) -> Iterator[None]:
         """Tells the coordinator whom to blame, and from when on, if this worker hangs or dies."""
         shared = self.shared
         loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.instance.nonzeros
         shared.calls.nonzeros[self.worker], shared.calls.solver[self.worker] = nonzeros, solver
-        patience = 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
-        shared.due[self.worker] = time.monotonic() + patience + loading
+        patience += 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
+        crowding = max(1, self.job.workers / machine.usable_cores()) if self.job.meetings else 1
+        shared.due[self.worker] = time.monotonic() + (patience + loading) * crowding
         yield
         shared.due[self.worker] = shared.calls.solver[self.worker] = 0
-        self._tally.nominal_seconds += seconds

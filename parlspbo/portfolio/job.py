@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8
 from parlspbo.parameters.core import Parameters
+from parlspbo.portfolio.meetings import Meetings
 from parlspbo.portfolio.shared_state import SharedState
 
 if TYPE_CHECKING:
@@ -22,12 +23,15 @@ class Job:
     workers: int = 1
     seed: int = 0
     repeatable: bool = False  # counted work stands in for every clock
+    work: float = math.inf  # counted seconds for each worker
+    meetings: Meetings | None = None  # where those are finite
     deadline: float = math.inf  # on the monotonic clock
     max_flips: int | None = None
     target: int = -1
     cost_unit: int = 1
     assumptions: tuple[int, ...] = ()  # a literal for each worker
     start: I8 | None = None
+    zeros: I8 | None = None  # the user's all-zero assignment, if that is a solution
     gpu: int | None = None
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
     couplings: "Couplings | None" = None  # of a quadratic instance
@@ -37,4 +41,4 @@ class Job:
     @property
     def lone(self) -> bool:
         """The only worker is its own service."""
-        return self.workers == 1 and (self.gpu is None or self.repeatable)
+        return self.workers == 1 and (self.gpu is None or self.repeatable) and not self.meetings

@@ -5,6 +5,7 @@ workers, and a streak that lasts only while it keeps improving.
 """
 
 import math
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
+from parlspbo.portfolio.roles import role_of
 from parlspbo.portfolio.shared_state import MOST_STRATEGIES
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
@@ -45,7 +47,10 @@ def _planned(
 ) -> Iterator[_Scheduled]:
     parameters, longest_opening = context.parameters, _OPENING_SHARE * context.seconds_left()
     for index, kind in kinds:
-        share = max(parameters[kind.share], _LEAST_SHARE * kind.is_fallback)
+        share = max(
+            parameters[kind.share] * role_of(context.worker).weight(kind.aim),
+            _LEAST_SHARE * kind.is_fallback,
+        )
         is_on = share > 0 and (parameters.portfolio or kind.is_fallback)
         if kind.calls_solver:
             is_on &= parameters.exact and context.explores
@@ -90,7 +95,8 @@ class Scheduler:
         context, shared, place = self.context, self.context.shared, (self.context.worker, own.index)
         began, improvements, saved = context.now(), context.improvements, context.saved
         length = min(_LONGEST, max(_SHORTEST, _TURN_SHARE * began))
-        context.begin_turn(own.index)
+        context.begin_turn(own.index, own.strategy.tick)
+        busy = time.process_time()
         own.strategy.work(length)
         context.charge(_TURN_TICKS)
         context.between_slices()
@@ -98,6 +104,7 @@ class Scheduler:
         gain = (context.saved - saved) * length / max(length, seconds)
         reward = self._gain_scale.reward(gain) if improved else 0
         shared.seconds[place] += seconds
+        shared.real_seconds[place] += time.process_time() - busy
         shared.wins[place] += improved
         shared.rewards[place] += reward
         self._update_standing(seconds)
@@ -108,7 +115,8 @@ class Scheduler:
         if own.opening > 0:
             own.opening -= seconds
             seconds /= _OPENING_DISCOUNT
-        weight = own.favour * own.share / self._shares + context.parameters.greed * merit
+        urgency = own.plan.urgency if shared.best_cost() == NO_COST else 1
+        weight = urgency * own.favour * own.share / self._shares + context.parameters.greed * merit
         own.due += seconds / weight
 
     def _admit_linear_form(self) -> None:
@@ -122,7 +130,7 @@ class Scheduler:
         assert isinstance(context.instance, QuadraticInstance)
         if weight := linear_weight(context, context.instance, context.shared.best_cost() < NO_COST):
             for each in _planned(LinearContext(context, context.instance), self._later, weight):
-                each.due += now
+                each.due = now + each.due / weight
                 self._all.append(each)
             self._later, self._shares = [], sum(each.share for each in self._all)
 

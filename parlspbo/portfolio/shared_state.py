@@ -1,5 +1,6 @@
 """All that the processes of one search share. Each entry has one writer."""
 
+import copy
 from enum import IntEnum
 
 import numpy as np
@@ -9,6 +10,7 @@ from parlspbo.exact.claims import SharedBounds
 from parlspbo.pool.shared_solutions import SharedSolutions
 
 MOST_STRATEGIES = 32
+SETTLING_WORKER = 1  # the first that explores
 
 
 class Phase(IntEnum):
@@ -26,14 +28,45 @@ class SharedState(SharedSolutions):
         )
         self.bounds, self.calls = SharedBounds(writers), SolverCalls(writers)
         self.seconds = np.zeros(by_strategy)
+        self.real_seconds = np.zeros(by_strategy)  # of the processor
         self.wins = np.zeros(by_strategy, np.int64)  # turns that beat the best of all
         self.rewards = np.zeros(by_strategy)  # the same, each by its size
         self.winning_cost = np.full(writers, -1)  # of its last win, and the strategy behind that
         self.winner = np.zeros(writers, np.int64)
         self.began = np.zeros(writers)  # on the monotonic clock, as is the next
         self.due = np.zeros(writers)  # when an outside call counts as hung; 0 outside one
+        # What reduced costs have fixed: 0 for nothing, else 1 + the value. One worker writes it.
+        self.settled = np.zeros(count, np.int8)
         self.stop = np.zeros(1, np.int64)  # written by the coordinator
 
     def best_bound(self) -> int:
         """No solution costs less. NO_COST says that there is none."""
         return self.bounds.claims().bound(self.best_cost())
+
+    def _by_writer(self) -> list[np.ndarray]:
+        counts = [self.flips, self.restarts, self.ratio_changes, self.winning_cost, self.winner]
+        tables = [self.seconds, self.real_seconds, self.wins, self.rewards, self.bounds.highest]
+        return [*counts, *tables, *self.records.arrays]
+
+    def _common(self) -> list[np.ndarray]:
+        slots = [*self.members.arrays, *self.offspring.arrays]
+        return [*slots, self.polarity, self.settled, self.bounds.withdrawn]
+
+    def private_copy(self) -> "SharedState":
+        """What tells of the processes themselves stays shared."""
+        own = copy.deepcopy(self)
+        own.stop, own.due, own.calls = self.stop, self.due, self.calls
+        return own
+
+    def take_rows(self, other: "SharedState", writer: int) -> None:
+        ours, theirs = ([*each._by_writer(), *each.offers.arrays] for each in (self, other))
+        for target, source in zip(ours, theirs, strict=True):
+            target.reshape(self.writers, -1)[writer] = source.reshape(self.writers, -1)[writer]
+        if writer == SETTLING_WORKER:
+            self.settled[:] = other.settled
+
+    def take_all(self, other: "SharedState") -> None:
+        """But for the offers, which only the service reads."""
+        ours, theirs = ([*each._by_writer(), *each._common()] for each in (self, other))
+        for target, source in zip(ours, theirs, strict=True):
+            target[...] = source

@@ -7,6 +7,7 @@ from typing import ClassVar
 from parlspbo.parameters.spec import Spec
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.roles import Aim
 
 
 class Form(Enum):
@@ -30,6 +31,7 @@ class Plan:
     delay: float = 0.0  # about the seconds that the others get before its first turn
     opening: float = 0.0  # seconds that it then gets almost free, where it pays only after a while
     fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
+    urgency: float = 1.0  # on its share while there is no solution
     boost: float = 1.0  # on its share after a win; for those that win rarely and from scratch
 
 
@@ -40,6 +42,8 @@ class Strategy:
     share: ClassVar[Spec]  # the parameter that holds its share of time
     specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
     form: ClassVar[Form] = Form.LINEAR
+    aim: ClassVar[Aim] = Aim.GLOBAL
+    tick: ClassVar[float] = 1.0  # what one of its ticks takes, beside the nominal one
     kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand
     is_fallback: ClassVar[bool] = False  # always ready, never off, and alone without a portfolio
     calls_solver: ClassVar[bool] = False  # so only for exploring workers, and not with --no-exact

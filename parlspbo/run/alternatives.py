@@ -30,7 +30,8 @@ def _solve_apart(
     """All that it finds is offered to the first incumbent, which checks it again."""
     count, clock = incumbent.problem.num_variables, incumbent.clock.within(seconds)
     flips = options.max_flips and max(1, options.max_flips // options.keep)
-    own = replace(options, target=None, keep=1, distance=1, max_flips=flips).silent()
+    work = options.work and options.work / options.keep
+    own = replace(options, target=None, keep=1, distance=1, max_flips=flips, work=work).silent()
     apart = Incumbent(UsedPart(problem), own, clock)
     apart.on_solution = lambda values, by: incumbent.offer(apart.restore(values)[:count], by)
     begin = Assignment.empty(problem)

@@ -17,7 +17,7 @@ from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.run import settings
 from parlspbo.run.assignments import Values
-from parlspbo.run.options import Options
+from parlspbo.run.options import Options, time_limit_of
 from parlspbo.run.result import Result
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
@@ -39,7 +39,7 @@ def stopping_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
 
 def solve(
     problem: Problem | Model,
-    time_limit: float = 60.0,
+    time_limit: float | None = None,
     *,
     workers: int | None = None,
     seed: int = 0,
@@ -60,15 +60,17 @@ def solve(
     absolute_gap: float = 0.0,
     keep: int = 1,
     distance: int = 1,
+    work: float | None = None,
 ) -> Result:
     """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
 
     `start` may be partial or infeasible. `fixed` holds variables at values. `on_improvement` gets
     each better result, in the calling thread, and stops the search by returning True.
     `gap` and `absolute_gap` stop it at a proved gap. `keep` asks for that many `Result.solutions`,
-    of which any two differ in at least `distance` decisions.
+    of which any two differ in at least `distance` decisions. `work` gives each worker so many
+    counted seconds, and the answer then repeats. Without it the time limit is 60 s by default.
     """
-    began = time.monotonic()
+    began, time_limit = time.monotonic(), time_limit_of(time_limit, work)
     usual = machine.usable_cores() if cluster is None else machine.MOST_WORKERS
     workers = usual if workers is None else operator.index(workers)
     if not time_limit >= 0 or workers < 1 or seed < 0 or (max_flips or 0) < 0:
@@ -95,6 +97,7 @@ def solve(
         workers=workers,
         seed=operator.index(seed),
         max_flips=max_flips,
+        work=work,
         target=None if target is None else rational(target),
         gap=float(gap),
         absolute_gap=float(absolute_gap),

@@ -12,6 +12,7 @@ from parlspbo.instance.instance import is_feasible
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.model.numbers import Exact
 from parlspbo.parallel import processes
+from parlspbo.parallel.counted_group import CountedGroup
 from parlspbo.parallel.worker_group import Progress, Searchers, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
@@ -22,12 +23,13 @@ from parlspbo.run.result import Status
 from parlspbo.run.small import SmallSearch
 from parlspbo.search.starts import closest_assignment
 from parlspbo.search.state import NO_COST
-from parlspbo.strategies.registry import STRATEGIES
+from parlspbo.strategies.registry import kernels_for
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 # When a box of our choosing is first reviewed: a share of the time left, and seconds at most.
 _REVIEW_SHARE, _LONGEST_REVIEW = 0.5, 30.0
+_SETTLED = 0.3  # of the search, with no gain; before that a box may not be what holds it back
 _LEAST_ROUND = 1.0  # seconds, without which a larger box is not worth a new start
 
 
@@ -39,7 +41,7 @@ class Coordinator:
         self._job, self._proves = job, not preparation.formulation.boxed
         self._before = incumbent.progress  # of earlier searches
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
-        self._withdrawn = Source(0)
+        self._withdrawn, self._improved_at = Source(0), 0.0
 
     def search(self) -> None:
         incumbent, count = self._incumbent, self._job.instance.num_variables
@@ -60,7 +62,10 @@ class Coordinator:
         incumbent.clock.begin("starting the workers")
         searchers = self._start()
         try:
-            self._watch(searchers)
+            if isinstance(searchers, CountedGroup):
+                self._lead(searchers)
+            else:
+                self._watch(searchers)
             self._collect(searchers)  # before closing, which may outlast a caller's patience
         finally:
             searchers.close()
@@ -88,14 +93,13 @@ class Coordinator:
 
     def _start(self) -> Searchers:
         job, options, preparation = self._job, self._options, self._preparation
-        suited = (kind for kind in STRATEGIES if kind.form.is_native_to(job))
-        ensure_compiled(name for kind in suited for name in kind.kernels)
+        ensure_compiled(kernels_for(job))
         job.deadline = self._incumbent.clock.deadline  # compiling has moved it
         if options.cluster is not None:
             from parlspbo.parallel.cluster import ClusterSearch
 
             return ClusterSearch(options.cluster, job, options.device, self._incumbent.note)
-        group = WorkerGroup(job, self._incumbent.note)
+        group = (CountedGroup if job.meetings else WorkerGroup)(job, self._incumbent.note)
         # Only the shared copy of the instance need stay in memory.
         self._job = group.job
         preparation.reduction = replace(preparation.reduction, instance=group.job.instance)
@@ -112,8 +116,10 @@ class Coordinator:
         return own
 
     def _box_seems_small(self) -> bool:
-        if not len(self._checked.packed):
-            return True
+        if not len(self._checked.packed):  # one that is far too small is soon refuted
+            return self._incumbent.progress.seconds > _LONGEST_REVIEW / 2
+        if time.monotonic() - self._improved_at < _SETTLED * self._incumbent.progress.seconds:
+            return False
         bits = self._checked.bits(self._job.instance.num_variables)
         return self._preparation.formulation.touches_box(self._preparation.own_values(bits))
 
@@ -142,6 +148,19 @@ class Coordinator:
             pause = min(0.025, 0.001 + (now - began) / 10, clock.deadline - time.monotonic())
             time.sleep(max(0.001, pause))
 
+    def _lead(self, group: CountedGroup) -> None:
+        """Solutions are checked at fixed meetings, so a target or a gap ends each run alike."""
+        incumbent, next_check = self._incumbent, 0.0
+        while not incumbent.is_done and not incumbent.clock.is_late:
+            has_met, progress = group.meet(), self._poll(group)
+            if progress.finished:
+                return
+            if not has_met:
+                time.sleep(0.001)
+            elif progress.work >= next_check:
+                self._collect(group)
+                next_check = min(progress.work + 1, 1.2 * progress.work)
+
     def _values(self, entry: Entry) -> Exact:
         return self._preparation.values(entry.bits(self._job.instance.num_variables))
 
@@ -154,7 +173,7 @@ class Coordinator:
                 if incumbent.offer(self._values(entry), searchers.finder(entry)) is None:
                     incumbent.note("a worker's solution failed the exact check, and was dropped")
                 else:
-                    self._checked = entry
+                    self._checked, self._improved_at = entry, time.monotonic()
         for entry in searchers.others() if self._options.keep > 1 else ():
             if incumbent.archive.wants(self._preparation.user_cost(entry.cost)):
                 incumbent.offer(self._values(entry), "the pool")

@@ -1,5 +1,6 @@
 """What a caller can ask of a solve."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +11,12 @@ from parlspbo.model.tolerance import DEFAULT
 from parlspbo.parameters.core import Parameters
 from parlspbo.run.assignments import Values
 from parlspbo.run.result import Result
+from parlspbo.system.errors import InputError
+
+
+def time_limit_of(given: float | None, work: float | None) -> float:
+    """A limit that nobody asked for must not cut a counted run short."""
+    return given if given is not None else 60.0 if work is None else math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +25,7 @@ class Options:
     time_limit: float = 60.0
     workers: int = 1  # with a cluster, the most for each island
     seed: int = 0
+    work: float | None = None  # counted seconds for each worker
     max_flips: int | None = None
     target: Rational | None = None
     gap: float = 0.0  # stop once it is proved to be no larger
@@ -35,6 +43,12 @@ class Options:
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
     on_note: Callable[[str], None] = lambda _: None
 
+    def __post_init__(self) -> None:
+        if self.work is not None and not 0 <= self.work < math.inf:
+            raise InputError(f"work must be a finite number of seconds, 0 or more, not {self.work}")
+        if self.work is not None and self.cluster is not None:
+            raise InputError("counted work runs on one machine, not on a cluster")
+
     def silent(self) -> "Options":
         """For a solve that is part of another."""
         return replace(self, on_improvement=lambda _: None, on_note=lambda _: None)
@@ -42,4 +56,5 @@ class Options:
     @property
     def repeatable(self) -> bool:
         """Such a run may not depend on the clock."""
-        return self.workers == 1 and self.max_flips is not None and self.cluster is None
+        is_lone = self.workers == 1 and self.max_flips is not None
+        return (is_lone or self.work is not None) and self.cluster is None

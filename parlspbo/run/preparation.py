@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.instance import Instance
+from parlspbo.instance.instance import Instance, is_feasible
 from parlspbo.instance.propagation import UNSET
 from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import Infeasible, Reduction
@@ -15,6 +15,7 @@ from parlspbo.jit.layout import I8, I64
 from parlspbo.jit.sources import essential_modules
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.meetings import Meetings
 from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.presolve.passes import unmerged
 from parlspbo.presolve.products import GatedReduction
@@ -84,12 +85,15 @@ class Preparation:
             workers=options.workers,
             seed=options.seed,
             repeatable=options.repeatable,
+            work=math.inf if options.work is None else options.work,
+            meetings=None if options.work is None else Meetings(instance.num_variables, writers),
             deadline=incumbent.clock.deadline,
             max_flips=options.max_flips,
             target=-1 if target is None else self.search_cost(target),
             cost_unit=reduction.unit,
             assumptions=assumptions,
             start=None if bits is None else reduction.project(bits),
+            zeros=self._zeros() if options.parameters.portfolio else None,
             gpu=gpu,
             unmerged=loose,
             integers=normalised.integer_view(reduction) if instance.num_rows else None,
@@ -98,6 +102,16 @@ class Preparation:
         if isinstance(instance, QuadraticInstance):
             job.couplings = make_couplings(instance)
         return job
+
+    def _zeros(self) -> I8 | None:
+        """Packings are stated so, and a search does better to fill one than to empty it."""
+        reduction, encoding = self.reduction, self._encoding
+        outer = reduction.outer if isinstance(reduction, GatedReduction) else reduction
+        if len(outer.image) > encoding.num_bits:
+            return None
+        count = len(encoding.lower)
+        bits = reduction.project(encoding.encode(np.zeros(count, np.int64), np.ones(count, bool)))
+        return bits if is_feasible(reduction.instance, bits) else None
 
     def _completed(self, start: Assignment) -> I8:
         """The start with all its helper variables, which may well make it a solution."""

@@ -30,6 +30,7 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "search_seconds": round(result.search_seconds, 4),
         "wall_seconds": round(result.wall_seconds, 4),
         "time_limit": finite(options.time_limit),
+        "work": options.work,
         "tolerance": float(options.tolerance),
         "workers": options.workers,
         "seed": options.seed,

@@ -1,5 +1,6 @@
 """One search, or where integers have no bounds, one after another in a box that grows."""
 
+import contextlib
 import time
 from dataclasses import replace
 from fractions import Fraction
@@ -8,6 +9,9 @@ import numpy as np
 
 from parlspbo.formats.solution import Assignment
 from parlspbo.instance.reduction import Infeasible
+from parlspbo.model.assemble import select_rows
+from parlspbo.model.numbers import segment_sums
+from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
 from parlspbo.reformulate.formulation import Formulation
 from parlspbo.reformulate.rays import ray_problem
@@ -33,6 +37,8 @@ def _search(
 ) -> None:
     if options.max_flips is not None:
         options = replace(options, max_flips=max(0, options.max_flips - incumbent.progress.flips))
+    if options.work is not None:
+        options = replace(options, work=max(0, options.work - incumbent.progress.work))
     preparation = Preparation(incumbent, options, formulation)
     try:
         coordinator = Coordinator(incumbent, options, preparation, preparation.job(start, gpu))
@@ -68,6 +74,25 @@ def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
     return [ray.problem.names[variable] for variable in np.flatnonzero(ray.best[1]).tolist()]
 
 
+def _without(problem: Problem, names: tuple[str, ...]) -> Problem:
+    """A relaxation: the hard rows that hold none of these variables, and no product."""
+    rows, is_out = problem.rows, np.ones(problem.num_variables + len(problem.products), np.int64)
+    is_out[: problem.num_variables] = np.isin(list(problem.names), names)
+    kept = (segment_sums(is_out[rows.literal >> 1], rows.start) == 0) & (rows.weight == HARD)
+    rows = select_rows(rows, np.flatnonzero(kept))
+    return replace(problem, rows=rows, objective=None, top=None, specials=(), products=Products())
+
+
+def _is_refuted_outside_box(incumbent: Incumbent, options: Options, boxed: tuple[str, ...]) -> bool:
+    seconds = min(_RAY_SECONDS, (incumbent.clock.deadline - time.monotonic()) / 4)
+    own = replace(options, time_limit=seconds, target=None, keep=1).silent()
+    part = UsedPart(_without(incumbent.problem, boxed))
+    rest = Incumbent(part, own, incumbent.clock.within(seconds))
+    with contextlib.suppress(InputError):
+        _search(rest, own, Reformulation(rest.problem, own.tolerance).formulate(), None, None)
+    return rest.verdict == Status.UNSATISFIABLE
+
+
 def solve_in_rounds(
     incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
 ) -> None:
@@ -82,8 +107,13 @@ def solve_in_rounds(
         _search(incumbent, options, formulation, start, gpu)
         if not formulation.boxed or incumbent.is_done:
             return
+        is_first_miss = growth == 1 and not incumbent.best and not incumbent.clock.is_late
+        if is_first_miss and _is_refuted_outside_box(incumbent, options, formulation.boxed):
+            incumbent.refute(None)
+            return
         growth *= _GROWTH
         is_spent = options.max_flips is not None and incumbent.progress.flips >= options.max_flips
+        is_spent |= options.work is not None and incumbent.progress.work >= options.work
         if incumbent.clock.is_late or is_spent or growth > _MOST_GROWTH:
             names = _names(list(dict.fromkeys(formulation.boxed)))
             incumbent.note(f"no bound follows for {names}, so only a box was searched")

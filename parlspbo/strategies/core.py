@@ -37,7 +37,7 @@ class Core(Episodes):
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
         """Without exact help, a steady worker's opening goes to pricing."""
-        if not context.instance.is_wide:
+        if not context.is_wide:
             return _ELSEWHERE if context.explores else None
         opens = context.explores or context.parameters.exact
         weight = context.parameters.wide_boost

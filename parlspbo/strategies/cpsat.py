@@ -29,13 +29,13 @@ class WholeCpsat(Whole):
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
-        lp_first = context.instance.is_wide and context.instance.nonzeros > _LP_FIRST_NONZEROS
+        lp_first = context.is_wide and context.instance.nonzeros > _LP_FIRST_NONZEROS
         return Plan(delay=_LP_FIRST_DELAY if lp_first else _DELAY)
 
     @property
     def overtime(self) -> float:
         """None on wide instances, where prices find solutions long before it does."""
-        return 1 if self.context.instance.is_wide else _OVERTIME
+        return 1 if self.context.is_wide else _OVERTIME
 
     def work(self, seconds: float) -> None:
         improvements = self.context.improvements

@@ -5,6 +5,7 @@ from parlspbo.jit.layout import I8
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import Bandit, GainScale
+from parlspbo.portfolio.roles import Aim
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.anneal import Anneal
 from parlspbo.strategies.common import neighbourhoods
@@ -14,6 +15,7 @@ from parlspbo.strategies.pricing import Pricing
 
 class Focus(Episodes):
     name = "focus"
+    aim = Aim.LOCAL
     share = share(name, 0.8, "local search around the best solution")
 
     def __init__(self, context: Context) -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from parlspbo.search.jump_state import Jump
 
 _BASE_TICKS, _TICKS_A_NONZERO = 2e7, 100
+_OPENING, _URGENCY = 0.5, 5
 _TICK = 2  # nominal ticks in one of its own
 _BINARY_WEIGHT = 0.25  # there the walk, which keeps its scores, is many times faster
 _FROM_BEST, _FROM_CLOSEST = 0.75, 0.3  # the chance that a later try starts there, not near zero
@@ -41,7 +42,11 @@ class JumpSearch(Strategy):
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
-        return Plan(fades=False) if context.has_integers else Plan(weight=_BINARY_WEIGHT, boost=4)
+        return (
+            Plan(fades=False, urgency=_URGENCY, opening=_OPENING * context.is_steady)
+            if context.has_integers
+            else Plan(weight=_BINARY_WEIGHT, boost=4)
+        )
 
     @cached_property
     def _state(self) -> "Jump":

@@ -5,6 +5,7 @@ from collections import deque
 from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.lns import AdaptiveNeighbourhood
@@ -20,6 +21,7 @@ class LpNeighbourhood(Strategy):
     """Solves the LP, then gives HiGHS what that leaves open, unless the LP says too little."""
 
     name = "lp_neighbourhood"
+    aim = Aim.LOCAL
     share = share(name, 1.5, "HiGHS on what the LP leaves open", "exact")
     calls_solver = True
 
@@ -27,11 +29,11 @@ class LpNeighbourhood(Strategy):
         super().__init__(context)
         self._kinds = deque[AdaptiveNeighbourhood]()
         size = context.instance.num_rows * context.instance.nonzeros
-        self._wants_simplex = size < _SIMPLEX_SIZE / (1 if context.instance.is_wide else 10)
+        self._wants_simplex = size < _SIMPLEX_SIZE / (1 if context.is_wide else 10)
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
-        if context.instance.is_wide:
+        if context.is_wide:
             return Plan(weight=context.parameters.wide_boost, delay=_WIDE_DELAY)
         return _ELSEWHERE
 
@@ -39,7 +41,7 @@ class LpNeighbourhood(Strategy):
         context = self.context
         if not context.instance.cost.any() or not context.may_call(Source.HIGHS):
             return False
-        hopeful = context.instance.is_wide or context.gap() < _NEAR or context.now() > _PATIENCE
+        hopeful = context.is_wide or context.gap() < _NEAR or context.now() > _PATIENCE
         return hopeful or not self._kinds
 
     def work(self, seconds: float) -> None:
@@ -70,9 +72,12 @@ class LpNeighbourhood(Strategy):
         from parlspbo.exact import highs
 
         context, self._wants_simplex = self.context, False
+        counted: list[float] = []
         with context.inside(Source.HIGHS, _SIMPLEX_SECONDS, context.instance.nonzeros):
-            if optimum := highs.solve_lp(
-                context.instance, _SIMPLEX_SECONDS, context.job.repeatable
-            ):
-                context.relaxation.adopt(*optimum)
-                context.prove(context.relaxation.bound, Source.LP)
+            optimum = highs.solve_lp(
+                context.instance, _SIMPLEX_SECONDS, context.job.repeatable, counted.append
+            )
+        context.charge_seconds(sum(counted))
+        if optimum:
+            context.relaxation.adopt(*optimum)
+            context.prove(context.relaxation.bound, Source.LP)

@@ -5,6 +5,7 @@ from collections import deque
 from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.lns import AdaptiveNeighbourhood
@@ -16,6 +17,7 @@ class Neighbourhood(Strategy):
     """CP-SAT around the best solution. It stays with a kind while that improves."""
 
     name = "neighbourhood"
+    aim = Aim.LOCAL
     share = share(name, 1.5, "CP-SAT around the best solution", "exact")
     calls_solver = True
 

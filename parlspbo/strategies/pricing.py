@@ -28,7 +28,7 @@ class Pricing(Episodes):
     @classmethod
     def plan(cls, context: Context) -> Plan:
         """It leads on wide instances. Elsewhere it gets one early run to show its worth."""
-        if context.instance.is_wide:
+        if context.is_wide:
             opening = _WIDE_OPENING * context.is_steady
             return Plan(weight=context.parameters.wide_boost, opening=opening, fades=False)
         one_run = min(_LONGEST_RUN, _RUN_SECONDS + _SECONDS_A_NONZERO * context.instance.nonzeros)

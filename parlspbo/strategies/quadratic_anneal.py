@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from parlspbo.parameters.spec import Spec, share
 from parlspbo.portfolio.context import TICKS_A_SECOND, Context
+from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.slices import SLICE_TICKS
@@ -35,6 +36,10 @@ _FIRST_SECONDS, _GROWTH = 0.02, 4
 _SHORT = 1 / 12  # of the time left: a cooling that would be longer takes all of it
 _ENOUGH_TICKS = 1e5  # for each variable; past that, several coolings do better than one
 _COLDEST = 0.04  # times the mean rise at most, for when the rises are all alike
+_HEAT_WITH_ROWS, _MOST_MELTING = 4, 0.7  # rows make for higher barriers
+# Exploring workers cool again and again, and cross each result with the best. On a lattice that
+# mends many regions at once. These are factors on `melting`, and ticks for each variable.
+_HEATS, _BRIEF_TICKS = (0.4, 1, 6), (200, 800, 5000)
 _QUENCH = 0.02  # the last share of a cooling, in which the temperature falls to 0
 _CLOSING_SECONDS, _SECONDS_A_PAIR = 0.12, 3e-8  # to submit and check the last solution
 _SUBMITTING_SHARE = 0.03  # of the time, at most
@@ -51,6 +56,8 @@ class QuadraticAnneal(Strategy):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._began = self._end = self._hot = self._cold = self._next_submission = 0.0
+        self._gain_scale, self._saved = GainScale(), 0
+        self._bandits = Bandit(_HEATS), Bandit(_BRIEF_TICKS)
         self._coolings, self._is_cooling, self._submitted = 0, False, math.inf
 
     @classmethod
@@ -66,11 +73,14 @@ class QuadraticAnneal(Strategy):
     def is_ready(self) -> bool:
         return self.context.shared.best_cost() < NO_COST
 
+    @property
+    def _size(self) -> int:
+        return self.context.instance.num_variables + self.context.instance.nonzeros
+
     def _length(self) -> float:
         context, pairs = self.context, getattr(self.context.instance, "num_pairs", 0)
         left = context.seconds_left() - _CLOSING_SECONDS - _SECONDS_A_PAIR * pairs
-        work = context.instance.num_variables + context.instance.nonzeros
-        enough = max(_FIRST_SECONDS, _ENOUGH_TICKS * work / TICKS_A_SECOND)
+        enough = max(_FIRST_SECONDS, _ENOUGH_TICKS * self._size / TICKS_A_SECOND)
         length = min(enough, _FIRST_SECONDS * _GROWTH ** min(self._coolings, 30))
         if length > _SHORT * left > 0:
             length = left / math.ceil(left / enough)
@@ -84,13 +94,18 @@ class QuadraticAnneal(Strategy):
             return
         annealer.load(best)
         rises = annealer.uphill_rises(SLICE_TICKS + 4 * context.instance.num_variables)
-        self._hot = temperature_for(rises, context.parameters[MELTING])
+        heat, length = _HEAT_WITH_ROWS if context.instance.num_rows else 1, self._length()
+        if not context.is_steady:
+            heat, ticks = (each.choose(context.random) for each in self._bandits)
+            length = min(length, max(_FIRST_SECONDS / 4, ticks * self._size / TICKS_A_SECOND))
+        self._saved, melting = context.saved, min(_MOST_MELTING, heat * context.parameters[MELTING])
+        self._hot = temperature_for(rises, melting)
         self._cold = temperature_for(rises, context.parameters[FREEZING])
         self._cold = min(self._cold, _COLDEST * rises.mean() if len(rises) else 0)
         self._submit(annealer.spins.best_energy < self._submitted)
         annealer.spins.best_energy = 2**62  # so that each cooling brings the pool its own result
         self._began, self._is_cooling = context.now(), True
-        self._end, self._coolings = self._began + self._length(), self._coolings + 1
+        self._end, self._coolings = self._began + length, self._coolings + 1
 
     def _submit(self, is_due: bool) -> None:
         context, spins, began = self.context, self._annealer.spins, self.context.now()
@@ -99,6 +114,16 @@ class QuadraticAnneal(Strategy):
             context.charge(getattr(context.instance, "num_pairs", 0) / 4)
             self._submitted = min(self._submitted, spins.best_energy)
             self._next_submission = began + (context.now() - began) / _SUBMITTING_SHARE
+
+    def _finish(self) -> None:
+        context, spins = self.context, self._annealer.spins
+        self._submit(True)
+        if (best := context.best_bits()) is not None:
+            context.submit_checked(context.crossed(best, spins.best))
+        gain = context.saved - self._saved
+        reward = self._gain_scale.reward(gain) if gain else 0
+        for each in self._bandits:
+            each.update(context.now() - self._began, reward)
 
     def work(self, seconds: float) -> None:
         context, annealer, end = self.context, self._annealer, self.context.now() + seconds
@@ -113,8 +138,7 @@ class QuadraticAnneal(Strategy):
             )
             self._is_cooling = left > 0
             is_better = annealer.spins.best_energy < self._submitted
-            self._submit(
-                not self._is_cooling
-                or (is_better and (now > self._next_submission or context.is_over()))
-            )
+            if not self._is_cooling:
+                self._finish()
+            self._submit(is_better and (now > self._next_submission or context.is_over()))
             context.between_slices()

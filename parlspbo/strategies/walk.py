@@ -2,6 +2,9 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from parlspbo.instance.instance import Instance
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan, Strategy
@@ -9,6 +12,12 @@ from parlspbo.strategies.common.long_walk import LongWalk
 
 _EXPLORING_WEIGHT = 0.35  # the steady workers walk already
 _EXPLORING_RESTARTS = 6  # times as often
+_SLOW_FLIP = 10_000  # terms; filling such a packing takes all the time, with none for looking ahead
+
+
+def _is_slow_to_flip(instance: Instance) -> bool:
+    lengths = np.diff(instance.row_start)[instance.degree > 1].astype(float)
+    return bool(lengths @ lengths > _SLOW_FLIP * instance.num_variables)
 
 
 class Walk(Strategy):
@@ -29,7 +38,10 @@ class Walk(Strategy):
                 damping=1.0,
                 share_steps=1 + parameters.share_steps // _EXPLORING_RESTARTS,
             )
-        self._walk = LongWalk(context, parameters)
+        start = context.job.zeros if context.is_steady and context.job.start is None else None
+        if start is not None and _is_slow_to_flip(context.instance):
+            parameters = replace(parameters, lookahead=0, damping=0.0)
+        self._walk = LongWalk(context, parameters, start)
 
     @classmethod
     def plan(cls, context: Context) -> Plan:

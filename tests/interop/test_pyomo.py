@@ -13,7 +13,7 @@ ENDS = pyo.TerminationCondition
 def model():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(["a b", "c", "d"], domain=pyo.Binary, initialize=0)
-    m.n, m.late = pyo.Var(domain=pyo.NonNegativeIntegers), pyo.Var(domain=pyo.NonNegativeReals)
+    m.n, m.late = pyo.Var(domain=pyo.Integers, bounds=(0, 9)), pyo.Var(domain=pyo.NonNegativeReals)
     m.price = pyo.Param(initialize=3, mutable=True)
     m.weight = pyo.Constraint(expr=(0, 2 * sum(m.x.values()) + 3 * m.n - m.late, 6.5))
     gain = m.price * m.x["a b"] + 4 * m.x["c"] * m.x["d"] + 2 * m.n - 2 * m.late + 1
@@ -38,6 +38,7 @@ def test_statuses(model):
     results = PyomoSolver().solve(model, warmstart=True, options={"target": 0})
     assert (results.solver.termination_condition, pyo.value(model.gain)) == (ENDS.feasible, 1)
     model.weight.deactivate()
+    model.n.setub(None)
     assert PyomoSolver().solve(model).solver.termination_condition == ENDS.unbounded
     model.never = pyo.Constraint(expr=model.x["c"] >= 2)
     assert PyomoSolver().solve(model).solver.termination_condition == ENDS.infeasible

@@ -46,7 +46,9 @@ class Episodes(Strategy):
         self.context.charge(_SETUP_TICKS * self.context.instance.nonzeros + 50_000)
         self.episodes, self.was_feasible = self.episodes + 1, False
         try:
-            return reshape.restricted(self.context.instance, values, cost)
+            return reshape.restricted(
+                self.context.instance, self.context.with_fixings(values), cost
+            )
         except Infeasible:
             return None
 

@@ -31,7 +31,7 @@ class AdaptiveNeighbourhood:
     def attempt(self, context: Context, base: I8 | None, best: I8 | None, seconds: float) -> bool:
         """Solve one neighbourhood of `base`, and say whether that improved."""
         improvements, began = context.improvements, context.now()
-        values = self.choose(context, base, self.size)
+        values = context.with_fixings(self.choose(context, base, self.size))
         inside = best if best is not None and not (values == 1 - best).any() else None
         limit, options = max(seconds, _LEAST_SECONDS[self.solver]), _OPTIONS[self.solver]
         try:

@@ -17,5 +17,6 @@ def advance_relaxation(context: Context, seconds: float) -> bool:
         relaxation.advance(steps)
         context.charge(steps * relaxation.ticks_a_step + 10_000)
         context.prove(relaxation.bound, Source.LP)
+    context.share_fixings()
     enough = np.clip(_LP_TICKS / relaxation.ticks_a_step, *_LP_STEPS)
     return relaxation.converged or bool(relaxation.steps >= enough)

@@ -14,6 +14,7 @@ from parlspbo.search.state import NO_COST
 
 Chooser = Callable[[Context, Any, float], I8]
 _FRACTIONAL = 1e-3
+_OWN_STRETCH = 0.7
 
 
 def _freeing(best: I8, free: np.ndarray) -> I8:
@@ -23,7 +24,10 @@ def _freeing(best: I8, free: np.ndarray) -> I8:
 
 
 def _costly_variable(context: Context, best: I8) -> int:
-    costly = np.flatnonzero(best * context.instance.cost)
+    """Among many workers, mostly from its own stretch of them, so that gains lie apart."""
+    costly, workers = np.flatnonzero(best * context.instance.cost), context.job.workers
+    if 2 < workers <= len(costly) and context.random.random() < _OWN_STRETCH:
+        costly = np.array_split(costly, workers)[context.worker]
     return int(context.random.choice(costly if len(costly) else len(best)))
 
 

@@ -20,6 +20,7 @@ from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.integer_bits import bits_for
 
 SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
+_CALL_SECONDS = 0.005
 _MODULES = {Source.CPSAT: "parlspbo.exact.cpsat", Source.HIGHS: "parlspbo.exact.highs"}
 
 
@@ -58,18 +59,27 @@ class Part:
         options: dict[str, Any],
     ) -> Any:
         context = self._context
+        counted = [_CALL_SECONDS + SECONDS_A_NONZERO * self.nonzeros]
         task = kind(
             seconds=max(0.01, min(request.seconds, context.seconds_left() - 0.05)),
             repeatable=context.job.repeatable,
             seed=context.draw_seed(),
-            stopped=lambda: context.is_over() or request.is_spent(),
+            stopped=lambda: self._is_stopped(request),
+            spent=counted.append,
             wants_bound=request.wants_bound,
             **own,
         )
         with context.inside(self._solver, task.seconds, self.nonzeros):
-            return getattr(importlib.import_module(_MODULES[self._solver]), function)(
-                task, **options
-            )
+            module = importlib.import_module(_MODULES[self._solver])
+            answer = getattr(module, function)(task, **options)
+        context.charge_seconds(sum(counted))
+        return answer
+
+    def _is_stopped(self, request: Request) -> bool:
+        """CP-SAT asks from another thread, at times that do not repeat."""
+        if self._context.job.repeatable:
+            return bool(self._context.shared.stop[0])
+        return self._context.is_over() or request.is_spent()
 
 
 class _Bits(Part):

@@ -9,6 +9,7 @@ from parlspbo.exact.claims import Source
 from parlspbo.instance.propagation import UNSET
 from parlspbo.instance.reduction import Infeasible
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Strategy
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common import outside
@@ -41,6 +42,7 @@ class Whole(Strategy):
     """Runs of growing length."""
 
     solver: Source
+    aim = Aim.PROOF
     calls_solver = True
 
     def __init__(self, context: Context) -> None:
@@ -82,7 +84,7 @@ class Whole(Strategy):
         )
         seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.
-        alone = context.is_alone
+        alone = context.is_alone or context.job.repeatable
         longest = seconds if alone else max(seconds, self._seconds * self.overtime)
         is_spent = _Allowance(context, math.inf if alone else seconds).is_spent
         request = outside.Request(

@@ -1,0 +1,79 @@
+"""Partition crossover (Tinós, Whitley and Chicano).
+
+The variables on which two solutions differ fall into parts that share no row or product. Each part
+can take either parent's values, so the child is a solution and no worse than both. A row that holds
+whichever way its parts go joins none.
+"""
+
+import numpy as np
+
+from parlspbo.instance.instance import Instance, terms
+from parlspbo.instance.quadratic import QuadraticInstance
+from parlspbo.jit import I8, I32, I64, inline, kernel
+
+
+@inline
+def _root(parent: I32, variable: int) -> int:
+    while parent[variable] != variable:
+        parent[variable] = parent[parent[variable]]
+        variable = parent[variable]
+    return variable
+
+
+@inline
+def _join(parent: I32, first: int, second: int) -> None:
+    parent[_root(parent, first)] = _root(parent, second)
+
+
+@kernel
+def _join_rows(instance: Instance, first: I8, second: I8, parent: I32) -> None:
+    for row in range(instance.num_rows):
+        need, last = instance.degree[row], -1
+        for term in terms(instance, row):
+            variable, negated = instance.literal[term] >> 1, instance.literal[term] & 1
+            need -= instance.coefficient[term] * (
+                (first[variable] ^ negated) & (second[variable] ^ negated)
+            )
+        if need > 0:
+            for term in terms(instance, row):
+                variable = instance.literal[term] >> 1
+                if first[variable] != second[variable]:
+                    _join(parent, variable, variable if last < 0 else last)
+                    last = variable
+
+
+@inline
+def _product(bits: I8, one: int, other: int) -> int:
+    return (bits[one >> 1] ^ one) & (bits[other >> 1] ^ other) & 1
+
+
+@kernel
+def _join_pairs(instance: QuadraticInstance, first: I8, second: I8, parent: I32, rise: I64) -> None:
+    for pair in range(instance.num_pairs):
+        one, other = instance.first[pair], instance.second[pair]
+        differs = first[one >> 1] != second[one >> 1]
+        if differs and first[other >> 1] != second[other >> 1]:
+            _join(parent, one >> 1, other >> 1)
+        change = _product(second, one, other) - _product(first, one, other)
+        rise[(one if differs else other) >> 1] += instance.weight[pair] * change
+
+
+@kernel
+def _choose(count: int, parent: I32, rise: I64, second: I8, child: I8) -> None:
+    """Of two sides that cost the same it takes the second, so that a search drifts."""
+    for variable in range(count):
+        if _root(parent, variable) != variable:
+            rise[_root(parent, variable)] += rise[variable]
+    for variable in range(count):
+        if rise[_root(parent, variable)] <= 0:
+            child[variable] = second[variable]
+
+
+def crossed(instance: Instance, first: I8, second: I8) -> I8:
+    count, child = instance.num_variables, first.copy()
+    parent, rise = np.arange(count, dtype=np.int32), instance.cost * (second - first)
+    _join_rows(instance, first, second, parent)
+    if isinstance(instance, QuadraticInstance):
+        _join_pairs(instance, first, second, parent, rise)
+    _choose(count, parent, rise, second, child)
+    return child

@@ -1,0 +1,49 @@
+"""How workers divide the work: by the aims of strategies, and by regions of the instance."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Aim(Enum):
+    GLOBAL = auto()  # searches the whole instance
+    LOCAL = auto()  # improves a part of the best solution; such gains add up between workers
+    PROOF = auto()  # gives the whole to an outside solver; copies would repeat each other
+
+
+@dataclass(frozen=True)
+class Role:
+    """Factors on the shares of strategies. Even workers never stop flipping; odd ones explore."""
+
+    on_global: float = 1.0
+    on_local: float = 1.0
+    on_proof: float = 1.0
+
+    def weight(self, aim: Aim) -> float:
+        return {Aim.GLOBAL: self.on_global, Aim.LOCAL: self.on_local, Aim.PROOF: self.on_proof}[aim]
+
+
+_ALL_ROUND = Role()
+_IMPROVING = Role(on_local=6.0, on_proof=0.0)
+_SEARCHING = Role(on_proof=0.0)
+_PROVING = Role(on_proof=5.0)
+_FIRST = (
+    _ALL_ROUND,
+    _ALL_ROUND,
+    _IMPROVING,
+    _IMPROVING,
+    _SEARCHING,
+    _PROVING,
+    _IMPROVING,
+    _IMPROVING,
+)
+_LATER = (_SEARCHING, _IMPROVING, _IMPROVING, _SEARCHING)
+_PROVING_EVERY = 16  # workers
+
+
+def role_of(worker: int) -> Role:
+    """It does not depend on their number, so that more workers only add to fewer."""
+    if worker < len(_FIRST):
+        return _FIRST[worker]
+    return (
+        _PROVING if worker % _PROVING_EVERY == _PROVING_EVERY - 1 else _LATER[worker % len(_LATER)]
+    )

@@ -1,0 +1,82 @@
+"""Annealing of a generalised assignment, in coolings of growing length."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.instance.assignment import as_assignment
+from parlspbo.jit.layout import F64
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.strategy import Plan
+from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.slices import SLICE_TICKS
+
+_PRICE_STEPS = 250
+_FIRST_SECONDS, _GROWTH, _SHORT = 0.05, 4, 1 / 8  # a longer share of the time left takes all of it
+_HOT, _COLD, _REACH = 0.8, 0.2, 1.0  # in the reduced cost of an item's usual second option
+_SOFTEST, _STIFFEST = 6, 150  # what room for an item costs if it is unused, in the same unit
+_RESPONSE = 2.0  # by what share a penalty rises in a period, times the number of items
+_COPIES, _LEAST_COPIES = 8, 0.05  # in the list of offers: of the best option, and of any
+_OVERLOADED = 4.0  # capacities at a time, on average
+
+
+class Shifts(Episodes):
+    name = "shifts"
+    share = share(name, 15.0, "shifts and ejections in an assignment under capacities", tuned=False)
+    kernels = ("parlspbo.search.shifts",)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        assignment = as_assignment(context.instance)
+        assert assignment
+        self._assignment = assignment
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan | None:
+        return Plan(fades=False) if as_assignment(context.instance) else None
+
+    @cached_property
+    def _price(self) -> F64:
+        self.context.charge(_PRICE_STEPS * (self.context.instance.num_variables + 5000))
+        return self._assignment.prices(_PRICE_STEPS)
+
+    def episode(self) -> Steps:
+        from parlspbo.search import shifts
+
+        context, assignment, random = self.context, self._assignment, self.context.random
+        reduced = assignment.reduced_costs(self._price)
+        taken = assignment.cheapest(reduced)
+        usual = 1e-9 + float(np.sort(reduced)[min(len(reduced) - 1, 3 * len(taken) // 2)])
+        copies = (
+            _COPIES * np.exp(-reduced / (_REACH * usual))
+            + _LEAST_COPIES
+            + random.random(len(reduced))
+        )
+        offers = np.repeat(np.arange(len(reduced)), copies.astype(np.int64))
+        state = shifts.make_shifts(assignment, self._price, offers, taken, context.draw_seed())
+        state.leniency = min(0.3, _OVERLOADED / state.num_capacities)
+        state.response = min(0.05, _RESPONSE / len(taken))
+        paid = (self._price[assignment.capacity] * assignment.use)[taken]
+        stiff = usual / (1e-9 + float(paid.mean()))
+        length, left = (
+            _FIRST_SECONDS * _GROWTH ** min(30, self.episodes),
+            context.seconds_left() - 0.15,
+        )
+        length = left if length > _SHORT * left > 0 else length
+        self.episodes, end, submitted = self.episodes + 1, context.now() + length, math.inf
+        while (rest := (end - context.now()) / length) > 0:
+            state.temperature, ticks, steps = (
+                usual * _COLD * (_HOT / _COLD) ** rest,
+                state.ticks,
+                state.steps,
+            )
+            state.stiffness = min(1.0, stiff * _STIFFEST * (_SOFTEST / _STIFFEST) ** rest)
+            noise = random.standard_exponential(shifts.NOISE, np.float32)
+            shifts.run_shifts(state, noise, SLICE_TICKS, context.flips_left())
+            context.charge(state.ticks - ticks + shifts.NOISE, state.steps - steps)
+            if state.best_cost < submitted:
+                submitted = state.best_cost
+                context.submit_checked(assignment.bits(state.best))
+            yield

@@ -1,0 +1,48 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import parlspbo
+from parlspbo.parallel.memory_guard import MemoryGuard
+from parlspbo.portfolio.roles import Aim, role_of
+
+
+def covering():
+    random = np.random.default_rng(0)
+    rows = random.random((900, 600)) < 0.02
+    return parlspbo.from_arrays(random.integers(10, 20, 600), constraints=(rows, 1, None))
+
+
+def test_a_counted_run_repeats_under_any_load():
+    def run(seed):
+        result = parlspbo.solve(covering(), work=1.5, workers=3, seed=seed)
+        counted = {name: v for name, v in result.statistics.items() if "real" not in name}
+        return result.x.tolist(), result.flips, [each.objective for each in result.trace], counted
+
+    alone = run(1)
+    with ThreadPoolExecutor(2) as pool:
+        again, other = pool.map(run, (1, 2))
+    assert alone == again != other
+    assert alone[3]["cpsat_seconds"] > 0
+    assert 4.5 <= sum(v for name, v in alone[3].items() if name.endswith("_seconds")) < 7
+
+
+@pytest.mark.parametrize("work", [-1, float("inf"), float("nan")])
+def test_work_must_be_finite(work):
+    with pytest.raises(parlspbo.InputError, match="work must be"):
+        parlspbo.solve(covering(), work=work)
+
+
+def test_few_of_many_workers_try_to_prove():
+    provers = [worker for worker in range(1, 64, 2) if role_of(worker).weight(Aim.PROOF)]
+    assert provers == [1, 5, 15, 31, 47, 63]
+
+
+def test_memory_is_capped_for_the_whole_machine():
+    guard = MemoryGuard(100)
+    assert guard.offender([os.getpid()]) is None
+    guard._total, ballast = 2**24, np.ones(2**23)
+    assert guard.offender([os.getpid()]) == os.getpid()
+    del ballast
