@@ -27,7 +27,7 @@ def build(need: np.ndarray, wishes: np.ndarray) -> tuple[parlspbo.Model, np.ndar
     model.add(works.sum(axis=0) + missing >= need, "cover")
     model.add(works[:, :-1, 2] + works[:, 1:, :2].sum(axis=2) <= 1, "rest_after_night")
     model.add((on_duty[:, day : day + 6].sum(axis=1) <= 5 for day in range(days - 5)), "day_off")
-    model.add(on_duty.sum(axis=1) - overtime <= 0.6 * days, "contract")
+    model.add(on_duty.sum(axis=1) - overtime <= 3 * days / 5, "contract")
     model.minimise(10 * missing.sum() + 2.5 * overtime.sum() + (wishes * on_duty).sum())
     return model, works
 

@@ -16,8 +16,10 @@ from parlspbo.instance.ranged import RangedRows, ranged_rows
 from parlspbo.jit.layout import F64
 from parlspbo.search.state import NO_COST
 
-# Where runs must repeat: seconds for a pivot, and for one of its checks whether to stop.
-_PIVOT_SECONDS, _PIVOT_SECONDS_A_NONZERO, _CHECK_SECONDS = 4e-5, 4e-9, 2e-4
+# Where runs must repeat. Its callbacks tell no pivots, so a MIP is counted by how often it asks
+# whether to stop: once for each round of cuts or heuristic at the root, then once for each node.
+_PIVOT_SECONDS, _PIVOT_SECONDS_A_NONZERO = 4e-5, 4e-9
+_ROOT_SECONDS_A_NONZERO, _PIVOTS_A_NODE, _NONZEROS_A_ROW = 3e-6, 15, 10
 _LARGEST_ENTRY = 2.0**24  # HiGHS works badly far above this, so rows and costs are scaled down
 _USUAL_ENTRY = 2.0**10  # of a row that was scaled up to whole numbers, and is scaled back
 
@@ -30,7 +32,7 @@ def empty_solver(options: dict[str, Any]) -> Any:
 
 
 def pivot_seconds(rows: int, nonzeros: int) -> float:
-    return _PIVOT_SECONDS + _PIVOT_SECONDS_A_NONZERO * (nonzeros + 10 * rows)
+    return _PIVOT_SECONDS + _PIVOT_SECONDS_A_NONZERO * (nonzeros + _NONZEROS_A_ROW * rows)
 
 
 def _loaded(instance: Instance, rows: RangedRows, whole: bool, options: dict[str, Any]) -> Any:
@@ -101,19 +103,18 @@ def _branch(
     solver.cbMipImprovingSolution.subscribe(
         lambda event: report(np.array(event.data_out.mip_solution))
     )
-    each, checks = pivot_seconds(solver.getNumRow(), solver.getNumNz()), 0
+    rows, nonzeros, counted = solver.getNumRow(), solver.getNumNz(), 0.0
+    in_tree = _PIVOTS_A_NODE * pivot_seconds(rows, nonzeros)
+    at_root = _ROOT_SECONDS_A_NONZERO * (nonzeros + _NONZEROS_A_ROW * rows)
 
     def check(event: Any) -> None:
-        nonlocal checks
-        checks += 1
-        counted = each * event.data_out.mip_total_lp_iterations + checks * (_CHECK_SECONDS + each)
+        nonlocal counted
+        counted += in_tree if event.data_out.mip_node_count else at_root
         event.interrupt(task.stopped() or (task.repeatable and counted > task.seconds))
 
     solver.cbMipInterrupt.subscribe(check)
     solver.run()
-    task.spent(
-        each * max(0, solver.getInfo().simplex_iteration_count) + checks * (_CHECK_SECONDS + each)
-    )
+    task.spent(counted)
     if solver.getSolution().value_valid:
         report(np.array(solver.getSolution().col_value))
     status, known, dual = (

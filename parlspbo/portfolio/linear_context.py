@@ -18,8 +18,11 @@ _WITH_ROWS, _WITHOUT_ROWS = 0.3, 0.04  # factors on the strategies' shares
 class LinearContext(Context):
     def __init__(self, native: Context, quadratic: QuadraticInstance) -> None:
         job = native.job
-        start = None if job.start is None else quadratic.extended(job.start)
-        super().__init__(replace(job, instance=quadratic.linear_form(), start=start), native.worker)
+        start, zeros = (
+            None if b is None else quadratic.extended(b) for b in (job.start, job.zeros)
+        )
+        own = replace(job, instance=quadratic.linear_form(), start=start, zeros=zeros)
+        super().__init__(own, native.worker)
         self._quadratic, self._tally, self._born = quadratic, native._tally, native._born
         self.random, self.between_slices = native.random, native.between_slices
 

@@ -98,7 +98,9 @@ class Incumbent:
         if not (self.problem.continuous and self._checker.tolerated(values)):
             self.offer(values, "the start")
 
-    def note_tolerance(self) -> None:
+    def note_rounding(self) -> None:
+        if self._is_within_rounding:
+            self.note(f"the gap of {self._gap:.0e} is as small as rounding allows a proof to get")
         if self.best and (remark := self._checker.tolerated(self.best[1])):
             self.note(remark)
 
@@ -126,8 +128,14 @@ class Incumbent:
         return self._gap < _ROUNDING and self.trusts_presolve
 
     @property
+    def _is_within_rounding(self) -> bool:
+        """Continuous variables with a float's digits are rounded down, so no bound gets closer."""
+        return bool(self.problem.continuous) and self.is_nearly_proved and not self.is_optimal
+
+    @property
     def is_done(self) -> bool:
         reached = self.best is not None and self.target is not None and self.best[0] <= self.target
+        reached |= self._is_within_rounding
         if self.best and self.bound is not None and (objective := self.problem.objective):
             reached |= 0 < self._options.gap >= self._gap
             reached |= (self.best[0] - self.bound) <= Fraction(

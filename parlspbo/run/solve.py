@@ -70,5 +70,5 @@ class Run:
             self.incumbent = incumbent = Incumbent(part, options, clock)
             start = start and incumbent.select(start)
             solve_with_alternatives(incumbent, options, start, gpu)
-        incumbent.note_tolerance()
+        incumbent.note_rounding()
         return incumbent.final_result()

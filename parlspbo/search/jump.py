@@ -283,7 +283,7 @@ def load(state: Jump, values: F64) -> None:
     """Move to an assignment, with fresh weights and no cost to beat."""
     program, values = state.program, _with_groups_met(state, values)
     state.value[:] = np.clip(program.with_determined(values), program.lower, program.upper)
-    load_groups(state.groups, state.value.astype(np.int8))
+    load_groups(state.groups, (state.value > 0).astype(np.int8))
     state.rows.weight[:], state.free_at[:] = 1, 0
     state.target, state.best_violated = _NO_LIMIT, program.num_rows
     recount(state)

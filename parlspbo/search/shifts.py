@@ -28,6 +28,7 @@ from parlspbo.jit.random import Random, below
 ON_DEMAND = True
 NOISE = 1 << 13
 _PERIOD = 256  # moves between changes of the penalties
+_RUNAWAY = 1e6  # a penalty that has frozen the search short of a solution, and starts anew
 
 
 class Option(Record):
@@ -132,7 +133,8 @@ def _adapt(state: Shifts) -> None:
     for index in range(state.num_capacities):
         own = state.capacities[index]
         change = state.response if own.room < 0 else -state.response * state.leniency
-        own.penalty = min(1e9, max(state.stiffness, own.penalty * (1 + change)))
+        grown = own.penalty * (1 + change)
+        own.penalty = grown if state.stiffness < grown < _RUNAWAY else state.stiffness
 
 
 @kernel

@@ -10,6 +10,7 @@ from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan
+from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
@@ -19,6 +20,7 @@ _HOT, _COLD, _REACH = 0.8, 0.2, 1.0  # in the reduced cost of an item's usual se
 _SOFTEST, _STIFFEST = 6, 150  # what room for an item costs if it is unused, in the same unit
 _RESPONSE = 2.0  # by what share a penalty rises in a period, times the number of items
 _COPIES, _LEAST_COPIES = 8, 0.05  # in the list of offers: of the best option, and of any
+_FEW_OPTIONS = 100  # all of so few are offered, and all of any until there is a solution
 _OVERLOADED = 4.0  # capacities at a time, on average
 
 
@@ -49,11 +51,9 @@ class Shifts(Episodes):
         reduced = assignment.reduced_costs(self._price)
         taken = assignment.cheapest(reduced)
         usual = 1e-9 + float(np.sort(reduced)[min(len(reduced) - 1, 3 * len(taken) // 2)])
-        copies = (
-            _COPIES * np.exp(-reduced / (_REACH * usual))
-            + _LEAST_COPIES
-            + random.random(len(reduced))
-        )
+        least = max(_LEAST_COPIES, min(1.0, _FEW_OPTIONS / len(reduced)))
+        least = least if context.shared.best_cost() < NO_COST else 1
+        copies = _COPIES * np.exp(-reduced / (_REACH * usual)) + least + random.random(len(reduced))
         offers = np.repeat(np.arange(len(reduced)), copies.astype(np.int64))
         state = shifts.make_shifts(assignment, self._price, offers, taken, context.draw_seed())
         state.leniency = min(0.3, _OVERLOADED / state.num_capacities)

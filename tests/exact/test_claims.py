@@ -69,6 +69,7 @@ class Script:
     def __init__(self, steps):
         self.steps, self.bounds = list(steps), SharedBounds(1)
         self.withdraw, self.close = self.bounds.withdraw, lambda: None
+        self.finder = lambda _: "a script"
 
     def poll(self):
         return Progress(1, self.bounds.claims(), 1.0, not self.steps)
@@ -90,7 +91,7 @@ def test_a_checked_solution_withdraws_a_source(claim_comes_first, monkeypatch):
     steps = [(Source.LP, 1), *([lie, (), solution] if claim_comes_first else [solution, lie]), ()]
     monkeypatch.setattr(coordinator.Coordinator, "_start", lambda _: Script(steps))
     problem = parlspbo.from_arrays([1, 1, 1], constraints=([[1, 1, 1]], 1, np.inf))
-    result = parlspbo.solve(problem, parameters={"presolve": False})
+    result = parlspbo.solve(problem, parameters={"presolve": False, "branching_seconds": 0})
     assert (result.status, result.objective, result.bound) == (Status.SATISFIABLE, 2, 1)
     assert result.notes == ("a checked solution contradicts CP-SAT; its claims no longer count",)
 

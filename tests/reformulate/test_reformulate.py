@@ -27,7 +27,14 @@ def test_every_reformulation_agrees_with_brute_force():
     for seed in range(220):
         tested.update(differential.check_mixed(seed))
     assert tested["a reformulation proves"] > 120
-    assert len(tested) >= 11
+    fates = ("unused", "defined by other variables", "at the limit that its rows set")
+    assert set(tested) >= {
+        *(f"a variable is {fate}" for fate in (*fates, "whole at an optimum", "fixed")),
+        *(f"a reformulation {does}" for does in ("bounds", "proves", "refutes")),
+        "a box is searched",
+        "a solution bounds an integer",
+        "coupled variables are refused",
+    }
 
 
 def test_what_is_called_unimodular_is():
@@ -200,3 +207,18 @@ def test_arrays_take_every_kind_of_variable():
         integrality=[0, 3, 1],
     )
     assert solved(problem).x.tolist() == [0.5, 3, 0]
+
+
+def test_a_run_ends_where_only_rounding_is_left_to_prove():
+    model = parlspbo.Model()
+    x, over = model.binaries(6), model.continuous(0)
+    model.add(x.sum() >= 2)
+    model.add(x.sum() - over <= 0.6 * 3)
+    model.minimise(over + x[0])
+    result = solved(model)
+    assert (result.status, result.exact_objective) == (
+        Status.SATISFIABLE,
+        2 - Fraction(str(0.6 * 3)),
+    )
+    assert result.bound <= result.objective
+    assert "as small as rounding allows" in result.notes[-1]

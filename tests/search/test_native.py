@@ -4,12 +4,13 @@ import itertools
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import differential
 import mixed_models
 import numpy as np
 import pytest
-from twins import parsed, quadratic_spec, slacks, solutions
+from twins import make_job, parsed, quadratic_spec, slacks, solutions
 
 import parlspbo
 from parlspbo import InputError, Status
@@ -17,6 +18,8 @@ from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import Infeasible
 from parlspbo.model.builder import as_problem
 from parlspbo.parameters.core import Parameters
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.linear_context import LinearContext
 from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
 from parlspbo.search import couplings, flip_anneal, jump, jump_state, row_anneal
@@ -176,7 +179,7 @@ def test_a_linearised_cut_is_found_and_annealed():
         model.add(is_cut <= side[a] + side[b])
         model.add(is_cut <= 2 - side[a] - side[b])
     model.maximise(cut.sum())
-    result = parlspbo.solve(model, workers=1, max_flips=10**6, start={side[0]: 1})
+    result = parlspbo.solve(model, workers=1, work=3, parameters={"branching_seconds": 0})
     assert (result.status, result.objective) == (Status.OPTIMUM, 120)
     assert result.statistics["quadratic_anneal_wins"]
     paper = parlspbo.solve(model, workers=1, max_flips=1000, preset="paper")
@@ -196,3 +199,15 @@ def test_a_matrix_needs_no_object_for_each_entry(kind):
         assert result[goal] == pytest.approx(result.objective)
     assert not model._registry.factors
     assert result[(x @ matrix)[7]] == pytest.approx(result.x @ matrix[:, 7])
+
+
+def test_the_linear_form_extends_every_assignment_of_the_job():
+    model = parlspbo.Model()
+    x = model.binaries(3)
+    model.minimise(x[0] * x[1] - 2 * x[1] * x[2] + x[2])
+    instance = Normalised(as_problem(model), Parameters()).presolved(math.inf).instance
+    bits = np.ones(3, np.int8)
+    job = replace(make_job(instance), start=bits, zeros=bits)
+    linear = LinearContext(Context(job, 0), instance).job
+    assert linear.start.tolist() == linear.zeros.tolist() == instance.extended(bits).tolist()
+    assert len(linear.zeros) == linear.instance.num_variables == 5

@@ -192,9 +192,8 @@ class _Drawer:
 
     def definition(self):
         earlier = {n: self.number() for n in list(self.model.reals)[-self.rng.randint(1, 2) :]}
-        self.model.row(
-            self.some() | earlier | {self.real(): self.rng.choice([1, -1, 3])}, "=", self.number()
-        )
+        others = self.some() | earlier if self.rng.random() < 0.9 else {}
+        self.model.row(others | {self.real(): self.rng.choice([1, -1, 3])}, "=", self.number())
 
     def slacks(self):
         make = self.rng.choice([self.real, self.real, lambda *_: self.integer(0, None)])
