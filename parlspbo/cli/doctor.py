@@ -1,10 +1,16 @@
 """`parlspbo doctor`."""
 
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
 from parlspbo import __version__
 from parlspbo.system import machine
 
+if TYPE_CHECKING:
+    from parlspbo.evaluate.backend import Backend
+
+_TIMED_SIZE = 1000, 1500  # variables and rows
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
 _UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
 
@@ -24,10 +30,35 @@ def _version(*packages: str) -> str:
     return "not installed"
 
 
-def _check_gpus() -> bool:
+def _time(backend: "Backend") -> None:
+    from parlspbo.evaluate import selfcheck
+
+    _say("  candidates/s", f"{selfcheck.repairs_a_second(backend):,.0f}")
+
+
+def _check_gpu(index: int, benchmark: bool) -> bool:
+    from parlspbo.evaluate import gpu, selfcheck
+
+    try:
+        device = gpu.Gpu(index)
+        pair = selfcheck.both_backends(device, selfcheck.random_instance(300, 400))
+        wrong = ", ".join(selfcheck.disagreements(*pair, size=200))
+        if benchmark and not wrong:
+            _time(selfcheck.both_backends(device, selfcheck.random_instance(*_TIMED_SIZE))[1])
+    except Exception as error:  # any CUDA error is a finding, not a crash
+        wrong = repr(error)
+    _say("  kernels", f"FAILED: {wrong}" if wrong else "all agree with the CPU")
+    return not wrong
+
+
+def _check_gpus(benchmark: bool) -> bool:
     from parlspbo.cli.flags import compile_kernels
     from parlspbo.evaluate import gpu, selfcheck
 
+    if benchmark:
+        compile_kernels()
+        _say("cpu", f"one core, on {_TIMED_SIZE[0]:,} variables and {_TIMED_SIZE[1]:,} rows")
+        _time(selfcheck.cpu_backend(selfcheck.random_instance(*_TIMED_SIZE)))
     try:
         runtime = gpu.usable_cupy(0).cuda.runtime
     except gpu.NoGpu as cause:
@@ -37,21 +68,16 @@ def _check_gpus() -> bool:
     sound = True
     for index in range(runtime.getDeviceCount()):
         _say(f"cuda:{index}", runtime.getDeviceProperties(index)["name"].decode())
-        try:
-            cpu, cuda = selfcheck.both_backends(
-                gpu.Gpu(index), selfcheck.random_instance(1000, 1500)
-            )
-            wrong = ", ".join(selfcheck.disagreements(cpu, cuda, size=1000))
-            rates = [f"{each.name} {selfcheck.repairs_a_second(each):,.0f}" for each in (cpu, cuda)]
-            _say("  candidates/s", ", ".join(rates))
-        except Exception as error:  # any CUDA error is a finding, not a crash
-            wrong = repr(error)
-        _say("  kernels", f"FAILED: {wrong}" if wrong else "all agree with the CPU")
-        sound &= not wrong
+        sound &= _check_gpu(index, benchmark)
     return sound
 
 
-def doctor() -> None:
+def doctor(
+    benchmark: Annotated[
+        bool,
+        typer.Option("--benchmark", help="Also time batch evaluation on the CPU and each GPU."),
+    ] = False,
+) -> None:
     """Report what this machine offers, and check every GPU kernel against the CPU."""
     import platform
 
@@ -74,5 +100,5 @@ def doctor() -> None:
         doubted = package in trust.TESTED_RELEASES and not trust.is_tested(package)
         _say(package, _version(package) + _UNTESTED * doubted)
     _say("CuPy", _version("cupy-cuda13x", "cupy-cuda12x", "cupy"))
-    if not _check_gpus():
+    if not _check_gpus(benchmark):
         raise typer.Exit(1)

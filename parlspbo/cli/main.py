@@ -23,7 +23,7 @@ for _command, _example in (
     (convert.convert, "model.lp model.opb.xz"),
     (bench.bench, "models/ -t 10 --run default --peer cpsat --out race"),
     (tune.tune, "models/ -t 5 --trials 200 --out tuned"),
-    (doctor.doctor, ""),
+    (doctor.doctor, "--benchmark"),
 ):
     app.command(cls=GroupedCommand, epilog=_example)(_command)
 

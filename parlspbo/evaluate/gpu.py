@@ -77,11 +77,18 @@ class Gpu:
         self._device = cupy.cuda.Device(index)
         self._device.use()
         self._stream = cupy.cuda.Stream(non_blocking=True)
-        self._stream.use()
+        self.use()
         # Waiting on a blocking event sleeps; waiting on the stream would spin a worker's core.
         self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._module = cupy.RawModule(code=kernel_source())
         self.name = f"cuda:{index}"
+
+    def use(self) -> None:
+        self._device.use()
+        self._stream.use()
+
+    def release_memory(self) -> None:
+        self._cupy.get_default_memory_pool().free_all_blocks()
 
     def free_bytes(self) -> int:
         return self._device.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
@@ -120,22 +127,26 @@ class Gpu:
             self._module.get_function(name)((-(-threads // BLOCK),), (BLOCK,), tuple(typed))
 
 
-def chosen_gpu(device: str) -> int | None:
-    """A GPU asked for by name must work. Another process looks, so that we hold no context."""
-    index = device_index(device)
-    if index is not None and device.lower() != "auto":
-        command = [*machine.python_command(__name__), str(index)]
-        probe = subprocess.run(
-            command, capture_output=True, text=True, env=machine.child_environment()
-        )
-        if probe.returncode:
-            raise InputError(f"no usable GPU: {probe.stdout.strip() or 'loading CUDA crashed'}")
-    return index
+def chosen_gpu(device: str, turn: int = 0) -> int | None:
+    """A GPU asked for by name must work. Unless it has a number, `turn` picks one of all.
+
+    Another process looks, so that we hold no context.
+    """
+    index, is_auto = device_index(device), device.lower() == "auto"
+    if index is None or (is_auto and not turn):
+        return index
+    command = [*machine.python_command(__name__), str(index)]
+    probe = subprocess.run(command, capture_output=True, text=True, env=machine.child_environment())
+    if not probe.returncode:
+        return index if ":" in device else turn % int(probe.stdout.split()[-1])
+    if is_auto:
+        return None
+    raise InputError(f"no usable GPU: {probe.stdout.strip() or 'loading CUDA crashed'}")
 
 
 if __name__ == "__main__":
     try:
-        usable_cupy(int(sys.argv[1]))
+        print(usable_cupy(int(sys.argv[1])).cuda.runtime.getDeviceCount())
     except NoGpu as cause:
         print(cause)
         sys.exit(1)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parlspbo.evaluate.backend import CERTAIN, Backend, Recipes, Weighting, pack
+from parlspbo.evaluate.backend import CERTAIN, LANES, Backend, Recipes, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
@@ -14,6 +14,7 @@ from parlspbo.instance.reduction import FlatRows, reduce_rows
 from parlspbo.model.problem import offsets
 
 MEMBERS = 5
+_TIMED_ROUNDS, _TIMED_SECONDS = 3, 0.25
 
 
 def random_instance(count: int, rows: int) -> Instance:
@@ -51,9 +52,13 @@ def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, 
         backend.repair()
 
 
+def cpu_backend(instance: Instance) -> Backend:
+    return CpuBackend(instance, MEMBERS, Weighting.of(instance))
+
+
 def both_backends(gpu: Gpu, instance: Instance) -> tuple[Backend, Backend]:
-    weighting = Weighting.of(instance)
-    return CpuBackend(instance, MEMBERS, weighting), CudaBackend(instance, MEMBERS, weighting, gpu)
+    cpu = cpu_backend(instance)
+    return cpu, CudaBackend(instance, MEMBERS, cpu.weighting, gpu)
 
 
 def disagreements(cpu: Backend, cuda: Backend, size: int, seed: int = 0) -> list[str]:
@@ -62,9 +67,18 @@ def disagreements(cpu: Backend, cuda: Backend, size: int, seed: int = 0) -> list
 
 
 def repairs_a_second(backend: Backend) -> float:
-    """Candidates taken through one round of scoring and repair, on the batch that it holds."""
-    began = time.perf_counter()
-    for _ in range(3):
-        backend.repair()
-    backend.measure()
-    return 3 * backend.size / (time.perf_counter() - began)
+    """Candidates taken through one round of scoring and repair, in batches as large as pay."""
+    random, size, best = np.random.default_rng(0), LANES, 0.0
+    count = backend.instance.num_variables
+    some = np.array([pack(random.integers(0, 2, count, np.int8)) for _ in range(LANES)])
+    while size <= backend.largest_batch():
+        backend.load(some[random.integers(LANES, size=size)])
+        began = time.perf_counter()
+        for _ in range(_TIMED_ROUNDS):
+            backend.repair()
+        backend.measure()  # which waits for the device
+        seconds = time.perf_counter() - began
+        best, size = max(best, _TIMED_ROUNDS * size / seconds), 4 * size
+        if seconds > _TIMED_SECONDS:
+            break
+    return best

@@ -30,6 +30,12 @@ _ISOLATED_ONE_IN = 4
 _MOST_FAULTS = 3
 
 
+def turn_on_machine(address: str, addresses: list[str]) -> int:
+    """How many Dask workers of the same machine stand before this one."""
+    before = addresses[: addresses.index(address)]
+    return [each.rpartition(":")[0] for each in before].count(address.rpartition(":")[0])
+
+
 @dataclass
 class _IslandLink:
     host: str
@@ -193,6 +199,7 @@ class ClusterSearch:
             tuple(own if number else [NO_LITERAL, *own[1:]]),
             self._device,
             number % _ISOLATED_ONE_IN == _ISOLATED_ONE_IN - 1,
+            turn_on_machine(link.host, [each.host for each in self._links if not each.is_over]),
         )
         link.call = hosts.on_host(
             self._client, link.host, island.start, link.key, self._packed, settings

@@ -31,6 +31,7 @@ class IslandSettings:
     assumptions: tuple[int, ...]
     device: str
     is_isolated: bool  # never takes an immigrant as its own best
+    turn: int = 0  # among the islands of its machine, which take its GPUs in turn
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class _Island:
         self.lock, self.notes = threading.Lock(), list[str]()
         workers = min(settings.workers, machine.usable_cores())
         try:
-            gpu = chosen_gpu(settings.device)
+            gpu = chosen_gpu(settings.device, settings.turn)
         except InputError as error:
             gpu, self.notes = None, [f"{error}; going on with the CPU"]
         own = replace(

@@ -38,7 +38,7 @@ class Process:
         finally:
             if can_mask:
                 signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        self.pid = self._child.pid
+        self.pid, self.holds_gpu = self._child.pid, False
 
     def send(self, message: Any) -> None:
         assert self._child.stdin
@@ -61,11 +61,16 @@ class Process:
         self._child.stdin.close()
 
 
-def take() -> Process:
-    """The oldest first: it is the readiest, and the first worker runs the main walk."""
+def take(for_gpu: bool = False) -> Process:
+    """The oldest first: it is the readiest, and the first worker runs the main walk.
+
+    One that holds a CUDA context is kept for the next service that needs one.
+    """
     with _lock:
-        while _idle:
-            if (process := _idle.pop(0)).exit_code() is None:
+        fitting = [each for each in _idle if for_gpu or not each.holds_gpu]
+        for process in sorted(fitting, key=lambda each: not each.holds_gpu):
+            _idle.remove(process)
+            if process.exit_code() is None:
                 return process
             process.reap()
     return Process()

@@ -74,6 +74,7 @@ def serve(job: Job, gpu: int | None) -> None:
         service.step()
         allowed = patience / 2
         time.sleep(_SERVICE_PAUSE if service.gpu is None else _SERVICE_PAUSE / 10)
+    service.close()
 
 
 def _work_as(handle: Handle, worker: int, gpu: int | None) -> None:

@@ -19,7 +19,7 @@ from parlspbo.strategies.registry import STRATEGIES
 
 _SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner
 _CHECK_PAUSE = 0.1
-_PARTING_SECONDS = 0.04
+_PARTING_SECONDS, _GPU_PARTING_SECONDS = 0.04, 0.15  # the latter outlasts a batch
 _ASLEEP_SECONDS = 2.0
 _MOST_FAILURES = 3
 
@@ -82,8 +82,10 @@ class WorkerGroup:
     def _start(self, worker: int) -> None:
         shared = self.shared
         shared.phase[worker] = shared.due[worker] = shared.calls.solver[worker] = 0
-        self._processes[worker] = processes.take()
-        self._processes[worker].send((self._shared_job.handle, worker, self._gpu))
+        for_gpu = worker == shared.service_id and self._gpu is not None
+        process = self._processes[worker] = processes.take(for_gpu)
+        process.holds_gpu = for_gpu
+        process.send((self._shared_job.handle, worker, self._gpu))
 
     def news(self) -> list[Entry]:
         return self.shared.records.news(self._seen)
@@ -174,13 +176,14 @@ class WorkerGroup:
         """Processes that do not come back at once are killed; their results are on the slots."""
         shared = self.shared
         shared.stop[0] = 1
-        end, workers = time.monotonic() + _PARTING_SECONDS, list(self._processes)
+        patience = _PARTING_SECONDS if self._gpu is None else _GPU_PARTING_SECONDS
+        end, workers = time.monotonic() + patience, list(self._processes)
         while (shared.phase[workers] == Phase.WORKING).any() and time.monotonic() < end:
             time.sleep(0.0005)
         leaving = []
         for worker, process in self._processes.items():
-            held_gpu = worker == shared.service_id and self.job.gpu is not None
-            if shared.phase[worker] != Phase.WORKING and not held_gpu:
+            is_spoilt = process.holds_gpu and shared.device_fault[0]  # CUDA's errors are lasting
+            if shared.phase[worker] != Phase.WORKING and not is_spoilt:
                 processes.give_back(process)
             else:
                 process.kill()

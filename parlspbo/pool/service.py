@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,12 +16,16 @@ from parlspbo.pool.offspring import make_offspring
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
 from parlspbo.pool.slots import Entry
 
+if TYPE_CHECKING:
+    from parlspbo.evaluate.gpu import Gpu
+
 _BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
 _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat
 _CPU_VARIABLES = 200_000  # above this the CPU back end's 512 bytes a variable are not worth it
 _CROSSING = 0.1  # what a crossover takes, in rounds
 _CROSSING_SHARE, _MOST_CROSSING = 0.015, 0.8  # of a core: for each worker, and in all
 _NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
+_checked_gpus: dict[int, "Gpu"] = {}  # with their contexts and kernels, kept between solves
 
 
 def _on_gpu(instance: Instance, capacity: int, weighting: Weighting, index: int) -> Backend:
@@ -28,11 +33,14 @@ def _on_gpu(instance: Instance, capacity: int, weighting: Weighting, index: int)
     from parlspbo.evaluate.cuda_backend import CudaBackend
     from parlspbo.evaluate.gpu import Gpu
 
-    gpu = Gpu(index)
-    pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
-    if wrong := selfcheck.disagreements(*pair, size=70):
-        raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
-    return CudaBackend(instance, capacity, weighting, gpu)
+    if index not in _checked_gpus:
+        gpu = Gpu(index)
+        pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
+        if wrong := selfcheck.disagreements(*pair, size=70):
+            raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
+        _checked_gpus[index] = gpu
+    _checked_gpus[index].use()
+    return CudaBackend(instance, capacity, weighting, _checked_gpus[index])
 
 
 class Service:
@@ -75,8 +83,15 @@ class Service:
             text = " ".join(f"{type(error).__name__}: {error}".split()).encode()
             fault = self.shared.device_fault
             fault[:] = np.frombuffer(text[: len(fault)].ljust(len(fault)), np.uint8)
+            _checked_gpus.pop(self.gpu, None)
             self.gpu, self.pool, self.batch, self.most = None, None, LANES, 1 << 30
             self.seen[:] = 0
+
+    def close(self) -> None:
+        """Gives the device's memory back to other programs."""
+        self.pool = None
+        if self.gpu in _checked_gpus:
+            _checked_gpus[self.gpu].release_memory()
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
         slot, slots = pool.offer(entry.cost, entry.packed), self.shared.members

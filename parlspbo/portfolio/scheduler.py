@@ -25,7 +25,8 @@ _FIRST_HALF_LIFE, _HALF_LIFE = 0.5, 0.15  # of standing: seconds, and of the tim
 _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
-_OPENING_SHARE, _OPENING_DISCOUNT = 0.15, 20  # of the time limit at most, and how cheap it is
+_OPENING_DISCOUNT = 20
+_GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
 _CLOSE = 0.005  # a gap at which a proof is in sight
 
 
@@ -45,7 +46,7 @@ class _Scheduled:
 def _planned(
     context: Context, kinds: Iterable[tuple[int, type[Strategy]]], weight: float = 1
 ) -> Iterator[_Scheduled]:
-    parameters, longest_opening = context.parameters, _OPENING_SHARE * context.seconds_left()
+    parameters = context.parameters
     for index, kind in kinds:
         share = max(
             parameters[kind.share] * role_of(context.worker).weight(kind.aim),
@@ -55,7 +56,8 @@ def _planned(
         if kind.calls_solver:
             is_on &= parameters.exact and context.explores
         if is_on and (plan := kind.plan(context)):
-            opening, share = min(plan.opening, longest_opening) * weight, share * weight
+            opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
+            share *= weight
             yield _Scheduled(index, kind(context), plan, share * plan.weight, plan.delay, opening)
 
 
@@ -69,7 +71,11 @@ class Scheduler:
         ]
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()
-        self._shares = sum(each.share for each in self._all)
+        self._shares, self._greed = sum(each.share for each in self._all), context.parameters.greed
+        if context.is_steady and not context.is_alone and any(e.plan.leads for e in self._all):
+            self._greed *= _GREED_BESIDE_A_LEADER
+            for each in self._all:
+                each.opening = 0.0
 
     def _update_standing(self, seconds: float) -> None:
         """On odd workers standing also fades with time, so that stagnation brings other tries."""
@@ -116,7 +122,7 @@ class Scheduler:
             own.opening -= seconds
             seconds /= _OPENING_DISCOUNT
         urgency = own.plan.urgency if shared.best_cost() == NO_COST else 1
-        weight = urgency * own.favour * own.share / self._shares + context.parameters.greed * merit
+        weight = urgency * own.favour * own.share / self._shares + self._greed * merit
         own.due += seconds / weight
 
     def _admit_linear_form(self) -> None:

@@ -55,6 +55,8 @@ class Coordinator:
         if job.start is not None and is_feasible(job.instance, job.start):
             entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
             job.shared.submit(job.shared.coordinator_id, entry)
+        if job.zeros is not None:  # not shared, since polishing it would starve better starts
+            incumbent.offer(self._preparation.values(job.zeros), "the zeros")
         if self._options.cluster is None and SmallSearch.suits(job) and self._settle_here():
             if not incumbent.best:
                 incumbent.explain(self._preparation.values(closest_assignment(job.instance)))

@@ -15,7 +15,7 @@ from parlspbo.parameters.core import Parameters
 from parlspbo.presolve.passes import Keeps, presolve
 from parlspbo.presolve.products import GatedReduction, extract_products
 
-_GROUPED_SHARE, _MOST_NONZEROS = 0.7, 2_000_000
+_GROUPED_SHARE, _MOST_NONZEROS = 0.5, 2_000_000
 
 
 class Normalised:

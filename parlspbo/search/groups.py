@@ -28,6 +28,7 @@ class Groups(Struct):
     rank: I32  # by group: its number within its family
     width: int  # of `cell`; 0 without one
     cell: I32  # the variable in two groups, by their ranks
+    exchanges: bool  # also where the group of the second family has room
 
 
 @inline
@@ -70,7 +71,7 @@ def propose(groups: Groups, variable: int, random: Random, move: I32) -> int:
     target, source = groups.group[2 * variable + 1], groups.group[2 * leaver + 1]
     if not groups.width or min(target, source) == NO_GROUP or target == source:
         return 2
-    if groups.chosen[target] < groups.capacity[target]:
+    if groups.chosen[target] < (1 if groups.exchanges else groups.capacity[target]):
         return 2
     move[2] = displaced = draw_chosen(groups, target, random)
     move[3] = groups.cell[

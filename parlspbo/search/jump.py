@@ -15,11 +15,11 @@ import numpy as np
 from parlspbo.instance.program import terms
 from parlspbo.jit import F64, inline, inner, kernel
 from parlspbo.jit.random import below
-from parlspbo.search.groups import NO_GROUP, is_chosen, load_groups, propose
+from parlspbo.search.groups import NO_GROUP, load_groups
+from parlspbo.search.jump_moves import make_move
 from parlspbo.search.jump_state import (
     NO_VARIABLE,
     Jump,
-    follow,
     gain_of_step,
     keep,
     list_row,
@@ -30,53 +30,8 @@ from parlspbo.search.jump_state import (
 
 ON_DEMAND = True
 _ROWS_SAMPLED = 5
-_PARTNER_TRIES, _CAUSE_TRIES = 4, 12
+_CAUSE_TRIES = 12
 _NO_LIMIT = 1e300
-
-
-@inner
-def _swap(state: Jump, variable: int) -> float:
-    """To give up a chosen member is to choose another."""
-    groups, gain = state.groups, 0.0
-    if is_chosen(groups, variable):
-        own = groups.group[2 * variable]
-        first = groups.start[own] + groups.chosen[own]
-        if first == groups.start[own + 1]:
-            return -math.inf
-        variable = groups.member[first + below(state.random, groups.start[own + 1] - first)]
-    for at in range(propose(groups, variable, state.random, state.proposal)):
-        gain += take_step(state, state.proposal[at], 1 - 2 * state.value[state.proposal[at]])
-    return gain if state.length else -math.inf
-
-
-@inner
-def _step_a_partner(state: Jump, variable: int, step: float) -> float:
-    """Mend one equality that the step has just broken, if a try finds a way."""
-    program, first = state.program, state.column_start[variable]
-    at = first + below(state.random, state.column_start[variable + 1] - first)
-    row = state.column_row[at]
-    excess = state.rows[row].excess
-    if state.rows[row].is_equal and excess == step * state.column_coefficient[at]:
-        for _ in range(_PARTNER_TRIES):
-            term = program.start[row] + below(
-                state.random, program.start[row + 1] - program.start[row]
-            )
-            other, amount = program.variable[term], -excess / program.coefficient[term]
-            fits = program.lower[other] <= state.value[other] + amount <= program.upper[other]
-            is_plain = other != variable and state.groups.group[2 * other] == NO_GROUP
-            if fits and is_plain and amount == math.floor(amount):
-                return take_step(state, other, amount)
-    return 0.0
-
-
-@inner
-def _make_move(state: Jump, variable: int, step: float) -> float:
-    if state.groups.group[2 * variable] != NO_GROUP:
-        gain = _swap(state, variable)
-    else:
-        gain = take_step(state, variable, step)
-        gain += _step_a_partner(state, variable, step) if state.pairs_steps else 0.0
-    return gain + follow(state)
 
 
 @inline
@@ -102,7 +57,7 @@ def _consider(state: Jump, variable: int, step: float) -> None:
         or state.has_computed[variable]
         or state.groups.group[2 * variable] != NO_GROUP
     ):
-        score = _make_move(state, variable, step)
+        score = make_move(state, variable, step)
         score = -math.inf if _is_tabu(state) else score
         take_back(state)
     else:
@@ -220,11 +175,11 @@ def _record(state: Jump) -> None:
         best[variable] = value[variable]
     state.ticks += state.program.num_variables // 8
     if broken == 0:
-        _aim_below(state, _cost(state))
+        _aim_below(state, cost_of(state))
 
 
 @inner
-def _cost(state: Jump) -> float:
+def cost_of(state: Jump) -> float:
     program, total = state.program, 0.0
     for term in terms(program, 0):
         total -= program.coefficient[term] * state.value[program.variable[term]]
@@ -234,7 +189,7 @@ def _cost(state: Jump) -> float:
 @inner
 def _aim_below(state: Jump, cost: float) -> None:
     state.target = min(state.target, cost - max(1.0, abs(cost) * 1e-10))
-    state.rows[0].excess = state.target - _cost(state)
+    state.rows[0].excess = state.target - cost_of(state)
     list_row(state, 0)
 
 
@@ -250,7 +205,7 @@ def run_jumps(state: Jump, ticks: int, steps: int) -> None:
             state.steps += 1
             continue
         draws, state.random.state = state.random.state, state.chosen_draws
-        _make_move(state, state.chosen, state.chosen_step)
+        make_move(state, state.chosen, state.chosen_step)
         state.random.state = draws
         for index in range(state.length):
             if not state.is_computed[state.moved[index]]:

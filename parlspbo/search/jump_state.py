@@ -23,6 +23,7 @@ class Row(Record):
     excess: float  # of its sum over its right side
     weight: float
     inverse_scale: float  # of a typical coefficient
+    relief: float  # what one step of `computed` adds to the excess
     place: Int32  # in `violated`, or -1
     computed: Int32  # the determined variable that a change of this row moves
     is_equal: Int8
@@ -121,20 +122,6 @@ def step_to_best(state: Jump, variable: int, direction: int) -> float:
 
 
 @inner
-def follow(state: Jump) -> float:
-    """Compute what the decisions of the move determine."""
-    gain = 0.0
-    for index in range(state.length):
-        if state.has_computed[state.moved[index]]:
-            for at in column(state, state.moved[index]):
-                variable = state.rows[state.column_row[at]].computed
-                if variable != NO_VARIABLE:
-                    step = step_to_best(state, variable, state.program.direction[variable])
-                    gain += take_step(state, variable, step) if step else 0.0
-    return gain
-
-
-@inner
 def take_back(state: Jump) -> None:
     for index in range(state.length):
         variable, step = state.moved[index], state.step[index]
@@ -179,7 +166,8 @@ def groups_of(program: Program, is_wanted: bool = True) -> Groups:
     is_turned = 2 * true > lengths
     capacity = np.where(is_turned, lengths - true, true)
     rows = np.flatnonzero(is_unit & (capacity > 0) & (is_equal | is_turned) & is_wanted)
-    rows = rows[np.argsort(capacity[rows] > 1, kind="stable")]
+    is_choice = is_equal[rows] & (capacity[rows] == 1)
+    rows = rows[np.lexsort((np.where(is_choice, 0, -lengths[rows]), ~is_choice))]
     terms = spans(program.start[rows], lengths[rows])
     negated = (coefficient[terms] < 0) ^ np.repeat(is_turned[rows], lengths[rows])
     literal = (2 * variable[terms] + negated).astype(np.int32)
@@ -220,17 +208,17 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[Row]:
     own = is_computed[program.variable] & (
         program.coefficient * program.direction[program.variable] > 0
     )
-    rows.computed[owners[own]] = program.variable[own]
+    rows.computed[owners[own]], rows.relief[owners[own]] = program.variable[own], sizes[own]
     return rows
 
 
-def make_jump(program: Program, seed: int) -> Jump:
+def make_jump(program: Program, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
     """Call `jump.load` next."""
     count, groups, program = program.num_variables, groups_of(program), _with_cost_row(program)
     order, owners = np.argsort(program.variable, kind="stable"), program.owners
     lengths = np.bincount(program.variable, minlength=count)
-    is_computed = (program.direction != 0) & (lengths <= _COMPUTED_ROWS)
-    rows = _rows_of(program, is_computed)
+    is_computed = (program.direction != 0) & (lengths <= computed_rows)
+    rows, longest = _rows_of(program, is_computed), _DECISION_STEPS * (1 + lengths.max(initial=0))
     beside = np.bincount(program.variable, rows.computed[owners] != NO_VARIABLE, count)
     return Jump(
         program=program,
@@ -245,8 +233,8 @@ def make_jump(program: Program, seed: int) -> Jump:
         value=np.zeros(count),
         violated=np.empty(program.num_rows, np.int32),
         proposal=np.empty(_DECISION_STEPS, np.int32),
-        moved=np.empty(count + _DECISION_STEPS, np.int32),
-        step=np.empty(count + _DECISION_STEPS),
+        moved=np.empty(longest, np.int32),
+        step=np.empty(longest),
         free_at=np.zeros(2 * count, np.int64),
         best=np.zeros(count),
         softness=0.0,

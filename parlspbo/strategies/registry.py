@@ -22,9 +22,12 @@ _NAMES = (
     "cpsat:WholeCpsat",
     "highs:WholeHighs",
     "jump:JumpSearch",
+    "move_anneal:MoveAnneal",
+    "integer_neighbourhood:IntegerNeighbourhood",
     "clauses:Clauses",
     "lp_dive:LpDive",
     "shifts:Shifts",
+    "columns:Columns",
     "first_solution:FirstSolution",
     "quadratic_anneal:QuadraticAnneal",
 )

@@ -12,10 +12,11 @@ from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.schedule import cooling_seconds, countdown
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 _PRICE_STEPS = 250
-_FIRST_SECONDS, _GROWTH, _SHORT = 0.05, 4, 1 / 8  # a longer share of the time left takes all of it
+_FIRST_SECONDS, _LAST_SHARE = 0.05, 0.95
 _HOT, _COLD, _REACH = 0.8, 0.2, 1.0  # in the reduced cost of an item's usual second option
 _SOFTEST, _STIFFEST = 6, 150  # what room for an item costs if it is unused, in the same unit
 _RESPONSE = 2.0  # by what share a penalty rises in a period, times the number of items
@@ -26,7 +27,7 @@ _OVERLOADED = 4.0  # capacities at a time, on average
 
 class Shifts(Episodes):
     name = "shifts"
-    share = share(name, 15.0, "shifts and ejections in an assignment under capacities", tuned=False)
+    share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
     kernels = ("parlspbo.search.shifts",)
 
     def __init__(self, context: Context) -> None:
@@ -37,7 +38,7 @@ class Shifts(Episodes):
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        return Plan(fades=False) if as_assignment(context.instance) else None
+        return Plan(fades=False, leads=True) if as_assignment(context.instance) else None
 
     @cached_property
     def _price(self) -> F64:
@@ -60,13 +61,9 @@ class Shifts(Episodes):
         state.response = min(0.05, _RESPONSE / len(taken))
         paid = (self._price[assignment.capacity] * assignment.use)[taken]
         stiff = usual / (1e-9 + float(paid.mean()))
-        length, left = (
-            _FIRST_SECONDS * _GROWTH ** min(30, self.episodes),
-            context.seconds_left() - 0.15,
-        )
-        length = left if length > _SHORT * left > 0 else length
-        self.episodes, end, submitted = self.episodes + 1, context.now() + length, math.inf
-        while (rest := (end - context.now()) / length) > 0:
+        length = cooling_seconds(context, self.episodes, _FIRST_SECONDS, _LAST_SHARE)
+        self.episodes, submitted = self.episodes + 1, math.inf
+        for rest in countdown(context, length):
             state.temperature, ticks, steps = (
                 usual * _COLD * (_HOT / _COLD) ** rest,
                 state.ticks,

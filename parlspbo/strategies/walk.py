@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from parlspbo.instance.instance import Instance
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan, Strategy
@@ -12,10 +11,15 @@ from parlspbo.strategies.common.long_walk import LongWalk
 
 _EXPLORING_WEIGHT = 0.35  # the steady workers walk already
 _EXPLORING_RESTARTS = 6  # times as often
+_FILLING_SECONDS_A_NONZERO, _FILLING_SHARE = 6e-6, 0.7
 _SLOW_FLIP = 10_000  # terms; filling such a packing takes all the time, with none for looking ahead
 
 
-def _is_slow_to_flip(instance: Instance) -> bool:
+def _fills_a_packing(context: Context) -> bool:
+    """From the user's zeros. That takes long, and shows no gain until it is done."""
+    job, instance = context.job, context.instance
+    if job.zeros is None or job.start is not None or not context.is_steady:
+        return False
     lengths = np.diff(instance.row_start)[instance.degree > 1].astype(float)
     return bool(lengths @ lengths > _SLOW_FLIP * instance.num_variables)
 
@@ -38,13 +42,16 @@ class Walk(Strategy):
                 damping=1.0,
                 share_steps=1 + parameters.share_steps // _EXPLORING_RESTARTS,
             )
-        start = context.job.zeros if context.is_steady and context.job.start is None else None
-        if start is not None and _is_slow_to_flip(context.instance):
-            parameters = replace(parameters, lookahead=0, damping=0.0)
+        start = None
+        if _fills_a_packing(context):
+            start, parameters = context.job.zeros, replace(parameters, lookahead=0, damping=0.0)
         self._walk = LongWalk(context, parameters, start)
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
+        if _fills_a_packing(context):
+            opening = _FILLING_SECONDS_A_NONZERO * context.instance.nonzeros
+            return Plan(opening=opening, opening_share=_FILLING_SHARE, fades=False)
         return Plan(weight=1 if context.is_steady else _EXPLORING_WEIGHT, fades=False)
 
     def work(self, seconds: float) -> None:

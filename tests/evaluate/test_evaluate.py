@@ -15,6 +15,8 @@ from parlspbo.evaluate.backend import Weighting, pack, unpack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.instance.instance import make_instance
 from parlspbo.model.problem import offsets
+from parlspbo.parallel import processes
+from parlspbo.parallel.cluster import turn_on_machine
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.service import Service
 from parlspbo.pool.slots import Entry
@@ -112,6 +114,7 @@ def host_cuda(monkeypatch):
         name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] == "cupy"
     }
     monkeypatch.syspath_prepend(HOST_CUDA)
+    monkeypatch.setattr("parlspbo.pool.service._checked_gpus", {})
     yield
     for name in ("cupy", "cupy.launcher"):
         sys.modules.pop(name, None)
@@ -215,7 +218,44 @@ def test_doctor_fails_a_gpu_that_disagrees():
     run = cli("doctor", env=os.environ | {"PYTHONPATH": HOST_CUDA, "HOST_CUDA_FAULT": "wrong"})
     assert run.returncode == 1
     assert "FAILED: flip scores" in run.stdout
-    assert "candidates/s" in run.stdout
+
+
+@needs_compiler
+def test_doctor_times_the_cpu_and_the_gpu():
+    run = cli("doctor", "--benchmark", env=os.environ | {"PYTHONPATH": HOST_CUDA})
+    assert (run.returncode, run.stdout.count("candidates/s")) == (0, 2)
+    assert "all agree" in run.stdout
+
+
+@needs_compiler
+def test_a_second_service_keeps_the_context_and_the_kernels(host_cuda, monkeypatch, file):
+    monkeypatch.setenv("HOST_CUDA_LOG", str(log := file("", "launches")))
+    instance = reduced(covering_spec(1, 80, 100)).instance
+    for _ in range(2):
+        service = Service(instance, SharedState(80, 1, 18), Parameters(), 0, 0, lambda: 1.0)
+        service.step()
+        assert service.pool.backend.name == "cuda:0"
+        service.close()
+    assert log.read_text().count("module") == 1
+
+
+def test_a_process_with_a_context_is_kept_for_the_next_service():
+    holder = processes.take()
+    holder.holds_gpu = True
+    processes.give_back(holder)
+    processes.give_back(worker := processes.take())
+    assert worker is not holder
+    assert processes.take(for_gpu=True) is holder
+    holder.reap()
+
+
+def test_islands_of_a_machine_take_its_gpus_in_turn(host_cuda, monkeypatch):
+    monkeypatch.setenv("HOST_CUDA_DEVICES", "2")
+    monkeypatch.setattr(sys, "path", [sys.path[1], *sys.path])  # a child gets all but the first
+    addresses = ["tcp://a:1", "tcp://b:1", "tcp://a:2", "tcp://a:3"]
+    turns = [turn_on_machine(each, addresses) for each in addresses]
+    assert [gpu.chosen_gpu("cuda", turn) for turn in turns] == [0, 0, 1, 0]
+    assert gpu.chosen_gpu("cuda:1", 2) == 1
 
 
 def test_asking_for_a_missing_gpu_says_what_is_missing(file):

@@ -115,6 +115,6 @@ def test_an_untested_release_supplies_solutions_but_no_proof(monkeypatch, capsys
         found = []
         answer = solve(Task(instance, None, None, 5.0, False, 0, found.append, lambda: False))
         assert (answer.finished, answer.bound, bool(found)) == (True, 0, True)
-    monkeypatch.setattr(doctor, "_check_gpus", lambda: True)
+    monkeypatch.setattr(doctor, "_check_gpus", lambda _: True)
     doctor.doctor()
     assert capsys.readouterr().out.count("no bounds or proofs") == 2

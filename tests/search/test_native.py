@@ -22,7 +22,8 @@ from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.linear_context import LinearContext
 from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
-from parlspbo.search import couplings, flip_anneal, jump, jump_state, row_anneal
+from parlspbo.search import couplings, flip_anneal, jump, jump_state, move_anneal, row_anneal
+from parlspbo.strategies.integer_neighbourhood import IntegerNeighbourhood
 
 pytestmark = pytest.mark.kernels
 ALL = 1 << 40
@@ -159,6 +160,42 @@ def test_jumps_keep_their_sums_and_compute_what_is_determined():
             seen["optimal" if is_best else "missed"] += 1
     assert min(seen["computed"], seen["grouped"]) > 5
     assert seen["optimal"] > 9 * seen["missed"]
+
+
+def test_annealed_moves_keep_their_sums_and_compute_what_is_determined():
+    solved, noise = 0, np.random.default_rng(0).standard_exponential(move_anneal.NOISE, np.float32)
+    for _, view in programs():
+        program = view.program
+        if program.direction.all():
+            continue
+        state = move_anneal.make_move_annealing(jump_state.make_jump(program, 3, math.inf))
+        move_anneal.load(state, program.lower)
+        own, state.acceptance = state.jump, 0.2
+        for _ in range(20):
+            move_anneal.run_moves(state, noise, 1, ALL)
+            assert own.rows.excess[1:].tolist() == program.excess(own.value).tolist()
+            assert own.rows.excess[0] == own.target - program.cost @ own.value < 0
+            computed = np.clip(program.with_determined(own.value), program.lower, program.upper)
+            assert computed.tolist() == own.value.tolist()
+            check_groups(own.groups, own.value)
+        if own.has_news:
+            excess, solved = program.excess(own.best), solved + 1
+            assert np.where(program.is_equal, excess == 0, excess >= 0).all()
+    assert solved > 20
+
+
+def test_highs_improves_integers_around_a_solution():
+    model = parlspbo.Model()
+    x = model.integers(30, 0, 40)
+    model.add(x[:-1] + 2 * x[1:] >= 30)
+    model.minimise(x.sum())
+    normalised = Normalised(as_problem(model), Parameters())
+    reduction = normalised.presolved(math.inf)
+    view = normalised.integer_view(reduction)
+    context = Context(replace(make_job(reduction.instance), integers=view), 0)
+    context.submit_checked(view.partial_bits(view.program.upper, view.program.upper > 0))
+    IntegerNeighbourhood(context).work(1)
+    assert reduction.outer_cost(context.shared.best_cost()) == parlspbo.solve(model).objective
 
 
 @pytest.mark.parametrize("kind", ["program", "quadratic"])

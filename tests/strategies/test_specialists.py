@@ -7,13 +7,16 @@ import pytest
 from twins import make_job, slacks
 
 import parlspbo
+from parlspbo.exact import highs
 from parlspbo.instance.assignment import as_assignment
 from parlspbo.instance.linearise import linearise
 from parlspbo.instance.normalise import normalise
+from parlspbo.instance.partitioning import as_partitioning
 from parlspbo.model.builder import as_problem
 from parlspbo.portfolio.context import Context
-from parlspbo.search import clauses, shifts
+from parlspbo.search import clauses, columns, shifts, volume
 from parlspbo.strategies.clauses import Clauses, without_second_rails
+from parlspbo.strategies.columns import Columns
 from parlspbo.strategies.lp_dive import LpDive
 from parlspbo.strategies.shifts import Shifts
 
@@ -99,11 +102,51 @@ def test_shifts_solve_the_tightest_assignments_and_reach_the_optimum_of_others()
         assert found in (costs if len(costs) < 10 else [costs.min()])
 
 
-def test_a_dive_partitions():
-    random, model = np.random.default_rng(0), parlspbo.Model()
-    columns, x = np.hstack([random.random((12, 200)) < 0.25, np.eye(12)]), model.binaries(212)
-    model.add(columns @ x == 1)
-    model.minimise(np.append(random.integers(10, 30, 200), [50] * 12) @ x)
-    reduction = reduced(model)
-    found = reduction.outer_cost(best_of(LpDive, reduction.instance, 0.5))
-    assert found == parlspbo.solve(model).objective
+def partitioning(seed, most=None):
+    """Some columns stand twice, some pay, and two rows may stay open."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    drawn = random.random((12, 100)) < 0.25
+    matrix, x = np.hstack([drawn, drawn[:, :20], np.eye(12)]), model.binaries(132)
+    model.add(matrix[:10] @ x == 1)
+    model.add(matrix[10:] @ x <= 1)
+    if most:
+        model.add(x.sum() <= most)
+    model.minimise(np.append(random.integers(-2, 30, 120), [50] * 12) @ x)
+    return reduced(model), parlspbo.solve(model).objective
+
+
+def test_a_dive_partitions_beside_another_row():
+    reduction, optimum = partitioning(0, most=8)
+    assert not Columns.plan(Context(make_job(reduction.instance), 0))
+    assert reduction.outer_cost(best_of(LpDive, reduction.instance, 0.5)) == optimum
+
+
+def test_columns_keep_their_sums():
+    instance, random = partitioning(1)[0].instance, np.random.default_rng(0)
+    own = as_partitioning(instance)
+    state = columns.make_columns(own, volume.prices(own, 100), 1)
+    state.temperature, state.rise, state.fading, state.skew = 5, 0.02, 0.01, 2
+    for _ in range(40):
+        columns.run_columns(state, random.standard_exponential(columns.NOISE, np.float32), 1, 10**9)
+        rows, worth = state.rows, -own.reduced_costs(state.rows.price)
+        chosen = np.unique(rows.owner[rows.owner >= 0])
+        is_open = own.is_needed & (rows.owner < 0)
+        assert sorted(state.open[: state.num_open]) == np.flatnonzero(is_open).tolist()
+        assert state.cost == own.cost[chosen].sum()
+        assert rows.worth == pytest.approx(worth[rows.owner] * (rows.owner >= 0))
+        assert sum(slack < 0 for slack in slacks(instance, own.bits(chosen))) == state.num_open
+
+
+def test_prices_come_close_to_the_lp():
+    instance = partitioning(2)[0].instance
+    own, (point, _) = as_partitioning(instance), highs.solve_lp(instance, 10, True)
+    price = volume.prices(own, 2000)
+    bound = price.sum() + own.reduced_costs(price).clip(None, 0).sum()
+    optimum = instance.cost @ (point - (1 - own.on))
+    assert optimum - 1.5 < bound < optimum + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_columns_reach_the_optimum(seed):
+    reduction, optimum = partitioning(seed)
+    assert reduction.outer_cost(best_of(Columns, reduction.instance, 0.3)) == optimum

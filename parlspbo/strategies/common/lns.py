@@ -20,6 +20,7 @@ class AdaptiveNeighbourhood:
     choose: neighbourhoods.Chooser
     solver: Source
     size: float
+    patience: float = 1.0  # on the time for a call
     tries: int = 0
 
     def _adapt(self, solved: bool, haste: float) -> None:
@@ -33,7 +34,8 @@ class AdaptiveNeighbourhood:
         improvements, began = context.improvements, context.now()
         values = context.with_fixings(self.choose(context, base, self.size))
         inside = best if best is not None and not (values == 1 - best).any() else None
-        limit, options = max(seconds, _LEAST_SECONDS[self.solver]), _OPTIONS[self.solver]
+        limit = max(seconds, self.patience * _LEAST_SECONDS[self.solver])
+        options = _OPTIONS[self.solver]
         try:
             part, request = (
                 outside.cut(context, self.solver, values),

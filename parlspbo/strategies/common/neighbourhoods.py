@@ -104,3 +104,13 @@ def lp_core(context: Context, best: I8 | None, size: float) -> I8:
 def fractional_share(context: Context) -> float:
     point = context.relaxation.point
     return float((np.minimum(point, 1 - point) > _FRACTIONAL).sum() + 10) / len(point)
+
+
+def switches(context: Context, best: I8, size: float) -> I8:
+    """Free a region and every general integer. With the binary ones fixed, little is often hard."""
+    view = context.job.integers
+    assert view
+    is_binary = view.program.upper - view.program.lower <= 1
+    context.charge(10 * len(best))
+    is_general = view.partial_bits(view.values(best), is_binary) == UNSET
+    return _freeing(region(context, best, size), is_general)

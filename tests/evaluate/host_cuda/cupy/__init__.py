@@ -1,7 +1,8 @@
 """Stands in for CuPy: arrays live on the host, and kernels run there under the address sanitizer.
 
 It offers only the calls that the product makes, with CuPy's signatures. HOST_CUDA_FAULT injects
-`error`, `die`, `wrong` or `memory:ENTRIES`. HOST_CUDA_LOG names a file that gets each launch.
+`error`, `die`, `wrong` or `memory:ENTRIES`. HOST_CUDA_LOG names a file that gets each launch,
+and HOST_CUDA_DEVICES gives the number of devices.
 """
 
 import os
@@ -80,16 +81,21 @@ class Event:
             out[...] = data
 
 
+def _log(line):
+    if log := os.environ.get("HOST_CUDA_LOG"):
+        with open(log, "a") as file:
+            print(line, file=file)
+
+
 class RawModule:
     def __init__(self, *, code):
         self._launcher, self._launches = Launcher(code), 0
+        _log("module")
 
     def get_function(self, name):
         def launch(grid, block, args):
             self._launches += 1
-            if log := os.environ.get("HOST_CUDA_LOG"):
-                with open(log, "a") as file:
-                    print(name, file=file)
+            _log(name)
             if self._launches > 70 and _fault()[0] == "error":
                 raise RuntimeError("an illegal memory access was encountered")
             if self._launches > 70 and _fault()[0] == "die":
@@ -101,7 +107,7 @@ class RawModule:
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_bytes=lambda: 0)
+    return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
 
 
 cuda = SimpleNamespace(
@@ -110,7 +116,8 @@ cuda = SimpleNamespace(
     Event=Event,
     alloc_pinned_memory=bytearray,
     runtime=SimpleNamespace(
-        getDeviceCount=lambda: 1, getDeviceProperties=lambda _: {"name": b"host"}
+        getDeviceCount=lambda: int(os.environ.get("HOST_CUDA_DEVICES", 1)),
+        getDeviceProperties=lambda _: {"name": b"host"},
     ),
     nvrtc=SimpleNamespace(getVersion=lambda: (12, 0)),
 )
