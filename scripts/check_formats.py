@@ -8,9 +8,11 @@ import argparse
 import csv
 import subprocess
 import sys
-import time
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
+
+from parlspbo.system import machine
 
 
 def _is_near(found: str | None, wanted: str) -> bool:
@@ -45,16 +47,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
     parser.add_argument("--seconds", default="3")
+    parser.add_argument(
+        "--expect", nargs=2, action="append", default=[], metavar=("FILE", "ANSWER")
+    )
     arguments = parser.parse_args()
     rows = list(csv.DictReader(arguments.table.read_text().splitlines(), delimiter="\t"))
+    answers = {row["file"]: row["expected"] for row in rows} | dict(arguments.expect)
+
+    def check(name: str) -> tuple[bool, str]:
+        return passes(arguments.table.parent / name, answers[name], arguments.seconds)
+
+    with ThreadPoolExecutor(machine.usable_cores()) as threads:
+        outcomes = dict(zip(answers, threads.map(check, answers), strict=True))
     failed = 0
-    for row in rows:
-        began = time.monotonic()
-        good, seen = passes(
-            arguments.table.parent / row["file"], row["expected"], arguments.seconds
-        )
+    for name, outcome in outcomes.items():
+        good, seen = outcome if outcome[0] else check(name)  # this time with all the cores
         failed += not good
-        print("ok" if good else "FAILED", f"{time.monotonic() - began:.1f} s", row["file"], seen)
+        print("ok" if good else "FAILED", name, seen)
     print(f"{len(rows) - failed} passed, {failed} failed")
     sys.exit(bool(failed))
 

@@ -18,7 +18,10 @@ JSON_VERSION = 1
 # A spreadsheet would take any other name for a formula, a number, a date or a truth value.
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _STAYS_TEXT = re.compile(rf"(?!(?:true|false)$|(?:{_MONTHS})[a-z]*[\W\d]+$)[^\W\d]", re.IGNORECASE)
-_HEADER = re.compile(r'\s*"?name"?[ ]*([,;\t])[ ]*"?value\b', re.IGNORECASE)
+_HEADER = re.compile(
+    r'^ *"?(?:name"? *([,;\t]) *"?value|value"? *([,;\t]) *"?name)\b', re.IGNORECASE | re.MULTILINE
+)
+_TITLES = 2000  # characters that may stand above a header
 
 
 @dataclass(frozen=True)
@@ -68,15 +71,18 @@ def as_json(problem: Problem, answers: Sequence[Answer]) -> str:
     return json.dumps(document, indent=1) + "\n"
 
 
-def _csv_listing(content: str, delimiter: str, source: str, problem: Problem) -> Listing:
-    reader, entries = csv.reader(io.StringIO(content), delimiter=delimiter), []
+def _csv_listing(content: str, header: re.Match[str], source: str, problem: Problem) -> Listing:
+    delimiter, entries = header[1] or header[2], []
+    content = "\n" * content.count("\n", 0, header.start()) + content[header.start() :]
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter)
     try:
         rows = [
             (reader.line_num, [c.strip() for c in row]) for row in reader if "".join(row).strip()
         ]
     except csv.Error as error:
         raise InputError(str(error), source, reader.line_num) from None
-    for line, (name, *values) in rows[1:]:
+    for line, cells in rows[1:]:
+        name, *values = cells if header[1] else cells[1::-1] + cells[2:]
         value = "".join(values[:1])
         name = name[1:] if name[:1] == "'" and name[1:] in problem.index else name
         if any(values[len(rows[0][1]) - 1 :]):
@@ -89,7 +95,7 @@ def _csv_listing(content: str, delimiter: str, source: str, problem: Problem) ->
 def _json_listing(content: str, source: str) -> Listing:
     try:
         document = json.loads(content, parse_float=str, parse_int=str)
-        if int(document.get("version", JSON_VERSION)) > JSON_VERSION:
+        if float(document.get("version", JSON_VERSION)) > JSON_VERSION:
             raise InputError(
                 f"solution format {document['version']} needs a newer parlspbo", source
             )
@@ -105,6 +111,6 @@ def _json_listing(content: str, source: str) -> Listing:
 
 def table_listing(content: str, source: str, problem: Problem) -> Listing | None:
     """None for any other kind of file."""
-    if header := _HEADER.match(content):
-        return _csv_listing(content, header[1], source, problem)
+    if header := _HEADER.search(content, 0, _TITLES):
+        return _csv_listing(content, header, source, problem)
     return _json_listing(content, source) if re.match(r'\s*\{\s*["}]', content) else None

@@ -88,7 +88,6 @@ class PulpSolver(pulp.LpSolver):
     def actualSolve(self, lp: Any, **_: Any) -> int:
         variables = lp.variables()
         try:
-            lp.checkDuplicateVars()
             lp.solverModel = result = self._solve(*self._transfer(lp, variables))
         except (ValueError, TypeError) as error:
             raise pulp.PulpSolverError(f"parlspbo: {error}") from error

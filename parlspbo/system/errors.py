@@ -34,5 +34,5 @@ def unknown(kind: str, word: str, known: Iterable[str]) -> str:
     import difflib
 
     names = list(known)
-    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.0)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.25)
     return f"unknown {kind} {word!r}" + (f"; did you mean {nearest[0]!r}?" if nearest else "")

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from twins import COMMAND
+from twins import COMMAND, parsed
 
 import parlspbo
 from parlspbo.formats import tables
@@ -66,3 +66,17 @@ def test_the_suffix_or_the_flag_chooses_the_layout(file, tmp_path):
     assert written("a.sol", "--output-format", "values") == "# Objective value = 1\nx1 1\nx2 0\n"
     assert written("b.sol") == "c parlspbo solution 1\no 1\ns OPTIMUM FOUND\nv x1 -x2\n"
     assert (tmp_path / "b.2.sol").read_text().endswith("o 2\ns SATISFIABLE\nv -x1 x2\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "value,name\n1,x1\n0,x2\n",
+        "Plan for May\n\nname;value\nx1;1\nx2;0\n",
+        "sep=,\nName,Value\nx1,1\nx2,0\n",
+        '{"version": 1.0, "values": {"x1": 1.0, "x2": 0}}',
+    ],
+)
+def test_tables_may_have_titles_and_swapped_columns(content):
+    found = parse_solution(content, "best", parsed("1 x1 1 x2 >= 1;", "opb"))
+    assert (found.values.tolist(), found.known.all()) == ([1, 0], True)
