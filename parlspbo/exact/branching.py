@@ -38,6 +38,8 @@ class Branching(Struct):
     depth: int
     gain: F64  # by literal: the rises of the bound that it brought, per unit, and their number
     tries: F64
+    is_late: I8  # by variable: a bit of a determined variable, which is branched on last
+    slack: float  # solutions that are better by less than this share are not sought
     rounded: I8
     best: I8
     best_cost: int  # only cheaper solutions are sought
@@ -48,6 +50,12 @@ class Branching(Struct):
 
 def is_small(variables: int, rows: int, nonzeros: int) -> bool:
     return variables * rows <= _MOST_CELLS and nonzeros <= _MOST_NONZEROS
+
+
+@inline
+def proved_bound(state: Branching) -> int:
+    """Once it is finished. It never rises."""
+    return state.best_cost - int(state.slack * state.best_cost) * (state.best_cost < NO_COST)
 
 
 @inner
@@ -108,7 +116,9 @@ def _most_telling(state: Branching) -> int:
         if state.propagator.value[variable] == UNSET:
             up, down, value = 2 * variable, 2 * variable + 1, state.lp.value[variable]
             score = value * (1 - value)
-            if score > _WHOLE:
+            if state.is_late[variable]:
+                score = -1 / (1 + state.lp.cost[variable])
+            elif score > _WHOLE:
                 score *= state.gain[up] / state.tries[up] * state.gain[down] / state.tries[down]
                 score += 1
             if best < 0 or score > highest:
@@ -124,7 +134,7 @@ def _branch(state: Branching) -> bool:
         return False
     bound = _node_bound(state)
     _try_rounding(state)
-    cutoff = min(float(state.best_cost - 1), state.lp.cost_sum) * (1 + 1e-15)
+    cutoff = min(float(proved_bound(state) - 1), state.lp.cost_sum) * (1 + 1e-15)
     _learn(state, bound, cutoff)
     if bound > cutoff or state.best_cost == 0:
         return False
@@ -136,8 +146,9 @@ def _branch(state: Branching) -> bool:
         _try_rounding(state)
         return False
     value, own = state.lp.value[variable], state.decisions[state.depth]
-    own.literal, own.assigned, own.is_second = 2 * variable + (value < 0.3), propagator.assigned, 0
-    own.bound, own.distance = bound, value if value < 0.3 else 1 - value
+    is_off = value < 0.3 or state.is_late[variable] == 1
+    own.literal, own.assigned, own.is_second = 2 * variable + is_off, propagator.assigned, 0
+    own.bound, own.distance = bound, value if is_off else 1 - value
     state.depth += 1
     assign(propagator, own.literal)
     return True
@@ -158,7 +169,7 @@ def _backtrack(state: Branching) -> None:
 
 @kernel
 def explore(state: Branching, ticks: int) -> None:
-    """Once it is finished, no solution is cheaper than `best_cost`."""
+    """Once it is finished, no solution is cheaper than `proved_bound`."""
     last = state.ticks + ticks
     while state.ticks < last and not state.is_finished:
         if not _branch(state):
@@ -175,6 +186,7 @@ def make_branching(instance: Instance, known_cost: int = NO_COST) -> Branching:
         decisions=table(Decision, count),
         gain=np.full(2 * count, instance.mean_cost),
         tries=np.ones(2 * count),
+        is_late=np.zeros(count, np.int8),
         rounded=np.empty(count, np.int8),
         best=np.empty(count, np.int8),
         best_cost=known_cost,

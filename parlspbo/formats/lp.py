@@ -20,7 +20,7 @@ from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.problem import Problem, Side
 from parlspbo.model.sheet import IGNORED_ROW, OBJECTIVE_ROW, Column, Range, Sheet, parse_side
-from parlspbo.model.specials import FUNCTIONS, function, ordered_set
+from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_function
 from parlspbo.system.errors import InputError
 
 _STOPS = {*RELATIONS, END}
@@ -219,7 +219,7 @@ class _Reader:
         self.at -= 1  # an error names this line
         call = _CALL.fullmatch(text)
         if not call or call[1].upper() not in FUNCTIONS:
-            raise ValueError(f"expected one of {', '.join(FUNCTIONS)}, found {text[:40]!r}")
+            raise unknown_function(text)
         words = _ARGUMENT.findall(call[2])
         constants = [parse_number(word) for word in words if is_number(word.lstrip("+-"))]
         operands = [self.column(word, line) for word in words if not is_number(word.lstrip("+-"))]

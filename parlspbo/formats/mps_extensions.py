@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.sheet import OBJECTIVE_ROW, Sheet
-from parlspbo.model.specials import FUNCTIONS, function, ordered_set
+from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_function
 
 _HALF = Fraction(1, 2)
 # The factor of an entry on the diagonal, and off it. Some list a triangle, and some all of it.
@@ -112,7 +112,7 @@ class Extensions:
         elif len(words) == 1 and self._head:
             self._numbers.append(parse_number(words[0]))
         else:
-            raise ValueError(f"expected one of {', '.join(FUNCTIONS)}, found {words[0][:40]!r}")
+            raise unknown_function(words[0])
 
 
 def _known(numbered: dict[str, int], what: str, name: str) -> int:

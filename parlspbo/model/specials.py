@@ -76,3 +76,8 @@ def function(
     if special.kind == Kind.ABS and len(variables) != 2:
         raise ValueError("ABS takes one variable")
     return special
+
+
+def unknown_function(text: str) -> ValueError:
+    known = ", ".join(FUNCTIONS)
+    return ValueError(f"expected one of {known}, found {text[:40]!r}; no other is supported")

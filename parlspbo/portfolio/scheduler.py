@@ -150,4 +150,7 @@ class Scheduler:
                 each.due = max(each.due, chosen.due)
             self._take_turn(chosen)
             if self.context.is_over():
-                return
+                break
+        for each in self._all:
+            self.context.begin_turn(each.index, each.strategy.tick)
+            each.strategy.finish()

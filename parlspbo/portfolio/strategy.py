@@ -64,3 +64,6 @@ class Strategy:
     def work(self, seconds: float) -> None:
         """Take one turn of about this length, or longer if the work cannot be cut."""
         raise NotImplementedError
+
+    def finish(self) -> None:
+        """The run is over. Submit what was held back."""

@@ -29,6 +29,7 @@ class Bounds(Struct):
     column_start: I64
     column_term: I64
     high: F64  # by side
+    least: F64  # by side: the opposite bound rounded inward, below which no ceiling holds
     may_change: U8  # by side: LIMITS, and which ceilings hold
     # By `2 * row + negated`: the greatest value of the row's sum less its right side, or of the
     # negation. It counts the finite terms only.
@@ -77,7 +78,7 @@ def _tight_at(bounds: Bounds, term: int, side: int) -> float:
 @inner
 def _propose(bounds: Bounds, side: int, value: float) -> None:
     """Queued, so that rows and bounds change together."""
-    value = max(value, -bounds.high[side ^ 1])
+    value = max(value, -bounds.high[side ^ 1], bounds.least[side])
     if value < min(bounds.high[side], bounds.proposed[side]) and abs(value) < _LARGEST:
         if bounds.proposed[side] == bounds.high[side] == math.inf:
             bounds.queue[bounds.waiting] = side

@@ -11,6 +11,7 @@ from parlspbo.reformulate.draft import COST, NO_ROW, Draft
 from parlspbo.reformulate.specials import selected_by
 
 _SMALLEST_BOX = 15
+_WIDE_FACTOR = 2**24  # values
 _UNUSABLE = 10**150  # a row with a larger number gives no bound
 
 
@@ -85,6 +86,7 @@ class Deriver:
         rhs[0] = rhs[0] if math.isnan(rhs[0]) else float(int(rows.rhs[0]) + (cutoff or 0))
         before = np.stack([np.array(upper, float), -np.array(lower, float)], axis=1).ravel()
         wide = np.isfinite(before) & (abs(before) >= 2.0**53)
+        least = np.where(wide, np.nextafter(-before, math.inf), -before)[np.arange(2 * count) ^ 1]
         before[wide] = np.nextafter(before[wide], math.inf)
         bounds = Bounds(
             num_rows=len(rows),
@@ -98,6 +100,7 @@ class Deriver:
             column_start=self._column_start,
             column_term=self._order,
             high=before.copy(),
+            least=least,
             may_change=self._may_change,
             reach=np.empty(2 * len(rows)),
             size=np.empty(2 * len(rows)),
@@ -110,9 +113,11 @@ class Deriver:
         derive(bounds)
         usable = np.repeat(self._is_determined, 2) | (abs(bounds.high) <= LARGEST_BOUND)
         for side in np.flatnonzero((bounds.high < before) & usable).tolist():
-            (lower if side & 1 else upper)[side >> 1] = int(bounds.high[side]) * (
-                1 - 2 * (side & 1)
-            )
+            column, high = side >> 1, int(bounds.high[side])
+            if side & 1:
+                lower[column] = max(lower[column], -high)
+            else:
+                upper[column] = min(upper[column], high)
         self._draft.bound_products(lower, upper)
 
     def _open(self, lower: list[Side], upper: list[Side]) -> np.ndarray:
@@ -130,6 +135,7 @@ class Deriver:
         """
         chosen: dict[int, tuple[int, ...]] = {}
         self.tighten(lower, upper, cutoff)
+        self._box_wide_factors(lower, upper, growth, chosen)
         for eligible in (~self._is_determined, self._is_determined):
             if not (columns := np.flatnonzero(self._open(lower, upper) & eligible).tolist()):
                 continue
@@ -147,6 +153,22 @@ class Deriver:
                 )
             self.tighten(lower, upper, None)
         return chosen
+
+    def _box_wide_factors(
+        self, lower: list[Side], upper: list[Side], growth: int, chosen: dict[int, tuple[int, ...]]
+    ) -> None:
+        """A bound such as 2**53 stands for none, and its square would drown every other cost."""
+        factors = np.unique(self._draft.problem.products.literal >> 1).tolist()
+        if not (wide := [c for c in factors if _WIDE_FACTOR < upper[c] - lower[c] < math.inf]):
+            return
+        sizes = self._typical_sizes()
+        for column in wide:
+            size, low, high = growth * int(sizes[column]), lower[column], upper[column]
+            centre = int(min(high, max(low, 0)))
+            lower[column], upper[column] = max(low, centre - size), min(high, centre + size)
+            if ends := tuple(end for end in (centre - size, centre + size) if low < end < high):
+                chosen[column] = ends
+        self.tighten(lower, upper, None)
 
     def _typical_sizes(self) -> np.ndarray:
         """Twice what a column needs to meet a right side, or a coefficient, all by itself."""

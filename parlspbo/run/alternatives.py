@@ -66,10 +66,11 @@ def _finish_proof(incumbent: Incumbent, options: Options) -> None:
         return
     best = incumbent.best
     while best and len(points) < _MOST_TIES and (left := _seconds_left(incumbent)) > 0:
+        own = options.less(incumbent.progress.flips, incumbent.progress.work)
+        if own.is_spent:
+            return
         points.append(best[1][: problem.num_variables])
-        rest = _solve_apart(
-            incumbent, options, excluding(problem, points, priced, 1), left, points[0]
-        )
+        rest = _solve_apart(incumbent, own, excluding(problem, points, priced, 1), left, points[0])
         assert incumbent.best
         bound = math.inf if rest.verdict == Status.UNSATISFIABLE else rest.bound
         if bound is not None and bound >= incumbent.best[0]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.evaluate.backend import pack
-from parlspbo.exact.claims import Source
+from parlspbo.exact.claims import Claims, Source
 from parlspbo.instance.instance import is_feasible
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.model.numbers import Exact
@@ -39,7 +39,8 @@ class Coordinator:
     ) -> None:
         self._incumbent, self._options, self._preparation = incumbent, options, preparation
         self._job, self._proves = job, not preparation.formulation.boxed
-        self._before = incumbent.progress  # of earlier searches
+        # Of earlier searches. Their claims were of other instances, perhaps of a box.
+        self._before = incumbent.progress = replace(incumbent.progress, claims=Claims())
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn, self._improved_at = Source(0), 0.0
 
@@ -68,6 +69,7 @@ class Coordinator:
                 self._lead(searchers)
             else:
                 self._watch(searchers)
+            self._poll(searchers)
             self._collect(searchers)  # before closing, which may outlast a caller's patience
         finally:
             searchers.close()

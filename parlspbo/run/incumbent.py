@@ -138,9 +138,9 @@ class Incumbent:
         reached |= self._is_within_rounding
         if self.best and self.bound is not None and (objective := self.problem.objective):
             reached |= 0 < self._options.gap >= self._gap
-            reached |= (self.best[0] - self.bound) <= Fraction(
-                self._options.absolute_gap
-            ) * objective.scale
+            reached |= (
+                Fraction(self.best[0] - self.bound, objective.scale) <= self._options.absolute_gap
+            )
         return self.clock.is_stopped or reached or self.is_optimal or bool(self.verdict)
 
     def _solution_fields(self, solution: Solution) -> dict[str, Any]:

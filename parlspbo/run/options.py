@@ -53,6 +53,18 @@ class Options:
         """For a solve that is part of another."""
         return replace(self, on_improvement=lambda _: None, on_note=lambda _: None)
 
+    def less(self, flips: int, work: float) -> "Options":
+        """With what is left of its limits after this effort."""
+        return replace(
+            self,
+            max_flips=None if self.max_flips is None else max(0, self.max_flips - flips),
+            work=None if self.work is None else max(0, self.work - work),
+        )
+
+    @property
+    def is_spent(self) -> bool:
+        return self.max_flips == 0 or self.work == 0
+
     @property
     def repeatable(self) -> bool:
         """Such a run may not depend on the clock."""

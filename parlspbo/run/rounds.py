@@ -24,7 +24,7 @@ from parlspbo.run.result import Status
 from parlspbo.system.errors import InputError, Unsupported
 
 _GROWTH, _MOST_GROWTH = 64, 2**54
-_RAY_SECONDS = 2.0
+_SIDE_SECONDS = 2.0
 _NAMED = 4
 
 
@@ -35,10 +35,7 @@ def _search(
     start: Assignment | None,
     gpu: int | None,
 ) -> None:
-    if options.max_flips is not None:
-        options = replace(options, max_flips=max(0, options.max_flips - incumbent.progress.flips))
-    if options.work is not None:
-        options = replace(options, work=max(0, options.work - incumbent.progress.work))
+    options = options.less(incumbent.progress.flips, incumbent.progress.work)
     preparation = Preparation(incumbent, options, formulation)
     try:
         coordinator = Coordinator(incumbent, options, preparation, preparation.job(start, gpu))
@@ -56,15 +53,20 @@ def _names(names: list[str]) -> str:
     return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
 
 
+def _briefly(incumbent: Incumbent, options: Options) -> Options:
+    """For a question on the side. Where the run must repeat, its limit is counted too."""
+    seconds = (incumbent.clock.deadline - time.monotonic()) / 3
+    if options.repeatable:
+        return Options(time_limit=seconds, work=_SIDE_SECONDS)
+    return Options(time_limit=min(_SIDE_SECONDS, seconds), workers=options.workers)
+
+
 def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
     """Those of a step that, checked exactly, improves any solution and can be repeated for ever."""
     if not (steps := ray_problem(incumbent.problem)):
         return []
-    seconds = min(_RAY_SECONDS, (incumbent.clock.deadline - time.monotonic()) / 2)
-    own = Options(
-        workers=options.workers, time_limit=seconds, tolerance=0, target=-Fraction(1, 10**30)
-    )
-    ray = Incumbent(UsedPart(steps), own, incumbent.clock.within(seconds))
+    own = replace(_briefly(incumbent, options), tolerance=0, target=-Fraction(1, 10**30))
+    ray = Incumbent(UsedPart(steps), own, incumbent.clock.within(own.time_limit))
     try:
         _search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
     except InputError:
@@ -84,10 +86,10 @@ def _without(problem: Problem, names: tuple[str, ...]) -> Problem:
 
 
 def _is_refuted_outside_box(incumbent: Incumbent, options: Options, boxed: tuple[str, ...]) -> bool:
-    seconds = min(_RAY_SECONDS, (incumbent.clock.deadline - time.monotonic()) / 4)
-    own = replace(options, time_limit=seconds, target=None, keep=1).silent()
+    own = _briefly(incumbent, options)
+    own = replace(own, tolerance=options.tolerance, parameters=options.parameters)
     part = UsedPart(_without(incumbent.problem, boxed))
-    rest = Incumbent(part, own, incumbent.clock.within(seconds))
+    rest = Incumbent(part, own, incumbent.clock.within(own.time_limit))
     with contextlib.suppress(InputError):
         _search(rest, own, Reformulation(rest.problem, own.tolerance).formulate(), None, None)
     return rest.verdict == Status.UNSATISFIABLE
@@ -112,8 +114,7 @@ def solve_in_rounds(
             incumbent.refute(None)
             return
         growth *= _GROWTH
-        is_spent = options.max_flips is not None and incumbent.progress.flips >= options.max_flips
-        is_spent |= options.work is not None and incumbent.progress.work >= options.work
+        is_spent = options.less(incumbent.progress.flips, incumbent.progress.work).is_spent
         if incumbent.clock.is_late or is_spent or growth > _MOST_GROWTH:
             names = _names(list(dict.fromkeys(formulation.boxed)))
             incumbent.note(f"no bound follows for {names}, so only a box was searched")

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from parlspbo.evaluate.backend import pack
-from parlspbo.exact import branching
+from parlspbo.exact import branching, enumeration
 from parlspbo.exact.claims import Source
+from parlspbo.instance.propagation import UNSET
 from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
@@ -16,6 +17,7 @@ from parlspbo.portfolio.job import Job
 
 _SLICE_SECONDS = 0.025
 _NAME = "branching"
+_SLACK = 2.0**-31  # of the cost; the last bits of a variable with a float's digits lie below it
 
 
 class SmallSearch:
@@ -29,24 +31,43 @@ class SmallSearch:
     def suits(job: Job) -> bool:
         instance, parameters = job.instance, job.parameters
         pairs = instance.num_pairs if isinstance(instance, QuadraticInstance) else 0
+        is_tiny = isinstance(instance, QuadraticInstance) and enumeration.suits(instance)
         sizes = instance.num_variables + pairs, instance.num_rows + 3 * pairs, instance.nonzeros
         is_on = parameters.portfolio and parameters.exact and parameters.branching_seconds > 0
-        return is_on and job.max_flips != 0 and branching.is_small(*sizes)
+        return is_on and job.max_flips != 0 and (is_tiny or branching.is_small(*sizes))
+
+    def _branching(self) -> branching.Branching:
+        own, view = self._job.instance, self._job.integers
+        linear = own.linear_form() if isinstance(own, QuadraticInstance) else own
+        state = branching.make_branching(linear, self._job.shared.best_cost())
+        if view and (is_real := view.program.is_continuous == 1).any():
+            program = view.program
+            state.is_late[:] = view.partial_bits(program.lower, ~is_real) == UNSET
+            state.slack = _SLACK * ((program.upper - program.lower)[is_real].max() * _SLACK > 1)
+        return state
 
     def slices(self) -> Iterator[None]:
         """Limited by counted work, so that they repeat."""
         began, job, shared = time.monotonic(), self._job, self._job.shared
-        own = job.instance
-        linear = own.linear_form() if isinstance(own, QuadraticInstance) else own
-        state = branching.make_branching(linear, shared.best_cost())
+        own, ticks = job.instance, int(_SLICE_SECONDS * TICKS_A_SECOND)
+        state: branching.Branching | enumeration.Enumeration
+        if isinstance(own, QuadraticInstance) and enumeration.suits(own):
+            state = enumeration.make_enumeration(own, shared.best_cost())
+        else:
+            state = self._branching()
         while state.ticks < job.parameters.branching_seconds * TICKS_A_SECOND:
-            branching.explore(state, int(_SLICE_SECONDS * TICKS_A_SECOND))
+            if isinstance(state, enumeration.Enumeration):
+                enumeration.explore(state, ticks)
+                bound = state.best_cost
+            else:
+                branching.explore(state, ticks)
+                bound = branching.proved_bound(state)
             if state.has_news:
                 state.has_news, self._wins = False, self._wins + 1
                 packed = pack(state.best[: own.num_variables])
                 shared.submit(shared.coordinator_id, Entry(state.best_cost, 0, packed))
             if state.is_finished:
-                shared.bounds.claim(shared.coordinator_id, Source.BRANCHING, state.best_cost)
+                shared.bounds.claim(shared.coordinator_id, Source.BRANCHING, bound)
             self._seconds = time.monotonic() - began
             yield
             if state.is_finished:

@@ -76,6 +76,8 @@ def _swap(state: Jump, variable: int) -> float:
 def _step_a_partner(state: Jump, variable: int, step: float) -> float:
     """Mend one equality that the step has just broken, if a try finds a way."""
     program, first = state.program, state.column_start[variable]
+    if first == state.column_start[variable + 1]:
+        return 0.0
     at = first + below(state.random, state.column_start[variable + 1] - first)
     row = state.column_row[at]
     excess = state.rows[row].excess

@@ -117,8 +117,12 @@ class JumpSearch(Strategy):
             context.charge(_TICK * (state.ticks - before) + 5000, state.steps - steps)
             if (state.best_violated, state.target) < record:
                 self._improved_at = state.ticks
-            if state.has_news and (context.now() > self._next_submission or context.is_over()):
+            if state.has_news and context.now() > self._next_submission:
                 self._submit()
             context.between_slices()
         if not self._is_exact:
             jump.recount(state)
+
+    def finish(self) -> None:
+        if self._tries and self._state.has_news:
+            self._submit()

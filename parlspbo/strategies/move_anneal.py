@@ -72,7 +72,10 @@ class MoveAnneal(Episodes):
                 self._submit(view)
                 next_submission = now + (context.now() - now) / _SUBMITTING_SHARE
             yield
-        if own.has_news:
+        self.finish()
+
+    def finish(self) -> None:
+        if self.episodes and self._state.jump.has_news and (view := self.context.job.integers):
             self._submit(view)
 
     def _submit(self, view: IntegerView) -> None:

@@ -115,7 +115,7 @@ class QuadraticAnneal(Strategy):
             self._submitted = min(self._submitted, spins.best_energy)
             self._next_submission = began + (context.now() - began) / _SUBMITTING_SHARE
 
-    def _finish(self) -> None:
+    def _end_cooling(self) -> None:
         context, spins = self.context, self._annealer.spins
         self._submit(True)
         if (best := context.best_bits()) is not None:
@@ -139,6 +139,10 @@ class QuadraticAnneal(Strategy):
             self._is_cooling = left > 0
             is_better = annealer.spins.best_energy < self._submitted
             if not self._is_cooling:
-                self._finish()
-            self._submit(is_better and (now > self._next_submission or context.is_over()))
+                self._end_cooling()
+            self._submit(is_better and now > self._next_submission)
             context.between_slices()
+
+    def finish(self) -> None:
+        if self._is_cooling:
+            self._submit(self._annealer.spins.best_energy < self._submitted)

@@ -14,6 +14,7 @@ from parlspbo import InputError, Status
 from parlspbo.model.builder import as_problem
 from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.reformulate.unimodular import is_unimodular
+from parlspbo.run.coordinator import Coordinator
 
 pytestmark = pytest.mark.kernels
 
@@ -35,6 +36,18 @@ def test_every_reformulation_agrees_with_brute_force():
         "a solution bounds an integer",
         "coupled variables are refused",
     }
+
+
+def test_a_bound_past_a_floats_digits_is_not_crossed():
+    problem = parsed(
+        "Minimize\n - x\nSubject To\n 0.8451772614201329 x + 3 y >= 4.4325472836982699\n"
+        " 2.4263926399368522 y - x >= 0.5\nBounds\n y <= 4.5\nBinary\n x\nEnd",
+        "lp",
+    )
+    own = Reformulation(problem, 0).formulate().problem
+    assert (own.lower <= own.upper).all()
+    assert parlspbo.solve(problem, tolerance=0).objective == -1
+    assert "a reformulation bounds" in differential.check_mixed(3174)
 
 
 def test_what_is_called_unimodular_is():
@@ -222,3 +235,40 @@ def test_a_run_ends_where_only_rounding_is_left_to_prove():
     )
     assert result.bound <= result.objective
     assert "as small as rounding allows" in result.notes[-1]
+
+
+def test_a_bound_that_stands_for_none_does_not_drown_a_quadratic_cost():
+    model = parlspbo.Model()
+    a, b = model.integers(2, 0, 2**53 - 1)
+    model.add(a + b >= 13)
+    model.minimise((a - 3.4) * (a - 3.4) + (b - 7.7) * (b - 7.7))
+    assert parlspbo.solve(model, workers=1, work=0.2).x.tolist() == [4, 9]
+
+
+def test_a_makespan_of_floats_is_settled_without_workers():
+    times, model = np.random.default_rng(0).uniform(1, 20, 8), parlspbo.Model()
+    x, end = model.binaries((8, 3)), model.continuous(0)
+    model.add(x.sum(axis=1) == 1)
+    model.add(times @ x <= end)
+    model.minimise(end)
+    plans = np.eye(3)[list(itertools.product(range(3), repeat=8))]
+    result = solved(model)
+    assert result.objective == pytest.approx((times @ plans).max(axis=1).min(), rel=1e-9)
+    assert (result.flips, result.gap < 1e-9) == (0, True)
+
+
+def test_claims_about_a_box_never_count_for_a_later_search(monkeypatch):
+    model = parlspbo.Model()
+    (x, z), y, switch = model.integers(2, 0, None), model.binary(), model.binary()
+    model.add([y >= switch, 101 * x - 100 * z + 100 * switch >= 100, z - x + 100 * switch >= 100])
+    model.minimise(x + z + 92000 * y)
+    search, held = Coordinator.search, []
+
+    def watched(self):
+        held.append(max(self._incumbent.progress.claims.highest))
+        search(self)
+
+    monkeypatch.setattr(Coordinator, "search", watched)
+    assert solved(model).objective == 20300
+    assert len(held) > 1
+    assert set(held) == {0}

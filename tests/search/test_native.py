@@ -24,6 +24,7 @@ from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
 from parlspbo.search import couplings, flip_anneal, jump, jump_state, move_anneal, row_anneal
 from parlspbo.strategies.integer_neighbourhood import IntegerNeighbourhood
+from parlspbo.strategies.move_anneal import MoveAnneal
 
 pytestmark = pytest.mark.kernels
 ALL = 1 << 40
@@ -248,3 +249,30 @@ def test_the_linear_form_extends_every_assignment_of_the_job():
     linear = LinearContext(Context(job, 0), instance).job
     assert linear.start.tolist() == linear.zeros.tolist() == instance.extended(bits).tolist()
     assert len(linear.zeros) == linear.instance.num_variables == 5
+
+
+def test_a_solution_that_was_held_back_is_submitted_at_the_end():
+    model = parlspbo.Model()
+    x = model.integers(300, 0, 1000)
+    model.add(x[:-1] + 2 * x[1:] >= 30)
+    model.minimise(x.sum())
+    normalised = Normalised(as_problem(model), Parameters())
+    reduction = normalised.presolved(math.inf)
+    job = replace(make_job(reduction.instance), integers=normalised.integer_view(reduction))
+    context = Context(job, 0)
+    context.submit_checked(np.ones(reduction.instance.num_variables, np.int8))
+    (annealing := MoveAnneal(context)).work(0.006)
+    annealing.finish()
+    held = job.integers.program.cost @ annealing._state.jump.best
+    assert reduction.outer_cost(context.shared.best_cost()) == held + job.integers.constant
+
+
+def test_a_tiny_quadratic_problem_is_proved_with_its_next_best():
+    weights, model = np.random.default_rng(0).integers(1, 999, 16), parlspbo.Model()
+    lead = weights @ (2 * model.binaries(16) - 1)
+    model.minimise(lead * lead)
+    energies = np.sort((np.array(list(itertools.product((-1, 1), repeat=16))) @ weights) ** 2)
+    result = parlspbo.solve(model, keep=3, absolute_gap=0)
+    assert [each.objective for each in result.solutions] == energies[:3].tolist()
+    assert (result.status, result.flips) == (Status.OPTIMUM, 0)
+    assert parlspbo.solve(model, absolute_gap=math.inf).feasible

@@ -12,14 +12,14 @@ import mixed_models
 import numpy as np
 from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
 
-from parlspbo.exact import branching, cpsat, highs
+from parlspbo.exact import branching, cpsat, enumeration, highs
 from parlspbo.exact.claims import Source
 from parlspbo.exact.task import Task
 from parlspbo.instance.instance import is_feasible
 from parlspbo.instance.linearise import encoded, linearise, with_linear_rows
 from parlspbo.instance.normalise import normalise
 from parlspbo.instance.propagation import UNSET
-from parlspbo.instance.quadratic import with_cost
+from parlspbo.instance.quadratic import QuadraticInstance, with_cost
 from parlspbo.instance.reduction import Infeasible, Reduction
 from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
@@ -103,12 +103,17 @@ def check_solvers(instance, points, optimum, seed):
 def check_branching(instance, points, optimum, seed):
     known = instance.cost_of(points[seed % len(points)]) if len(points) and seed % 2 else NO_COST
     state = branching.make_branching(instance, known)
+    state.is_late[::2] = seed % 3 == 0
     while not state.is_finished:
         branching.explore(state, 2000)
     assert state.best_cost == optimum, "branch and bound"
     if state.has_news:
         assert is_feasible(instance, state.best), "branch and bound"
         assert instance.cost_of(state.best) == optimum, "branch and bound"
+    loose = branching.make_branching(instance, known)
+    loose.slack = 2.0 ** -(1 + seed % 40)
+    branching.explore(loose, 1 << 60)
+    assert branching.proved_bound(loose) <= optimum <= loose.best_cost, "loose branch and bound"
     yield f"branch and bound {'refutes' if optimum == NO_COST else 'proves'}"
 
 
@@ -242,6 +247,12 @@ def check_quadratic(seed):
                     reduction.expand(bits).tolist()
                 ), name
             tested.append(f"products are {name}")
+            if isinstance(instance, QuadraticInstance) and enumeration.suits(instance):
+                state = enumeration.make_enumeration(instance, NO_COST)
+                enumeration.explore(state, 1 << 60)
+                least = min(map(instance.cost_of, points), default=NO_COST)
+                assert (state.is_finished, state.best_cost) == (True, least), "enumeration"
+                assert least == NO_COST or instance.cost_of(state.best) == least, "enumeration"
     return tested
 
 
