@@ -15,6 +15,7 @@ from parlspbo.strategies.pricing import Pricing
 
 class Focus(Episodes):
     name = "focus"
+    tick = 1.6
     aim = Aim.LOCAL
     share = share(name, 0.8, "local search around the best solution")
 

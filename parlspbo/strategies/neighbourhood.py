@@ -17,6 +17,7 @@ class Neighbourhood(Strategy):
     """CP-SAT around the best solution. It stays with a kind while that improves."""
 
     name = "neighbourhood"
+    tick = 2.5
     aim = Aim.LOCAL
     share = share(name, 1.5, "CP-SAT around the best solution", "exact")
     calls_solver = True

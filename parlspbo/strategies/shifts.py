@@ -27,6 +27,7 @@ _OVERLOADED = 4.0  # capacities at a time, on average
 
 class Shifts(Episodes):
     name = "shifts"
+    tick = 2.2
     share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
     kernels = ("parlspbo.search.shifts",)
 
