@@ -21,9 +21,10 @@ def _is_near(found: str | None, wanted: str) -> bool:
     return error <= abs(Fraction(wanted)) / 10**9 * ("." in wanted)
 
 
-def passes(path: Path, expected: str, seconds: str) -> tuple[bool, str]:
+def passes(path: Path, expected: str, seconds: str, workers: int) -> tuple[bool, str]:
     kind, _, value = expected.partition(" ")
     command = [sys.executable, "-m", "parlspbo", "solve", str(path), "-t", seconds]
+    command += ["-j", str(workers)]
     command += ["--target", value] * (kind == "optimum")
     run = subprocess.run(command, capture_output=True, text=True)
     last = {line[0]: line[2:] for line in run.stdout.splitlines()}
@@ -54,14 +55,14 @@ def main() -> None:
     rows = list(csv.DictReader(arguments.table.read_text().splitlines(), delimiter="\t"))
     answers = {row["file"]: row["expected"] for row in rows} | dict(arguments.expect)
 
-    def check(name: str) -> tuple[bool, str]:
-        return passes(arguments.table.parent / name, answers[name], arguments.seconds)
+    def check(name: str, workers: int = 1) -> tuple[bool, str]:
+        return passes(arguments.table.parent / name, answers[name], arguments.seconds, workers)
 
     with ThreadPoolExecutor(machine.usable_cores()) as threads:
         outcomes = dict(zip(answers, threads.map(check, answers), strict=True))
     failed = 0
     for name, outcome in outcomes.items():
-        good, seen = outcome if outcome[0] else check(name)  # this time with all the cores
+        good, seen = outcome if outcome[0] else check(name, machine.usable_cores())
         failed += not good
         print("ok" if good else "FAILED", name, seen)
     print(f"{len(rows) - failed} passed, {failed} failed")

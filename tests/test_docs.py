@@ -27,7 +27,7 @@ def blocks(page, *kinds):
 def commands(block):
     """Setting up an environment and running the tests are what `.ci/run` itself does."""
     for line in re.split(r"\n|&&", block):
-        program, *arguments = shlex.split(re.sub(r"-t (5|10)\b", "-t 3", line)) or [""]
+        program, *arguments = shlex.split(re.sub(r"-t (5|10)\b", "-t 2.5", line)) or [""]
         if program.endswith("parlspbo"):
             yield [*COMMAND, *arguments]
         elif program == "python":

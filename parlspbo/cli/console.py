@@ -60,5 +60,6 @@ class Console:
         if not self.interrupted and hasattr(select, "poll"):
             pipe = select.poll()
             pipe.register(sys.stdout, select.POLLERR)
-            self.interrupted = any(event & select.POLLERR for _, event in pipe.poll(0))
+            if any(event & select.POLLERR for _, event in pipe.poll(0)):
+                self.interrupted = True  # never False, since a signal may have come meanwhile
         return self.interrupted

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from parlspbo.jit import cache, sources
 from parlspbo.system import machine
 
-COMPILING = "compiling the kernels; this happens once, and takes up to 20 s that are not charged"
+COMPILING = "compiling the kernels; this happens once, and takes up to 30 s that are not charged"
 _MOST_COMPILERS = 6
 Watcher = Callable[[], AbstractContextManager[object]]
 

@@ -6,12 +6,14 @@ import re
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from twins import COMMAND, cli, covering_spec, eventually, last
 
 import parlspbo
+from parlspbo.cli.console import Console
 
 SMALL = "min: +10 x1 +20 x2 +30 x3 ;\n+2 x1 +3 x2 +4 x3 >= 5 ;\n+1 x1 +1 x2 <= 1 ;\n"
 HARD = covering_spec(0, 400, 2500).opb()
@@ -207,3 +209,16 @@ def test_a_terminal_gets_a_live_line(file):
         eventually(lambda: seen.append(os.read(ours, 4096)) or b"flips/s  gap" in seen[-1])
         child.terminate()
     assert b" s  best " in seen[-1]
+
+
+@posix
+def test_a_signal_during_the_look_at_the_pipe_is_not_lost(monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    console = Console()
+
+    def poll(_):
+        console.interrupted = True
+        return []
+
+    monkeypatch.setattr("select.poll", lambda: SimpleNamespace(register=lambda *_: 0, poll=poll))
+    assert console.wants_to_stop()

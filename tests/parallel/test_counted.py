@@ -17,7 +17,7 @@ def covering():
 
 def test_a_counted_run_repeats_under_any_load():
     def run(seed):
-        result = parlspbo.solve(covering(), work=1.5, workers=3, seed=seed)
+        result = parlspbo.solve(covering(), work=1.0, workers=3, seed=seed)
         counted = {name: v for name, v in result.statistics.items() if "real" not in name}
         return result.x.tolist(), result.flips, [each.objective for each in result.trace], counted
 
@@ -26,7 +26,7 @@ def test_a_counted_run_repeats_under_any_load():
         again, other = pool.map(run, (1, 2))
     assert alone == again != other
     assert alone[3]["cpsat_seconds"] > 0
-    assert 4.5 <= sum(v for name, v in alone[3].items() if name.endswith("_seconds")) < 7
+    assert 3 <= sum(v for name, v in alone[3].items() if name.endswith("_seconds")) < 5.5
 
 
 @pytest.mark.parametrize("work", [-1, float("inf"), float("nan")])

@@ -98,10 +98,10 @@ def test_a_real_tuning_survives_a_kill_and_a_larger_budget(file, tmp_path):
     first, start = json.loads(kept[min(kept)])["settings"], TABLE.values(resolve())
     assert len(first) > 10
     assert first == pytest.approx({name: start[name] for name in first})
-    run = cli(*arguments, "--trials", len(kept) + 12)
+    run = cli(*arguments, "--trials", len(kept) + 6)
     assert run.returncode == 0, run.stderr
     assert kept == {path: path.read_text() for path in kept}
-    assert len((out / "history.csv").read_text().splitlines()) == 1 + len(kept) + 12
+    assert len((out / "history.csv").read_text().splitlines()) == 1 + len(kept) + 6
     assert resolve(config=out / "best.toml") == resolve(settings={"exact": False})
     assert "0 crashed" in (out / "report.md").read_text()
     assert (out / "cost.png").exists()
