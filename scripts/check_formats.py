@@ -11,8 +11,16 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
+import parlspbo
 from parlspbo.system import machine
+
+
+class Outcome(NamedTuple):
+    is_right: bool
+    is_unfinished: bool  # it claimed nothing wrong, but has not reached the target
+    seen: str
 
 
 def _is_near(found: str | None, wanted: str) -> bool:
@@ -21,7 +29,12 @@ def _is_near(found: str | None, wanted: str) -> bool:
     return error <= abs(Fraction(wanted)) / 10**9 * ("." in wanted)
 
 
-def passes(path: Path, expected: str, seconds: str, workers: int) -> tuple[bool, str]:
+def _maximises(path: Path) -> bool:
+    objective = parlspbo.read(path).objective
+    return bool(objective and objective.maximise)
+
+
+def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     kind, _, value = expected.partition(" ")
     command = [sys.executable, "-m", "parlspbo", "solve", str(path), "-t", seconds]
     command += ["-j", str(workers)]
@@ -41,7 +54,12 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> tuple[bool,
         "error": value in run.stderr and "Traceback" not in run.stderr,
     }
     clean = run.returncode == (kind == "error") and bool(run.stderr) == (kind == "error")
-    return is_refused or (verdicts[kind] and clean), f"{status} {objective} {run.stderr.strip()}"
+    is_right = is_refused or (verdicts[kind] and clean)
+    is_unfinished = clean and not is_right and status in ("SATISFIABLE", "UNKNOWN")
+    is_unfinished &= kind in ("optimum", "coupled", "satisfiable")
+    if is_unfinished and objective and value:
+        is_unfinished = (Fraction(objective) < Fraction(value)) == _maximises(path)
+    return Outcome(is_right, is_unfinished, f"{status} {objective} {run.stderr.strip()}")
 
 
 def main() -> None:
@@ -55,14 +73,14 @@ def main() -> None:
     rows = list(csv.DictReader(arguments.table.read_text().splitlines(), delimiter="\t"))
     answers = {row["file"]: row["expected"] for row in rows} | dict(arguments.expect)
 
-    def check(name: str, workers: int = 1) -> tuple[bool, str]:
+    def check(name: str, workers: int = 1) -> Outcome:
         return passes(arguments.table.parent / name, answers[name], arguments.seconds, workers)
 
     with ThreadPoolExecutor(machine.usable_cores()) as threads:
         outcomes = dict(zip(answers, threads.map(check, answers), strict=True))
     failed = 0
     for name, outcome in outcomes.items():
-        good, seen = outcome if outcome[0] else check(name, machine.usable_cores())
+        good, _, seen = check(name, machine.usable_cores()) if outcome.is_unfinished else outcome
         failed += not good
         print("ok" if good else "FAILED", name, seen)
     print(f"{len(rows) - failed} passed, {failed} failed")

@@ -77,7 +77,7 @@ class Gpu:
         self._device = cupy.cuda.Device(index)
         self._device.use()
         self._stream = cupy.cuda.Stream(non_blocking=True)
-        self.use()
+        self._stream.use()
         # Waiting on a blocking event sleeps; waiting on the stream would spin a worker's core.
         self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._module = cupy.RawModule(code=kernel_source())

@@ -73,6 +73,10 @@ def explore(state: Enumeration, ticks: int) -> None:
             _flip(state, lowest)
 
 
+def proved_bound(state: Enumeration) -> int:
+    return state.best_cost
+
+
 def make_enumeration(instance: QuadraticInstance, known_cost: int) -> Enumeration:
     count, first, second = instance.num_variables, instance.first, instance.second
     coupling, field = np.zeros((count, count), np.int64), instance.cost.copy()

@@ -6,22 +6,25 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from parlspbo.evaluate.backend import pack
 from parlspbo.exact.claims import Source
-from parlspbo.instance.instance import is_feasible
+from parlspbo.instance.instance import Instance, is_feasible
 from parlspbo.instance.propagation import UNSET, Propagator, make_propagator
-from parlspbo.jit.layout import I8
+from parlspbo.jit.layout import F32, I8
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SETTLING_WORKER
+from parlspbo.search.noise import NOISE, draw_noise
 from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.state import NO_COST
 from parlspbo.system import machine
 
+T = TypeVar("T")
 TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
 UNLIMITED = 1 << 60
 _IMPORT_SECONDS, _LOADING_SECONDS = 2, 5e-6  # of an outside solver; the latter for each nonzero
@@ -51,6 +54,7 @@ class Context:
         self._tally, self._born = _Tally(), time.monotonic()
         self._seen_offspring = np.zeros_like(job.shared.offspring.serial)
         self._relaxation: Relaxation | None = None
+        self._structures: dict[Callable[[Instance], Any], Any] = {}
         self._dearest = job.instance.dearest
         self._quota = UNLIMITED
         if job.max_flips is not None:
@@ -127,6 +131,16 @@ class Context:
 
     def draw_seed(self) -> int:
         return int(self.random.integers(2**31 - 1))
+
+    def draw_noise(self) -> F32:
+        self.charge(NOISE)
+        return draw_noise(self.random)
+
+    def recognised(self, structure: Callable[[Instance], T]) -> T:
+        """What a function makes of the instance, worked out once."""
+        if structure not in self._structures:
+            self._structures[structure] = structure(self.instance)
+        return self._structures[structure]
 
     def now(self) -> float:
         return self._tally.nominal_seconds if self.job.repeatable else time.monotonic() - self._born

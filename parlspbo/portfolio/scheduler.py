@@ -54,7 +54,7 @@ def _planned(
         )
         is_on = share > 0 and (parameters.portfolio or kind.is_fallback)
         if kind.calls_solver:
-            is_on &= parameters.exact and context.explores
+            is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
             opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
             share *= weight
@@ -66,13 +66,15 @@ class Scheduler:
         numbered = list(enumerate(kinds))
         native = [(i, kind) for i, kind in numbered if kind.form.is_native_to(context.job)]
         self.context, self._all = context, list(_planned(context, native))
+        has_leader = any(each.plan.leads for each in self._all)
+        self._all = [each for each in self._all if not (has_leader and each.plan.yields)]
         self._later = [
             each for each in numbered if each[1].form == Form.LINEAR and each not in native
         ]
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()
         self._shares, self._greed = sum(each.share for each in self._all), context.parameters.greed
-        if context.is_steady and not context.is_alone and any(e.plan.leads for e in self._all):
+        if context.is_steady and not context.is_alone and has_leader:
             self._greed *= _GREED_BESIDE_A_LEADER
             for each in self._all:
                 each.opening = 0.0

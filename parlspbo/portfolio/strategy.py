@@ -33,6 +33,7 @@ class Plan:
     opening_share: float = 0.15  # of the time limit, which that takes at most
     fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
     leads: bool = False  # on steady workers, others then get no opening, and less for their wins
+    yields: bool = False  # it is left out where another leads
     urgency: float = 1.0  # on its share while there is no solution
     boost: float = 1.0  # on its share after a win; for those that win rarely and from scratch
 
@@ -48,7 +49,8 @@ class Strategy:
     tick: ClassVar[float] = 1.0  # what one of its ticks takes, beside the nominal one
     kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand
     is_fallback: ClassVar[bool] = False  # always ready, never off, and alone without a portfolio
-    calls_solver: ClassVar[bool] = False  # so only for exploring workers, and not with --no-exact
+    calls_solver: ClassVar[bool] = False  # so not with --no-exact, and only for exploring workers
+    suits_steady: ClassVar[bool] = False  # steady workers run it even though it calls a solver
 
     def __init__(self, context: Context) -> None:
         self.context = context

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -50,24 +51,19 @@ class SmallSearch:
         """Limited by counted work, so that they repeat."""
         began, job, shared = time.monotonic(), self._job, self._job.shared
         own, ticks = job.instance, int(_SLICE_SECONDS * TICKS_A_SECOND)
-        state: branching.Branching | enumeration.Enumeration
-        if isinstance(own, QuadraticInstance) and enumeration.suits(own):
-            state = enumeration.make_enumeration(own, shared.best_cost())
-        else:
-            state = self._branching()
+        is_tiny = isinstance(own, QuadraticInstance) and enumeration.suits(own)
+        method: Any = enumeration if is_tiny else branching
+        state = method.make_enumeration(own, shared.best_cost()) if is_tiny else self._branching()
         while state.ticks < job.parameters.branching_seconds * TICKS_A_SECOND:
-            if isinstance(state, enumeration.Enumeration):
-                enumeration.explore(state, ticks)
-                bound = state.best_cost
-            else:
-                branching.explore(state, ticks)
-                bound = branching.proved_bound(state)
+            method.explore(state, ticks)
             if state.has_news:
                 state.has_news, self._wins = False, self._wins + 1
                 packed = pack(state.best[: own.num_variables])
                 shared.submit(shared.coordinator_id, Entry(state.best_cost, 0, packed))
             if state.is_finished:
-                shared.bounds.claim(shared.coordinator_id, Source.BRANCHING, bound)
+                shared.bounds.claim(
+                    shared.coordinator_id, Source.BRANCHING, method.proved_bound(state)
+                )
             self._seconds = time.monotonic() - began
             yield
             if state.is_finished:

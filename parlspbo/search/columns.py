@@ -25,9 +25,9 @@ from parlspbo.jit import (
 )
 from parlspbo.jit.random import Random, below, uniform
 from parlspbo.model.problem import offsets
+from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
-NOISE = 1 << 13
 NO_COLUMN = -1
 PERIOD = 256  # moves between rises of the prices
 

@@ -3,9 +3,9 @@
 from parlspbo.jit import F32, kernel
 from parlspbo.jit.random import below
 from parlspbo.search.couplings import Spins, keep_if_best, spread
+from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
-NOISE = 1 << 13  # draws from the exponential distribution, which stand in for `-log(uniform)`
 
 
 @kernel

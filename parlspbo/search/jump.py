@@ -175,11 +175,11 @@ def _record(state: Jump) -> None:
         best[variable] = value[variable]
     state.ticks += state.program.num_variables // 8
     if broken == 0:
-        _aim_below(state, cost_of(state))
+        _aim_below(state, _cost(state))
 
 
 @inner
-def cost_of(state: Jump) -> float:
+def _cost(state: Jump) -> float:
     program, total = state.program, 0.0
     for term in terms(program, 0):
         total -= program.coefficient[term] * state.value[program.variable[term]]
@@ -189,7 +189,7 @@ def cost_of(state: Jump) -> float:
 @inner
 def _aim_below(state: Jump, cost: float) -> None:
     state.target = min(state.target, cost - max(1.0, abs(cost) * 1e-10))
-    state.rows[0].excess = state.target - cost_of(state)
+    state.rows[0].excess = state.target - _cost(state)
     list_row(state, 0)
 
 

@@ -14,9 +14,9 @@ from parlspbo.search import jump
 from parlspbo.search.groups import NO_GROUP, propose
 from parlspbo.search.jump_moves import make_move
 from parlspbo.search.jump_state import NO_VARIABLE, Jump, column, keep, take_back
+from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
-NOISE = 1 << 13
 _PERIOD = 64  # moves between changes of the weights and the temperature
 _RESPONSE = 0.01  # the share by which the temperature and the cost row's weight change in a period
 _LENIENCY = 0.5  # about the periods among solutions for each one outside them

@@ -15,8 +15,8 @@ from parlspbo.jit import F32, F64, I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.model.problem import spans
 from parlspbo.search.couplings import Spins, coupling, keep_if_best, spread
-from parlspbo.search.flip_anneal import NOISE
 from parlspbo.search.groups import Groups, load_groups, make_groups, note_flip, propose
+from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
 SAMPLES = 2048

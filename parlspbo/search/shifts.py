@@ -24,9 +24,9 @@ from parlspbo.jit import (
     table,
 )
 from parlspbo.jit.random import Random, below
+from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
-NOISE = 1 << 13
 _PERIOD = 256  # moves between changes of the penalties
 _RUNAWAY = 1e6  # a penalty that has frozen the search short of a solution, and starts anew
 

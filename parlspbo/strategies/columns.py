@@ -32,13 +32,13 @@ class Columns(Episodes):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        partitioning = as_partitioning(context.instance)
+        partitioning = context.recognised(as_partitioning)
         assert partitioning
         self._own = partitioning
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        return Plan(fades=False, leads=True) if as_partitioning(context.instance) else None
+        return Plan(fades=False, leads=True) if context.recognised(as_partitioning) else None
 
     def is_ready(self) -> bool:
         return True
@@ -71,9 +71,8 @@ class Columns(Episodes):
         for rest in countdown(context, length):
             state.temperature = hot * _COOLING ** (1 - rest)
             ticks, steps, moves = state.ticks, state.steps, state.moves
-            noise = random.standard_exponential(columns.NOISE, np.float32)
-            columns.run_columns(state, noise, SLICE_TICKS, context.flips_left())
-            context.charge(state.ticks - ticks + columns.NOISE, state.steps - steps)
+            columns.run_columns(state, context.draw_noise(), SLICE_TICKS, context.flips_left())
+            context.charge(state.ticks - ticks, state.steps - steps)
             is_behind = state.num_open > _OPEN * state.num_rows * max(0.0, rest - _TAIL)
             pace, before = min(0.02, before - rest), rest
             factor = math.exp(_RESPONSE * pace * (1 if is_behind else -_RELENTING))

@@ -1,7 +1,5 @@
 """Large neighbourhood search with HiGHS, on models with general integers."""
 
-from collections import deque
-
 from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
@@ -9,7 +7,7 @@ from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.lns import AdaptiveNeighbourhood
+from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 
 _FIRST_SHARE, _FIRST_BITS = 0.15, 800  # sizes grow quickly while parts are solved quickly
 _DELAY = 1  # until then local search improves faster
@@ -23,11 +21,12 @@ class IntegerNeighbourhood(Strategy):
     aim = Aim.LOCAL
     share = share(name, 3.0, "HiGHS around the best solution, with integers", "exact", tuned=False)
     form = Form.INTEGER
+    calls_solver = suits_steady = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         size = min(_FIRST_SHARE, _FIRST_BITS / context.instance.num_variables)
-        self._kinds = deque([
+        self._kinds = Rotation([
             AdaptiveNeighbourhood(neighbourhoods.switches, Source.HIGHS, size / 10, patience=2),
             AdaptiveNeighbourhood(neighbourhoods.region, Source.HIGHS, size),
             AdaptiveNeighbourhood(neighbourhoods.choices, Source.HIGHS, size),
@@ -35,12 +34,11 @@ class IntegerNeighbourhood(Strategy):
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        return Plan(delay=_DELAY) if context.has_integers and context.parameters.exact else None
+        return Plan(delay=_DELAY) if context.has_integers else None
 
     def is_ready(self) -> bool:
         return self.context.shared.best_cost() < NO_COST and self.context.may_call(Source.HIGHS)
 
     def work(self, seconds: float) -> None:
-        best = self.context.best_bits()
-        if best is not None and not self._kinds[0].attempt(self.context, best, best, seconds):
-            self._kinds.rotate(-1)
+        if (best := self.context.best_bits()) is not None:
+            self._kinds.attempt(self.context, best, seconds)

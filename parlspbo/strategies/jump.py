@@ -10,6 +10,7 @@ from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.integer_bits import bits_for
+from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
 from parlspbo.strategies.common.variation import luby
 
@@ -36,7 +37,7 @@ class JumpSearch(Strategy):
         super().__init__(context)
         assert context.job.integers
         self._view, self._tries, self._patience = context.job.integers, 0, 0.0
-        self._improved_at, self._next_submission = 0, 0.0
+        self._improved_at, self._throttle = 0, Throttle(context, _SUBMITTING_SHARE)
         self._settings: dict[str, float] = {}
         self._proven: dict[str, float] = {}
 
@@ -94,16 +95,14 @@ class JumpSearch(Strategy):
         self._patience = (_BASE_TICKS + _TICKS_A_NONZERO * program.nonzeros) * luby(self._tries)
 
     def _submit(self) -> None:
-        context, state, began = self.context, self._state, self.context.now()
-        improvements, bits = context.improvements, bits_for(context, self._view, state.best)
-        violated = int(np.count_nonzero(context.instance.slacks(bits) < 0))
-        context.submit(bits, context.instance.cost_of(bits), violated)
+        context, state, improvements = self.context, self._state, self.context.improvements
+        with self._throttle.timing():
+            bits = bits_for(context, self._view, state.best)
+            violated = int(np.count_nonzero(context.instance.slacks(bits) < 0))
+            context.submit(bits, context.instance.cost_of(bits), violated)
         if context.improvements > improvements:
             self._proven = self._settings
-        state.has_news, self._next_submission = (
-            False,
-            began + (context.now() - began) / _SUBMITTING_SHARE,
-        )
+        state.has_news = False
 
     def work(self, seconds: float) -> None:
         from parlspbo.search import jump
@@ -117,7 +116,7 @@ class JumpSearch(Strategy):
             context.charge(_TICK * (state.ticks - before) + 5000, state.steps - steps)
             if (state.best_violated, state.target) < record:
                 self._improved_at = state.ticks
-            if state.has_news and context.now() > self._next_submission:
+            if state.has_news and self._throttle.is_due:
                 self._submit()
             context.between_slices()
         if not self._is_exact:

@@ -8,7 +8,6 @@ import numpy as np
 from parlspbo.exact.claims import Source
 from parlspbo.instance.equalities import mirrors
 from parlspbo.instance.integers import IntegerView, view_of_bits
-from parlspbo.instance.partitioning import as_partitioning
 from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import TICKS_A_SECOND, Context
@@ -41,9 +40,7 @@ class LpDive(Strategy):
             return None
         if instance.num_rows > _MOST_ROWS or (mirrors(instance) >= 0).mean() < _EQUALITIES:
             return None
-        if as_partitioning(instance):  # which annealing does better
-            return None
-        return Plan(weight=context.parameters.wide_boost, opening=_OPENING)
+        return Plan(weight=context.parameters.wide_boost, opening=_OPENING, yields=True)
 
     @cached_property
     def _view(self) -> IntegerView:

@@ -1,14 +1,12 @@
 """Large neighbourhood search with HiGHS, guided by the LP."""
 
-from collections import deque
-
 from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.lns import AdaptiveNeighbourhood
+from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 from parlspbo.strategies.common.lp import advance_relaxation
 
 _SIMPLEX_SIZE, _SIMPLEX_SECONDS = 2e8, 1.2  # rows times nonzeros
@@ -28,7 +26,7 @@ class LpNeighbourhood(Strategy):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._kinds = deque[AdaptiveNeighbourhood]()
+        self._kinds = Rotation()
         size = context.instance.num_rows * context.instance.nonzeros
         self._wants_simplex = size < _SIMPLEX_SIZE / (1 if context.is_wide else 10)
 
@@ -65,8 +63,7 @@ class LpNeighbourhood(Strategy):
         best = context.best_bits()
         if best is None and self._kinds[0].choose is not neighbourhoods.lp_core:
             self._kinds.rotate(-1)
-        if not self._kinds[0].attempt(context, best, best, seconds):
-            self._kinds.rotate(-1)
+        self._kinds.attempt(context, best, seconds)
 
     def _use_simplex(self) -> None:
         """A vertex has far fewer fractional variables than a first-order method leaves."""

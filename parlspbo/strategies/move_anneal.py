@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlspbo.instance.integers import IntegerView
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.common.integer_bits import bits_for
-from parlspbo.strategies.common.schedule import cooling_seconds, countdown
+from parlspbo.strategies.common.schedule import Throttle, cooling_seconds, countdown
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 if TYPE_CHECKING:
@@ -63,27 +62,23 @@ class MoveAnneal(Episodes):
         length = cooling_seconds(
             context, self.episodes, _FIRST_SECONDS, _LAST_SHARES[not context.is_steady]
         )
-        self.episodes, next_submission = self.episodes + 1, 0.0
+        self.episodes, throttle = self.episodes + 1, Throttle(context, _SUBMITTING_SHARE)
         for rest in countdown(context, length):
             state.acceptance, ticks, steps = _COLD * (_HOT / _COLD) ** rest, own.ticks, own.steps
-            noise = context.random.standard_exponential(move_anneal.NOISE, np.float32)
-            move_anneal.run_moves(state, noise, SLICE_TICKS, context.flips_left())
-            context.charge(own.ticks - ticks + move_anneal.NOISE, own.steps - steps)
-            if own.has_news and (now := context.now()) > next_submission:
-                self._submit(view)
-                next_submission = now + (context.now() - now) / _SUBMITTING_SHARE
+            move_anneal.run_moves(state, context.draw_noise(), SLICE_TICKS, context.flips_left())
+            context.charge(own.ticks - ticks, own.steps - steps)
+            if own.has_news and throttle.is_due:
+                with throttle.timing():
+                    self.finish()
             yield
         self.finish()
 
     def finish(self) -> None:
-        if self.episodes and self._state.jump.has_news and (view := self.context.job.integers):
-            self._submit(view)
-
-    def _submit(self, view: IntegerView) -> None:
         from parlspbo.search import jump
 
-        own = self._state.jump
-        own.has_news = False
-        self.context.submit_checked(bits_for(self.context, view, own.best))
-        if not view.program.is_exact:
-            jump.recount(own)
+        view = self.context.job.integers
+        if view and self.episodes and (own := self._state.jump).has_news:
+            own.has_news = False
+            self.context.submit_checked(bits_for(self.context, view, own.best))
+            if not view.program.is_exact:
+                jump.recount(own)

@@ -1,14 +1,12 @@
 """Large neighbourhood search with CP-SAT."""
 
-from collections import deque
-
 from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.lns import AdaptiveNeighbourhood
+from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 
 _DELAY = 1  # until then local search improves faster
 
@@ -26,7 +24,7 @@ class Neighbourhood(Strategy):
         super().__init__(context)
         size = min(0.3, 1500 / context.instance.num_variables)
         self._repair = AdaptiveNeighbourhood(neighbourhoods.trouble, Source.CPSAT, size)
-        self._kinds = deque([
+        self._kinds = Rotation([
             AdaptiveNeighbourhood(neighbourhoods.region, Source.CPSAT, size),
             AdaptiveNeighbourhood(neighbourhoods.choices, Source.CPSAT, min(0.2, size)),
             AdaptiveNeighbourhood(neighbourhoods.disputed, Source.CPSAT, size),
@@ -42,7 +40,6 @@ class Neighbourhood(Strategy):
     def work(self, seconds: float) -> None:
         context = self.context
         if (best := context.best_bits()) is not None:
-            if not self._kinds[0].attempt(context, best, best, seconds):
-                self._kinds.rotate(-1)
+            self._kinds.attempt(context, best, seconds)
         elif (closest := context.closest_bits()) is not None:
             self._repair.attempt(context, closest, None, seconds)

@@ -19,14 +19,14 @@ class PairSearch(Episodes):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        dense = as_dense(context.instance)
+        dense = context.recognised(as_dense)
         assert dense
         self._dense = dense
         self._whole = Reduction(context.instance, 2 * np.arange(dense.count, dtype=np.int32))
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        return Plan(fades=False) if as_dense(context.instance) else None
+        return Plan(fades=False) if context.recognised(as_dense) else None
 
     def is_ready(self) -> bool:
         return True

@@ -9,6 +9,7 @@ from parlspbo.portfolio.context import TICKS_A_SECOND, Context
 from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
+from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 if TYPE_CHECKING:
@@ -56,7 +57,8 @@ class QuadraticAnneal(Strategy):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._began = self._end = self._hot = self._cold = self._next_submission = 0.0
+        self._began = self._end = self._hot = self._cold = 0.0
+        self._throttle = Throttle(context, _SUBMITTING_SHARE)
         self._gain_scale, self._saved = GainScale(), 0
         self._bandits = Bandit(_HEATS), Bandit(_BRIEF_TICKS)
         self._coolings, self._is_cooling, self._submitted = 0, False, math.inf
@@ -109,12 +111,12 @@ class QuadraticAnneal(Strategy):
         self._end, self._coolings = self._began + length, self._coolings + 1
 
     def _submit(self, is_due: bool) -> None:
-        context, spins, began = self.context, self._annealer.spins, self.context.now()
+        context, spins = self.context, self._annealer.spins
         if is_due:
-            context.submit_checked(spins.best)
-            context.charge(getattr(context.instance, "num_pairs", 0) / 4)
+            with self._throttle.timing():
+                context.submit_checked(spins.best)
+                context.charge(getattr(context.instance, "num_pairs", 0) / 4)
             self._submitted = min(self._submitted, spins.best_energy)
-            self._next_submission = began + (context.now() - began) / _SUBMITTING_SHARE
 
     def _end_cooling(self) -> None:
         context, spins = self.context, self._annealer.spins
@@ -141,7 +143,7 @@ class QuadraticAnneal(Strategy):
             is_better = annealer.spins.best_energy < self._submitted
             if not self._is_cooling:
                 self._end_cooling()
-            self._submit(is_better and now > self._next_submission)
+            self._submit(is_better and self._throttle.is_due)
             context.between_slices()
 
     def finish(self) -> None:

@@ -33,13 +33,13 @@ class Shifts(Episodes):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        assignment = as_assignment(context.instance)
+        assignment = context.recognised(as_assignment)
         assert assignment
         self._assignment = assignment
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        return Plan(fades=False, leads=True) if as_assignment(context.instance) else None
+        return Plan(fades=False, leads=True) if context.recognised(as_assignment) else None
 
     @cached_property
     def _price(self) -> F64:
@@ -71,9 +71,8 @@ class Shifts(Episodes):
                 state.steps,
             )
             state.stiffness = min(1.0, stiff * _STIFFEST * (_SOFTEST / _STIFFEST) ** rest)
-            noise = random.standard_exponential(shifts.NOISE, np.float32)
-            shifts.run_shifts(state, noise, SLICE_TICKS, context.flips_left())
-            context.charge(state.ticks - ticks + shifts.NOISE, state.steps - steps)
+            shifts.run_shifts(state, context.draw_noise(), SLICE_TICKS, context.flips_left())
+            context.charge(state.ticks - ticks, state.steps - steps)
             if state.best_cost < submitted:
                 submitted = state.best_cost
                 context.submit_checked(assignment.bits(state.best))

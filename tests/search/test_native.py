@@ -23,6 +23,7 @@ from parlspbo.portfolio.linear_context import LinearContext
 from parlspbo.reformulate.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
 from parlspbo.search import couplings, flip_anneal, jump, jump_state, move_anneal, row_anneal
+from parlspbo.search.noise import draw_noise
 from parlspbo.strategies.integer_neighbourhood import IntegerNeighbourhood
 from parlspbo.strategies.move_anneal import MoveAnneal
 
@@ -96,7 +97,7 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
             row_anneal.load_rows(state := row_anneal.make_row_annealing(instance, spins))
         for turn in range(12):
             spins.temperature = float(abs(spins.field).mean()) * 0.7**turn + 1
-            noise = random.standard_exponential(flip_anneal.NOISE, np.float32)
+            noise = draw_noise(random)
             if instance.num_rows:
                 state.repairs = state.has_other_rows and turn % 2 == 0
                 row_anneal.run_moves(state, noise, 5000, ALL)
@@ -164,7 +165,7 @@ def test_jumps_keep_their_sums_and_compute_what_is_determined():
 
 
 def test_annealed_moves_keep_their_sums_and_compute_what_is_determined():
-    solved, noise = 0, np.random.default_rng(0).standard_exponential(move_anneal.NOISE, np.float32)
+    solved, noise = 0, draw_noise(np.random.default_rng(0))
     for _, view in programs():
         program = view.program
         if program.direction.all():

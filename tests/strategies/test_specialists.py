@@ -15,6 +15,7 @@ from parlspbo.instance.partitioning import as_partitioning
 from parlspbo.model.builder import as_problem
 from parlspbo.portfolio.context import Context
 from parlspbo.search import clauses, columns, shifts, volume
+from parlspbo.search.noise import draw_noise
 from parlspbo.strategies.clauses import Clauses, without_second_rails
 from parlspbo.strategies.columns import Columns
 from parlspbo.strategies.lp_dive import LpDive
@@ -88,7 +89,7 @@ def test_shifts_keep_their_sums():
     state = shifts.make_shifts(own, own.prices(50), np.arange(21), own.cheapest(own.cost), 1)
     state.temperature, state.stiffness, state.response, state.leniency = 5, 0.5, 0.01, 0.3
     for _ in range(20):
-        shifts.run_shifts(state, random.standard_exponential(shifts.NOISE, np.float32), 1, 1 << 40)
+        shifts.run_shifts(state, draw_noise(random), 1, 1 << 40)
         taken = state.taken
         room = own.room - np.bincount(own.capacity[taken], own.use[taken], len(own.room))
         assert state.capacities.room.tolist() == room.tolist()
@@ -96,10 +97,10 @@ def test_shifts_keep_their_sums():
         assert (min(slacks(instance, own.bits(taken))) >= 0) == (not state.num_overloaded)
 
 
-def test_shifts_solve_the_tightest_assignments_and_reach_the_optimum_of_others():
+def test_shifts_reach_the_optimum():
     for reduction, costs in map(assignment, range(8)):
         found = reduction.outer_cost(best_of(Shifts, reduction.instance, 0.3))
-        assert found in (costs if len(costs) < 10 else [costs.min()])
+        assert found == costs.min()
 
 
 def partitioning(seed, most=None):
@@ -127,7 +128,7 @@ def test_columns_keep_their_sums():
     state = columns.make_columns(own, volume.prices(own, 100), 1)
     state.temperature, state.rise, state.fading, state.skew = 5, 0.02, 0.01, 2
     for _ in range(40):
-        columns.run_columns(state, random.standard_exponential(columns.NOISE, np.float32), 1, 10**9)
+        columns.run_columns(state, draw_noise(random), 1, 10**9)
         rows, worth = state.rows, -own.reduced_costs(state.rows.price)
         chosen = np.unique(rows.owner[rows.owner >= 0])
         is_open = own.is_needed & (rows.owner < 0)

@@ -5,7 +5,7 @@ import numpy as np
 from parlspbo.jit.layout import F32, F64, I8
 from parlspbo.portfolio.context import Context
 from parlspbo.search import couplings, row_anneal
-from parlspbo.search.flip_anneal import NOISE, sweep
+from parlspbo.search.flip_anneal import sweep
 
 _LEAST_SHARE = 0.15  # of the time, for moves with repairs and for those without
 
@@ -25,8 +25,8 @@ class FlipAnnealer:
     def run(self, temperature: float, ticks: int) -> None:
         spins, context = self.spins, self.context
         spins.temperature, before, steps = temperature, spins.ticks, spins.steps
-        self._run(context.random.standard_exponential(NOISE, np.float32), ticks)
-        context.charge(spins.ticks - before + NOISE, spins.steps - steps)
+        self._run(context.draw_noise(), ticks)
+        context.charge(spins.ticks - before, spins.steps - steps)
 
     def uphill_rises(self, ticks: int) -> F64:
         """A sample, from a local optimum."""

@@ -1,5 +1,6 @@
 """Large neighbourhood search: fix most variables, and give the rest to an outside solver."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,3 +52,11 @@ class AdaptiveNeighbourhood:
         if not (improved and solved) or spent < 0.25:
             self._adapt(solved, 2 if solved and spent < 0.1 else 1)
         return improved
+
+
+class Rotation(deque[AdaptiveNeighbourhood]):
+    """Kinds of neighbourhood. The first stays first while it improves."""
+
+    def attempt(self, context: Context, best: I8 | None, seconds: float) -> None:
+        if not self[0].attempt(context, best, best, seconds):
+            self.rotate(-1)

@@ -1,6 +1,7 @@
-"""How long the coolings of a strategy are, and how far the one under way has come."""
+"""A strategy's timing: the lengths of its coolings, and how often it submits."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from parlspbo.portfolio.context import Context
 
@@ -19,3 +20,20 @@ def countdown(context: Context, seconds: float) -> Iterator[float]:
     end = context.now() + seconds
     while (rest := (end - context.now()) / seconds) > 0:
         yield rest
+
+
+class Throttle:
+    """Keeps a chore within a share of the time."""
+
+    def __init__(self, context: Context, share: float) -> None:
+        self._context, self._share, self._next = context, share, 0.0
+
+    @property
+    def is_due(self) -> bool:
+        return self._context.now() > self._next
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        began = self._context.now()
+        yield
+        self._next = began + (self._context.now() - began) / self._share
