@@ -1,4 +1,4 @@
-"""SplitMix64 with explicit state, so that a seed gives one run on every machine."""
+"""Random draws with explicit state, so that a seed gives one run on every machine."""
 
 from parlspbo.jit import Struct, inline
 from parlspbo.jit.bits import shift_right, wrapping_add, wrapping_multiply
@@ -6,6 +6,7 @@ from parlspbo.jit.bits import shift_right, wrapping_add, wrapping_multiply
 GOLDEN = 0x9E3779B97F4A7C15 - (1 << 64)
 _FIRST = 0xBF58476D1CE4E5B9 - (1 << 64)
 _SECOND = 0x94D049BB133111EB - (1 << 64)
+_MULTIPLIER = 0xD1342543DE82EF95 - (1 << 64)  # Steele and Vigna's, for a congruential generator
 
 
 class Random(Struct):
@@ -14,6 +15,7 @@ class Random(Struct):
 
 @inline
 def scramble(word: int) -> int:
+    """SplitMix64's."""
     word = wrapping_multiply(word ^ shift_right(word, 30), _FIRST)
     word = wrapping_multiply(word ^ shift_right(word, 27), _SECOND)
     return word ^ shift_right(word, 31)
@@ -22,8 +24,8 @@ def scramble(word: int) -> int:
 @inline
 def below(random: Random, bound: int) -> int:
     """A draw from `range(bound)`, for a bound up to 2**31."""
-    random.state = wrapping_add(random.state, GOLDEN)
-    return (shift_right(scramble(random.state), 32) * bound) >> 32
+    random.state = wrapping_add(wrapping_multiply(random.state, _MULTIPLIER), GOLDEN)
+    return (shift_right(random.state, 32) * bound) >> 32
 
 
 @inline

@@ -11,7 +11,7 @@ from parlspbo.jit.random import below, uniform
 from parlspbo.search.chain import best_repair, extend, in_chain, roll_back
 from parlspbo.search.pick import NONE
 from parlspbo.search.record import record
-from parlspbo.search.scores import drop_candidate
+from parlspbo.search.scores import drop_candidate, score_of
 from parlspbo.search.state import Search
 
 _RESPONSE, _FADING = 0.02, 0.999
@@ -52,7 +52,7 @@ def _lift(search: Search) -> None:
         for place in range(search.num_candidates - 1, -1, -1):
             index = search.candidate[place]
             variable = search.variables[index]
-            if variable.score < 0 or variable.gain <= 0 or in_chain(search, index):
+            if score_of(search, index) < 0 or variable.gain <= 0 or in_chain(search, index):
                 drop_candidate(search, place)
             elif variable.gain > best_gain:
                 best, best_gain = index, variable.gain

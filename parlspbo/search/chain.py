@@ -42,9 +42,8 @@ def best_repair(search: Search, row: int) -> int:
     best, best_value = NONE, -math.inf
     for _ in range(length):
         literal = instance.literal[term]
-        variable = search.variables[literal >> 1]
-        if not holds(variable, literal) and not variable.frozen:
-            value = total_score(search, variable)
+        if not holds(search, literal) and not search.variables[literal >> 1].frozen:
+            value = total_score(search, literal >> 1)
             if value > best_value and not in_chain(search, literal >> 1):
                 best, best_value = literal >> 1, value
         term = term + 1 if term + 1 < end else end - length

@@ -12,7 +12,7 @@ from parlspbo.search.weighting import weighting_steps
 def load(search: Search, bits: I8) -> None:
     """Move to an assignment. Weights and the best assignment stay."""
     for index in range(search.instance.num_variables):
-        search.variables[index].value = bits[index]
+        search.truth[2 * index], search.truth[2 * index + 1] = -bits[index], bits[index] - 1
     search.trail_length = search.instance.num_variables + 1
     recount(search)
     record(search)

@@ -15,6 +15,7 @@ from parlspbo.instance.instance import (
 )
 from parlspbo.jit import inline, inner
 from parlspbo.search.scores import (
+    change_score,
     holds,
     mark_costly,
     mark_free,
@@ -22,8 +23,11 @@ from parlspbo.search.scores import (
     mark_violated,
     raise_score,
     relief,
+    score_of,
+    true_bar,
+    value_of,
 )
-from parlspbo.search.state import Search
+from parlspbo.search.state import LISTED, TRUE_TERM, Search
 
 
 @inline
@@ -31,17 +35,17 @@ def _update_binary_clauses(search: Search, true: int) -> None:
     instance = search.instance
     for at in column_of_kind(instance, true, BINARY):
         partner, row = instance.column_partner[at], instance.column_row[at]
-        weight, other = search.rows[row].weight, search.variables[partner >> 1]
-        if holds(other, partner):
+        weight = search.weight[row]
+        if holds(search, partner):
             raise_score(search, partner >> 1, weight)
         else:
-            other.score -= weight
+            search.margin[partner >> 1] -= weight
             mark_satisfied(search, row)
     for at in column_of_kind(instance, true ^ 1, BINARY):
         partner, row = instance.column_partner[at], instance.column_row[at]
-        weight, other = search.rows[row].weight, search.variables[partner >> 1]
-        if holds(other, partner):
-            other.score -= weight
+        weight = search.weight[row]
+        if holds(search, partner):
+            search.margin[partner >> 1] -= weight
         else:
             raise_score(search, partner >> 1, weight)
             mark_violated(search, row)
@@ -49,119 +53,127 @@ def _update_binary_clauses(search: Search, true: int) -> None:
 
 @inline
 def _update_clauses(search: Search, true: int) -> None:
-    instance = search.instance
+    """The rows that change a score are first gathered without a branch, and their loads overlap."""
+    instance, own, critical, count = search.instance, TRUE_TERM + (true >> 1), search.critical, 0
     for at in column_of_kind(instance, true, CLAUSE):
-        index = instance.column_row[at]
-        row = search.rows[index]
-        if row.slack == 0:
-            raise_score(search, row.true_xor, row.weight)
-        elif row.slack < 0:
-            for term in terms(instance, index):
-                search.variables[instance.literal[term] >> 1].score -= row.weight
-            search.ticks += row_length(instance, index)
-            mark_satisfied(search, index)
-        row.slack += 1
-        row.true_xor ^= true >> 1
+        row = critical[count] = instance.column_row[at]
+        count += search.tally[row] < 2 * TRUE_TERM
+        search.tally[row] += own
+    for place in range(count):
+        row = critical[place]
+        others, weight = search.tally[row] - own, search.weight[row]
+        if others:
+            raise_score(search, others - TRUE_TERM, weight)
+        else:
+            for term in terms(instance, row):
+                search.margin[instance.literal[term] >> 1] -= weight
+            search.ticks += row_length(instance, row)
+            mark_satisfied(search, row)
+    count = 0
     for at in column_of_kind(instance, true ^ 1, CLAUSE):
-        index = instance.column_row[at]
-        row = search.rows[index]
-        row.slack -= 1
-        row.true_xor ^= true >> 1
-        if row.slack == 0:
-            search.variables[row.true_xor].score -= row.weight
-        elif row.slack < 0:
-            for term in terms(instance, index):
-                raise_score(search, instance.literal[term] >> 1, row.weight)
-            search.ticks += row_length(instance, index)
-            mark_violated(search, index)
+        row = critical[count] = instance.column_row[at]
+        search.tally[row] -= own
+        count += search.tally[row] < 2 * TRUE_TERM
+    for place in range(count):
+        row = critical[place]
+        others, weight = search.tally[row], search.weight[row]
+        if others:
+            search.margin[others - TRUE_TERM] -= weight
+        else:
+            for term in terms(instance, row):
+                raise_score(search, instance.literal[term] >> 1, weight)
+            search.ticks += row_length(instance, row)
+            mark_violated(search, row)
 
 
 @inline
-def _change_score(search: Search, index: int, amount: int, sign: int) -> None:
-    if sign > 0:
-        raise_score(search, index, amount)
-    else:
-        search.variables[index].score -= amount
-
-
-@inline
-def _rescore_side(
-    search: Search, index: int, of_true: bool, low: int, high: int, weight: int, sign: int
-) -> None:
+def _rescore_side(search: Search, row: int, of_true: bool, low: int, high: int, sign: int) -> None:
     """Add `sign * weight * (min(a, high) - low)` for the true, or false, terms above `low`."""
-    instance = search.instance
-    first, end = instance.row_start[index], instance.row_start[index + 1]
+    instance, weight = search.instance, sign * search.weight[row]
+    first, end = instance.row_start[row], instance.row_start[row + 1]
     if instance.coefficient[end - 1] >= high:  # as in every cardinality row: one change for all
         for term in range(first, end):
-            literal = instance.literal[term]
-            if holds(search.variables[literal >> 1], literal) == of_true:
-                _change_score(search, literal >> 1, weight * (high - low), sign)
+            _change_if(search, instance.literal[term], of_true, weight * (high - low), sign)
     else:
         for term in range(first, end):
-            literal, coefficient = instance.literal[term], instance.coefficient[term]
+            coefficient = instance.coefficient[term]
             if coefficient <= low:
                 end = term
                 break
-            if holds(search.variables[literal >> 1], literal) == of_true:
-                _change_score(search, literal >> 1, weight * (min(coefficient, high) - low), sign)
+            amount = weight * (min(coefficient, high) - low)
+            _change_if(search, instance.literal[term], of_true, amount, sign)
     search.ticks += end - first
 
 
+@inline
+def _change_if(search: Search, literal: int, of_true: bool, amount: int, sign: int) -> None:
+    amount &= search.truth[literal] if of_true else ~search.truth[literal]
+    if sign > 0:
+        change_score(search, literal >> 1, amount)
+    else:
+        search.margin[literal >> 1] += amount
+
+
 @inner
-def _rescore_coarsely(search: Search, index: int, before: int, after: int) -> None:
-    instance, weight, shift = search.instance, search.rows[index].weight, search.shift[index]
-    for term in terms(instance, index):
+def _rescore_coarsely(search: Search, row: int, before: int, after: int) -> None:
+    instance, weight, shift = search.instance, search.weight[row], search.shift[row]
+    for term in terms(instance, row):
         literal, coefficient = instance.literal[term], instance.coefficient[term]
-        is_true = holds(search.variables[literal >> 1], literal)
+        is_true = holds(search, literal)
         change = relief(coefficient, after, is_true, shift) - relief(
             coefficient, before, is_true, shift
         )
         raise_score(search, literal >> 1, weight * change)
-    search.ticks += 2 * row_length(instance, index)
+    search.ticks += 2 * row_length(instance, row)
 
 
 @inline
-def _rescore(search: Search, index: int, before: int, after: int, sign: int) -> None:
+def _rescore(search: Search, row: int, before: int, after: int, sign: int) -> None:
     """Slack above zero matters to true literals alone, and slack below zero to false ones."""
     low, high = (before, after) if sign > 0 else (after, before)
-    weight = search.rows[index].weight
-    if search.shift[index]:
-        _rescore_coarsely(search, index, before, after)
+    if search.shift[row]:
+        _rescore_coarsely(search, row, before, after)
     else:
         if high > 0:
-            _rescore_side(search, index, True, max(0, low), high, weight, sign)
+            _rescore_side(search, row, True, max(0, low), high, sign)
         if low < 0:
-            _rescore_side(search, index, False, max(0, -high), -low, weight, -sign)
+            _rescore_side(search, row, False, max(0, -high), -low, -sign)
     if before >= 0 > after:
-        mark_violated(search, index)
+        mark_violated(search, row)
     elif after >= 0 > before:
-        mark_satisfied(search, index)
+        mark_satisfied(search, row)
 
 
 @inline
 def _update_other_rows(search: Search, literal: int, sign: int) -> None:
-    instance = search.instance
+    instance, critical, count = search.instance, search.critical, 0
     for at in column_of_kind(instance, literal, OTHER):
-        row = search.rows[instance.column_row[at]]
-        before = row.slack
-        row.slack = after = before + sign * instance.column_coefficient[at]
+        row, critical[count] = instance.column_row[at], at
+        before = search.slack[row]
+        search.slack[row] = after = before + sign * instance.column_coefficient[at]
         low, high = (before, after) if sign > 0 else (after, before)
-        if low < row.largest and -high < row.largest:
-            _rescore(search, instance.column_row[at], before, after, sign)
+        count += max(low, -high) < search.largest[row]
+    for place in range(count):
+        row, change = (
+            instance.column_row[critical[place]],
+            instance.column_coefficient[critical[place]],
+        )
+        _rescore(search, row, search.slack[row] - sign * change, search.slack[row], sign)
 
 
 @inner
 def flip(search: Search, index: int) -> None:
     """The variable does not become a candidate here; something else must raise its score first."""
     instance, variable = search.instance, search.variables[index]
-    score, listed = variable.score, variable.listed
-    true = 2 * index + variable.value
-    variable.value, variable.listed = 1 - variable.value, 1
+    score, true = score_of(search, index), 2 * index + value_of(search, index)
+    search.truth[true], search.truth[true ^ 1], search.margin[index] = -1, 0, -LISTED
     _update_binary_clauses(search, true)
     _update_clauses(search, true)
     _update_other_rows(search, true, 1)
     _update_other_rows(search, true ^ 1, -1)
-    variable.score, variable.listed, variable.gain = -score, listed, -variable.gain
+    variable.gain = -variable.gain
+    variable.bar = LISTED if variable.bar == LISTED else true_bar(search, index)
+    search.margin[index] = -score - variable.bar
     if variable.gain > 0:
         search.cost += instance.cost[index]
         mark_costly(search, index)

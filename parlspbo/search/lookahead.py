@@ -22,7 +22,7 @@ def look_ahead(search: Search) -> None:
         if first in (NONE, best):
             continue
         variable = search.variables[first]
-        value, stamp = total_score(search, variable), variable.stamp
+        value, stamp = total_score(search, first), variable.stamp
         flip(search, first)
         record(search)
         if value > 0:
@@ -31,7 +31,7 @@ def look_ahead(search: Search) -> None:
         if second in (NONE, first):
             second = NONE
         else:
-            value += total_score(search, search.variables[second])
+            value += total_score(search, second)
         if value > 0:
             flip(search, second)
             return

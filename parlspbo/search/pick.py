@@ -5,34 +5,69 @@ import math
 from parlspbo.instance.instance import row_length, terms
 from parlspbo.jit import inline, inner
 from parlspbo.jit.random import below, uniform
-from parlspbo.search.scores import drop_candidate, holds, total_score
-from parlspbo.search.state import Search
+from parlspbo.search.scores import drop_candidate, set_bar, total_score, true_bar, value_of
+from parlspbo.search.state import LISTED, Search
 
 NONE = -1
 _CARE_SAMPLE = 10
+_RECENCY = 2.0**-48  # for each step: enough to survive rounding, too little to outweigh a score
 
 
 @inline
 def merit(search: Search, index: int, polarised: bool) -> float:
-    variable = search.variables[index]
-    score = total_score(search, variable)
+    score = total_score(search, index)
     if not polarised:
         return score
-    return score / search.polarity[index] if variable.value else score * search.polarity[index]
+    return (
+        score / search.polarity[index]
+        if value_of(search, index)
+        else score * search.polarity[index]
+    )
 
 
 @inline
-def beats(search: Search, index: int, value: float, best: int, best_value: float) -> bool:
+def _key(search: Search, index: int, value: float) -> float:
     """Ties go to the variable flipped longest ago."""
-    if value != best_value:
-        return value > best_value
-    return search.variables[index].stamp < search.variables[best].stamp
+    return value - (abs(value) + 1) * _RECENCY * (search.variables[index].stamp - search.steps)
 
 
 @inline
 def _uses_polarity(search: Search) -> bool:
     share = search.settings.polarity_share
     return share > 0 and (share >= 1 or uniform(search.random) < share)
+
+
+@inline
+def _best_of_sample(search: Search, size: int, polarised: bool) -> int:
+    """NONE if so many entries were stale that a scan of the rest is cheaper."""
+    best, best_key, drawn = NONE, 0.0, 0
+    while drawn < size < search.num_candidates:
+        place = below(search.random, search.num_candidates)
+        index = search.candidate[place]
+        value = merit(search, index, polarised)
+        if value <= 0:
+            drop_candidate(search, place)
+            search.ticks += 2
+            continue
+        key, drawn = _key(search, index, value), drawn + 1
+        best, best_key = index if key > best_key else best, max(key, best_key)
+    search.ticks += drawn
+    return best if drawn == size else NONE
+
+
+@inline
+def _best_of_all(search: Search, polarised: bool) -> int:
+    """It drops the stale entries, and compiles without a branch."""
+    best, best_key, kept = NONE, 0.0, 0
+    for place in range(search.num_candidates):
+        index = search.candidate[kept] = search.candidate[place]
+        value = merit(search, index, polarised)
+        set_bar(search, index, LISTED if value > 0 else true_bar(search, index))
+        key, kept = _key(search, index, value) * (value > 0), kept + (value > 0)
+        best, best_key = index if key > best_key else best, max(key, best_key)
+    search.ticks += search.num_candidates
+    search.num_candidates = kept
+    return best
 
 
 @inline
@@ -43,30 +78,8 @@ def pick_candidate(search: Search) -> int:
     size, polarised = search.settings.sample_size, _uses_polarity(search)
     if uniform(search.random) < search.settings.random_candidate:
         size = 1
-    best, best_value, drawn = NONE, 0.0, 0
-    while drawn < size < search.num_candidates:
-        place = below(search.random, search.num_candidates)
-        index = search.candidate[place]
-        value = merit(search, index, polarised)
-        search.ticks += 2
-        if value <= 0:
-            drop_candidate(search, place)
-            continue
-        drawn += 1
-        if beats(search, index, value, best, best_value):
-            best, best_value = index, value
-    if drawn < size:
-        kept = 0
-        for place in range(search.num_candidates):
-            index = search.candidate[place]
-            value = merit(search, index, polarised)
-            search.candidate[kept], search.variables[index].listed = index, value > 0
-            kept += value > 0
-            if value > 0 and beats(search, index, value, best, best_value):
-                best, best_value = index, value
-        search.ticks += search.num_candidates
-        search.num_candidates = kept
-    return best
+    best = _best_of_sample(search, size, polarised)
+    return _best_of_all(search, polarised) if best == NONE else best
 
 
 @inline
@@ -75,7 +88,7 @@ def pick_row(search: Search) -> int:
     if search.settings.care > 0 and uniform(search.random) < search.settings.care:
         for _ in range(min(_CARE_SAMPLE, 2 * search.num_violated - 2)):
             other = search.violated[below(search.random, search.num_violated)]
-            row = other if search.trouble[other] > search.trouble[row] else row
+            row = other if search.rows[other].trouble > search.rows[row].trouble else row
     return row
 
 
@@ -85,17 +98,17 @@ def pick_repair(search: Search, row: int) -> int:
     instance, settings = search.instance, search.settings
     at_random = uniform(search.random) < settings.random_walk
     polarised = settings.polarity_in_repair and _uses_polarity(search)
-    best, best_value = NONE, -math.inf
+    best, best_key, barred = NONE, -math.inf, -int(settings.repair_false_only)
     for term in terms(instance, row):
-        index = instance.literal[term] >> 1
-        variable = search.variables[index]
-        if variable.frozen or (
-            settings.repair_false_only and holds(variable, instance.literal[term])
-        ):
-            continue
-        value = uniform(search.random) if at_random else merit(search, index, polarised)
-        if beats(search, index, value, best, best_value):
-            best, best_value = index, value
+        literal = instance.literal[term]
+        index = literal >> 1
+        key = (
+            uniform(search.random)
+            if at_random
+            else _key(search, index, merit(search, index, polarised))
+        )
+        key = -math.inf if search.variables[index].frozen | search.truth[literal] & barred else key
+        best, best_key = index if key > best_key else best, max(key, best_key)
     search.ticks += row_length(instance, row)
     return best
 

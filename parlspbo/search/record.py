@@ -4,6 +4,7 @@ Of equal solutions it keeps the latest, so that searches which start from it cro
 """
 
 from parlspbo.jit import inline, inner
+from parlspbo.search.scores import value_of
 from parlspbo.search.state import Search
 
 
@@ -12,7 +13,7 @@ def _keep(search: Search) -> None:
     count = search.instance.num_variables
     if search.trail_length > count:
         for index in range(count):
-            search.best[index] = search.variables[index].value
+            search.best[index] = value_of(search, index)
     else:
         for i in range(search.trail_length):
             search.best[search.trail[i]] ^= 1

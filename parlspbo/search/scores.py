@@ -1,8 +1,10 @@
 """What a row adds to a score, and the three lists that follow from scores and values."""
 
+import math
+
 from parlspbo.instance.instance import terms
 from parlspbo.jit import inline, inner
-from parlspbo.search.state import Search, Variable
+from parlspbo.search.state import LISTED, TRUE_TERM, Search
 
 
 @inline
@@ -20,41 +22,74 @@ def relief(coefficient: int, slack: int, is_true: bool, shift: int) -> int:
 
 
 @inline
-def holds(variable: Variable, literal: int) -> bool:
-    return variable.value != literal & 1
+def holds(search: Search, literal: int) -> bool:
+    return search.truth[literal] != 0
 
 
 @inline
-def total_score(search: Search, variable: Variable) -> float:
-    return variable.score + search.pull * variable.gain
+def value_of(search: Search, index: int) -> int:
+    return -search.truth[2 * index]
 
 
 @inline
-def enlist(search: Search, index: int) -> None:
-    variable = search.variables[index]
-    if total_score(search, variable) > 0 and not variable.listed:
-        search.candidate[search.num_candidates] = index
-        search.num_candidates += 1
-        variable.listed = 1
+def score_of(search: Search, index: int) -> int:
+    return search.margin[index] + search.variables[index].bar
+
+
+@inline
+def total_score(search: Search, index: int) -> float:
+    return score_of(search, index) + search.pull * search.variables[index].gain
+
+
+@inline
+def true_bar(search: Search, index: int) -> int:
+    return math.floor(-search.pull * search.variables[index].gain)
+
+
+@inline
+def set_bar(search: Search, index: int, bar: int) -> None:
+    search.margin[index] += search.variables[index].bar - bar
+    search.variables[index].bar = bar
+
+
+@inline
+def review(search: Search, index: int) -> None:
+    """List a variable that is not listed yet, or bring its bar up to date."""
+    bar = true_bar(search, index)
+    is_good = score_of(search, index) > bar
+    search.candidate[search.num_candidates] = index
+    search.num_candidates += is_good
+    set_bar(search, index, LISTED if is_good else bar)
 
 
 @inline
 def raise_score(search: Search, index: int, amount: int) -> None:
-    search.variables[index].score += amount
-    enlist(search, index)
+    search.margin[index] += amount
+    if search.margin[index] > 0:
+        review(search, index)
+
+
+@inline
+def change_score(search: Search, index: int, amount: int) -> None:
+    """For an amount whose sign the processor could not predict."""
+    search.margin[index] += amount
+    if min(search.margin[index], amount) > 0:
+        review(search, index)
 
 
 @inline
 def drop_candidate(search: Search, place: int) -> None:
-    search.variables[search.candidate[place]].listed = 0
+    index = search.candidate[place]
+    set_bar(search, index, true_bar(search, index))
     search.num_candidates -= 1
     search.candidate[place] = search.candidate[search.num_candidates]
 
 
 @inner
-def enlist_all(search: Search) -> None:
+def review_all(search: Search) -> None:
     for index in range(search.instance.num_variables):
-        enlist(search, index)
+        if search.variables[index].bar != LISTED:
+            review(search, index)
     search.ticks += search.instance.num_variables
 
 
@@ -87,22 +122,25 @@ def mark_free(search: Search, index: int) -> None:
 
 
 @inner
-def _recount_row(search: Search, index: int) -> None:
-    instance, row = search.instance, search.rows[index]
-    row.slack, row.true_xor = -instance.degree[index], 0
-    for term in terms(instance, index):
+def _recount_row(search: Search, row: int) -> None:
+    instance = search.instance
+    slack, tally = -instance.degree[row], 0
+    for term in terms(instance, row):
         literal = instance.literal[term]
-        if holds(search.variables[literal >> 1], literal):
-            row.slack += instance.coefficient[term]
-            row.true_xor ^= literal >> 1
-    if row.slack < 0:
-        mark_violated(search, index)
-    if row.slack < row.largest:
-        for term in terms(instance, index):
-            variable = search.variables[instance.literal[term] >> 1]
-            is_true = holds(variable, instance.literal[term])
-            variable.score += row.weight * relief(
-                instance.coefficient[term], row.slack, is_true, search.shift[index]
+        is_true = holds(search, literal)
+        slack += instance.coefficient[term] * is_true
+        tally += (TRUE_TERM + (literal >> 1)) * is_true
+    if instance.degree[row] > 1:
+        search.slack[row] = slack
+    else:
+        search.tally[row] = tally
+    if slack < 0:
+        mark_violated(search, row)
+    if slack < search.largest[row]:
+        for term in terms(instance, row):
+            literal = instance.literal[term]
+            search.margin[literal >> 1] += search.weight[row] * relief(
+                instance.coefficient[term], slack, holds(search, literal), search.shift[row]
             )
 
 
@@ -112,13 +150,14 @@ def recount(search: Search) -> None:
     instance = search.instance
     search.cost = search.num_violated = search.num_costly = search.num_candidates = 0
     for index in range(instance.num_variables):
-        variable = search.variables[index]
-        variable.score, variable.listed = 0, variable.frozen
-        variable.gain = abs(variable.gain) if variable.value else -abs(variable.gain)
-        search.cost += instance.cost[index] * variable.value
+        variable, value = search.variables[index], value_of(search, index)
+        variable.bar = LISTED * variable.frozen
+        search.margin[index] = -variable.bar
+        variable.gain = abs(variable.gain) if value else -abs(variable.gain)
+        search.cost += instance.cost[index] * value
         if variable.gain > 0 and not variable.frozen:
             mark_costly(search, index)
     for index in range(instance.num_rows):
         _recount_row(search, index)
-    enlist_all(search)
+    review_all(search)
     search.ticks += 2 * instance.row_start[instance.num_rows]

@@ -2,6 +2,9 @@
 
 Scores are integers, so they cannot drift. A flip that changes a row's violation by `d` scores
 `weight * ceil(d / 2**shift)` there; the shift is 0 unless the row's coefficients run into millions.
+
+A score is kept as its *margin* over a *bar*, the score past which the variable may be worth a flip.
+So a neighbour's flip costs one addition and a test of the sign.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -9,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from parlspbo.instance.instance import Instance
-from parlspbo.jit import F32, F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
+from parlspbo.jit import F32, F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, inline, table
 from parlspbo.jit.random import Random
 
 if TYPE_CHECKING:
@@ -17,24 +20,28 @@ if TYPE_CHECKING:
 
 NO_COST = 2**63 - 1
 ROW_UNIT = 1 << 24  # what a scaled row's mean coefficient weighs at first
+TRUE_TERM = 1 << 32
+LISTED = 1 << 62
+HEAVIEST = 2**50  # of a row's part in a score, which keeps scores far from LISTED
 _MEAN_BITS = 20
 
 
 class Variable(Record):
-    score: int  # by how much a flip lowers the weighted violation
-    gain: float  # by how much it lowers the scaled objective; positive while the variable costs
+    bar: int  # never above the true one; LISTED in `candidate`, or if frozen
+    gain: float  # by how much a flip lowers the scaled objective; positive while the variable costs
     stamp: int  # the step of its last flip
     place: Int32  # in `costly`
-    value: Int8
-    listed: Int8  # in `candidate`, or frozen
     frozen: Int8
 
 
 class Row(Record):
-    slack: int  # not kept for binary clauses, whose two values say it all
-    largest: int
-    weight: int
-    true_xor: Int32  # of a clause's true variables: the only one, when the slack is 0
+    """What is read only while it is violated."""
+
+    unit: int  # its weight grows by this
+    heaviest: int  # and stops here
+    period: Int32  # it grows once in this many local optima that violate the row
+    wait: Int32  # such optima until it next does
+    trouble: Int32  # how many there have been
     place: Int32  # in `violated`
 
 
@@ -66,10 +73,15 @@ class Search(Struct):
     random: Random
     variables: Table[Variable]
     rows: Table[Row]
-    unit: I64  # a row's weight grows by this
+    # What a flip reads of its neighbours is kept dense, for the caches' sake.
+    margin: I64  # by how much a flip lowers the weighted violation, less the bar
+    truth: I8  # by literal: all bits set if it holds
+    slack: I64  # of a row that is no clause
+    tally: I64  # of a longer clause: TRUE_TERM plus the variable, summed over its true terms
+    largest: I64
+    weight: I64
     shift: I8
-    period: I32  # and does so once in this many local optima that violate the row
-    trouble: I32  # at how many local optima each row was violated
+    critical: I32  # room for the rows of one literal
     polarity: F32
     cost: int
     num_violated: int
@@ -81,6 +93,7 @@ class Search(Struct):
     objective_weight: float
     ratio: float  # the paper's p
     pull: float  # their product
+    most_pull: float  # which keeps bars far from LISTED
     mean_gain: float
     bumps: int  # of row weights, since they were last forgotten
     was_feasible: bool  # since `ratio` last moved
@@ -95,6 +108,10 @@ class Search(Struct):
     trail: I32  # the flips since `best`; too many to hold once the length passes num_variables
     chain: I32  # the flips of the compound move under way
     chain_length: int
+
+    @property
+    def values(self) -> I8:
+        return -self.truth[::2]
 
 
 def _mean_coefficients(instance: Instance) -> F64:
@@ -124,15 +141,20 @@ def make_search(
         random=Random(state=seed),
         variables=table(Variable, count),
         rows=table(Row, instance.num_rows),
-        unit=unit,
+        margin=np.zeros(count, np.int64),
+        truth=np.zeros(2 * count, np.int8),
+        slack=np.zeros(instance.num_rows, np.int64),
+        tally=np.zeros(instance.num_rows, np.int64),
+        largest=instance.coefficient[instance.row_start[:-1]],
+        weight=unit.copy(),
+        critical=np.empty(1 + instance.occurrences.max(initial=0), np.int32),
         shift=shift,
-        period=np.clip((instance.degree / mean) ** parameters.damping, 1, 1e9).astype(np.int32),
-        trouble=np.zeros(instance.num_rows, np.int32),
         polarity=np.ones(count, np.float32),
         violated=np.empty(instance.num_rows, np.int32),
         costly=np.empty(count, np.int32),
         candidate=np.empty(count, np.int32),
         ratio=1.0,
+        most_pull=LISTED / 4 / max(1.0, cost.max(initial=0) * scale),
         mean_gain=instance.mean_cost * scale,
         best=np.zeros(count, np.int8),
         best_cost=NO_COST,
@@ -141,15 +163,22 @@ def make_search(
         chain=np.empty(count + 1, np.int32),
     )
     search.variables.gain[:] = cost * scale
-    search.rows.largest[:] = instance.coefficient[instance.row_start[:-1]]
+    rows = search.rows
+    rows.unit[:], rows.heaviest[:] = unit, HEAVIEST // (1 + (search.largest >> shift))
+    rows.period[:] = rows.wait[:] = np.clip((instance.degree / mean) ** parameters.damping, 1, 1e9)
     reset_weights(search)
     return search
 
 
+@inline
+def set_pull(search: Search) -> None:
+    search.pull = min(search.most_pull, search.objective_weight * search.ratio)
+
+
 def reset_weights(search: Search) -> None:
     """Call `load` next."""
-    search.rows.weight[:] = search.unit
+    search.weight[:] = search.rows.unit
     search.bumps = 0
     settings = search.settings
     search.objective_weight = 0.0 if settings.rise_when_feasible else settings.objective_step
-    search.pull = search.objective_weight * search.ratio
+    set_pull(search)

@@ -2,55 +2,58 @@
 
 from parlspbo.instance.instance import row_length, terms
 from parlspbo.jit import inline, inner
-from parlspbo.search.scores import coarse, enlist, enlist_all, holds, raise_score, recount
-from parlspbo.search.state import Search
+from parlspbo.search.scores import (
+    change_score,
+    coarse,
+    holds,
+    raise_score,
+    recount,
+    review,
+    review_all,
+)
+from parlspbo.search.state import HEAVIEST, LISTED, Search, set_pull
 
-_HEAVIEST = 2.0**52  # keeps sums of scores within int64
 _REMEMBERED = 0.3
 _MOST_TROUBLE = 2**31 - 1
 
 
 @inline
-def _bump_row(search: Search, index: int) -> None:
-    instance, row = search.instance, search.rows[index]
-    unit, shift = search.unit[index], search.shift[index]
-    if float(row.weight) * coarse(row.largest, shift) > _HEAVIEST:
-        return
-    row.weight += unit
-    if instance.degree[index] == 1:
-        for term in terms(instance, index):
+def _bump_row(search: Search, row: int) -> None:
+    instance, unit, shift = search.instance, search.rows[row].unit, search.shift[row]
+    search.weight[row] += unit
+    if instance.degree[row] == 1:
+        for term in terms(instance, row):
             raise_score(search, instance.literal[term] >> 1, unit)
     else:
-        for term in terms(instance, index):
-            literal = instance.literal[term]
-            variable, coefficient = search.variables[literal >> 1], instance.coefficient[term]
-            if holds(variable, literal):
-                variable.score -= unit * coarse(coefficient, shift)
-            else:
-                raise_score(
-                    search, literal >> 1, unit * coarse(min(coefficient, -row.slack), shift)
-                )
-    search.ticks += 2 + row_length(instance, index)
+        need = -search.slack[row]
+        for term in terms(instance, row):
+            literal, coefficient = instance.literal[term], instance.coefficient[term]
+            loss, gain = coarse(coefficient, shift), coarse(min(coefficient, need), shift)
+            is_true = holds(search, literal)
+            change_score(search, literal >> 1, unit * (-loss if is_true else gain))
+    search.ticks += 2 + row_length(instance, row)
 
 
 @inner
 def _forget(search: Search) -> None:
-    for index in range(search.instance.num_rows):
-        row, unit = search.rows[index], search.unit[index]
-        row.weight = unit * (1 + int(_REMEMBERED * (row.weight / unit - 1)))
+    for row in range(search.instance.num_rows):
+        unit = search.rows[row].unit
+        search.weight[row] = unit * (1 + int(_REMEMBERED * (search.weight[row] / unit - 1)))
     search.bumps = int(_REMEMBERED * search.bumps)
     search.objective_weight *= _REMEMBERED
-    search.pull *= _REMEMBERED
+    set_pull(search)
     recount(search)
 
 
 @inner
 def bump_violated_rows(search: Search) -> None:
     for i in range(search.num_violated):
-        row = search.violated[i]
-        search.trouble[row] = (search.trouble[row] + 1) & _MOST_TROUBLE
-        if search.period[row] == 1 or search.trouble[row] % search.period[row] == 0:
-            _bump_row(search, row)
+        row = search.rows[search.violated[i]]
+        row.trouble, row.wait = (row.trouble + 1) & _MOST_TROUBLE, row.wait - 1
+        if not row.wait:
+            row.wait = row.period
+            if search.weight[search.violated[i]] <= row.heaviest:
+                _bump_row(search, search.violated[i])
     search.bumps += search.num_violated
     if search.bumps > search.settings.forget_above * search.instance.num_rows:
         _forget(search)
@@ -69,10 +72,11 @@ def bump_objective(search: Search) -> None:
     if search.objective_weight * search.mean_gain >= mean_row_weight + settings.objective_lead:
         return
     raised = (search.objective_weight + settings.objective_step) * (1 + settings.objective_growth)
-    search.objective_weight = min(raised, _HEAVIEST)
-    search.pull = search.objective_weight * search.ratio
+    search.objective_weight = min(raised, HEAVIEST)
+    set_pull(search)
     for i in range(search.num_costly):
-        enlist(search, search.costly[i])
+        if search.variables[search.costly[i]].bar != LISTED:
+            review(search, search.costly[i])
     search.ticks += search.num_costly
 
 
@@ -82,5 +86,6 @@ def adapt_ratio(search: Search) -> None:
     factor = settings.ratio_factor if search.was_feasible else 1 / settings.ratio_factor
     ratio = min(settings.ratio_max, max(settings.ratio_min, search.ratio * factor))
     search.ratio_changes += ratio != search.ratio
-    search.ratio, search.pull, search.was_feasible = ratio, search.objective_weight * ratio, False
-    enlist_all(search)
+    search.ratio, search.was_feasible = ratio, False
+    set_pull(search)
+    review_all(search)

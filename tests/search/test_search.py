@@ -10,11 +10,15 @@ from parlspbo.search import engine, pick, reshape
 from parlspbo.search.anneal import Annealing
 from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.spread import nearest
-from parlspbo.search.state import NO_COST, make_search
+from parlspbo.search.state import LISTED, NO_COST, TRUE_TERM, make_search
 
 pytestmark = pytest.mark.kernels
 
 ALL = 1 << 40
+
+
+def scores_of(search):
+    return search.margin + search.variables.bar
 
 
 @pytest.mark.parametrize(
@@ -30,19 +34,19 @@ def test_the_papers_worked_example(ratio, polarity, scores, picks):
     reduction = normalise(problem, linearise(problem))
     parameters = resolve("paper", settings={"random_candidate": 0})
     search = make_search(reduction.instance, parameters, 0, reduction.unit)
-    search.rows.weight[:], search.polarity[:], search.pull = 2, polarity, ratio
+    search.weight[:], search.polarity[:], search.pull = 2, polarity, ratio
     engine.load(search, np.array([1, 0, 0], np.int8))
-    assert search.variables.score.tolist() == [-4, 6, 6]
+    assert scores_of(search).tolist() == [-4, 6, 6]
     assert search.variables.gain.tolist() == [10, -20, -30]
     assert [pick.merit(search, v, True) for v in range(3)] == pytest.approx(scores)
     engine.run_weighting(search, ALL, 1)
-    assert np.flatnonzero(search.variables.value != [1, 0, 0]).tolist() == [picks]
+    assert np.flatnonzero(search.values != [1, 0, 0]).tolist() == [picks]
 
 
 def check_against_twin(search, blocked):
     """`blocked` holds the variables that were flipped and have been no candidate since."""
-    instance, bits = search.instance, search.variables.value.tolist()
-    weights, shifts = search.rows.weight.tolist(), search.shift.tolist()
+    instance, bits = search.instance, search.values.tolist()
+    weights, shifts = search.weight.tolist(), search.shift.tolist()
 
     def relief(x):
         changes = [
@@ -55,10 +59,15 @@ def check_against_twin(search, blocked):
         )
 
     flipped = [[*bits[:v], 1 - bits[v], *bits[v + 1 :]] for v in range(len(bits))]
-    assert search.variables.score.tolist() == list(map(relief, flipped))
+    assert scores_of(search).tolist() == list(map(relief, flipped))
     slack = slacks(instance, bits)
     for row, (terms, degree) in enumerate(rows_of(instance)):
-        assert (len(terms), degree) == (2, 1) or search.rows.slack[row] == slack[row]
+        if degree > 1:
+            assert search.slack[row] == slack[row]
+        elif len(terms) != 2:
+            own = instance.literal[instance.row_start[row] : instance.row_start[row + 1]].tolist()
+            true = [each >> 1 for each in own if bits[each >> 1] != each & 1]
+            assert search.tally[row] == TRUE_TERM * len(true) + sum(true)
     assert sorted(search.violated[: search.num_violated]) == [
         r for r, s in enumerate(slack) if s < 0
     ]
@@ -67,9 +76,11 @@ def check_against_twin(search, blocked):
     )
     assert search.cost == instance.cost @ bits
     listed = search.candidate[: search.num_candidates].tolist()
-    assert sorted(listed) == np.flatnonzero(search.variables.listed).tolist()
+    assert sorted(listed) == np.flatnonzero(search.variables.bar == LISTED).tolist()
+    is_low = search.variables.bar <= -search.pull * search.variables.gain
+    assert (is_low | (search.variables.bar == LISTED)).all()
     blocked -= set(listed)
-    good = np.flatnonzero(search.variables.score + search.pull * search.variables.gain > 0)
+    good = np.flatnonzero(scores_of(search) + search.pull * search.variables.gain > 0)
     assert set(good.tolist()) <= set(listed) | blocked
     assert sum(s < 0 for s in slacks(instance, search.best)) == search.best_violated
     assert search.best_cost == (NO_COST if search.best_violated else instance.cost @ search.best)

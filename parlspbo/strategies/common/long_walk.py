@@ -69,7 +69,7 @@ class LongWalk:
             wait = parameters.share_steps - (search.steps - max(search.best_step, self._shared_at))
             runner.run_slice(max(1, wait) if parameters.sharing else 1 << 40)
             if runner.is_exhausted and self._assumed is not None:
-                self._move_to(np.array(search.variables.value), keep_assumption=False)
+                self._move_to(search.values, keep_assumption=False)
             if parameters.sharing and self._wants_to_share():
                 self._restart_from_pool()
             if 0 < parameters.restart_steps <= search.steps - max(search.best_step, self._fresh_at):
