@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from parlspbo.evaluate.backend import Backend
 
 _TIMED_SIZE = 1000, 1500  # variables and rows
+_GPU_SEARCHES = 2048
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
 _UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
 
@@ -30,10 +31,12 @@ def _version(*packages: str) -> str:
     return "not installed"
 
 
-def _time(backend: "Backend") -> None:
+def _time(backend: "Backend", searches: int) -> None:
     from parlspbo.evaluate import selfcheck
 
     _say("  candidates/s", f"{selfcheck.repairs_a_second(backend):,.0f}")
+    rate = selfcheck.search_ticks_a_second(backend, searches)
+    _say("  terms/s", f"{rate:,.0f} in {searches} searches")
 
 
 def _check_gpu(index: int, benchmark: bool) -> bool:
@@ -44,7 +47,10 @@ def _check_gpu(index: int, benchmark: bool) -> bool:
         pair = selfcheck.both_backends(device, selfcheck.random_instance(300, 400))
         wrong = ", ".join(selfcheck.disagreements(*pair, size=200))
         if benchmark and not wrong:
-            _time(selfcheck.both_backends(device, selfcheck.random_instance(*_TIMED_SIZE))[1])
+            _time(
+                selfcheck.both_backends(device, selfcheck.random_instance(*_TIMED_SIZE))[1],
+                _GPU_SEARCHES,
+            )
     except Exception as error:  # any CUDA error is a finding, not a crash
         wrong = repr(error)
     _say("  kernels", f"FAILED: {wrong}" if wrong else "all agree with the CPU")
@@ -58,7 +64,7 @@ def _check_gpus(benchmark: bool) -> bool:
     if benchmark:
         compile_kernels()
         _say("cpu", f"one core, on {_TIMED_SIZE[0]:,} variables and {_TIMED_SIZE[1]:,} rows")
-        _time(selfcheck.cpu_backend(selfcheck.random_instance(*_TIMED_SIZE)))
+        _time(selfcheck.cpu_backend(selfcheck.random_instance(*_TIMED_SIZE)), 1)
     try:
         runtime = gpu.usable_cupy(0).cuda.runtime
     except gpu.NoGpu as cause:

@@ -6,12 +6,16 @@ candidate `c` is bit `c % 64` of `batch[c // 64, variable]`.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8, I32, I64
 from parlspbo.model import numbers
+
+if TYPE_CHECKING:
+    from parlspbo.evaluate.population import Design
 
 LANES = 64
 POLARITY_ONE = 1_000_000  # polarity is kept in millionths
@@ -74,7 +78,7 @@ class Weighting:
 
 
 class Backend(ABC):
-    """Holds `capacity` packed members and one batch. Out of memory is a MemoryError."""
+    """Holds `capacity` packed members, a batch and a population. It may raise MemoryError."""
 
     name: str
 
@@ -132,3 +136,23 @@ class Backend(ABC):
     @abstractmethod
     def extract(self, candidates: I32) -> I64:
         """Some candidates, packed."""
+
+    @abstractmethod
+    def free_bytes(self) -> int:
+        """For a population, in place of the present one."""
+
+    @abstractmethod
+    def populate(self, design: "Design", values: dict[str, Any]) -> None:
+        """Start a search from each candidate of the batch. `values` gives further fields."""
+
+    @abstractmethod
+    def advance(self, last_tick: int) -> I64:
+        """Let every search go on that far. Gives the least cost that each has seen."""
+
+    @abstractmethod
+    def best_of(self, search: int) -> I64:
+        """Packed."""
+
+    @abstractmethod
+    def retire(self) -> None:
+        """End the searches, and make a batch of their best assignments."""

@@ -1,6 +1,7 @@
 """The CPU back end: popcount, and 64 candidates a word."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +11,11 @@ from parlspbo.evaluate.cpu_batch import Group, repair_group, score_group
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
 
+if TYPE_CHECKING:
+    from parlspbo.evaluate.population import Design
+
 _LARGEST_BATCH = 4096
+_POPULATION_BYTES = 1 << 29
 
 
 class CpuBackend(Backend):
@@ -21,6 +26,7 @@ class CpuBackend(Backend):
         self._members = np.zeros((capacity, self.words), np.int64)
         self._polarity = np.zeros(instance.num_variables, np.int32)
         self._batch = np.zeros((1, instance.num_variables), np.int64)
+        self._searches: Any = None
 
     @cached_property
     def _group(self) -> Group:
@@ -102,3 +108,26 @@ class CpuBackend(Backend):
     def extract(self, candidates: I32) -> I64:
         lanes = (self._batch[c // LANES] >> c % LANES & 1 for c in candidates.tolist())
         return np.array([pack(bits.astype(np.int8)) for bits in lanes])
+
+    def free_bytes(self) -> int:
+        return _POPULATION_BYTES
+
+    def populate(self, design: "Design", values: dict[str, Any]) -> None:
+        own = {
+            field: np.zeros((self.size, length), design.dtype(field))
+            for field, length in design.lengths.items()
+        }
+        own["best"] = self.extract(np.arange(self.size, dtype=np.int32))
+        self._design, self._searches = design, design.state(**design.common | own | values)
+        design.start(self._searches, self.size)
+
+    def advance(self, last_tick: int) -> I64:
+        self._design.run(self._searches, self.size, last_tick)
+        return self._searches.best_cost.copy()
+
+    def best_of(self, search: int) -> I64:
+        return self._searches.best[search].copy()
+
+    def retire(self) -> None:
+        self.load(self._searches.best)
+        self._searches = None

@@ -6,10 +6,12 @@ import numpy as np
 
 from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting
 from parlspbo.evaluate.gpu import Gpu
+from parlspbo.evaluate.population import Design
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
 
 WINDOW = 32  # as in batch.cu
+TEAM = 32  # as in team.cu
 _READERS = 256
 _LARGEST_BATCH = 1 << 16
 
@@ -34,6 +36,9 @@ class CudaBackend(Backend):
         self._members = gpu.zeros(capacity, self.words)
         self._polarity = gpu.upload(np.zeros(self._count, np.int32))
         self._batch = gpu.zeros(1, self._count)
+        self._design: Design | None = None
+        self._common: dict[str, Any] = {}
+        self._searches: dict[str, Any] = {}
 
     def _threads(self, items: int) -> int:
         return self.groups * -(-items // WINDOW) * LANES
@@ -115,8 +120,49 @@ class CudaBackend(Backend):
             self._over_terms("contest_rows", sums, keen, settle, keenest, lost)
         gpu.launch("apply_flips", self._batch.size, keen, lost, self._batch)
 
-    def extract(self, candidates: I32) -> I64:
+    def _packed(self, candidates: I32) -> Any:
         gpu = self._gpu
         packed, chosen = gpu.zeros(len(candidates), self.words), gpu.upload(candidates)
         gpu.launch("extract", packed.size, self._batch, self._count, self.words, chosen, packed)
-        return gpu.download(packed)
+        return packed
+
+    def extract(self, candidates: I32) -> I64:
+        return self._gpu.download(self._packed(candidates))
+
+    def free_bytes(self) -> int:
+        return self._gpu.free_bytes() // 2
+
+    def _uploaded(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {n: v if isinstance(v, int) else self._gpu.upload(v) for n, v in values.items()}
+
+    def _launch_teams(self, kernel: Any, *arguments: int) -> None:
+        assert self._design
+        state = (self._searches[field] for field in self._design.state._fields)
+        self._gpu.launch(kernel.__name__, self.size * TEAM, *state, *arguments, block=TEAM)
+
+    def populate(self, design: Design, values: dict[str, Any]) -> None:
+        self._searches = {}
+        if design is not self._design:
+            self._common, self._design = self._uploaded(design.common), design
+        given = self._uploaded(values) | {
+            "best": self._packed(np.arange(self.size, dtype=np.int32))
+        }
+        own = {
+            field: self._gpu.zeros(self.size, length, dtype=design.dtype(field))
+            for field, length in design.lengths.items()
+            if field not in given
+        }
+        self._searches = self._common | own | given
+        self._launch_teams(design.start)
+
+    def advance(self, last_tick: int) -> I64:
+        assert self._design
+        self._launch_teams(self._design.run, last_tick)
+        return self._gpu.download(self._searches["best_cost"])
+
+    def best_of(self, search: int) -> I64:
+        return self._gpu.download(self._searches["best"][search])
+
+    def retire(self) -> None:
+        self._slice(self._searches["best"])
+        self._searches = {}

@@ -13,6 +13,7 @@ from parlspbo.system import machine
 from parlspbo.system.errors import InputError
 
 BLOCK = 256
+_SOURCES = "common", "pool", "batch", "team", "walkers", "annealers"
 _INSTALL = 'in a clone of parlspbo, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
 _INSUFFICIENT_DRIVER = 35
 
@@ -23,7 +24,7 @@ class NoGpu(Exception):
 
 def kernel_source() -> str:
     folder = resources.files("parlspbo.evaluate") / "cuda"
-    return "\n".join((folder / f"{name}.cu").read_text() for name in ("common", "pool", "batch"))
+    return "\n".join((folder / f"{name}.cu").read_text() for name in _SOURCES)
 
 
 def device_index(device: str) -> int | None:
@@ -93,8 +94,8 @@ class Gpu:
     def free_bytes(self) -> int:
         return self._device.mem_info[0] + self._cupy.get_default_memory_pool().free_bytes()
 
-    def zeros(self, *shape: int) -> Any:
-        return self._cupy.zeros(shape, np.int64)
+    def zeros(self, *shape: int, dtype: Any = np.int64) -> Any:
+        return self._cupy.zeros(shape, dtype)
 
     def _pinned(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         size = int(np.prod(shape))
@@ -121,10 +122,10 @@ class Gpu:
             self.wait()
         return pinned.copy()
 
-    def launch(self, name: str, threads: int, *arguments: Any) -> None:
+    def launch(self, name: str, threads: int, *arguments: Any, block: int = BLOCK) -> None:
         if threads:
             typed = [np.int64(a) if isinstance(a, int) else a for a in (threads, *arguments)]
-            self._module.get_function(name)((-(-threads // BLOCK),), (BLOCK,), tuple(typed))
+            self._module.get_function(name)((-(-threads // block),), (block,), tuple(typed))
 
 
 def chosen_gpu(device: str, turn: int = 0) -> int | None:

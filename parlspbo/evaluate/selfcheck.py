@@ -9,11 +9,15 @@ from parlspbo.evaluate.backend import CERTAIN, LANES, Backend, Recipes, Weightin
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
+from parlspbo.evaluate.population import Design, annealers, first_values, walkers
 from parlspbo.instance.instance import Instance
+from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import FlatRows, reduce_rows
 from parlspbo.model.problem import offsets
+from parlspbo.search.couplings import Couplings, make_couplings
 
 MEMBERS = 5
+_CHECKED_SEARCHES, _CHECKED_PASSES = 3, 30
 _TIMED_ROUNDS, _TIMED_SECONDS = 3, 0.25
 
 
@@ -50,6 +54,54 @@ def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, 
         yield "measure", np.array(backend.measure())
         yield "flip scores", backend.flip_scores()
         backend.repair()
+    yield from exercise_populations(backend, seed)
+
+
+def random_couplings(count: int, is_dense: bool) -> Couplings:
+    random, pairs = np.random.default_rng(0), count * (count // 4 if is_dense else 2) * (count > 1)
+    first = random.integers(0, count, pairs)
+    second = (first + random.integers(1, max(2, count), pairs)) % count
+    return make_couplings(
+        QuadraticInstance(
+            num_variables=count,
+            cost=random.integers(1, 9, count),
+            num_pairs=pairs,
+            first=(2 * first + random.integers(0, 2, pairs)).astype(np.int32),
+            second=(2 * second).astype(np.int32),
+            weight=random.integers(-9, 10, pairs),
+        )
+    )
+
+
+def _populate(backend: Backend, design: Design, size: int, length: int, seed: int) -> None:
+    random, count = np.random.default_rng(seed), backend.instance.num_variables
+    some = np.array([pack(random.integers(0, 2, count, np.int8)) for _ in range(MEMBERS)])
+    backend.load(some[np.arange(size) % MEMBERS])
+    heat = random.uniform(0, 9, size) if "heat" in design.lengths else None
+    backend.populate(design, first_values(size, int(random.integers(2**63)), length, heat))
+
+
+def exercise_populations(backend: Backend, seed: int = 0) -> Iterator[tuple[str, np.ndarray]]:
+    couplings = random_couplings(backend.instance.num_variables, is_dense=seed % 2 == 1)
+    for design in walkers(backend.instance), annealers(couplings, np.random.default_rng(seed)):
+        name, length = design.state.__name__.lower(), _CHECKED_PASSES * design.terms
+        _populate(backend, design, _CHECKED_SEARCHES, length, seed)
+        yield from ((name, backend.advance(last_tick)) for last_tick in (length // 2, length))
+        yield name, backend.best_of(1)
+        backend.retire()
+        yield name, backend.extract(np.arange(_CHECKED_SEARCHES, dtype=np.int32))
+
+
+def search_ticks_a_second(backend: Backend, size: int) -> float:
+    """Of so many weighting searches together, in launches that grow until they can be timed."""
+    _populate(backend, design := walkers(backend.instance), size, 0, 0)
+    backend.advance(done := 4 * design.terms)
+    while True:
+        began = time.perf_counter()
+        backend.advance(done + done // 2)
+        if (seconds := time.perf_counter() - began) > _TIMED_SECONDS:
+            return size * (done // 2) / seconds
+        done += done // 2
 
 
 def cpu_backend(instance: Instance) -> Backend:

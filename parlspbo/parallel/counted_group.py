@@ -23,6 +23,7 @@ class CountedGroup(WorkerGroup):
             None,
             lambda: meetings.seconds,
             False,
+            job.couplings,
         )
 
     def meet(self) -> bool:

@@ -20,36 +20,19 @@ from parlspbo.pool.service import Service
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.meetings import Meetings
+from parlspbo.portfolio.own_service import SERVICE_PAUSE, serve_between_slices
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.shared_state import Phase
 from parlspbo.strategies.registry import STRATEGIES
 from parlspbo.system import machine
 
 _IDLE_SECONDS = 30
-_SERVICE_PAUSE = 0.02
 
 
 def search(job: Job, worker: int) -> None:
     context = Context(job, worker)
     if job.lone and job.parameters.sharing:
-        service = Service(
-            job.instance,
-            job.shared,
-            job.parameters,
-            job.seed,
-            None,
-            context.now,
-            not job.repeatable,
-        )
-        last = 0.0
-
-        def serve_now_and_then() -> None:
-            nonlocal last
-            if context.now() - last > _SERVICE_PAUSE:
-                service.step()
-                last = context.now()
-
-        context.between_slices = serve_now_and_then
+        serve_between_slices(context)
     Scheduler(context, STRATEGIES).run()
 
 
@@ -64,7 +47,14 @@ def search_counted(job: Job, worker: int, meetings: Meetings) -> None:
 def serve(job: Job, gpu: int | None) -> None:
     shared, born = job.shared, time.monotonic()
     service = Service(
-        job.instance, shared, job.parameters, job.seed, gpu, lambda: time.monotonic() - born
+        job.instance,
+        shared,
+        job.parameters,
+        job.seed,
+        gpu,
+        lambda: time.monotonic() - born,
+        True,
+        job.couplings,
     )
     # The first step on a GPU also compiles the kernels.
     patience = 10 + 2e-6 * job.instance.nonzeros
@@ -73,7 +63,7 @@ def serve(job: Job, gpu: int | None) -> None:
         shared.due[shared.service_id] = time.monotonic() + allowed
         service.step()
         allowed = patience / 2
-        time.sleep(_SERVICE_PAUSE if service.gpu is None else _SERVICE_PAUSE / 10)
+        time.sleep(SERVICE_PAUSE if service.gpu is None else SERVICE_PAUSE / 10)
     service.close()
 
 

@@ -131,6 +131,7 @@ class WorkerGroup:
         found = {
             "restarts": shared.restarts.sum().item(),
             "crossings": shared.crossings.item(),
+            "population_wins": shared.population_wins.item(),
             "ratio_changes": shared.ratio_changes.sum().item(),
         }
         used = zip(

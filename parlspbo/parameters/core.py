@@ -77,7 +77,10 @@ class Parameters:
     crossover: bool = _p(True, "The service joins the best parts of solutions.", needs="portfolio")
     repair_rounds: int = _p(3, "Rounds of batched repair for offspring.",
                             0, 100, tune=(1, 8), needs="offspring")
-    service_share: float = _p(0.03, "Share of a core that breeding may use without a GPU.", 0, 100)
+    population: int = _p(4096, "The most searches that the service runs at once, on a GPU or with "
+                         "a `service_share` from 1 up; 0 for none.", 0, 1e6, needs="offspring")
+    service_share: float = _p(0.03, "Cores that the service may use to breed and search without a "
+                              "GPU. Past 1 it counts only with `--work`.", 0, 100)
     # The portfolio
     portfolio: bool = _p(True, "Share time among strategies. Off, only the weighting search runs.")
     native: bool = _p(True, "Search products and integers as such, not only as rows over bits.",

@@ -4,8 +4,8 @@ import numpy as np
 
 from parlspbo.evaluate.backend import CERTAIN, Recipes, unpack
 from parlspbo.instance.instance import Instance
-from parlspbo.jit.layout import I64
 from parlspbo.pool.members import Pool
+from parlspbo.pool.slots import Entry
 
 _SHORTLIST = 16
 
@@ -14,7 +14,7 @@ def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
     """The first parent is one of the best members; the second is any other."""
     by_cost = np.argsort(pool.cost[: pool.count], kind="stable")
     first = by_cost[random.integers(0, pool.count, (3, size)).min(axis=0)]
-    second = (first + random.integers(1, pool.count, size)) % pool.count
+    second = (first + random.integers(1, max(2, pool.count), size)) % pool.count
     return Recipes(
         random.integers(0, 3, size, np.int32),
         first.astype(np.int32),
@@ -24,20 +24,23 @@ def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
     )
 
 
-def make_offspring(
-    pool: Pool, instance: Instance, size: int, rounds: int, random: np.random.Generator
-) -> list[tuple[int, bool, I64]]:
-    """(cost, feasible, packed) of the best new candidates, by quality and distance.
+def breed(pool: Pool, size: int, rounds: int, random: np.random.Generator) -> None:
+    """Into the back end's batch."""
+    pool.backend.breed(_recipes(pool, size, random), pool.polarity_bound)
+    for _ in range(rounds):
+        pool.backend.repair()
+
+
+def chosen(pool: Pool, instance: Instance, estimate: np.ndarray | None = None) -> list[Entry]:
+    """The batch's best new candidates, by quality and distance.
 
     The back end may hold just the rows of `instance`. Costs are then worked out for a shortlist.
     """
     backend = pool.backend
-    backend.breed(_recipes(pool, size, random), pool.polarity_bound)
-    for _ in range(rounds):
-        backend.repair()
     cost, violation = backend.measure()
-    # A broken row of unit weight is guessed to need one variable of mean cost.
-    estimate = cost + backend.instance.mean_cost * (violation / 64)
+    if estimate is None:
+        # A broken row of unit weight is guessed to need one variable of mean cost.
+        estimate = cost + backend.instance.mean_cost * (violation / 64)
     shortlist = np.argsort(estimate, kind="stable")[:_SHORTLIST].astype(np.int32)
     packed = backend.extract(shortlist)
     if instance is not backend.instance:
@@ -48,5 +51,5 @@ def make_offspring(
         shortlist, packed = shortlist[order], packed[order]
     nearest = np.array([backend.distances(each, pool.count).min() for each in packed])
     order = np.argsort(pool.mixed_ranks(np.arange(len(packed)), nearest), kind="stable")
-    chosen = [(i, shortlist[i]) for i in order if nearest[i]]
-    return [(int(cost[c]), not violation[c], packed[i]) for i, c in chosen]
+    new = [(i, shortlist[i]) for i in order if nearest[i]]
+    return [Entry(int(cost[c]), int(violation[c] > 0), packed[i]) for i, c in new]

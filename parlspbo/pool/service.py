@@ -10,14 +10,16 @@ from parlspbo.evaluate.backend import LANES, Backend, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.instance.instance import Instance, is_feasible
 from parlspbo.parameters.core import Parameters
+from parlspbo.pool import offspring
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.members import Pool
-from parlspbo.pool.offspring import make_offspring
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
 from parlspbo.pool.slots import Entry
 
 if TYPE_CHECKING:
     from parlspbo.evaluate.gpu import Gpu
+    from parlspbo.pool.generations import Generations
+    from parlspbo.search.couplings import Couplings
 
 _BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
 _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat
@@ -49,6 +51,7 @@ class Service:
     def __init__(
         self, instance: Instance, shared: SharedSolutions, parameters: Parameters, seed: int,
         gpu: int | None, clock: Callable[[], float], measured: bool = True,
+        couplings: "Couplings | None" = None,
     ) -> None:  # fmt: skip
         self.instance, self.shared, self.parameters = instance, shared, parameters
         self.random = np.random.default_rng([seed, shared.service_id])
@@ -56,7 +59,8 @@ class Service:
         self.seen = np.zeros_like(shared.offers.serial)
         self.spent, self.batch, self.most = 0.0, LANES, 1 << 30
         self.pool: Pool | None = None
-        self._crossing_seconds = 0.0
+        self._crossing_seconds, self._couplings = 0.0, couplings
+        self._generations: Generations | None = None
 
     def _open(self) -> Pool:
         """Members outlive a back end, or a whole service, on their slots."""
@@ -71,6 +75,7 @@ class Service:
         for entry in slots.news(np.zeros(size, np.int64)):
             self._admit(pool, entry)
         slots.serial[pool.count :] = 0
+        self._generations = None
         return pool
 
     def step(self) -> None:
@@ -116,6 +121,9 @@ class Service:
             self.shared.polarity[:] = pool.polarity
         self._charge(began, 0)
         self._recombine(newcomers, pool, one_pass)
+        if self._searches:
+            self._search(pool)
+            return
         estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
         fits = self.gpu is not None or self.instance.num_variables <= _CPU_VARIABLES
         if self.parameters.offspring and pool.count > 1 and fits and self._affords(estimate):
@@ -123,6 +131,43 @@ class Service:
             self._breed(pool)
             self._charge(began, estimate)
             self._resize(time.monotonic() - wall if self.measured else estimate)
+
+    @property
+    def _searches(self) -> bool:
+        """Products under rows need moves that the population lacks, and keep plain offspring."""
+        parameters, instance = self.parameters, self.instance
+        suits = not instance.num_rows if self._couplings else type(instance) is Instance
+        is_fast = self.gpu is not None or parameters.service_share >= 1
+        return suits and is_fast and parameters.offspring and parameters.population > 0
+
+    def _search(self, pool: Pool) -> None:
+        from parlspbo.pool.generations import TICKS_A_SECOND, Generations
+
+        instance, share = self.instance, 1 if self.measured else self.parameters.service_share
+        self._generations = generations = self._generations or Generations(
+            instance, self._couplings, self.parameters, self.random, share * TICKS_A_SECOND
+        )
+        while pool.count and self._affords(0) and (best := self.shared.records.best()):
+            began, best_bits = time.monotonic(), best.bits(instance.num_variables)
+            try:
+                found = generations.launch(pool, best_bits, self.clock())
+            except MemoryError:
+                generations.shrink()
+                if not generations.most:
+                    raise
+                return
+            if self.measured:
+                generations.took(time.monotonic() - began)
+            for bits in found:
+                if is_feasible(instance, bits):
+                    best_bits = crossed(instance, best_bits, bits)
+                    self._publish(pool, bits)
+            if found:
+                self._publish(pool, best_bits)
+                self.shared.population_wins[0] += instance.cost_of(best_bits) < best.cost
+            if self.measured:
+                return
+            self.spent += generations.last_ticks / TICKS_A_SECOND
 
     def _recombine(self, newcomers: list[Entry], pool: Pool, one_pass: float) -> None:
         """Adds up what workers have improved in different places."""
@@ -150,17 +195,16 @@ class Service:
         if (size := min(self.batch, self.most, pool.backend.largest_batch())) < LANES:
             raise MemoryError("no room on the device for the smallest batch")
         try:
-            children = make_offspring(
-                pool, self.instance, size, self.parameters.repair_rounds, self.random
-            )
+            offspring.breed(pool, size, self.parameters.repair_rounds, self.random)
+            children = offspring.chosen(pool, self.instance)
         except MemoryError:
             self.most = size // 2
             return
-        for cost, feasible, packed in children[OFFSPRING - 1 :: -1]:
-            self.shared.offspring.push(Entry(cost, int(not feasible), packed))
-        for cost, feasible, packed in children:
-            if feasible and cost < self.shared.best_cost():
-                self._publish(pool, Entry(cost, 0, packed).bits(self.instance.num_variables))
+        for child in children[OFFSPRING - 1 :: -1]:
+            self.shared.offspring.push(child)
+        for child in children:
+            if not child.violated and child.cost < self.shared.best_cost():
+                self._publish(pool, child.bits(self.instance.num_variables))
 
     def _resize(self, seconds: float) -> None:
         """On the CPU a batch must also fit the service's share of a second or so."""

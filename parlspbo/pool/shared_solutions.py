@@ -23,6 +23,7 @@ class SharedSolutions:
         self.offspring = SolutionSlots(OFFSPRING, words)
         self.polarity = np.ones(count, np.float32)
         self.crossings = np.zeros(1, np.int64)  # that beat the best
+        self.population_wins = np.zeros(1, np.int64)  # launches that did
         self.device_fault = np.zeros(200, np.uint8)
 
     def record(self, writer: int, entry: Entry) -> None:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -27,6 +27,7 @@ from parlspbo.system import machine
 T = TypeVar("T")
 TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat
 UNLIMITED = 1 << 60
+_CLOSE = 0.005  # a gap at which a proof is in sight
 _IMPORT_SECONDS, _LOADING_SECONDS = 2, 5e-6  # of an outside solver; the latter for each nonzero
 
 
@@ -128,6 +129,10 @@ class Context:
             return 1.0
         from_zero = max(abs(best - self.job.zero), abs(bound - self.job.zero))
         return min(1.0, (best - bound) / max(1, min(best, self._dearest - bound, from_zero)))
+
+    def is_open_to_proof(self) -> bool:
+        """There is no solution yet, or a bound lies close to the best."""
+        return self.shared.best_cost() == NO_COST or self.gap() < _CLOSE
 
     def draw_seed(self) -> int:
         return int(self.random.integers(2**31 - 1))
@@ -234,11 +239,16 @@ class Context:
     def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
         return self.shared.calls.allows(solver, nonzeros)
 
-    @contextmanager
     def inside(
         self, solver: Source, seconds: float, nonzeros: int, patience: float = 0
-    ) -> Iterator[None]:
+    ) -> AbstractContextManager[None]:
         """Tells the coordinator whom to blame, and from when on, if this worker hangs or dies."""
+        return self._inside(solver, seconds, nonzeros, patience)
+
+    @contextmanager
+    def _inside(
+        self, solver: Source, seconds: float, nonzeros: int, patience: float
+    ) -> Iterator[None]:
         shared = self.shared
         loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.instance.nonzeros
         shared.calls.nonzeros[self.worker], shared.calls.solver[self.worker] = nonzeros, solver

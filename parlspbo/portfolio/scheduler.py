@@ -25,9 +25,8 @@ _FIRST_HALF_LIFE, _HALF_LIFE = 0.5, 0.15  # of standing: seconds, and of the tim
 _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
-_OPENING_DISCOUNT = 20
+_OPENING_WEIGHT = 6  # over twice what greed can give another
 _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
-_CLOSE = 0.005  # a gap at which a proof is in sight
 
 
 @dataclass
@@ -36,8 +35,9 @@ class _Scheduled:
     strategy: Strategy
     plan: Plan
     share: float
-    due: float  # the one with the least goes next
     opening: float  # what is left of it
+    start: float  # no turn comes earlier
+    due: float = 0.0  # the one with the least goes next
     wins: int = 0  # on all workers
     streak: float = 0.0
     favour: float = 1.0
@@ -57,8 +57,8 @@ def _planned(
             is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
             opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
-            share *= weight
-            yield _Scheduled(index, kind(context), plan, share * plan.weight, plan.delay, opening)
+            share, start = share * weight * plan.weight, context.now() + plan.delay / weight
+            yield _Scheduled(index, kind(context), plan, share, opening, start)
 
 
 class Scheduler:
@@ -95,9 +95,8 @@ class Scheduler:
         if wins > own.wins:
             own.wins, own.favour = wins, own.plan.boost
         elif own.plan.fades:
-            is_needed = context.shared.best_cost() == NO_COST or context.gap() < _CLOSE
             faded = own.favour * 0.5 ** (seconds / context.parameters.fading_seconds)
-            own.favour = max(1.0 if is_needed else _LEAST_FAVOUR, faded)
+            own.favour = max(1.0 if context.is_open_to_proof() else _LEAST_FAVOUR, faded)
 
     def _take_turn(self, own: _Scheduled) -> None:
         context, shared, place = self.context, self.context.shared, (self.context.worker, own.index)
@@ -120,11 +119,10 @@ class Scheduler:
         own.streak += reward / _STREAK_TURNS
         merit = (self._standing[own.index] + min(1.0, own.streak)) / 2
         self._update_favour(own, seconds)
-        if own.opening > 0:
-            own.opening -= seconds
-            seconds /= _OPENING_DISCOUNT
         urgency = own.plan.urgency if shared.best_cost() == NO_COST else 1
         weight = urgency * own.favour * own.share / self._shares + self._greed * merit
+        if own.opening > 0:
+            own.opening, weight = own.opening - seconds, _OPENING_WEIGHT
         own.due += seconds / weight
 
     def _admit_linear_form(self) -> None:
@@ -138,21 +136,26 @@ class Scheduler:
         assert isinstance(context.instance, QuadraticInstance)
         if weight := linear_weight(context, context.instance, context.shared.best_cost() < NO_COST):
             for each in _planned(LinearContext(context, context.instance), self._later, weight):
-                each.due = now + each.due / weight
+                each.due = now
                 self._all.append(each)
             self._later, self._shares = [], sum(each.share for each in self._all)
 
-    def run(self) -> None:
-        while True:
-            if self._later:
-                self._admit_linear_form()
-            ready = (each for each in self._all if each.strategy.is_ready())
-            chosen = min(ready, key=lambda each: each.due)
-            for each in self._all:  # time that a strategy could not use is not owed to it
-                each.due = max(each.due, chosen.due)
-            self._take_turn(chosen)
-            if self.context.is_over():
-                break
+    def next_turn(self) -> None:
+        if self._later:
+            self._admit_linear_form()
+        now, ready = self.context.now(), [each for each in self._all if each.strategy.is_ready()]
+        chosen = min(ready, key=lambda each: (max(now, each.start), each.due))
+        for each in self._all:  # time that a strategy could not use is not owed to it
+            each.due = max(each.due, chosen.due)
+        self._take_turn(chosen)
+
+    def finish(self) -> None:
         for each in self._all:
             self.context.begin_turn(each.index, each.strategy.tick)
             each.strategy.finish()
+
+    def run(self) -> None:
+        self.next_turn()
+        while not self.context.is_over():
+            self.next_turn()
+        self.finish()

@@ -28,8 +28,8 @@ class Plan:
     """How well a strategy suits this instance and this worker, and what it costs to start."""
 
     weight: float = 1.0  # multiplies its share
-    delay: float = 0.0  # about the seconds that the others get before its first turn
-    opening: float = 0.0  # seconds that it then gets almost free, where it pays only after a while
+    delay: float = 0.0  # seconds that the others get before its first turn
+    opening: float = 0.0  # seconds that it then gets first, where it pays only after a while
     opening_share: float = 0.15  # of the time limit, which that takes at most
     fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
     leads: bool = False  # on steady workers, others then get no opening, and less for their wins

@@ -6,6 +6,7 @@ No step flips across an equality, which suits partitioning and assignment.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -160,8 +161,30 @@ def sweep_rows(state: Pricing, ticks: int) -> None:
         state.ticks += rows
 
 
-def make_pricing(instance: Instance, random: np.random.Generator, sweeps: float) -> Pricing:
-    """A run with settings drawn at random, whose push reaches its limit after about `sweeps`."""
+@dataclass(frozen=True)
+class Manner:
+    """The settings of a run. Which are best differs much between instances."""
+
+    memory: float
+    nudge: float
+    rest: float
+
+    @staticmethod
+    def drawn(random: np.random.Generator) -> "Manner":
+        exponent = random.uniform(-4.1, -3) if random.random() < 0.8 else random.uniform(-3, -1.5)
+        return Manner(
+            random.triangular(0.15, 0.3, 0.6), 10**exponent, random.choice([0, 0.6, 0.85])
+        )
+
+    def varied(self, random: np.random.Generator) -> "Manner":
+        memory = min(0.9, max(0.02, self.memory + random.normal(0, 0.08)))
+        return Manner(memory, self.nudge * 10 ** random.normal(0, 0.3), self.rest)
+
+
+def make_pricing(
+    instance: Instance, random: np.random.Generator, sweeps: float, manner: Manner
+) -> Pricing:
+    """A run whose push reaches its limit after about `sweeps`."""
     first, count = instance.row_start[:-1], instance.num_variables
     longest = int(np.diff(instance.row_start).max())
     mirror = mirrors(instance)
@@ -183,9 +206,8 @@ def make_pricing(instance: Instance, random: np.random.Generator, sweeps: float)
         slack=slack,
         num_violated=int((slack < 0).sum()),
         changed=True,
-        rest=random.choice([0, 0.6, 0.85]) if (mirror >= 0).any() else 0,
-        memory=random.triangular(0.15, 0.3, 0.6),
-        nudge=10
-        ** (random.uniform(-4.1, -3) if random.random() < 0.8 else random.uniform(-3, -1.5)),
+        rest=manner.rest * (mirror >= 0).any(),
+        memory=manner.memory,
+        nudge=manner.nudge,
         push_step=_MOST_PUSH / sweeps,
     )

@@ -21,7 +21,7 @@ from parlspbo.strategies.pricing import Pricing
 _PAIRED_VARIABLES = 70  # a core that pairs of flips search well
 _WIDE_DELAY = 0.2  # for the walk's first solution
 _LP_SECONDS = 1.2  # about what the LP needs before its core is worth searching
-_ELSEWHERE = Plan(weight=0.5, delay=1, boost=4)  # late and small, until it has won
+_ELSEWHERE = Plan(delay=0.4, opening=0.8, boost=4)
 
 
 class Core(Episodes):

@@ -11,6 +11,7 @@ from parlspbo.strategies.common.whole import Whole
 _DELAY = 0.35
 _LP_FIRST_DELAY, _LP_FIRST_NONZEROS = 3, 5000  # on wide instances that are not tiny
 _OVERTIME = 7
+_LATER_A_NONZERO, _LATEST = 4e-5, 2.0  # with a solution it waits, since its turns are long
 
 
 class WholeCpsat(Whole):
@@ -31,6 +32,11 @@ class WholeCpsat(Whole):
     def plan(cls, context: Context) -> Plan:
         lp_first = context.is_wide and context.instance.nonzeros > _LP_FIRST_NONZEROS
         return Plan(delay=_LP_FIRST_DELAY if lp_first else _DELAY)
+
+    def is_ready(self) -> bool:
+        context = self.context
+        is_early = context.now() < min(_LATEST, _LATER_A_NONZERO * context.instance.nonzeros)
+        return (not is_early or context.is_open_to_proof()) and super().is_ready()
 
     @property
     def overtime(self) -> float:

@@ -6,11 +6,14 @@ from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.roles import Aim
+from parlspbo.portfolio.strategy import Plan
 from parlspbo.search.state import NO_COST
 from parlspbo.strategies.anneal import Anneal
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.pricing import Pricing
+
+_SECONDS_A_NONZERO = 5e-7  # of a few episodes
 
 
 class Focus(Episodes):
@@ -29,6 +32,11 @@ class Focus(Episodes):
             Bandit([0.12, 0.35, 0.04]),
             Bandit([self.walk, *(search for search, is_on in others if is_on)]),
         )
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan:
+        """On a large instance one episode outlasts many turns, so it needs an opening."""
+        return Plan(opening=_SECONDS_A_NONZERO * context.instance.nonzeros)
 
     def _reprice(self, part: Reduction, _: I8, effort: float) -> Steps:
         return self.price(part, 2 * effort)

@@ -8,6 +8,7 @@ from parlspbo.instance.propagation import UNSET
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan
+from parlspbo.search.pricing import Manner
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.common.variation import luby
@@ -15,8 +16,9 @@ from parlspbo.strategies.common.variation import luby
 _WIDE_OPENING = 0.5  # on steady workers; the others open with the LP
 _RUN_SECONDS, _SECONDS_A_NONZERO, _LONGEST_RUN = 0.1, 6e-6, 1.0  # what a first run takes
 # Elsewhere it wins rarely, but then by much, so a win multiplies its share.
-_EXPLORING = Plan(weight=0.6, delay=0.15, boost=15)
-_STEADY = Plan(weight=0.2, delay=1, boost=30)
+_EXPLORING = Plan(weight=2, delay=0.1, boost=6)
+_STEADY = Plan(weight=0.5, delay=1, boost=12)
+_FOLLOWING = 0.7  # the chance that a run varies the settings of the best so far
 
 
 class Pricing(Episodes):
@@ -25,6 +27,10 @@ class Pricing(Episodes):
     name = "pricing"
     tick = 1.7
     share = share(name, 0.5, "Wedelin's pricing heuristic")
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._leader: tuple[tuple[int, int], Manner] | None = None  # of its runs on the whole
 
     @classmethod
     def plan(cls, context: Context) -> Plan:
@@ -36,9 +42,17 @@ class Pricing(Episodes):
         return replace(_EXPLORING, opening=one_run) if context.explores else _STEADY
 
     def episode(self) -> Steps:
-        context, best = self.context, self.context.best_bits()
+        context, best, random = self.context, self.context.best_bits(), self.context.random
         values = np.full(context.instance.num_variables, UNSET, np.int8)
-        if best is not None and self.episodes % 3 == 2:
-            values = neighbourhoods.choices(context, best, context.random.uniform(0.2, 0.7))
-        if part := self.cut(values, context.instance.cost):
-            yield from self.price(part, 120 * luby(1 + self.episodes // 2))
+        is_whole = best is None or self.episodes % 3 != 2
+        if best is not None and not is_whole:
+            values = neighbourhoods.choices(context, best, random.uniform(0.2, 0.7))
+        follows = self._leader and self.episodes > 1 and random.random() < _FOLLOWING
+        manner = (
+            self._leader[1].varied(random) if self._leader and follows else Manner.drawn(random)
+        )
+        if (part := self.cut(values, context.instance.cost)) and part.instance.num_rows:
+            yield from self.price(part, 120 * luby(1 + self.episodes // 2), manner)
+            outcome = self.outcome[0], part.outer_cost(self.outcome[1])
+            if is_whole and (not self._leader or outcome <= self._leader[0]):
+                self._leader = outcome, manner

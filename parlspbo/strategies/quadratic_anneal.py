@@ -9,6 +9,7 @@ from parlspbo.portfolio.context import TICKS_A_SECOND, Context
 from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.search.state import NO_COST
+from parlspbo.search.temperature import temperature_for
 from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
@@ -90,8 +91,6 @@ class QuadraticAnneal(Strategy):
         return length
 
     def _begin(self) -> None:
-        from parlspbo.strategies.common.annealers import temperature_for
-
         context, annealer = self.context, self._annealer
         if (best := context.best_bits()) is None:
             return

@@ -28,6 +28,7 @@ _NAMES = (
     "lp_dive:LpDive",
     "shifts:Shifts",
     "columns:Columns",
+    "restart:Restart",
     "first_solution:FirstSolution",
     "quadratic_anneal:QuadraticAnneal",
 )

@@ -1,6 +1,6 @@
-// Stands before pool.cu and batch.cu. Every kernel runs on a flat grid, takes its number of
-// threads first, and shares nothing within a block: threads meet only in atomics on integers,
-// whose result does not depend on their order.
+// Stands before the other files. Every kernel runs on a flat grid and takes its number of threads
+// first. Threads meet in atomics on integers, whose result does not depend on their order, and
+// only those of a team (see team.cu) also at barriers.
 
 typedef long long i64;
 typedef unsigned long long u64;
@@ -17,4 +17,10 @@ __device__ inline int bit_of(i64 word, i64 place) { return (int)((u64)word >> pl
 
 __device__ inline void add_to(i64* total, i64 amount) {
     if (amount) atomicAdd((u64*)total, (u64)amount);
+}
+
+__device__ inline u64 scramble(u64 word) {
+    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9ull;
+    word = (word ^ word >> 27) * 0x94D049BB133111EBull;
+    return word ^ word >> 31;
 }

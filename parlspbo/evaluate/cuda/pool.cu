@@ -29,10 +29,7 @@ KERNEL polarise(i64 threads, const i64* member, i64 step, i64 bound, int* polari
 }
 
 __device__ inline i64 draw(i64 seed, i64 candidate, i64 place) {
-    u64 word = (u64)seed + ((u64)candidate << 32 | (u64)place);
-    word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9ull;
-    word = (word ^ word >> 27) * 0x94D049BB133111EBull;
-    return (i64)((word ^ word >> 31) >> 48);
+    return (i64)(scramble((u64)seed + ((u64)candidate << 32 | (u64)place)) >> 48);
 }
 
 // One thread for each word of each child.

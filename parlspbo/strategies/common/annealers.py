@@ -67,16 +67,3 @@ class RowAnnealer(FlipAnnealer):
         self.run(0, ticks)
         state.is_sampling = False
         return state.samples[: state.num_samples].copy()
-
-
-def temperature_for(rises: F64, acceptance: float) -> float:
-    """At which this share of the rises would be accepted."""
-    if not len(rises):
-        return 1.0
-    low, high = np.log(rises.min() / 50), np.log(rises.max() * 50)
-    for _ in range(20):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if np.exp(-rises / np.exp(middle)).mean() < acceptance else (low, middle)
-        )
-    return float(np.exp(high))

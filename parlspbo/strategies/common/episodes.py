@@ -28,6 +28,7 @@ class Episodes(Strategy):
         super().__init__(context)
         self.episodes = 0
         self.was_feasible = True  # the last episode's search
+        self.outcome = 0, 0  # the last walk's fewest violated rows, and its least cost in its part
         self._steps: Steps = iter(())
 
     def episode(self) -> Steps:
@@ -73,13 +74,19 @@ class Episodes(Strategy):
             runner.run_slice()
             yield
         runner.submit_latest()
-        self.was_feasible = not search.best_violated
+        self.was_feasible, self.outcome = (
+            not search.best_violated,
+            (search.best_violated, search.best_cost),
+        )
 
-    def price(self, part: Reduction, sweeps: float) -> Steps:
+    def price(self, part: Reduction, sweeps: float, manner: pricing.Manner | None = None) -> Steps:
         """One run of pricing. The walk after it mends the last rows and drops what is spare."""
         if not part.instance.num_rows:
             return
-        state = pricing.make_pricing(part.instance, self.context.random, sweeps)
+        random = self.context.random
+        state = pricing.make_pricing(
+            part.instance, random, sweeps, manner or pricing.Manner.drawn(random)
+        )
         while pricing.is_open(state):
             before = state.ticks
             pricing.sweep_rows(state, SLICE_TICKS)

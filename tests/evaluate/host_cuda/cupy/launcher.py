@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 HERE = Path(__file__).parent
-WIDTHS = {"i64": np.int64, "int": np.int32}
+WIDTHS = {"i64": np.int64, "int": np.int32, "i8": np.int8}
 
 
 def signatures(code):
@@ -49,6 +49,7 @@ def build(code, kernels):
     if not program.exists():
         flags = [
             "-O1",
+            "-U_FORTIFY_SOURCE",
             "-fsanitize=address,undefined",
             "-fno-sanitize-recover=all",
             "-x",

@@ -1,0 +1,93 @@
+"""Whole searches from bred starts, one generation after another, all on the back end."""
+
+import os
+
+import numpy as np
+
+from parlspbo.evaluate import population
+from parlspbo.evaluate.backend import LANES
+from parlspbo.instance.instance import Instance
+from parlspbo.jit.layout import F64, I8
+from parlspbo.parameters.core import Parameters
+from parlspbo.pool import offspring
+from parlspbo.pool.members import Pool
+from parlspbo.pool.slots import Entry
+from parlspbo.search import couplings
+from parlspbo.search.state import NO_COST
+from parlspbo.search.temperature import temperature_for
+
+TICKS_A_SECOND = 1.2e8  # of one core
+_LAUNCH_SECONDS = 0.03  # far within a desktop's watchdog, and short enough to bring news in time
+_FIRST_SECONDS, _GENERATION_SHARE = 0.1, 0.4  # the latter of the time so far
+_PASSES = 300  # over the instance, which a search needs to be of use
+_LEAST_PASSES = 5
+_MELTINGS = 0.02, 0.05, 0.1, 0.2  # shares of uphill moves that annealers accept at first
+
+
+class Generations:
+    """Their size follows from the back end's speed, and both it and their length grow with time."""
+
+    def __init__(
+        self, instance: Instance, quadratic: couplings.Couplings | None, parameters: Parameters,
+        random: np.random.Generator, speed: float,
+    ) -> None:  # fmt: skip
+        self._instance, self._quadratic, self._parameters = instance, quadratic, parameters
+        self._random, self._lowest = random, NO_COST
+        self._design = (
+            population.annealers(quadratic, random) if quadratic else population.walkers(instance)
+        )
+        self._speed = speed  # ticks of all searches in a second of the run
+        self._size = self._done = self._length = 0
+        self.most = parameters.population
+        self.last_ticks = 0  # of all searches in the last launch
+
+    def _heats(self, bits: I8) -> F64 | None:
+        if not self._quadratic:
+            return None
+        couplings.load(spins := couplings.make_spins(self._quadratic, 0), bits)
+        rises = spins.field * (1.0 - 2 * spins.value)
+        heats = [temperature_for(rises[rises > 0], share) for share in _MELTINGS]
+        return self._random.choice(heats, self._size)
+
+    def _begin(self, pool: Pool, best: I8, now: float) -> None:
+        backend, design = pool.backend, self._design
+        ticks = self._speed * max(_FIRST_SECONDS, _GENERATION_SHARE * now)
+        room = min(self.most, backend.largest_batch(), backend.free_bytes() // design.member_bytes)
+        if room < 1:
+            raise MemoryError("no room on the device for one search")
+        self._size = min(
+            room,
+            max(
+                int(os.environ.get("LEAST", LANES)),
+                int(ticks / (float(os.environ.get("PASSES", _PASSES)) * design.terms)),
+            ),
+        )
+        self._length = max(_LEAST_PASSES * design.terms, int(ticks / self._size))
+        offspring.breed(pool, self._size, self._parameters.repair_rounds, self._random)
+        seed, self._done = int(self._random.integers(2**63)), 0
+        values = population.first_values(self._size, seed, self._length, self._heats(best))
+        backend.populate(design, values)
+
+    def launch(self, pool: Pool, best: I8, now: float) -> list[I8]:
+        """Gives what has beaten all earlier searches, and at the end the best and most distant."""
+        count = self._instance.num_variables
+        if self._done >= self._length:
+            self._begin(pool, best, now)
+        ticks = min(self._length - self._done, 1 + int(self._speed * _LAUNCH_SECONDS / self._size))
+        self._done, self.last_ticks = self._done + ticks, ticks * self._size
+        costs, found = pool.backend.advance(self._done), []
+        if costs.min() < self._lowest:
+            self._lowest = int(costs.min())
+            found.append(Entry(0, 0, pool.backend.best_of(int(costs.argmin()))))
+        if self._done >= self._length:
+            pool.backend.retire()
+            found += offspring.chosen(pool, self._instance, costs)
+        return [entry.bits(count) for entry in found]
+
+    def took(self, seconds: float) -> None:
+        """The last launch. The speed may fall at once but only double, so none is too long."""
+        self._speed = min(2 * self._speed, max(1.0, self.last_ticks / max(seconds, 1e-6)))
+
+    def shrink(self) -> None:
+        """After running out of memory."""
+        self.most, self._done = self._size // 2, self._length

@@ -1,0 +1,18 @@
+"""The temperature of an annealing, from the uphill moves of a local optimum."""
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+
+
+def temperature_for(rises: F64, acceptance: float) -> float:
+    """At which this share of the rises would be accepted."""
+    if not len(rises):
+        return 1.0
+    low, high = np.log(rises.min() / 50), np.log(rises.max() * 50)
+    for _ in range(20):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if np.exp(-rises / np.exp(middle)).mean() < acceptance else (low, middle)
+        )
+    return float(np.exp(high))
