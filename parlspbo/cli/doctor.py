@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from parlspbo.evaluate.backend import Backend
 
 _TIMED_SIZE = 1000, 1500  # variables and rows
-_GPU_SEARCHES = 2048
+_GPU_SEARCHES = 512
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
 _UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
 
@@ -35,8 +35,7 @@ def _time(backend: "Backend", searches: int) -> None:
     from parlspbo.evaluate import selfcheck
 
     _say("  candidates/s", f"{selfcheck.repairs_a_second(backend):,.0f}")
-    rate = selfcheck.search_ticks_a_second(backend, searches)
-    _say("  terms/s", f"{rate:,.0f} in {searches} searches")
+    _say("  terms/s", f"{selfcheck.search_ticks_a_second(backend, searches):,.0f}")
 
 
 def _check_gpu(index: int, benchmark: bool) -> bool:
@@ -81,7 +80,7 @@ def _check_gpus(benchmark: bool) -> bool:
 def doctor(
     benchmark: Annotated[
         bool,
-        typer.Option("--benchmark", help="Also time batch evaluation on the CPU and each GPU."),
+        typer.Option("--benchmark", help="Also time batches and searches on the CPU and each GPU."),
     ] = False,
 ) -> None:
     """Report what this machine offers, and check every GPU kernel against the CPU."""

@@ -101,8 +101,6 @@ def _move_slack(state: Walkers, member: int, row: int, change: int, flipped: int
     before, after = state.slack[at], state.slack[at] + change
     state.slack[at] = after
     reach = max(min(before, after), -max(before, after))  # smaller terms keep their scores
-    if reach >= state.coefficient[first]:
-        return
     crossed = (before < 0) != (after < 0)
     state.violated[member * state.row_words + (row >> 6)] ^= crossed << (row & 63)
     weight, shift, term = state.weight[at], state.shift[row], first

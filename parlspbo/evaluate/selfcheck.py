@@ -14,7 +14,7 @@ from parlspbo.instance.instance import Instance
 from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import FlatRows, reduce_rows
 from parlspbo.model.problem import offsets
-from parlspbo.search.couplings import Couplings, make_couplings
+from parlspbo.search.couplings import make_couplings
 
 MEMBERS = 5
 _CHECKED_SEARCHES, _CHECKED_PASSES = 3, 30
@@ -57,19 +57,17 @@ def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, 
     yield from exercise_populations(backend, seed)
 
 
-def random_couplings(count: int, is_dense: bool) -> Couplings:
+def random_quadratic(count: int, is_dense: bool) -> QuadraticInstance:
     random, pairs = np.random.default_rng(0), count * (count // 4 if is_dense else 2) * (count > 1)
     first = random.integers(0, count, pairs)
     second = (first + random.integers(1, max(2, count), pairs)) % count
-    return make_couplings(
-        QuadraticInstance(
-            num_variables=count,
-            cost=random.integers(1, 9, count),
-            num_pairs=pairs,
-            first=(2 * first + random.integers(0, 2, pairs)).astype(np.int32),
-            second=(2 * second).astype(np.int32),
-            weight=random.integers(-9, 10, pairs),
-        )
+    return QuadraticInstance(
+        num_variables=count,
+        cost=random.integers(1, 9, count),
+        num_pairs=pairs,
+        first=(2 * first + random.integers(0, 2, pairs)).astype(np.int32),
+        second=(2 * second).astype(np.int32),
+        weight=random.integers(-9, 10, pairs),
     )
 
 
@@ -82,7 +80,7 @@ def _populate(backend: Backend, design: Design, size: int, length: int, seed: in
 
 
 def exercise_populations(backend: Backend, seed: int = 0) -> Iterator[tuple[str, np.ndarray]]:
-    couplings = random_couplings(backend.instance.num_variables, is_dense=seed % 2 == 1)
+    couplings = make_couplings(random_quadratic(backend.instance.num_variables, seed % 2 == 1))
     for design in walkers(backend.instance), annealers(couplings, np.random.default_rng(seed)):
         name, length = design.state.__name__.lower(), _CHECKED_PASSES * design.terms
         _populate(backend, design, _CHECKED_SEARCHES, length, seed)
@@ -92,16 +90,17 @@ def exercise_populations(backend: Backend, seed: int = 0) -> Iterator[tuple[str,
         yield name, backend.extract(np.arange(_CHECKED_SEARCHES, dtype=np.int32))
 
 
-def search_ticks_a_second(backend: Backend, size: int) -> float:
-    """Of so many weighting searches together, in launches that grow until they can be timed."""
-    _populate(backend, design := walkers(backend.instance), size, 0, 0)
-    backend.advance(done := 4 * design.terms)
+def search_ticks_a_second(backend: Backend, most: int) -> float:
+    """Of up to so many weighting searches together. Launches grow until they can be timed."""
+    design, size, passes = walkers(backend.instance), 1, _CHECKED_PASSES
     while True:
+        _populate(backend, design, size, 0, 0)
+        backend.advance(0)  # which waits for the device
         began = time.perf_counter()
-        backend.advance(done + done // 2)
+        backend.advance(passes * design.terms)
         if (seconds := time.perf_counter() - began) > _TIMED_SECONDS:
-            return size * (done // 2) / seconds
-        done += done // 2
+            return size * passes * design.terms / seconds
+        size, passes = (2 * size, passes) if size < most else (size, 2 * passes)
 
 
 def cpu_backend(instance: Instance) -> Backend:

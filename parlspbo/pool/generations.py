@@ -1,11 +1,8 @@
 """Whole searches from bred starts, one generation after another, all on the back end."""
 
-import os
-
 import numpy as np
 
 from parlspbo.evaluate import population
-from parlspbo.evaluate.backend import LANES
 from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import F64, I8
 from parlspbo.parameters.core import Parameters
@@ -16,7 +13,10 @@ from parlspbo.search import couplings
 from parlspbo.search.state import NO_COST
 from parlspbo.search.temperature import temperature_for
 
-TICKS_A_SECOND = 1.2e8  # of one core
+DEVICE_CORES = 64  # what a GPU is assumed to be worth; docs/gpu.md derives it
+_TICKS_A_SECOND = 1.3e8  # of one core
+_MEMBERS_A_CORE = 8  # a team of a GPU's threads is so much slower than a core
+_FIRST_SPEED = 1e6  # until measured, so low that no device is overtaxed
 _LAUNCH_SECONDS = 0.03  # far within a desktop's watchdog, and short enough to bring news in time
 _FIRST_SECONDS, _GENERATION_SHARE = 0.1, 0.4  # the latter of the time so far
 _PASSES = 300  # over the instance, which a search needs to be of use
@@ -29,17 +29,23 @@ class Generations:
 
     def __init__(
         self, instance: Instance, quadratic: couplings.Couplings | None, parameters: Parameters,
-        random: np.random.Generator, speed: float,
+        random: np.random.Generator, cores: float, measured: bool,
     ) -> None:  # fmt: skip
         self._instance, self._quadratic, self._parameters = instance, quadratic, parameters
         self._random, self._lowest = random, NO_COST
         self._design = (
             population.annealers(quadratic, random) if quadratic else population.walkers(instance)
         )
-        self._speed = speed  # ticks of all searches in a second of the run
+        # Ticks of all searches in a second of the run.
+        self._speed = _FIRST_SPEED if measured else cores * _TICKS_A_SECOND
+        self._least = int(_MEMBERS_A_CORE * cores)
         self._size = self._done = self._length = 0
         self.most = parameters.population
-        self.last_ticks = 0  # of all searches in the last launch
+        self._last_ticks = 0  # of all searches in the last launch
+
+    @property
+    def last_core_seconds(self) -> float:
+        return self._last_ticks / _TICKS_A_SECOND
 
     def _heats(self, bits: I8) -> F64 | None:
         if not self._quadratic:
@@ -54,14 +60,9 @@ class Generations:
         ticks = self._speed * max(_FIRST_SECONDS, _GENERATION_SHARE * now)
         room = min(self.most, backend.largest_batch(), backend.free_bytes() // design.member_bytes)
         if room < 1:
+            self._size = 0
             raise MemoryError("no room on the device for one search")
-        self._size = min(
-            room,
-            max(
-                int(os.environ.get("LEAST", LANES)),
-                int(ticks / (float(os.environ.get("PASSES", _PASSES)) * design.terms)),
-            ),
-        )
+        self._size = min(room, max(self._least, int(ticks / (_PASSES * design.terms))))
         self._length = max(_LEAST_PASSES * design.terms, int(ticks / self._size))
         offspring.breed(pool, self._size, self._parameters.repair_rounds, self._random)
         seed, self._done = int(self._random.integers(2**63)), 0
@@ -74,7 +75,7 @@ class Generations:
         if self._done >= self._length:
             self._begin(pool, best, now)
         ticks = min(self._length - self._done, 1 + int(self._speed * _LAUNCH_SECONDS / self._size))
-        self._done, self.last_ticks = self._done + ticks, ticks * self._size
+        self._done, self._last_ticks = self._done + ticks, ticks * self._size
         costs, found = pool.backend.advance(self._done), []
         if costs.min() < self._lowest:
             self._lowest = int(costs.min())
@@ -86,7 +87,7 @@ class Generations:
 
     def took(self, seconds: float) -> None:
         """The last launch. The speed may fall at once but only double, so none is too long."""
-        self._speed = min(2 * self._speed, max(1.0, self.last_ticks / max(seconds, 1e-6)))
+        self._speed = min(2 * self._speed, max(1.0, self._last_ticks / max(seconds, 1e-6)))
 
     def shrink(self) -> None:
         """After running out of memory."""

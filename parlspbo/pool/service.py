@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlspbo.evaluate.backend import LANES, Backend, Weighting, pack
+from parlspbo.evaluate import checked_gpus
+from parlspbo.evaluate.backend import LANES, Weighting, pack
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.instance.instance import Instance, is_feasible
 from parlspbo.parameters.core import Parameters
@@ -17,7 +18,6 @@ from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
 from parlspbo.pool.slots import Entry
 
 if TYPE_CHECKING:
-    from parlspbo.evaluate.gpu import Gpu
     from parlspbo.pool.generations import Generations
     from parlspbo.search.couplings import Couplings
 
@@ -27,22 +27,7 @@ _CPU_VARIABLES = 200_000  # above this the CPU back end's 512 bytes a variable a
 _CROSSING = 0.1  # what a crossover takes, in rounds
 _CROSSING_SHARE, _MOST_CROSSING = 0.015, 0.8  # of a core: for each worker, and in all
 _NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
-_checked_gpus: dict[int, "Gpu"] = {}  # with their contexts and kernels, kept between solves
-
-
-def _on_gpu(instance: Instance, capacity: int, weighting: Weighting, index: int) -> Backend:
-    from parlspbo.evaluate import selfcheck
-    from parlspbo.evaluate.cuda_backend import CudaBackend
-    from parlspbo.evaluate.gpu import Gpu
-
-    if index not in _checked_gpus:
-        gpu = Gpu(index)
-        pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
-        if wrong := selfcheck.disagreements(*pair, size=70):
-            raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
-        _checked_gpus[index] = gpu
-    _checked_gpus[index].use()
-    return CudaBackend(instance, capacity, weighting, _checked_gpus[index])
+_SEARCHED_TERMS = 1_000_000  # above this, the launch that starts a population would be too long
 
 
 class Service:
@@ -71,7 +56,9 @@ class Service:
         if self.gpu is None:
             pool = Pool(CpuBackend(instance, size, weighting), self.parameters)
         else:
-            pool = Pool(_on_gpu(instance, size, weighting, self.gpu), self.parameters)
+            pool = Pool(
+                checked_gpus.backend_on(self.gpu, instance, size, weighting), self.parameters
+            )
         for entry in slots.news(np.zeros(size, np.int64)):
             self._admit(pool, entry)
         slots.serial[pool.count :] = 0
@@ -88,15 +75,14 @@ class Service:
             text = " ".join(f"{type(error).__name__}: {error}".split()).encode()
             fault = self.shared.device_fault
             fault[:] = np.frombuffer(text[: len(fault)].ljust(len(fault)), np.uint8)
-            _checked_gpus.pop(self.gpu, None)
+            checked_gpus.forget(self.gpu)
             self.gpu, self.pool, self.batch, self.most = None, None, LANES, 1 << 30
             self.seen[:] = 0
 
     def close(self) -> None:
         """Gives the device's memory back to other programs."""
         self.pool = None
-        if self.gpu in _checked_gpus:
-            _checked_gpus[self.gpu].release_memory()
+        checked_gpus.release_memory(self.gpu)
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
         slot, slots = pool.offer(entry.cost, entry.packed), self.shared.members
@@ -138,14 +124,16 @@ class Service:
         parameters, instance = self.parameters, self.instance
         suits = not instance.num_rows if self._couplings else type(instance) is Instance
         is_fast = self.gpu is not None or parameters.service_share >= 1
+        suits &= instance.nonzeros + getattr(instance, "num_pairs", 0) // 8 <= _SEARCHED_TERMS
         return suits and is_fast and parameters.offspring and parameters.population > 0
 
     def _search(self, pool: Pool) -> None:
-        from parlspbo.pool.generations import TICKS_A_SECOND, Generations
+        from parlspbo.pool.generations import DEVICE_CORES, Generations
 
-        instance, share = self.instance, 1 if self.measured else self.parameters.service_share
+        instance, parameters = self.instance, self.parameters
+        cores = parameters.service_share if self.gpu is None else DEVICE_CORES
         self._generations = generations = self._generations or Generations(
-            instance, self._couplings, self.parameters, self.random, share * TICKS_A_SECOND
+            instance, self._couplings, parameters, self.random, cores, self.measured
         )
         while pool.count and self._affords(0) and (best := self.shared.records.best()):
             began, best_bits = time.monotonic(), best.bits(instance.num_variables)
@@ -167,7 +155,7 @@ class Service:
                 self.shared.population_wins[0] += instance.cost_of(best_bits) < best.cost
             if self.measured:
                 return
-            self.spent += generations.last_ticks / TICKS_A_SECOND
+            self.spent += generations.last_core_seconds
 
     def _recombine(self, newcomers: list[Entry], pool: Pool, one_pass: float) -> None:
         """Adds up what workers have improved in different places."""

@@ -26,6 +26,7 @@ _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
 _OPENING_WEIGHT = 6  # over twice what greed can give another
+_WALK_SECONDS_A_NONZERO = 4e-7  # for its first solution, before others spend as long on set-up
 _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
 
 
@@ -57,7 +58,9 @@ def _planned(
             is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
             opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
-            share, start = share * weight * plan.weight, context.now() + plan.delay / weight
+            waits = not (kind.is_fallback or plan.leads or context.is_wide)
+            delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.instance.nonzeros)
+            share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)
 
 

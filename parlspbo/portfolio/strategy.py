@@ -46,7 +46,7 @@ class Strategy:
     specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
     form: ClassVar[Form] = Form.LINEAR
     aim: ClassVar[Aim] = Aim.GLOBAL
-    tick: ClassVar[float] = 1.0  # what one of its ticks takes, beside the nominal one
+    tick: ClassVar[float] = 0.5  # what one of its ticks takes, beside the nominal one
     kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand
     is_fallback: ClassVar[bool] = False  # always ready, never off, and alone without a portfolio
     calls_solver: ClassVar[bool] = False  # so not with --no-exact, and only for exploring workers

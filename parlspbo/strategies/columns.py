@@ -26,7 +26,7 @@ _LIVES = 20  # of a rise, in one cooling
 
 class Columns(Episodes):
     name = "columns"
-    tick = 2.8
+    tick = 1.5
     share = share(name, 60.0, "annealing of a set partitioning", tuned=False)
     kernels = ("parlspbo.search.columns", "parlspbo.search.volume")
 

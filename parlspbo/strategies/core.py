@@ -28,7 +28,7 @@ class Core(Episodes):
     """Searches the variables that the LP is least sure of, under its reduced costs."""
 
     name = "core"
-    tick = 1.5
+    tick = 0.85
     share = share(name, 1.0, "the LP, and local search in its core")
 
     def __init__(self, context: Context) -> None:

@@ -18,6 +18,7 @@ class WholeCpsat(Whole):
     """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
 
     name = "cpsat"
+    tick = 0.7
     share = share(name, 2.5, "CP-SAT on the whole problem", "exact")
     solver = Source.CPSAT
 

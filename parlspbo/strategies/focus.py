@@ -18,7 +18,7 @@ _SECONDS_A_NONZERO = 5e-7  # of a few episodes
 
 class Focus(Episodes):
     name = "focus"
-    tick = 1.6
+    tick = 0.7
     aim = Aim.LOCAL
     share = share(name, 0.8, "local search around the best solution")
 

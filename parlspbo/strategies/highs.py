@@ -22,7 +22,7 @@ class WholeHighs(Whole):
     """Branching on the LP is of use early only where the instance or its gap is small."""
 
     name = "highs"
-    tick = 1.5
+    tick = 0.9
     share = share(name, 1.0, "HiGHS on the whole problem", "exact")
     solver = Source.HIGHS
 

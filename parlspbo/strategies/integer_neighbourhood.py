@@ -17,7 +17,7 @@ class IntegerNeighbourhood(Strategy):
     """Steady workers run it too, since the others are busy with HiGHS on the whole."""
 
     name = "integer_neighbourhood"
-    tick = 0.5
+    tick = 0.3
     aim = Aim.LOCAL
     share = share(name, 3.0, "HiGHS around the best solution, with integers", "exact", tuned=False)
     form = Form.INTEGER

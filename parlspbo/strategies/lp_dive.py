@@ -25,7 +25,7 @@ _HASTE = 0.05  # the share of the fractions that a step rounds
 
 class LpDive(Strategy):
     name = "lp_dive"
-    tick = 2.7
+    tick = 1.5
     share = share(name, 2.0, "dives in HiGHS's simplex", "exact", tuned=False)
     calls_solver = True
 

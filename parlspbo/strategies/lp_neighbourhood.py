@@ -19,7 +19,7 @@ class LpNeighbourhood(Strategy):
     """Solves the LP, then gives HiGHS what that leaves open, unless the LP says too little."""
 
     name = "lp_neighbourhood"
-    tick = 1.6
+    tick = 0.8
     aim = Aim.LOCAL
     share = share(name, 1.5, "HiGHS on what the LP leaves open", "exact")
     calls_solver = True

@@ -26,7 +26,7 @@ _SUBMITTING_SHARE = 0.05  # of the time, at most
 
 class MoveAnneal(Episodes):
     name = "move_anneal"
-    tick = 2.7
+    tick = 1.6
     share = share(name, 4.0, "annealing of integers and groups", tuned=False)
     form = Form.INTEGER
     kernels = ("parlspbo.search.move_anneal", "parlspbo.search.groups")

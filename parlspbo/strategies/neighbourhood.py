@@ -15,7 +15,7 @@ class Neighbourhood(Strategy):
     """CP-SAT around the best solution. It stays with a kind while that improves."""
 
     name = "neighbourhood"
-    tick = 2.5
+    tick = 1.4
     aim = Aim.LOCAL
     share = share(name, 1.5, "CP-SAT around the best solution", "exact")
     calls_solver = True

@@ -25,7 +25,7 @@ class Pricing(Episodes):
     """Pricing runs on the whole instance and, by turns, on what some choices of the best leave."""
 
     name = "pricing"
-    tick = 1.7
+    tick = 0.95
     share = share(name, 0.5, "Wedelin's pricing heuristic")
 
     def __init__(self, context: Context) -> None:

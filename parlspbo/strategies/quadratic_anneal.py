@@ -49,7 +49,7 @@ _SUBMITTING_SHARE = 0.03  # of the time, at most
 
 class QuadraticAnneal(Strategy):
     name = "quadratic_anneal"
-    tick = 2.1
+    tick = 1.1
     share = share(name, 8.0, "annealing of a quadratic cost", tuned=False)
     specs = (MELTING, FREEZING)
     form = Form.QUADRATIC

@@ -48,6 +48,7 @@ class Restart(Strategy):
     """An attempt ends when it stalls too. Its result is crossed with the best."""
 
     name = "restart"
+    tick = 1.0  # the strategies within it charge their own
     share = share(name, 12.0, "fresh starts, while the best solution stands still")
 
     def __init__(self, context: Context) -> None:

@@ -27,7 +27,7 @@ _OVERLOADED = 4.0  # capacities at a time, on average
 
 class Shifts(Episodes):
     name = "shifts"
-    tick = 2.2
+    tick = 1.2
     share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
     kernels = ("parlspbo.search.shifts",)
 
@@ -64,12 +64,10 @@ class Shifts(Episodes):
         stiff = usual / (1e-9 + float(paid.mean()))
         length = cooling_seconds(context, self.episodes, _FIRST_SECONDS, _LAST_SHARE)
         self.episodes, submitted = self.episodes + 1, math.inf
+        hot = _HOT * max(1.0, _FEW_OPTIONS / len(reduced))  # `usual` says little of so few
         for rest in countdown(context, length):
-            state.temperature, ticks, steps = (
-                usual * _COLD * (_HOT / _COLD) ** rest,
-                state.ticks,
-                state.steps,
-            )
+            ticks, steps = state.ticks, state.steps
+            state.temperature = usual * _COLD * (hot / _COLD) ** rest
             state.stiffness = min(1.0, stiff * _STIFFEST * (_SOFTEST / _STIFFEST) ** rest)
             shifts.run_shifts(state, context.draw_noise(), SLICE_TICKS, context.flips_left())
             context.charge(state.ticks - ticks, state.steps - steps)

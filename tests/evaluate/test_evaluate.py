@@ -114,7 +114,7 @@ def host_cuda(monkeypatch):
         name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] == "cupy"
     }
     monkeypatch.syspath_prepend(HOST_CUDA)
-    monkeypatch.setattr("parlspbo.pool.service._checked_gpus", {})
+    monkeypatch.setattr("parlspbo.evaluate.checked_gpus._kept", {})
     yield
     for name in ("cupy", "cupy.launcher"):
         sys.modules.pop(name, None)
@@ -140,6 +140,28 @@ def test_the_cuda_back_end_gives_the_same_integers(device):
     for seed in range(24):
         pair = selfcheck.both_backends(device, odd_instance(seed))
         assert selfcheck.disagreements(*pair, size=(1, 33, 64, 130)[seed % 4], seed=seed) == []
+
+
+@needs_compiler
+def test_the_host_run_notices_a_missing_barrier(host_cuda, monkeypatch):
+    barrier = "__syncthreads();\n        if (!threadIdx.x) {"
+    source = gpu.kernel_source()
+    assert source.count(barrier) == 1
+    source = source.replace(barrier, "if (!threadIdx.x) {")
+    monkeypatch.setattr(gpu, "kernel_source", lambda: source)
+    pair = selfcheck.both_backends(gpu.Gpu(0), selfcheck.random_instance(40, 60))
+    assert set(selfcheck.disagreements(*pair, size=1)) == {"walkers"}
+
+
+@needs_compiler
+def test_a_population_shrinks_to_the_devices_memory(host_cuda, monkeypatch):
+    monkeypatch.setenv("HOST_CUDA_FAULT", "memory:20000")
+    instance, shared = reduced(covering_spec(1, 80, 100)).instance, SharedState(80, 1, 18)
+    shared.submit(0, Entry(instance.dearest, 0, pack(np.ones(80, np.int8))))
+    service = Service(instance, shared, Parameters(), 0, 0, lambda: 0.0)
+    eventually(lambda: service.step() or shared.population_wins[0])
+    assert service.pool.backend.name == "cuda:0"
+    assert 0 < service._generations.most < 512
 
 
 @needs_compiler
@@ -175,7 +197,7 @@ def test_the_service_survives_device_faults(fault, stays, host_cuda, monkeypatch
     for off in range(3):
         bits = (np.arange(80) != off).astype(np.int8)
         shared.submit(0, Entry(instance.cost_of(bits), 0, pack(bits)))
-    service = Service(instance, shared, Parameters(), 0, 0, lambda: 100.0)
+    service = Service(instance, shared, Parameters(population=0), 0, 0, lambda: 100.0)
     service.batch = 512
     for _ in range(6):
         service.step()
@@ -200,6 +222,7 @@ def test_a_whole_solve_through_the_cuda_back_end(fault, file, tmp_path):
         "HOST_CUDA_LOG": str(log),
     }
     command = [*COMMAND, "solve", problem, "-t", "inf", "-j", "1", "--no-exact", "--device", "cuda"]
+    command += ["--set", "population=3"]
     with (
         open(out, "w") as stream,
         subprocess.Popen(command, stdout=stream, env=environment) as child,
@@ -224,6 +247,7 @@ def test_doctor_fails_a_gpu_that_disagrees():
 def test_doctor_times_the_cpu_and_the_gpu():
     run = cli("doctor", "--benchmark", env=os.environ | {"PYTHONPATH": HOST_CUDA})
     assert (run.returncode, run.stdout.count("candidates/s")) == (0, 2)
+    assert run.stdout.count("terms/s") == 2
     assert "all agree" in run.stdout
 
 

@@ -43,7 +43,8 @@ def trouble(context: Context, closest: I8, size: float) -> I8:
     """Free the variables of the rows that an assignment breaks, and what lies near them."""
     instance = context.instance
     broken = instance.slacks(closest) < 0
-    origins = np.unique(instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1)
+    variables = instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1
+    origins = np.flatnonzero(np.bincount(variables)).astype(np.int32)
     return _freeing(
         closest, nearest(instance, origins, len(origins) + int(size * len(closest)), context.random)
     )

@@ -48,7 +48,7 @@ def _fault():
 def empty(shape, dtype=float):
     if _fault()[0] == "memory" and np.prod(shape) > int(_fault()[2]):
         raise OutOfMemoryError
-    return ndarray(np.full(shape, 0x55555555, dtype))
+    return ndarray(np.full(shape, np.int64(0x55555555), dtype))
 
 
 def zeros(shape, dtype=float):

@@ -1,0 +1,35 @@
+"""The GPUs that have passed their check, kept with their contexts and kernels between solves."""
+
+from typing import TYPE_CHECKING
+
+from parlspbo.evaluate.backend import Backend, Weighting
+from parlspbo.instance.instance import Instance
+
+if TYPE_CHECKING:
+    from parlspbo.evaluate.gpu import Gpu
+
+_kept: dict[int, "Gpu"] = {}
+
+
+def backend_on(index: int, instance: Instance, capacity: int, weighting: Weighting) -> Backend:
+    from parlspbo.evaluate import selfcheck
+    from parlspbo.evaluate.cuda_backend import CudaBackend
+    from parlspbo.evaluate.gpu import Gpu
+
+    if index not in _kept:
+        gpu = Gpu(index)
+        pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
+        if wrong := selfcheck.disagreements(*pair, size=70):
+            raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
+        _kept[index] = gpu
+    _kept[index].use()
+    return CudaBackend(instance, capacity, weighting, _kept[index])
+
+
+def forget(index: int) -> None:
+    _kept.pop(index, None)
+
+
+def release_memory(index: int | None) -> None:
+    if index in _kept:
+        _kept[index].release_memory()
