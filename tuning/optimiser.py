@@ -6,6 +6,7 @@ avoids its prompt on a changed scenario, its trials left running, and its own Da
 
 import logging
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import smac
 from ConfigSpace.util import deactivate_inactive_hyperparameters
 from smac.runhistory import TrialInfo, TrialValue
 
+from .consensus import FEWEST_TRIALS, consensus
 from .history import Trial
 from .trial import CRASH_COST
 
@@ -82,7 +84,9 @@ class Optimiser:
                 (len(self.curve) + 1, float(self._smac.runhistory.average_cost(incumbent)))
             )
 
-    def incumbent(self) -> dict[str, Any]:
+    def winner(self, trials: Sequence[Trial]) -> dict[str, Any]:
+        if len(trials) >= FEWEST_TRIALS:
+            return _settings(consensus(self._space, trials))
         return _settings(
             self._smac.intensifier.get_incumbent() or self._space.get_default_configuration()
         )

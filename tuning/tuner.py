@@ -106,7 +106,7 @@ class Tuner:
             for (settings, instance, seed), outcome in runner.run(next_job):
                 optimiser.tell(history.add(settings, instance, seed, outcome))
                 advance()
-        return optimiser.incumbent(), optimiser.curve
+        return optimiser.winner(history.trials), optimiser.curve
 
     def _validate(self, winner: dict[str, Any], folder: Folder, runner: JobRunner) -> Verdict:
         history = History(folder, f"test-{digest(sorted(winner.items()))}-")

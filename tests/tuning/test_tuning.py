@@ -5,7 +5,9 @@ import signal
 import subprocess
 import time
 
+import numpy as np
 import pytest
+from parlspbo.tuning.history import Trial
 from parlspbo.tuning.trial import Measurement, cost
 from parlspbo.tuning.verdict import Verdict
 from twins import COMMAND, cli, covering_spec, eventually
@@ -58,6 +60,23 @@ def test_only_a_consistent_gain_counts_as_better():
     assert Verdict({str(i): (1.0, 0.9 - i / 100) for i in range(6)}).is_better
     assert not Verdict({str(i): (1.0, 1 + (-1) ** i * i / 100) for i in range(9)}).is_better
     assert "at least 5" in Verdict({"a": (1.0, 0.5)}).sentence(changed=True)
+
+
+@needs_smac
+def test_the_consensus_sees_through_noise_and_scale():
+    from parlspbo.tuning.consensus import consensus
+
+    ranges = {"sample_size": [5, 200], "start": ["cheapest", "random"], "sharing": [False, True]}
+    choices = space.configuration_space(ranges | {"pool_size": [4, 64]}, resolve(), 0)
+    random, trials = np.random.default_rng(0), []
+    for number, drawn in enumerate(map(dict, choices.sample_configuration(600))):
+        loss = np.log(drawn["sample_size"] / 12) ** 2 + 2 * (drawn["start"] != "random")
+        loss += 2 * drawn["sharing"] + random.normal()
+        instance = number % 6
+        trials.append(Trial(drawn, str(instance), 0, Measurement(), (loss + 9) * 10**instance))
+    found = dict(consensus(choices, trials))
+    assert 9 <= found.pop("sample_size") <= 18
+    assert found == {"start": "random", "sharing": False}
 
 
 def test_a_crash_or_a_hang_costs_one_job():

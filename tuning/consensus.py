@@ -1,0 +1,48 @@
+"""The centre of the best trials.
+
+Most configurations get two or three runs, so the race's incumbent is partly luck. An average over
+many good trials is not.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ConfigSpace as cs
+import numpy as np
+from ConfigSpace.util import deactivate_inactive_hyperparameters
+from scipy.stats import rankdata
+
+from .history import Trial
+
+FEWEST_TRIALS = 60
+_ELITE_SHARE = 0.25
+
+
+def _elite(trials: Sequence[Trial]) -> list[Trial]:
+    """By rank on their own instance, so that neither its scale nor its reference matters."""
+    instances, costs = np.array([t.instance for t in trials]), np.array([t.cost for t in trials])
+    quantile = np.empty(len(trials))
+    for name in set(instances):
+        own = instances == name
+        quantile[own] = (rankdata(costs[own]) - 0.5) / own.sum()
+    count = 1 + int(_ELITE_SHARE * len(trials))
+    return [trials[i] for i in np.argsort(quantile, kind="stable")[:count]]
+
+
+def _centre(parameter: Any, values: list[Any]) -> Any:
+    if not values:
+        return parameter.default_value
+    if isinstance(parameter, cs.CategoricalHyperparameter):
+        return max(values, key=values.count)
+    centre = parameter.to_value(np.mean(parameter.to_vector(np.array(values))))
+    return min(parameter.upper, max(parameter.lower, centre))
+
+
+def consensus(space: Any, trials: Sequence[Trial]) -> Any:
+    """Numbers are averaged on their own scale, which may be logarithmic, and choices voted on."""
+    elite = [trial.settings for trial in _elite(trials)]
+    values = {
+        name: _centre(parameter, [each[name] for each in elite if name in each])
+        for name, parameter in space.items()
+    }
+    return deactivate_inactive_hyperparameters(values, space)
