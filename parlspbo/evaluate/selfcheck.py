@@ -10,7 +10,7 @@ from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
 from parlspbo.evaluate.population import Design, annealers, first_values, walkers
-from parlspbo.instance.instance import Instance
+from parlspbo.instance.instance import Instance, make_instance
 from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.instance.reduction import FlatRows, reduce_rows
 from parlspbo.model.problem import offsets
@@ -61,9 +61,12 @@ def random_quadratic(count: int, is_dense: bool) -> QuadraticInstance:
     random, pairs = np.random.default_rng(0), count * (count // 4 if is_dense else 2) * (count > 1)
     first = random.integers(0, count, pairs)
     second = (first + random.integers(1, max(2, count), pairs)) % count
+    none, no_literals = np.zeros(0, np.int64), np.zeros(0, np.int32)
+    rows = make_instance(
+        random.integers(1, 9, count), np.zeros(1, np.int32), no_literals, none, none
+    )
     return QuadraticInstance(
-        num_variables=count,
-        cost=random.integers(1, 9, count),
+        **{name: getattr(rows, name) for name in Instance._fields},
         num_pairs=pairs,
         first=(2 * first + random.integers(0, 2, pairs)).astype(np.int32),
         second=(2 * second).astype(np.int32),

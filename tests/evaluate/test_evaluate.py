@@ -21,6 +21,7 @@ from parlspbo.parameters.core import Parameters
 from parlspbo.pool.service import Service
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.search.couplings import make_couplings
 
 HOST_CUDA = str(Path(__file__).parent / "host_cuda")
 needs_compiler = pytest.mark.skipif(
@@ -162,6 +163,18 @@ def test_a_population_shrinks_to_the_devices_memory(host_cuda, monkeypatch):
     eventually(lambda: service.step() or shared.population_wins[0])
     assert service.pool.backend.name == "cuda:0"
     assert 0 < service._generations.most < 512
+
+
+@needs_compiler
+@pytest.mark.parametrize("is_dense", [False, True])
+def test_the_service_anneals_products_on_the_device(is_dense, host_cuda):
+    instance, shared = selfcheck.random_quadratic(40, is_dense), SharedState(40, 1, 18)
+    shared.submit(0, Entry(start := instance.cost_of(bits := np.ones(40, np.int8)), 0, pack(bits)))
+    couplings, parameters = make_couplings(instance), Parameters(population=3)
+    service = Service(instance, shared, parameters, 0, 0, lambda: 0.0, True, couplings)
+    eventually(lambda: service.step() or shared.best_cost() < start, 30)
+    assert service.pool.backend.name == "cuda:0"
+    assert shared.population_wins[0]
 
 
 @needs_compiler

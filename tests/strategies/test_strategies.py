@@ -2,7 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
-from twins import make_job, parsed, random_spec, reduced, slacks, solutions
+from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
 from parlspbo.instance.linearise import linearise
 from parlspbo.instance.normalise import normalise
@@ -13,6 +13,7 @@ from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.whole import _Allowance
 from parlspbo.strategies.dive import Dive
 from parlspbo.strategies.pairs import PairSearch
+from parlspbo.strategies.restart import Restart
 
 pytestmark = pytest.mark.kernels
 
@@ -76,6 +77,22 @@ def test_dives_factor_a_number():
     for _ in range(10):
         Dive(context).work(0.1 * (context.best_bits() is None))
     assert min(slacks(instance, context.best_bits())) >= 0
+
+
+def test_a_restart_waits_for_a_stall_and_starts_from_nothing():
+    instance = reduced(covering_spec(0, 12, 20)).instance
+    context = Context(make_job(instance, exact=False), 0)
+    restart = Restart(context)
+    assert not restart.is_ready()
+    context.submit_checked(np.ones(instance.num_variables, np.int8))
+    assert not restart.is_ready()
+    context.charge_seconds(1)
+    assert restart.is_ready()
+    restart.work(0)
+    assert restart._attempt.context.best_bits() is None
+    restart.work(0.05)
+    assert context.shared.best_cost() == min(solutions(instance) @ instance.cost)
+    assert not restart.is_ready()
 
 
 def test_the_latest_of_equal_solutions_is_the_one_to_start_from():
