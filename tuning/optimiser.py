@@ -87,6 +87,9 @@ class Optimiser:
     def winner(self, trials: Sequence[Trial]) -> dict[str, Any]:
         if len(trials) >= FEWEST_TRIALS:
             return _settings(consensus(self._space, trials))
+        return self.incumbent()
+
+    def incumbent(self) -> dict[str, Any]:
         return _settings(
             self._smac.intensifier.get_incumbent() or self._space.get_default_configuration()
         )

@@ -62,10 +62,14 @@ def test_a_half_written_slot_is_skipped():
     assert slots.best().cost == 9
 
 
-def test_the_service_breeds_better_solutions_and_a_successor_keeps_its_members():
+@pytest.mark.parametrize(("population", "now"), [(0, 100.0), (64, 0.01)])
+def test_the_service_breeds_better_solutions_and_a_successor_keeps_its_members(population, now):
     instance, shared = reduced(covering_spec(1, 80, 120)).instance, SharedState(80, 1, 18)
-    parameters, random = Parameters(service_share=10), np.random.default_rng(0)
-    service = Service(instance, shared, parameters, 0, None, lambda: 100.0, measured=False)
+    parameters, random = (
+        Parameters(service_share=10, population=population),
+        np.random.default_rng(0),
+    )
+    service = Service(instance, shared, parameters, 0, None, lambda: now, measured=False)
     for _ in range(40):
         if min(slacks(instance, bits := (random.random(80) < 0.93).astype(np.int8))) >= 0:
             shared.submit(0, Entry(instance.cost_of(bits), 0, pack(bits)))

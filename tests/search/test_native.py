@@ -78,6 +78,12 @@ def check_spins(instance, spins):
     assert spins.best_energy == instance.cost_of(spins.best) - zero
 
 
+def energy_of(spins, point):
+    """The cost as annealing sees it: scaled costs hide their lowest digits."""
+    couplings.load(other := couplings.make_spins(spins.couplings, 0), point.copy())
+    return other.energy
+
+
 def check_groups(groups, value):
     for own in set(groups.group.tolist()) - {-1}:
         members = groups.member[groups.start[own] : groups.start[own + 1]]
@@ -107,7 +113,8 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
             else:
                 flip_anneal.sweep(spins, noise, 1000, ALL)
             check_spins(instance, spins)
-        reached.append(instance.cost_of(spins.best) == min(map(instance.cost_of, points)))
+        optimum = min(points, key=instance.cost_of)
+        reached.append(energy_of(spins, spins.best) <= energy_of(spins, optimum))
         assert reached[-1] or state.has_other_rows  # which can cut the solutions apart
     assert len(reached) > 35
     assert np.mean(reached) > 0.85
