@@ -135,6 +135,8 @@ class Service:
         self._generations = generations = self._generations or Generations(
             instance, self._couplings, parameters, self.random, cores, self.measured
         )
+        if not pool.count:  # time with nothing to breed from is not owed to it
+            self.spent = max(self.spent, cores * self.clock())
         while pool.count and self._affords(0) and (best := self.shared.records.best()):
             began, best_bits = time.monotonic(), best.bits(instance.num_variables)
             try:
