@@ -31,6 +31,7 @@ _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 _REVIEW_SHARE, _LONGEST_REVIEW = 0.5, 30.0
 _SETTLED = 0.3  # of the search, with no gain; before that a box may not be what holds it back
 _LEAST_ROUND = 1.0  # seconds, without which a larger box is not worth a new start
+_SLOW_START_NONZEROS = 10**6  # from here on, a first solution can take the search seconds
 
 
 class Coordinator:
@@ -65,6 +66,7 @@ class Coordinator:
         incumbent.clock.begin("starting the workers")
         searchers = self._start()
         try:
+            self._offer_majority()
             if isinstance(searchers, CountedGroup):
                 self._lead(searchers)
             else:
@@ -79,6 +81,16 @@ class Coordinator:
             incumbent.note(incumbent.clock.account())
         if not incumbent.best and len(self._closest.packed):
             incumbent.explain(self._values(self._closest))
+
+    def _offer_majority(self) -> None:
+        """Each variable as most of its rows want it, which satisfies any covering. Not shared."""
+        instance, incumbent = self._job.instance, self._incumbent
+        is_wanted = self._options.parameters.portfolio and not incumbent.best
+        if is_wanted and instance.nonzeros >= _SLOW_START_NONZEROS:
+            occurrences = instance.occurrences
+            bits = (occurrences[::2] > occurrences[1::2]).astype(np.int8)
+            if is_feasible(instance, bits):
+                incumbent.offer(self._preparation.values(bits), "the majority")
 
     def _settle_here(self) -> bool:
         """Whether branch and bound has left nothing for workers to do."""
