@@ -18,6 +18,7 @@ from parlspbo.jit import I8, I32, Struct, inner, kernel
 ON_DEMAND = True
 _LEAST_SHARE = 2 / 3  # of the rows; with fewer gone, the instance is still a linear one at heart
 _LEAST_GATES = 50  # fewer are better left to an exact solver
+_MOST_SOFT_ROWS = 0.03  # for each gate
 _WIDEST = 2**57
 _FREE, _INPUT, _GATE = 0, 1, 2
 
@@ -92,6 +93,13 @@ class Extraction:
     gates: Gates
 
 
+def _has_longer_soft_rows(instance: Instance, gates: Gates) -> bool:
+    """As the clauses of a circuit do. Weights carry a change along its wires, and heat does not."""
+    is_indicator = (instance.occurrences.reshape(-1, 2).sum(axis=1) == 1) & (instance.cost > 0)
+    left = np.count_nonzero(is_indicator & (gates.role == _FREE))
+    return bool(left > max(_LEAST_GATES, _MOST_SOFT_ROWS * np.count_nonzero(gates.role == _GATE)))
+
+
 def extract_products(instance: Instance, least: int = _LEAST_GATES) -> Extraction | None:
     count, short = instance.num_variables, np.count_nonzero(np.diff(instance.row_start) <= 3)
     if short < max(least, _LEAST_SHARE * instance.num_rows) or instance.dearest > _WIDEST:
@@ -107,6 +115,8 @@ def extract_products(instance: Instance, least: int = _LEAST_GATES) -> Extractio
     _find_gates(instance, gates, sense := np.full(instance.num_rows, AT_LEAST, np.int8))
     found, others = np.flatnonzero(gates.role == _GATE), np.flatnonzero(gates.role != _GATE)
     if len(found) < least or np.count_nonzero(sense == DROPPED) < _LEAST_SHARE * instance.num_rows:
+        return None
+    if _has_longer_soft_rows(instance, gates):
         return None
     neither, first, second, both = (
         instance.cost[found] * (gates.table[found] >> p & 1) for p in range(4)

@@ -232,6 +232,18 @@ def test_a_linearised_cut_is_found_and_annealed():
     assert "quadratic_anneal_seconds" not in paper.statistics
 
 
+@pytest.mark.parametrize(("longer", "is_annealed"), [(0, True), (100, False)])
+def test_short_soft_clauses_stay_clauses_beside_longer_ones(tmp_path, longer, is_annealed):
+    rng, path = random.Random(0), tmp_path / "formula.wcnf"
+    clauses = [rng.sample(range(1, 201), length) for length in [2] * 900 + [3] * longer]
+    lines = [" ".join(str(rng.choice([v, -v])) for v in clause) for clause in clauses]
+    path.write_text("".join(f"1 {line} 0\n" for line in lines))
+    result = parlspbo.solve(
+        parlspbo.read(path), workers=1, max_flips=1000, parameters={"branching_seconds": 0}
+    )
+    assert ("quadratic_anneal_seconds" in result.statistics) == is_annealed
+
+
 @pytest.mark.parametrize("kind", [float, int])
 def test_a_matrix_needs_no_object_for_each_entry(kind):
     random, model = np.random.default_rng(0), parlspbo.Model()
