@@ -40,6 +40,11 @@ class Instance(Struct):
         return np.diff(self.column_start[::KINDS])
 
     @property
+    def variable_occurrences(self) -> I32:
+        """How many rows hold each variable."""
+        return np.diff(self.column_start[:: 2 * KINDS])
+
+    @property
     def mean_cost(self) -> float:
         """Of the variables that have one; 1 if none does."""
         return max(1.0, float(self.cost.sum()) / max(1, int(np.count_nonzero(self.cost))))

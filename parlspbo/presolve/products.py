@@ -95,7 +95,7 @@ class Extraction:
 
 def _has_longer_soft_rows(instance: Instance, gates: Gates) -> bool:
     """As the clauses of a circuit do. Weights carry a change along its wires, and heat does not."""
-    is_indicator = (instance.occurrences.reshape(-1, 2).sum(axis=1) == 1) & (instance.cost > 0)
+    is_indicator = (instance.variable_occurrences == 1) & (instance.cost > 0)
     left = np.count_nonzero(is_indicator & (gates.role == _FREE))
     return bool(left > max(_LEAST_GATES, _MOST_SOFT_ROWS * np.count_nonzero(gates.role == _GATE)))
 

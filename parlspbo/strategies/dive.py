@@ -32,7 +32,7 @@ class Dive(Strategy):
     def work(self, seconds: float) -> None:
         context, end = self.context, self.context.now() + seconds
         count, state = context.instance.num_variables, context.propagator
-        occurrences = context.instance.occurrences.reshape(count, 2).sum(axis=1)
+        occurrences = context.instance.variable_occurrences
         noise, ones = context.random.choice([0.2, 0.2, 3]), context.random.choice([0.5, 0.5, 0, 1])
         while context.now() < end and not context.is_over():
             before = state.ticks
