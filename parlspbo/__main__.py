@@ -7,6 +7,7 @@ import sys
 
 def main() -> None:
     gc.set_threshold(200_000)  # imports and readers make many objects, and hardly any cycles
+    sys.set_int_max_str_digits(0)  # the readers have a limit of their own
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin on workers' cores
     if sys.argv[1:2] == ["solve"] and not {"--help", "-h", "--cluster"} & set(sys.argv):
         from parlspbo.parallel import processes

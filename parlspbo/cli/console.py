@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterable
 
 from parlspbo.system import machine
+from parlspbo.system.errors import printable
 
 
 class Console:
@@ -53,7 +54,7 @@ class Console:
             self._draw(self._line)
 
     def comment(self, text: str) -> None:
-        self.emit(f"c {' '.join(text.splitlines())}\n")
+        self.emit(f"c {printable(' '.join(text.splitlines()))}\n")
 
     def wants_to_stop(self) -> bool:
         """After a signal, or once nobody reads our output."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from parlspbo.cli import flags
-from parlspbo.system.errors import blaming_memory_on
+from parlspbo.system.errors import blaming_size_on
 
 
 def convert(
@@ -29,5 +29,5 @@ def convert(
     from parlspbo.system.files import check_writable
 
     check_writable(out, file)
-    with blaming_memory_on(str(file), "convert"):
+    with blaming_size_on(str(file), "convert"):
         write(read(file, format), out, to)

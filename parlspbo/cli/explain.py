@@ -1,7 +1,6 @@
 """`parlspbo explain`."""
 
 from parlspbo.cli import flags
-from parlspbo.system.errors import blaming_memory_on
 
 
 def explain(
@@ -22,5 +21,4 @@ def explain(
     problem = read(file, format)
     left = max(0.0, time_limit_of(time_limit, None) - machine.process_age())
     allowed = as_tolerance(tolerance)
-    with blaming_memory_on(problem.source, "explain"):
-        print(explanation.explain(problem, left, workers=workers, seed=seed, tolerance=allowed))
+    print(explanation.explain(problem, left, workers=workers, seed=seed, tolerance=allowed))

@@ -5,13 +5,13 @@ from typing import Annotated
 import typer
 
 from parlspbo.cli import flags
-from parlspbo.system.errors import blaming_memory_on
+from parlspbo.system.errors import blaming_size_on, printable
 
 _NAMED = 12
 
 
 def _say(name: str, value: object) -> None:
-    print(f"{name:<21} {value}", flush=True)
+    print(f"{name:<21} {printable(str(value))}", flush=True)
 
 
 def info(
@@ -32,7 +32,7 @@ def info(
         return " ".join(shown) + f" and {len(names) - len(shown)} more" * (len(names) > len(shown))
 
     problem = read(file, format)
-    with blaming_memory_on(problem.source, "describe"):
+    with blaming_size_on(problem.source, "describe"):
         for name, value in [*describe(problem).items(), *(("note", n) for n in problem.notes)]:
             _say(name, value)
         if problem.is_plain:

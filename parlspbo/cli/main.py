@@ -6,7 +6,7 @@ import typer
 
 from parlspbo.cli import bench, convert, doctor, explain, flags, info, solve, tune, verify
 from parlspbo.cli.help import GroupedCommand
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -40,5 +40,5 @@ def run() -> None:
     try:
         app(prog_name="parlspbo")
     except (InputError, OSError, MemoryError) as error:
-        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        print(f"error: {printable(str(error)) or 'out of memory'}", file=sys.stderr)
         sys.exit(1)

@@ -21,7 +21,7 @@ from parlspbo.run.options import Options
 from parlspbo.run.result import Result, Status
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
-from parlspbo.system.errors import InputError, blaming_memory_on
+from parlspbo.system.errors import InputError, blaming_size_on
 from parlspbo.system.text import STANDARD_INPUT, source_name
 
 _EXIT_CODES = {Status.SATISFIABLE: 10, Status.UNSATISFIABLE: 20, Status.OPTIMUM: 30}
@@ -49,7 +49,7 @@ class _Solving(threading.Thread):
 
     def run(self) -> None:
         try:
-            with blaming_memory_on(source_name(self._file), "solve"):
+            with blaming_size_on(source_name(self._file), "solve"):
                 self.solve.execute(lambda: registry.read(self._file, self._format))
         except BaseException as error:
             self.error = error

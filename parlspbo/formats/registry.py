@@ -12,7 +12,7 @@ from parlspbo.model.limits import check_size
 from parlspbo.model.problem import Problem
 from parlspbo.system import text
 from parlspbo.system.collection import without_collection
-from parlspbo.system.errors import InputError, blaming_memory_on, unknown
+from parlspbo.system.errors import InputError, blaming_size_on, unknown
 from parlspbo.system.files import write_atomically
 
 
@@ -96,7 +96,7 @@ def detect(data: bytes, hint: str | None) -> str:
 
 def parse(data: bytes, source: str, format: str) -> Problem:
     entry = FORMATS[format]
-    with blaming_memory_on(source, "read"), without_collection():
+    with blaming_size_on(source, "read"), without_collection():
         problem = entry.function(entry.parser)(data, source)
     check_size(source, problem.num_variables, len(problem.rows.literal))
     return replace(problem, source=source, format=format)

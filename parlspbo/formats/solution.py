@@ -15,7 +15,7 @@ from parlspbo.formats.value_lines import VERSION
 from parlspbo.model.numbers import Exact, Rational, parse_number, parse_ratio, show
 from parlspbo.model.problem import Problem
 from parlspbo.system import text
-from parlspbo.system.errors import InputError, blaming_memory_on, unknown
+from parlspbo.system.errors import InputError, blaming_size_on, unknown
 
 _VERSION_LINE = re.compile(r"c\s+parlspbo\s+solution\s+(\d+)", re.IGNORECASE)
 _NEARLY_WHOLE = Fraction(1, 10**5)  # what MIP solvers take for an integer
@@ -143,5 +143,5 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
 
 
 def read_solution(path: str | os.PathLike[str], problem: Problem) -> Assignment:
-    with blaming_memory_on(source := text.source_name(path), "read"):
+    with blaming_size_on(source := text.source_name(path), "read"):
         return parse_solution(text.read_text(path), source, problem)

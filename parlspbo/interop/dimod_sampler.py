@@ -30,14 +30,17 @@ def _start(names: Mapping[Any, str], states: Any) -> dict[str, int]:
 def _binary_problem(bqm: Any) -> Problem:
     binary, transfer = bqm.change_vartype(dimod.BINARY, inplace=False), Transfer()
     linear, (first, second, values), offset = binary.to_numpy_vectors(list(bqm.variables))
+    linear, values, offset = linear.astype(float), values.astype(float), float(offset)
+    if not (np.isfinite(linear).all() and np.isfinite(values).all() and np.isfinite(offset)):
+        biases = {**bqm.linear, **bqm.quadratic}.items()
+        owner = next((repr(key) for key, bias in biases if not np.isfinite(bias)), "the whole")
+        raise ValueError(f"parlspbo: the bias of {owner} is not finite; use a large penalty")
     for number in range(len(linear)):
         transfer.variable(f"x{number}", True, 0, 1)
-    transfer.objective((), float(offset), False)
+    transfer.objective((), offset, False)
     own = np.arange(len(linear))
     first, second = (np.append(each, own).astype(np.int32) for each in (first, second))
-    return with_form(
-        transfer.problem(), Form(first, second, np.append(values, linear).astype(float)), 1
-    )
+    return with_form(transfer.problem(), Form(first, second, np.append(values, linear)), 1)
 
 
 class _Constrained:
@@ -105,6 +108,8 @@ class DimodSampler(dimod.Sampler):
         return {}
 
     def sample(self, bqm: Any, **parameters: Any) -> Any:
+        if not isinstance(bqm, dimod.BinaryQuadraticModel):
+            raise TypeError(f"sample takes a BinaryQuadraticModel, not a {type(bqm).__name__}")
         options, labels = self.remove_unknown_kwargs(**parameters), list(bqm.variables)
         problem = _binary_problem(bqm)
         if (states := options.pop("initial_states", None)) is not None:

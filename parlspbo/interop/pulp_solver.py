@@ -61,6 +61,8 @@ class PulpSolver(pulp.LpSolver):
     def _transfer(self, lp: Any, variables: list[Any]) -> tuple[Problem, dict[str, Any]]:
         transfer, column = Transfer(), dict[int, int]()
         for each in variables:
+            if each.cat not in (pulp.LpInteger, pulp.LpContinuous):
+                raise ValueError(f"the variable {each.name} has the unknown category {each.cat!r}")
             is_integer = self.mip and each.cat == pulp.LpInteger
             ends = each.lowBound, each.upBound
             column[id(each)] = transfer.variable(each.name, is_integer, *ends, each.varValue)

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
-from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, SymbolMap, value
+from pyomo.core import Constraint, Objective, SOSConstraint, SymbolMap, value
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import (
     Solution,
@@ -26,6 +26,12 @@ from parlspbo.system.collection import without_collection
 
 _RENAMED = {"threads": "workers", "mipgap": "gap", "rel_gap": "gap", "abs_gap": "absolute_gap"}
 _FILES = {"keepfiles", "solver_io", "symbolic_solver_labels", "report_timing"}  # without effect
+# Components that we read, or that state nothing by themselves. The last are the kernel's.
+_KNOWN_PARTS = {
+    "Var", "Objective", "Constraint", "SOSConstraint", "Block", "Param", "Set", "RangeSet", "SetOf",
+    "ContinuousSet", "Expression", "BooleanVar", "BuildAction", "BuildCheck", "ExternalFunction",
+    "Port", "IVariable", "IObjective", "IConstraint", "IBlock", "IParameter", "IExpression",
+}  # fmt: skip
 
 
 class _Reader:
@@ -56,14 +62,23 @@ class _Reader:
         values = *form.linear_coefs, *form.quadratic_coefs
         return list(zip(columns, values, strict=True)), form.constant
 
-    def _refuse_logic(self) -> None:
-        for kind in self._model.collect_ctypes(active=True):
-            if kind is LogicalConstraint or kind.__name__ in ("Disjunct", "Disjunction"):
-                raise ValueError(f"a {kind.__name__} must first be transformed into constraints")
+    def _refuse_unknown_parts(self) -> None:
+        model = self._model
+        if not getattr(model, "is_constructed", lambda: True)():
+            raise ValueError(f"the model {model.name} is abstract; call create_instance() first")
+        for kind in model.collect_ctypes(active=True):
+            parts = model.component_objects(kind, active=True, descend_into=True)
+            if kind.__name__ in ("Suffix", "ISuffix"):
+                parts = (each for each in parts if each.local_name == "sosno")  # it states sets
+            elif kind.__name__ in _KNOWN_PARTS:
+                continue
+            for part in parts:
+                cause = "is not understood; transform it into constraints first"
+                raise ValueError(f"the {kind.__name__} {part.name} {cause}")
 
     @without_collection()
     def read(self) -> None:
-        self._refuse_logic()
+        self._refuse_unknown_parts()
         if len(goals := list(self._active(Objective))) > 1:
             raise ValueError("the model has more than one active objective")
         for goal in goals:

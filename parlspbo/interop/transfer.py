@@ -38,7 +38,8 @@ class Transfer:
     ) -> int:
         """A start outside its range is left out, as hosts expect."""
         name = "_".join(name.split()) or "x"
-        name += f"#{len(self._taken)}" * (name in self._taken)
+        while name in self._taken:
+            name += f"#{len(self._taken)}"
         column = Column(name, 0, is_integer, side(lower, -math.inf), side(upper, math.inf))
         self._taken.add(name)
         self.sheet.columns.append(column)
@@ -52,13 +53,16 @@ class Transfer:
         for column, value in terms:
             self._column.append(column)
             self._value.append(value if type(value) in (int, float) else rational(value))
+            if value != value or value in (math.inf, -math.inf):
+                owner = self.sheet.columns[column].name if column >= 0 else "a product"
+                raise ValueError(f"expected a finite number as the factor of {owner}, not {value}")
         self._row += [row] * (len(self._column) - len(self._row))
 
     def row(self, name: str, terms: Iterable[tuple[int, Any]], constant: Any, *sides: Any) -> None:
         """`lower <= terms + constant <= upper`. A product's column comes from `sheet.product`."""
         self._terms(len(self.sheet.ranges), terms)
-        shift = rational(constant)
-        lower, upper = side(sides[0], -math.inf) - shift, side(sides[1], math.inf) - shift
+        shift, both = side(constant, 0), (side(sides[0], -math.inf), side(sides[1], math.inf))
+        lower, upper = (end if isinstance(end, float) else end - shift for end in both)
         self.sheet.ranges.append(Range(name, 0, lower, upper))
 
     def objective(self, terms: Iterable[tuple[int, Any]], constant: Any, maximise: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model.expressions import Expression, Registry, Variable
-from parlspbo.model.numbers import as_doubles
+from parlspbo.model.numbers import as_array, as_doubles, exact_array
 from parlspbo.model.problem import offsets
 
 Codes = tuple[Registry, NDArray[np.int64]]
@@ -25,7 +25,7 @@ def codes_of(array: Any) -> Codes | None:
 
 
 def is_numeric(array: Any) -> bool:
-    return np.asarray(array).dtype.kind in "iubf"
+    return as_array(array).dtype.kind in "iubf"
 
 
 def _listed(values: np.ndarray) -> list[Any]:
@@ -33,7 +33,7 @@ def _listed(values: np.ndarray) -> list[Any]:
         values = as_doubles(values)
         if abs(values).max(initial=0) >= 2**53 or (values != np.rint(values)).any():
             return values.tolist()
-    return values.tolist() if values.dtype.kind == "u" else values.astype(np.int64).tolist()
+    return exact_array(values).tolist()
 
 
 def objects(entries: list[Any], shape: tuple[int, ...]) -> np.ndarray:

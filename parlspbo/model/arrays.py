@@ -1,27 +1,34 @@
 """A problem from NumPy or SciPy arrays, given as to `scipy.optimize.milp`."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from parlspbo.model.assemble import Ratios
-from parlspbo.model.numbers import rational
+from parlspbo.model.numbers import as_array, rational
 from parlspbo.model.problem import Problem, Side
 from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet
 from parlspbo.system.collection import without_collection
 from parlspbo.system.errors import InputError
 
+# Defaults that can be told from the same values given by a caller.
+_BINARY, _WHOLE = tuple(range(2)), np.int64(1)
+_NO_BOUNDS = (
+    "no bounds were given, so each variable lies from 0 to 1 and integers are binary; "
+    "for milp's default, pass bounds=(0, math.inf)"
+)
+
 
 def _sides(values: Any, count: int, what: str, absent: Side = math.inf) -> list[Side]:
-    if np.ndim(values) > 1 or np.size(values) not in (1, count):
-        raise InputError(f"{what} must be one number or {count}, not of shape {np.shape(values)}")
+    array = as_array(values)
+    if array.ndim > 1 or array.size not in (1, count):
+        raise InputError(f"{what} must be one number or {count}, not of shape {array.shape}")
     sides = [
         absent if v is None else float(v) if v in (math.inf, -math.inf) else rational(v)
-        for v in (
-            np.ravel(values) if np.asarray(values).dtype != float else np.ravel(values).tolist()
-        )
+        for v in (array.ravel().tolist() if array.dtype == float else array.ravel())
     ]
     return sides if len(sides) == count else sides * count
 
@@ -31,7 +38,7 @@ def _entries(matrix: Any, count: int) -> tuple[int, np.ndarray, np.ndarray, np.n
         matrix = matrix.tocoo()
         row, column, value = matrix.row, matrix.col, matrix.data
     else:
-        matrix = np.atleast_2d(matrix)
+        matrix = np.atleast_2d(as_array(matrix))
         row, column = np.nonzero(matrix)[:2]
         value = matrix[row, column]
     if matrix.shape[1:] != (count,):
@@ -47,7 +54,7 @@ def _triples(constraints: Any) -> list[tuple[Any, Any, Any]]:
         )  # fmt: skip
 
     listed = [] if constraints is None else [constraints] if is_one(constraints) else constraints
-    triples = [(c.A, c.lb, c.ub) if hasattr(c, "lb") else c for c in listed]
+    triples = [(c.A, c.lb, c.ub) if hasattr(c, "A") else c for c in listed]
     if not all(isinstance(each, tuple) and len(each) == 3 for each in triples):
         raise InputError("constraints must be LinearConstraints, or tuples (A, lb, ub)")
     return triples
@@ -58,8 +65,8 @@ def from_arrays(
     c: Any,
     *,
     constraints: Any = None,
-    bounds: Any = (0, 1),
-    integrality: Any = 1,
+    bounds: Any = _BINARY,
+    integrality: Any = _WHOLE,
     maximise: bool = False,
     names: Sequence[str] | None = None,
 ) -> Problem:
@@ -69,8 +76,11 @@ def from_arrays(
     `Bounds` or a pair. Unlike `milp`, variables are binary by default. `integrality` is 0 for
     continuous, 1 for integer, 2 for semi-continuous and 3 for semi-integer.
     """
-    cost, sheet = np.ravel(c), Sheet("", maximise=maximise)
+    cost, sheet = as_array(c).ravel(), Sheet("", maximise=maximise)
     count = len(cost)
+    if bounds is _BINARY and integrality is not _WHOLE:
+        sheet.notes.append(_NO_BOUNDS)
+        warnings.warn(_NO_BOUNDS, stacklevel=3)
     names = [f"x{i + 1}" for i in range(count)] if names is None else list(names)
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"expected {count} different names")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,14 +37,14 @@ class Ratios:
             )
             return Ratios.joined(parts)[np.argsort(np.argsort(is_float, kind="stable"))]
         if kinds <= {int}:
-            return Ratios(exact_array(cast(Sequence[int], values)), np.ones(len(values), np.int64))
+            return Ratios(exact_array(values), np.ones(len(values), np.int64))
         tops, bottoms = [v.numerator for v in values], [v.denominator for v in values]
         return Ratios(exact_array(tops), exact_array(bottoms))
 
     @staticmethod
     def of_array(values: np.ndarray) -> "Ratios":
         """A float counts as the decimal that it prints as."""
-        if values.dtype.kind in "ib":
+        if values.dtype.kind in "iub":
             return Ratios(exact_array(values), np.ones(len(values), np.int64))
         if values.dtype.kind != "f":
             return Ratios.of([numbers.rational(each) for each in values.tolist()])
@@ -120,7 +120,7 @@ def hard_rows(lengths: Any, literal: Any, coefficient: Any, relation: Any, rhs: 
     """Rows of integers. A scalar coefficient, relation or right side serves every row."""
 
     def spread(values: Any, count: int) -> Exact:
-        return np.array(np.broadcast_to(exact_array(np.atleast_1d(values)), count))
+        return np.array(np.broadcast_to(exact_array(values), count))
 
     count = len(lengths)
     return Rows(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-import operator
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
@@ -12,25 +12,35 @@ from numpy.typing import NDArray
 
 from parlspbo.model.array_terms import objects
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
+from parlspbo.model.bounds import is_held_exactly, whole_bounds
 from parlspbo.model.expressions import Constraint, Deferred, Expression, Number, Registry, Variable
-from parlspbo.model.numbers import exact_array, rational
+from parlspbo.model.numbers import Rational, exact_array, rational
 from parlspbo.model.problem import (
     HARD,
     LARGEST_BOUND,
     NO_BOUND,
     Problem,
     Products,
+    Side,
     offsets,
 )
 from parlspbo.model.row_table import Row, RowTable, flattened, key_text
+from parlspbo.model.tolerance import DEFAULT
 from parlspbo.model.variable_arrays import Variables
 from parlspbo.system.collection import without_collection
 
+_BARE_BOOLEAN = (
+    "a bare {} was added as a row, and {} holds. That is right for a comparison with no variable "
+    "in it, such as an empty sum. But pandas also turns == and != on variables into booleans"
+)
 
-def _bound(given: int) -> int:
-    if abs(bound := operator.index(given)) > LARGEST_BOUND:
-        raise ValueError(f"bounds must be within ±2^61, not {given}")
-    return bound
+
+def _bounds(lower: Number | None, upper: Number | None) -> tuple[Side, Side]:
+    low = -math.inf if lower is None or lower == -math.inf else rational(lower)
+    high = math.inf if upper is None or upper == math.inf else rational(upper)
+    if low > high:
+        raise ValueError(f"bounds must be in order, not {lower} and {upper}")
+    return low, high
 
 
 def _is_shape(given: Any) -> bool:
@@ -52,6 +62,7 @@ class Model:
         self._registry, self._rows = Registry(), RowTable()
         self._goal: Expression | None = None
         self._maximise = False
+        self._stated_bounds: dict[int, tuple[Side, Side]] = {}
 
     def _unnamed(self, count: int) -> list[str]:
         first, taken = len(self._registry.order) + 1, self._registry.names
@@ -60,22 +71,23 @@ class Model:
             names = [name + "_" * (name in taken) for name in names]
         return names
 
-    def _integers(self, names: list[str], lower: int | None, upper: int | None) -> list[Variable]:
-        low = -NO_BOUND if lower is None or lower == -math.inf else _bound(lower)
-        high = NO_BOUND if upper is None or upper == math.inf else _bound(upper)
-        if low > high:
-            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
-        return self._registry.declare(names, low, high)
+    def _integers(
+        self, names: list[str], lower: Number | None, upper: Number | None
+    ) -> list[Variable]:
+        both = _bounds(lower, upper)
+        if any(LARGEST_BOUND < max(end, -end) < math.inf for end in both):
+            raise ValueError(f"bounds must be within ±2^61, not {lower} and {upper}")
+        variables = self._registry.declare(names, *whole_bounds(*both, DEFAULT))
+        if not all(map(is_held_exactly, both)):
+            self._stated_bounds |= {each._code >> 1: both for each in variables}
+        return variables
 
     def _reals(
         self, names: list[str], lower: Number | None, upper: Number | None
     ) -> list[Variable]:
-        low = -math.inf if lower is None or lower == -math.inf else rational(lower)
-        high = math.inf if upper is None or upper == math.inf else rational(upper)
-        if low > high:
-            raise ValueError(f"bounds must be in order, not {lower} and {upper}")
-        variables = self._integers(names, None, None)
-        self._registry.continuous |= {each._code >> 1: (low, high) for each in variables}
+        both = _bounds(lower, upper)
+        variables = self._registry.declare(names, -NO_BOUND, NO_BOUND)
+        self._registry.continuous |= {each._code >> 1: both for each in variables}
         return variables
 
     @without_collection()
@@ -99,7 +111,7 @@ class Model:
         return self.integer(0, 1, name)
 
     def integer(
-        self, lower: int | None = 0, upper: int | None = None, name: str | None = None
+        self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
         """None stands for no bound."""
         return self._integers(self._unnamed(1) if name is None else [name], lower, upper)[0]
@@ -120,8 +132,8 @@ class Model:
     def integers(
         self,
         shape: int | Iterable[Any],
-        lower: int | None = 0,
-        upper: int | None = None,
+        lower: Number | None = 0,
+        upper: Number | None = None,
         name: str | None = None,
     ) -> Any:
         """As `binaries`."""
@@ -146,6 +158,7 @@ class Model:
 
     def _checked(self, given: Any) -> Constraint:
         if isinstance(given, bool | np.bool_):  # what comparing an empty sum gives
+            warnings.warn(_BARE_BOOLEAN.format(given, "always" if given else "never"), stacklevel=4)
             return self._own(int(given)) >= 1
         if not isinstance(given, Constraint):
             raise TypeError(f"expected a comparison such as x + y <= 1, not {given!r}")
@@ -170,10 +183,13 @@ class Model:
             self._rows.extend([Row(self._checked(constraint), name, name, exact)])
             return
         with without_collection():
-            self._rows.extend([
-                Row(self._checked(each), _member(name, at), name, exact)
-                for at, each in flattened(constraint)
-            ])  # fmt: skip
+            self._rows.extend(self._members(constraint, name, exact))
+
+    def _members(self, given: Any, name: str, weight: Rational | None) -> list[Row]:
+        rows = []
+        for place, each in flattened(given):
+            rows.append(Row(self._checked(each), _member(name, place), name, weight))
+        return rows
 
     def row(self, name: str) -> Constraint | list[Constraint]:
         """The row of this name, or a list of those that were added together under it."""
@@ -241,6 +257,7 @@ class Model:
             objective,
             Products(offsets([len(product) for product in registry.factors]), factors),
             continuous=dict(registry.continuous),
+            stated_bounds=dict(self._stated_bounds),
         )
 
     def __repr__(self) -> str:

@@ -10,9 +10,11 @@ import numpy as np
 
 from parlspbo.jit import I8, I32, I64, kernel
 from parlspbo.model import numbers
+from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Relation
 from parlspbo.model.tolerance import DEFAULT, allowances
+from parlspbo.system.errors import printable
 
 
 @kernel
@@ -51,7 +53,7 @@ class Violation:
     amount: Rational
 
     def __str__(self) -> str:
-        return f"{self.label} is violated by {numbers.show_briefly(self.amount)}"
+        return f"{printable(self.label)} is violated by {numbers.show_briefly(self.amount)}"
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ class Checker:
     """
 
     def __init__(self, problem: Problem, tolerance: Rational = DEFAULT) -> None:
-        self.problem, self._tolerance = problem, tolerance
+        self.problem, self._tolerance = under_tolerance(problem, tolerance), tolerance
         rows = problem.rows
         self._reach = numbers.magnitude(rows.coefficient) * int(rows.lengths.max(initial=1))
         allowance = allowances(rows, tolerance)
@@ -171,8 +173,9 @@ class Checker:
         return Violation(f"the bound of {self.problem.names[variable]}", amount)
 
     def _other_misses(self, point: _Point) -> Iterator[tuple[Violation, bool]]:
-        """Of continuous bounds and special constraints, and whether each is tolerated."""
-        for variable, (lower, upper) in self.problem.continuous.items():
+        """The missed fractional bounds and special constraints, and whether each is tolerated."""
+        problem = self.problem
+        for variable, (lower, upper) in {**problem.continuous, **problem.stated_bounds}.items():
             if not lower <= (value := point.of(variable)) <= upper:
                 yield self._judged(self._past_bounds(variable, value, lower, upper))
         for special in self.problem.specials:
@@ -239,7 +242,9 @@ class Checker:
 
     def tolerated(self, values: Exact) -> str | None:
         """What to tell the user of a solution that holds only within the tolerance."""
-        if not (self._allowance.any() or self.problem.continuous or self.problem.specials):
+        problem = self.problem
+        has_fractions = problem.continuous or problem.specials or problem.stated_bounds
+        if not (has_fractions or self._allowance.any()):
             return None
         gap, allowance = self._shortfalls(point := self._point(values))
         rows = np.flatnonzero((gap > 0) & (gap <= allowance)).tolist()
@@ -247,7 +252,7 @@ class Checker:
         found += [miss for miss, _ in self._other_misses(point)]
         if not found:
             return None
-        others = f", and {len(found) - 1} more by no more" * (len(found) > 1)
+        others = f", and {len(found) - 1} more by no more" if len(found) > 1 else ""
         return f"the solution needs the tolerance: {max(found, key=lambda v: v.amount)}{others}"
 
 

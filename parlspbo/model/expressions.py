@@ -1,5 +1,6 @@
 """Variables, sums and comparisons, as a `Model` hands them out."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -166,6 +167,9 @@ class Expression:
         if isinstance(other, np.ndarray):
             each = np.frompyfunc(lambda side: self._compared(side, relation), 1, 1)
             return each(np.asarray(other))
+        if isinstance(other, float | np.floating | Decimal) and math.isinf(other):
+            # Any sum is below infinity and above its negation, so a constant can stand for it.
+            return Constraint(Expression(self._registry, [], -1 if other > 0 else 1), relation)
         return Constraint(self - other, relation)
 
     def __ge__(self, other: "Expression | Number") -> "Constraint":

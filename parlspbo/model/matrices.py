@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.model.numbers import Rational
+from parlspbo.model.numbers import Rational, magnitude
 
 LARGE = 10_000  # entries, from which a matrix is kept as arrays
 
@@ -30,6 +30,8 @@ class Form:
         value = matrix[row, column]
         if is_symmetric:
             value[row != column] *= 2
+        if not np.isfinite(value).all():
+            raise ValueError("the matrix holds numbers that overflow a double when they are added")
         return Form(left[row], right[column], value)
 
     def binary_digits(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
@@ -53,4 +55,4 @@ class Form:
 def is_large_matrix(given: Any) -> bool:
     if not (isinstance(given, np.ndarray) and given.ndim == 2 and given.size >= LARGE):
         return False
-    return given.dtype.kind == "f" or (given.dtype.kind in "iub" and abs(given).max() < 2**61)
+    return given.dtype.kind == "f" or (given.dtype.kind in "iub" and magnitude(given) < 2**61)

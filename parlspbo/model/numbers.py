@@ -15,11 +15,26 @@ Rational = int | Fraction
 
 INT64_MAX = 2**63 - 1
 MAX_DIGITS = 1000
-_FLOAT_DIGITS = 17
-_DECIMAL = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD]([+-]?\d+))?", re.ASCII)
+_FLOAT_DIGITS, _DOUBLE_BITS = 17, 1020
+_DECIMAL = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD]([+-]?\d++))?", re.ASCII)
 
 
-def exact_array(values: Sequence[int] | Exact) -> Exact:
+def as_array(given: Any) -> np.ndarray:
+    """Make an array of a user's numbers without losing a digit.
+
+    NumPy makes doubles of whole numbers that stand beside a float or that pass 63 bits.
+    """
+    array = np.asarray(given)
+    is_guessed = not hasattr(given, "dtype") and array.dtype.kind == "f"
+    if is_guessed and (np.isfinite(array) & (abs(array) >= 2**53)).any():
+        return np.asarray(given, object)
+    return array
+
+
+def exact_array(values: int | Sequence[int] | Exact) -> Exact:
+    """Make an exact array of whole numbers. It is the only way that they may become one."""
+    if isinstance(values, np.ndarray | np.generic) and values.dtype == np.uint64:
+        values = values.tolist()  # a cast would wrap those from 2**63 up
     try:
         array = np.asarray(values, np.int64)
     except OverflowError:
@@ -151,4 +166,6 @@ def stands_for(claim: Rational, value: Rational) -> bool:
 
 
 def plain(value: Rational) -> int | float:
-    return int(value) if value.denominator == 1 else float(value)
+    """The value as an int if it is whole, or past a double's range; otherwise as a float."""
+    is_huge = abs(value.numerator) >> _DOUBLE_BITS > value.denominator
+    return int(value) if value.denominator == 1 or is_huge else float(value)

@@ -179,6 +179,8 @@ class Problem:
     notes: tuple[str, ...] = ()  # oddities of the file that its user should hear of
     # Their bounds, by variable. In `lower` and `upper` they have NO_BOUND.
     continuous: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
+    # By variable, where the fields above cannot hold them: fractions of an integer, or huge ones.
+    stated_bounds: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
     specials: tuple[Special, ...] = ()
     determined: tuple[int, ...] = ()  # after rewriting: each is as low as its rows allow
     lines: Sequence[int] = ()  # where each variable first stands

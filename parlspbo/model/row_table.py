@@ -26,6 +26,13 @@ def flattened(given: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[A
     """Each entry of nested arrays, dicts and other collections, with its indices."""
     if isinstance(given, Constraint | str) or not isinstance(given, Iterable):
         yield place, given
+    elif type(given).__module__.startswith("pandas"):
+        if (entries := np.asarray(given)).dtype == bool and entries.size:
+            raise TypeError(
+                "these are booleans, not rows: pandas keeps only the truth of == and !=. Compare "
+                "the entries one by one, as in (total == 1 for total in totals)"
+            )
+        yield from flattened(entries, place)
     elif isinstance(given, np.ndarray):
         for index, each in zip(np.ndindex(given.shape), given.flat, strict=True):
             yield from flattened(each, place + index)

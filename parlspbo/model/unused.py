@@ -12,14 +12,18 @@ _FEW = 100_000  # up to this many variables, unused ones cost nothing worth savi
 
 
 class UsedPart:
-    def __init__(self, whole: Problem) -> None:
+    def __init__(self, whole: Problem, spare: int = 0) -> None:
+        """`spare` unused variables stay, since solutions may have to differ in them."""
         self.whole = self.problem = whole
         if whole.num_variables <= _FEW or whole.continuous or whole.specials:
             return
-        if whole.rows.condition is not None:
+        if whole.rows.condition is not None or whole.stated_bounds:
             return
         # A variable that cannot be 0 stays, so that `restore` need not write to the others.
-        kept = np.flatnonzero(whole.is_used() | (whole.lower > 0) | (whole.upper < 0))
+        is_kept = whole.is_used() | (whole.lower > 0) | (whole.upper < 0)
+        if spare:
+            is_kept[np.flatnonzero(~is_kept & (whole.lower < whole.upper))[:spare]] = True
+        kept = np.flatnonzero(is_kept)
         if 10 * len(kept) < 9 * whole.num_variables:
             self._kept, self.problem = kept, _restricted(whole, kept)
 

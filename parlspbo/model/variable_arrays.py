@@ -11,6 +11,7 @@ from parlspbo.model import array_terms
 from parlspbo.model.array_terms import codes_of, is_numeric
 from parlspbo.model.expressions import Constraint, Deferred, Expression
 from parlspbo.model.matrices import Form, is_large_matrix
+from parlspbo.model.numbers import as_array
 from parlspbo.system.collection import without_collection
 
 _COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
@@ -18,6 +19,8 @@ _SHOWN = 24  # entries in a `repr`
 
 
 def _plain(given: Any) -> Any:
+    if isinstance(given, list | tuple):
+        return as_array(given)
     return given.view(np.ndarray) if isinstance(given, Variables) else given
 
 
@@ -136,7 +139,7 @@ class Variables(np.ndarray):
             if isinstance(first, Variables) and (form := first._closed_by(second)) is not None:
                 return form
         is_sparse = hasattr(other, "tocsr")
-        other = other if is_sparse else np.asarray(other)
+        other = other if is_sparse else as_array(other)
         if other.ndim <= 2 and (found := self._under(other.T if is_left else other)) is not None:
             return found
         if is_sparse:
@@ -164,5 +167,5 @@ def _sparse_times(matrix: Any, array: np.ndarray) -> Variables:
     result = np.zeros((rows.shape[0], *array.shape[1:]), object)
     for row in range(len(result)):
         span = slice(rows.indptr[row], rows.indptr[row + 1])
-        result[row] = rows.data[span] @ array[rows.indices[span]]
+        result[row] = rows.data[span].astype(object) @ array[rows.indices[span]]
     return result.view(Variables)

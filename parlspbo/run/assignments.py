@@ -9,7 +9,7 @@ import numpy as np
 
 from parlspbo.formats.solution import Assignment, read_solution
 from parlspbo.model.expressions import Variable
-from parlspbo.model.numbers import Rational, rational
+from parlspbo.model.numbers import Rational, as_array, rational
 from parlspbo.model.problem import Problem
 from parlspbo.run.result import Result
 from parlspbo.system.errors import InputError, unknown
@@ -35,7 +35,7 @@ def assignment(problem: Problem, given: Values) -> Assignment:
             if _allows(problem, n, v) or problem.index[n] not in problem.continuous
         }
     elif not isinstance(given, Mapping):
-        given = np.ravel(given)
+        given = as_array(given).ravel()
         if len(given) != problem.num_variables:
             raise InputError(f"expected {problem.num_variables} values, not {len(given)}")
         given = dict(zip(problem.names, given, strict=True))
@@ -59,4 +59,6 @@ def with_fixed(problem: Problem, fixed: Mapping[Any, int]) -> Problem:
         np.where(held.known, held.values, b).astype(np.int64)
         for b in (problem.lower, problem.upper)
     )
-    return replace(problem, lower=lower, upper=upper, continuous={**problem.continuous, **pinned})
+    stated = {v: both for v, both in problem.stated_bounds.items() if not held.known[v]}
+    continuous = {**problem.continuous, **pinned}
+    return replace(problem, lower=lower, upper=upper, continuous=continuous, stated_bounds=stated)

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from parlspbo.jit import building
+from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.check import Checker
 from parlspbo.model.expressions import Number
@@ -19,7 +20,7 @@ from parlspbo.run.options import Options
 from parlspbo.run.result import Status
 from parlspbo.run.rounds import solve_in_rounds
 from parlspbo.system import machine
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, blaming_size_on, printable
 
 _FIRST_SHARE, _FURTHER_TRIES = 0.6, 4  # of the time, for the proof; then for closest assignments
 _LEAST_PATIENCE, _PATIENCE = 1.0, 2.0  # for a subset: seconds, and times what the proof took
@@ -56,11 +57,11 @@ class Explanation:
         return "these rows cannot hold together; the set is not known to be irreducible"
 
     def __str__(self) -> str:
-        return "\n  ".join([self._verdict + ":" * bool(self.rows), *self.rows])
+        return "\n  ".join([self._verdict + (":" if self.rows else ""), *map(printable, self.rows)])
 
     def __repr__(self) -> str:
         names = [
-            *self.rows[:_NAMED],
+            *map(printable, self.rows[:_NAMED]),
             *[f"{len(self.rows) - _NAMED} more"] * (len(self.rows) > _NAMED),
         ]
         return f"<Explanation: {self._verdict}{': ' * bool(names)}{', '.join(names)}>"
@@ -152,5 +153,6 @@ def explain(
         raise InputError("workers must be 1 or more; time_limit and seed 0 or more")
     options = Options(workers=workers, seed=seed, tolerance=as_tolerance(tolerance))
     clock = Clock(time.monotonic(), time_limit)
-    with stopping_on_interrupt(clock.stop):
-        return _Explainer(as_problem(problem), options, clock).explain()
+    problem = under_tolerance(as_problem(problem), options.tolerance)
+    with stopping_on_interrupt(clock.stop), blaming_size_on(problem.source, "explain"):
+        return _Explainer(problem, options, clock).explain()

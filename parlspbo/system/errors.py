@@ -4,13 +4,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 
+def printable(text: str) -> str:
+    """Escape what a terminal or a reader of lines would act on, such as ESC or a line break."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 class InputError(ValueError):
     """A file, model or setting that cannot be used. The message names the place and the cause."""
 
     def __init__(self, cause: str, source: str = "", line: int = 0) -> None:
         self.cause, self.source, self.line = cause, source, int(line)
-        place = [source] * bool(source) + [f"line {line}"] * bool(line)
-        super().__init__(f"{', '.join(place)}: {cause}" if place else cause)
+        place = ", ".join(filter(None, (source, f"line {line}" if line else "")))
+        super().__init__(printable(f"{place}: {cause}" if place else cause))
 
 
 class Unsupported(Exception):
@@ -22,11 +29,15 @@ def out_of_memory(source: str, action: str) -> InputError:
 
 
 @contextmanager
-def blaming_memory_on(source: str, action: str) -> Iterator[None]:
+def blaming_size_on(source: str, action: str) -> Iterator[None]:
+    """Turn running out of memory, or out of a double's range, into an error about the input."""
     try:
         yield
     except MemoryError:
         raise out_of_memory(source, action) from None
+    except OverflowError:
+        cause = f"cannot {action} it: its numbers lead past the range of a double; scale them"
+        raise InputError(cause, source) from None
 
 
 def unknown(kind: str, word: str, known: Iterable[str]) -> str:
