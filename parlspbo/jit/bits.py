@@ -21,7 +21,7 @@ def shift_right(word: int, count: int) -> int:
 
 
 def wrapping_add(a: int, b: int) -> int:
-    """Plain `+` and `*` let the compiler assume that nothing overflows; these two do not."""
+    """`a + b` modulo 2**64. With plain `+` and `*`, the compiler assumes no overflow."""
     return _signed(int(a) + int(b))
 
 

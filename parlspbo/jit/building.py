@@ -24,7 +24,7 @@ _watcher = contextvars.ContextVar[Watcher]("watcher", default=nullcontext)
 
 @contextmanager
 def watched_by(watcher: Watcher) -> Iterator[None]:
-    """Whenever this thread must wait for a compiler, it does so inside `watcher()`."""
+    """Make this thread enter `watcher()` whenever it must wait for a compiler."""
     token = _watcher.set(watcher)
     try:
         yield
@@ -60,7 +60,7 @@ def _ask(compiler: "subprocess.Popen[str]", name: str) -> None:
 
 
 def _compile() -> None:
-    """After a failure nothing is pending, so that those who wait find their code missing."""
+    """Feed queued modules to a compiler process. A failure ends all waits, with code missing."""
     try:
         with subprocess.Popen(
             machine.python_command("parlspbo.jit.compiler"),
@@ -81,7 +81,7 @@ def _compile() -> None:
 
 
 def request(names: Iterable[str]) -> list[str]:
-    """Begin to compile those that are missing, ahead of earlier requests. Returns them."""
+    """Start compiling the modules without code, ahead of earlier requests, and return them."""
     with _changed:
         for name in reversed(lacking := missing(names)):
             if name in _queue:
@@ -107,7 +107,7 @@ def _wait_for(names: Iterable[str]) -> None:
 
 
 def ensure_compiled(names: Iterable[str] | None = None) -> None:
-    """By default every module. Afterwards they are in the cache too, where new workers look."""
+    """Wait until the modules, by default all, are compiled and cached for new workers."""
     _wait_for(names := sources.kernel_modules() if names is None else list(names))
     for name in names:
         if not cache.find(name):

@@ -37,13 +37,16 @@ def _candidates() -> list[Path]:
 
 
 def _is_trusted(path: Path) -> bool:
-    """The folder holds code that we run, so the user or root must own it, or have named it."""
+    """Whether the user or root owns a folder, or the user named it. We run the code in it."""
     named = os.environ.get(FOLDER_VARIABLE)
     return path.stat().st_uid in (_user(), 0) or (bool(named) and path == _candidates()[0])
 
 
 def folder() -> Path:
-    """The first that can be written. Others may read it, as when an image runs as another user."""
+    """The first trusted, writable cache folder, or else a temporary one.
+
+    Other users may read the former, as when an image runs as another user.
+    """
     for path in _candidates():
         with contextlib.suppress(OSError):
             path.mkdir(mode=0o755, parents=True, exist_ok=True)
@@ -56,7 +59,7 @@ def folder() -> Path:
 
 
 def _numba_release() -> str:
-    """From the file that states it: importing numba would take half a second."""
+    """The text of numba's version file. Importing numba would take half a second."""
     spec = importlib.util.find_spec("numba")
     return Path(spec.origin).with_name("_version.py").read_text() if spec and spec.origin else ""
 
@@ -73,7 +76,7 @@ def _toolchain() -> str:
 
 @cache
 def object_name(module: str) -> str:
-    """It changes with the tools, the processor and any source that the kernels can reach."""
+    """A module's cache file name, which hashes the tools, processor and reachable sources."""
     digest = hashlib.sha256(_toolchain().encode())
     for each in sources.reached(module):
         digest.update(sources.texts()[each])
@@ -103,6 +106,6 @@ def read_object(module: str) -> bytes | None:
 
 
 def store_object(module: str, code: bytes) -> None:
-    """A failure only costs another process the compilation."""
+    """Cache a module's code. A failure is ignored: another process just compiles it again."""
     with contextlib.suppress(OSError, InputError):
         write_atomically(folder() / object_name(module), _sealed(code))

@@ -38,12 +38,14 @@ def _translate(function: Callable[..., Any]) -> Any:
 
 
 def _with_inlining(assembly: str) -> str:
-    """Asked for only now, since as a numba option it would compile callees twice.
+    """Mark `@inline` functions `alwaysinline`. numba's option would compile callees twice.
 
     It goes into the text because llvmlite 0.46 would put the attribute on the return value.
     """
     hot = tuple(_mangled(function) for function, always in kernels.INNER.items() if always)
-    return _DEFINITION.sub(lambda m: m[0] + " alwaysinline" * m[1].startswith(hot), assembly)
+    return _DEFINITION.sub(
+        lambda m: f"{m[0]} alwaysinline" if m[1].startswith(hot) else m[0], assembly
+    )
 
 
 def _mangled(function: Callable[..., Any]) -> str:
@@ -82,7 +84,7 @@ def _build(name: str) -> None:
 
 
 def main() -> None:
-    """The next name comes only after our answer, so the input ends early only if the asker died."""
+    """Compile each module named on standard input. If that ends mid-job, the asker died: exit."""
     for line in machine.take_standard_input():
         threading.Thread(target=_build, args=(line.decode().strip(),), daemon=True).start()
     os._exit(0)

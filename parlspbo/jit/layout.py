@@ -91,13 +91,13 @@ def _element(annotation: Any) -> np.dtype[Any]:
 
 
 class _Span(ctypes.Structure):
-    """What the checked build gets in place of an array's first entry."""
+    """An array's pointer and length, which the checked build gets in place of the pointer."""
 
     _fields_ = (("first", ctypes.c_void_p), ("length", ctypes.c_int64))
 
 
 def pointer_to(value: Any, annotation: Any) -> tuple[int, Any]:
-    """What a kernel gets for an array or a struct, and an object that must outlive its use."""
+    """The address to pass for an array or a struct, and an object that must outlive its use."""
     if isinstance(value, Struct) and isinstance(value, annotation):
         return ctypes.addressof(value._memory), value
     if value.dtype != _element(annotation) or not value.flags.c_contiguous:

@@ -25,7 +25,7 @@ from parlspbo.jit.layout import ELEMENTS, IS_CHECKED, SCALARS, Table, c_struct, 
 
 
 class Reference(types.Type):
-    """Points to a `Struct` or a `Record`."""
+    """The numba type of a pointer to a `Struct` or a `Record`."""
 
     def __init__(self, cls: type) -> None:
         self.cls = cls
@@ -36,7 +36,7 @@ class Reference(types.Type):
 
 
 class Vector(types.Type):
-    """Points to the first entry of an array."""
+    """The numba type of a pointer to the first entry of an array."""
 
     def __init__(self, element: Any) -> None:
         self.element = element
@@ -60,7 +60,7 @@ def numba_type(annotation: Any) -> Any:
 
 
 def _widened(stored: Any) -> Any:
-    """Every number is read as 64 bits, so each function is compiled for one signature."""
+    """The 64-bit type that a number is read as, so each function compiles for one signature."""
     if isinstance(stored, types.Integer):
         return types.int64
     return types.float64 if isinstance(stored, types.Float) else stored
@@ -95,7 +95,7 @@ def _field(context: Any, builder: Any, owner: Reference, base: Any, field: str) 
 
 
 def _first_entry(context: Any, builder: Any, base: Any, index: Any) -> Any:
-    """In the checked build `base` leads to a pointer and a length, which `index` must be under."""
+    """The pointer to an array's entries. The checked build first tests `index` on its length."""
     if not IS_CHECKED:
         return base
     span = builder.bitcast(base, ir.LiteralStructType([base.type, ir.IntType(64)]).as_pointer())

@@ -15,7 +15,7 @@ class Random(Struct):
 
 @inline
 def scramble(word: int) -> int:
-    """SplitMix64's."""
+    """Hash a 64-bit word with SplitMix64's mixing function."""
     word = wrapping_multiply(word ^ shift_right(word, 30), _FIRST)
     word = wrapping_multiply(word ^ shift_right(word, 27), _SECOND)
     return word ^ shift_right(word, 31)

@@ -43,5 +43,5 @@ def kernel_modules() -> list[str]:
 
 @cache
 def essential_modules() -> list[str]:
-    """Those that any solve may need. The others say `ON_DEMAND = True`."""
+    """The kernel modules that any solve may need. The others say `ON_DEMAND = True`."""
     return [name for name in kernel_modules() if b"\nON_DEMAND = True" not in texts()[name]]
