@@ -54,7 +54,7 @@ class Recipes:
 
 @dataclass(frozen=True)
 class Weighting:
-    """A row that falls short by `d` counts `weight * ceil(d / 2**shift)`.
+    """Row weights for violation: a row short by `d` counts `weight * ceil(d / 2**shift)`.
 
     `shift` is 0, and the count exact, unless the sum over all rows could pass 2**62.
     """
@@ -100,7 +100,7 @@ class Backend(ABC):
 
     @abstractmethod
     def ranks(self, keys: I64) -> I64:
-        """One more than the number of smaller keys."""
+        """Each key's rank: one more than the number of smaller keys."""
 
     @abstractmethod
     def polarise(self, slot: int, step: int, bound: int) -> I32:
@@ -115,7 +115,7 @@ class Backend(ABC):
 
     @abstractmethod
     def breed(self, recipes: Recipes, polarity_bound: int) -> None:
-        """Make a batch from members."""
+        """Make a batch of offspring of the members, one for each recipe."""
 
     @abstractmethod
     def measure(self) -> tuple[I64, I64]:
@@ -123,11 +123,11 @@ class Backend(ABC):
 
     @abstractmethod
     def flip_scores(self) -> I64:
-        """At `[c // 64, v, c % 64]`: by how much flipping `v` lowers the violation of `c`."""
+        """By how much flipping `v` lowers candidate `c`'s violation, at `[c//64, v, c%64]`."""
 
     @abstractmethod
     def repair(self) -> None:
-        """One greedy round, which flips many variables of each candidate at once.
+        """Repair the batch by one greedy round, which flips many variables at once.
 
         A variable *wants* a flip that lowers the violation, or saves cost and leaves it as it is.
         It gets it unless a keener one shares a row whose slack is under twice its largest term.
@@ -135,11 +135,11 @@ class Backend(ABC):
 
     @abstractmethod
     def extract(self, candidates: I32) -> I64:
-        """Some candidates, packed."""
+        """The given candidates of the batch, packed."""
 
     @abstractmethod
     def free_bytes(self) -> int:
-        """For a population, in place of the present one."""
+        """The memory available for a new population, which replaces the present one."""
 
     @abstractmethod
     def populate(self, design: "Design", values: dict[str, Any]) -> None:
@@ -147,11 +147,11 @@ class Backend(ABC):
 
     @abstractmethod
     def advance(self, last_tick: int) -> I64:
-        """Let every search go on that far. Gives the least cost that each has seen."""
+        """Run every search up to `last_tick`. Returns the least cost that each has seen."""
 
     @abstractmethod
     def best_of(self, search: int) -> I64:
-        """Packed."""
+        """The best assignment of one search, packed."""
 
     @abstractmethod
     def retire(self) -> None:

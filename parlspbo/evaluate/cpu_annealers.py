@@ -13,7 +13,7 @@ POINT = 12  # binary places of a temperature, and of the noise
 
 
 class Annealers(Struct):
-    """The fields stand in the order of the CUDA kernels' parameters."""
+    """The state of all annealers. Fields are in the order of the CUDA kernels' parameters."""
 
     count: int
     words: int
@@ -71,7 +71,7 @@ def _sweep(state: Annealers, member: int) -> None:
 
 @inline
 def _keep_if_best(state: Annealers, member: int) -> None:
-    """Only late in a cooling, or the start would be the best and tell nothing new."""
+    """Save a new best, but only late in a cooling, or the start would remain the best."""
     is_late = 2 * state.ticks[member] >= state.length
     if is_late and state.own_cost[member] <= state.best_cost[member]:
         state.best_cost[member] = state.own_cost[member]
@@ -81,7 +81,7 @@ def _keep_if_best(state: Annealers, member: int) -> None:
 
 @kernel
 def start_annealers(state: Annealers, size: int) -> None:
-    """From `best`, `best_cost` and `heat`, with all else zero."""
+    """Start each annealer at its `best`. `best_cost` and `heat` must be set, all else zero."""
     for member in range(size):
         for variable in range(state.count):
             state.spin[member * state.count + variable] = 1

@@ -90,7 +90,7 @@ def _score_general(group: Group, row: int, with_scores: bool) -> None:
 
 @kernel
 def score_group(group: Group, with_scores: bool) -> None:
-    """Adds to `cost`, `violation` and `score`, which the caller has zeroed."""
+    """Add up each candidate's `cost`, `violation` and, if asked, `score`. Zero them first."""
     instance = group.instance
     for variable in range(instance.num_variables):
         if instance.cost[variable]:
@@ -134,7 +134,7 @@ def _contest_row(group: Group, row: int) -> None:
 
 @kernel
 def repair_group(group: Group) -> None:
-    """Needs the scores of `score_group`."""
+    """Make one round of `Backend.repair` on a group, from the scores of `score_group`."""
     instance = group.instance
     for variable in range(instance.num_variables):
         better, level = 0, 0

@@ -19,7 +19,7 @@ RANDOM_REPAIRS = 16  # one in so many takes any variable of its row
 
 
 class Walkers(Struct):
-    """The fields stand in the order of the CUDA kernels' parameters."""
+    """The state of all searches. Fields are in the order of the CUDA kernels' parameters."""
 
     count: int
     rows: int
@@ -68,7 +68,7 @@ def _holds(state: Walkers, member: int, literal: int) -> bool:
 
 @inline
 def _draw(state: Walkers, member: int, index: int) -> int:
-    """31 bits, new at each step."""
+    """31 random bits, a hash of the seed, the member, its step and `index`."""
     own = scramble(wrapping_add(state.seed, member << 32 | state.steps[member] & INDEX))
     return shift_right(scramble(wrapping_add(own, index)), 33)
 
@@ -148,7 +148,7 @@ def _seniority(state: Walkers, member: int, variable: int) -> int:
 
 @inner
 def _best_candidate(state: Walkers, member: int) -> int:
-    """It drops those that would not pay."""
+    """The candidate of highest positive merit, or NONE. It drops those that would not pay."""
     merit, seniority, seen = 0, NONE, 0
     for word in range(state.words):
         rest = state.candidates[member * state.words + word]
@@ -166,7 +166,7 @@ def _best_candidate(state: Walkers, member: int) -> int:
 
 @inline
 def _drawn_bit(state: Walkers, member: int, word: int, bits: int) -> int:
-    """A key whose low half is the index of one bit of a word that is not zero."""
+    """Draw a set bit of `bits`. Returns a random key with its index in the low 31 bits."""
     draw = _draw(state, member, word)
     later = bits & -1 << (draw & 63)
     return draw << 31 | word * LANES + lowest_bit(later if later else bits)
@@ -174,7 +174,7 @@ def _drawn_bit(state: Walkers, member: int, word: int, bits: int) -> int:
 
 @inner
 def _weigh_violated(state: Walkers, member: int) -> int:
-    """Gives one of them at random."""
+    """Raise the weights of the violated rows. Returns one of them at random, or NONE."""
     chosen = NONE
     for word in range(state.row_words):
         rest = state.violated[member * state.row_words + word]
@@ -205,7 +205,7 @@ def _best_repair(state: Walkers, member: int, row: int) -> int:
 
 @inner
 def _weigh_objective(state: Walkers, member: int) -> int:
-    """At a solution. Keeps it if it is the best, and gives a random variable that costs."""
+    """At a solution, save it if best and raise `pull`. Returns a random costly variable."""
     chosen, is_best = NONE, state.own_cost[member] <= state.best_cost[member]
     for word in range(state.words):
         at = member * state.words + word
@@ -223,7 +223,7 @@ def _weigh_objective(state: Walkers, member: int) -> int:
 
 @kernel
 def start_walkers(state: Walkers, size: int) -> None:
-    """From `best` and `best_cost`, with all else zero."""
+    """Start each search at its `best`. `best_cost` must be set, and all else zero."""
     for member in range(size):
         for at in range(member * state.words, (member + 1) * state.words):
             state.value[at] = state.best[at]

@@ -65,7 +65,7 @@ class CudaBackend(Backend):
         return self._gpu.download(self._polarity)
 
     def largest_batch(self) -> int:
-        """A candidate needs a score for each variable, and two numbers for each row."""
+        """The most candidates that fit, at a score a variable and two numbers a row each."""
         each = 8 * (self._count + 2 * self._rows + 3 * self.words + 2)
         return min(_LARGEST_BATCH, self._gpu.free_bytes() // 2 // each // LANES * LANES)
 

@@ -19,7 +19,7 @@ _INSUFFICIENT_DRIVER = 35
 
 
 class NoGpu(Exception):
-    """Says which part is missing, and how to get it."""
+    """No GPU can be used. The message says which part is missing, and how to get it."""
 
 
 def kernel_source() -> str:
@@ -71,7 +71,7 @@ def usable_cupy(index: int) -> Any:
 
 
 class Gpu:
-    """Use it from the thread that made it: CUDA's current device and stream are per thread."""
+    """A CUDA device and stream. Both are per thread, so use it from the thread that made it."""
 
     def __init__(self, index: int) -> None:
         self._cupy = cupy = usable_cupy(index)
@@ -129,9 +129,9 @@ class Gpu:
 
 
 def chosen_gpu(device: str, turn: int = 0) -> int | None:
-    """A GPU asked for by name must work. Unless it has a number, `turn` picks one of all.
+    """The index of the GPU to use, or None. Unless `device` has a number, `turn` picks one.
 
-    Another process looks, so that we hold no context.
+    A GPU asked for by name must work. Another process probes it, so that we hold no context.
     """
     index, is_auto = device_index(device), device.lower() == "auto"
     if index is None or (is_auto and not turn):

@@ -22,7 +22,7 @@ _COUNTERS = dict.fromkeys(("own_cost", "best_cost", "steps", "ticks"), 1)
 
 @dataclass(frozen=True)
 class Design:
-    """A kind of search on one instance. CUDA's kernels have the names of the CPU's."""
+    """The kernels and arrays of one kind of search on one instance. CUDA's share the names."""
 
     state: Any  # the class
     start: Any
@@ -40,7 +40,7 @@ class Design:
 
 
 def walkers(instance: Instance) -> Design:
-    """Each row and the objective are divided by their mean coefficient, as in NuPBO."""
+    """Design weighting searches. As in NuPBO, rows and cost are scaled by mean coefficient."""
     count, rows, lengths = instance.num_variables, instance.num_rows, np.diff(instance.row_start)
     sums = numbers.segment_sums(instance.coefficient, instance.row_start.astype(np.int64))
     mean = sums.astype(float).clip(1) / lengths.clip(1)
@@ -84,7 +84,7 @@ def annealers(couplings: Couplings, random: np.random.Generator) -> Design:
 
 
 def first_values(size: int, seed: int, length: int, heat: F64 | None = None) -> dict[str, Any]:
-    """The fields that differ between generations. Only annealers have a heat and a length."""
+    """The fields that each generation sets anew. Only annealers have a heat and a length."""
     values: dict[str, Any] = {"seed": seed, "best_cost": np.full(size, NO_COST)}
     if heat is not None:
         values |= {"length": length, "heat": np.ldexp(heat, POINT).clip(0, 2**42).astype(np.int64)}

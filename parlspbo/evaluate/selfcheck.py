@@ -22,7 +22,7 @@ _TIMED_ROUNDS, _TIMED_SECONDS = 3, 0.25
 
 
 def random_instance(count: int, rows: int) -> Instance:
-    """Clauses and weighted rows by turns, short but for the first."""
+    """A random instance of clauses and weighted rows by turns, all short but the first."""
     random = np.random.default_rng(0)
     lengths = random.integers(3, 12, rows)
     lengths[0] = count
@@ -37,7 +37,7 @@ def random_instance(count: int, rows: int) -> Instance:
 
 
 def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, np.ndarray]]:
-    """The name and the result of every operation."""
+    """Run every operation of a back end on random data, and yield its name and result."""
     random, count = np.random.default_rng(seed), backend.instance.num_variables
     members = np.array([pack(random.integers(0, 2, count, np.int8)) for _ in range(MEMBERS)])
     for slot, packed in enumerate(members):
@@ -58,7 +58,8 @@ def exercise(backend: Backend, size: int, seed: int = 0) -> Iterator[tuple[str, 
 
 
 def random_quadratic(count: int, is_dense: bool) -> QuadraticInstance:
-    random, pairs = np.random.default_rng(0), count * (count // 4 if is_dense else 2) * (count > 1)
+    random, per_variable = np.random.default_rng(0), count // 4 if is_dense else 2
+    pairs = count * per_variable if count > 1 else 0
     first = random.integers(0, count, pairs)
     second = (first + random.integers(1, max(2, count), pairs)) % count
     none, no_literals = np.zeros(0, np.int64), np.zeros(0, np.int32)
@@ -94,7 +95,7 @@ def exercise_populations(backend: Backend, seed: int = 0) -> Iterator[tuple[str,
 
 
 def search_ticks_a_second(backend: Backend, most: int) -> float:
-    """Of up to so many weighting searches together. Launches grow until they can be timed."""
+    """Measure the joint speed of up to `most` weighting searches, in ever longer launches."""
     design, size, passes = walkers(backend.instance), 1, _CHECKED_PASSES
     while True:
         _populate(backend, design, size, 0, 0)
@@ -121,7 +122,7 @@ def disagreements(cpu: Backend, cuda: Backend, size: int, seed: int = 0) -> list
 
 
 def repairs_a_second(backend: Backend) -> float:
-    """Candidates taken through one round of scoring and repair, in batches as large as pay."""
+    """Measure the candidates scored and repaired in a second, at the fastest batch size."""
     random, size, best = np.random.default_rng(0), LANES, 0.0
     count = backend.instance.num_variables
     some = np.array([pack(random.integers(0, 2, count, np.int8)) for _ in range(LANES)])
