@@ -60,7 +60,7 @@ def _join_pairs(instance: QuadraticInstance, first: I8, second: I8, parent: I32,
 
 @kernel
 def _choose(count: int, parent: I32, rise: I64, second: I8, child: I8) -> None:
-    """Of two sides that cost the same it takes the second, so that a search drifts."""
+    """Give each part the cheaper parent's values. Ties go to `second`, so a search drifts."""
     for variable in range(count):
         if _root(parent, variable) != variable:
             rise[_root(parent, variable)] += rise[variable]

@@ -25,7 +25,7 @@ _MELTINGS = 0.02, 0.05, 0.1, 0.2  # shares of uphill moves that annealers accept
 
 
 class Generations:
-    """Their size follows from the back end's speed, and both it and their length grow with time."""
+    """Runs populations of searches, sized by device speed. Size and length grow with time."""
 
     def __init__(
         self, instance: Instance, quadratic: couplings.Couplings | None, parameters: Parameters,
@@ -70,7 +70,10 @@ class Generations:
         backend.populate(design, values)
 
     def launch(self, pool: Pool, best: I8, now: float) -> list[I8]:
-        """Gives what has beaten all earlier searches, and at the end the best and most distant."""
+        """Advance the searches briefly, in a new generation if the last one has ended.
+
+        Returns what beats all earlier searches, and at the end the best and most distant results.
+        """
         count = self._instance.num_variables
         if self._done >= self._length:
             self._begin(pool, best, now)
@@ -86,9 +89,9 @@ class Generations:
         return [entry.bits(count) for entry in found]
 
     def took(self, seconds: float) -> None:
-        """The last launch. The speed may fall at once but only double, so none is too long."""
+        """Update the speed from the last launch. It at most doubles, so none runs too long."""
         self._speed = min(2 * self._speed, max(1.0, self._last_ticks / max(seconds, 1e-6)))
 
     def shrink(self) -> None:
-        """After running out of memory."""
+        """End this generation and halve the size limit, after running out of memory."""
         self.most, self._done = self._size // 2, self._length

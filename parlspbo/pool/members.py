@@ -8,7 +8,7 @@ from parlspbo.parameters.core import Parameters
 
 
 class Pool:
-    """Members fill the first `count` slots of a back end. A newcomer costs one row of distances."""
+    """Keeps solutions in a back end's first `count` slots. An offer takes `count` distances."""
 
     def __init__(self, backend: Backend, parameters: Parameters) -> None:
         self.backend, self.count = backend, 0
@@ -34,7 +34,7 @@ class Pool:
         return leaver if leaver < self.count else None
 
     def offer(self, cost: int, packed: I64) -> int | None:
-        """The slot that a feasible solution takes; None for a duplicate, or one that ranks last."""
+        """Add a solution and return its slot; None for a duplicate, or one that ranks last."""
         distances = self.backend.distances(packed, self.count)
         if not distances.all() or (slot := self._slot_for(cost, distances)) is None:
             return None
@@ -52,7 +52,7 @@ class Pool:
 
 
 def draw_restart(costs: I64, own_best: int, random: np.random.Generator) -> int | None:
-    """A member no worse than `own_best`, with a chance that grows with its lead."""
+    """Draw a member no worse than `own_best`, in proportion to its lead; None if none is."""
     eligible = np.flatnonzero(costs <= own_best)
     if not len(eligible):
         return None

@@ -11,7 +11,7 @@ _SHORTLIST = 16
 
 
 def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
-    """The first parent is one of the best members; the second is any other."""
+    """Draw offspring recipes: one parent is the best of three members, the second any other."""
     by_cost = np.argsort(pool.cost[: pool.count], kind="stable")
     first = by_cost[random.integers(0, pool.count, (3, size)).min(axis=0)]
     second = (first + random.integers(1, max(2, pool.count), size)) % pool.count
@@ -25,7 +25,7 @@ def _recipes(pool: Pool, size: int, random: np.random.Generator) -> Recipes:
 
 
 def breed(pool: Pool, size: int, rounds: int, random: np.random.Generator) -> None:
-    """Into the back end's batch."""
+    """Fill the back end's batch with `size` offspring of the pool, and repair them."""
     pool.backend.breed(_recipes(pool, size, random), pool.polarity_bound)
     for _ in range(rounds):
         pool.backend.repair()

@@ -10,7 +10,7 @@ OFFSPRING = 4
 
 
 class SharedSolutions:
-    """Workers write under their numbers; the service and the coordinator have the next two."""
+    """The slots of all writers: the workers by number, then the service and the coordinator."""
 
     def __init__(self, count: int, workers: int, pool_size: int) -> None:
         self.service_id, self.coordinator_id, self.writers = workers, workers + 1, workers + 2
@@ -28,8 +28,8 @@ class SharedSolutions:
 
     def record(self, writer: int, entry: Entry) -> None:
         """Keep an entry if it is the best that the writer has had."""
-        slots = self.records
-        last = 2 * writer + int(slots.serial[2 * writer + 1] > slots.serial[2 * writer])
+        slots, first = self.records, 2 * writer
+        last = first + 1 if slots.serial[first + 1] > slots.serial[first] else first
         if not slots.serial[last] or entry.key < (slots.violated[last], slots.cost[last]):
             slots.push(entry, writer, 2)
 

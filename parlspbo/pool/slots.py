@@ -61,7 +61,7 @@ class SolutionSlots:
         return entry if self.serial[slot] and self.seal[slot] == _seal(entry) else None
 
     def news(self, seen: I64) -> list[Entry]:
-        """What changed since `seen`, which is brought up to date."""
+        """The entries written since the serial numbers `seen`, which are brought up to date."""
         serial = self.serial.copy()
         found = [self.get(slot) for slot in np.flatnonzero(serial != seen).tolist()]
         seen[:] = serial
@@ -74,5 +74,5 @@ class SolutionSlots:
         return None
 
     def costs(self) -> I64:
-        """NO_COST for a slot without a solution."""
+        """Each slot's cost, or NO_COST if it holds no solution."""
         return np.where((self.serial > 0) & (self.violated == 0), self.cost, NO_COST)
