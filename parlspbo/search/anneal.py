@@ -73,7 +73,7 @@ def _accepts(search: Search, annealing: Annealing, rise: int) -> bool:
 
 @inner
 def annealing_steps(search: Search, annealing: Annealing, last_tick: int, last_step: int) -> None:
-    """The assignment must be feasible, and stays so."""
+    """Anneal until a tick or step limit. The assignment must be feasible, and stays so."""
     while search.ticks < last_tick and search.steps < last_step and search.num_costly:
         _clear_candidates(search)
         before, search.chain_length = search.cost, 0

@@ -36,7 +36,7 @@ def roll_back(search: Search, length: int) -> None:
 
 @inner
 def best_repair(search: Search, row: int) -> int:
-    """The best false literal outside the chain. The scan starts anywhere, to break ties."""
+    """The best variable outside the chain to repair a row, or NONE. Ties fall at random."""
     instance, length = search.instance, row_length(search.instance, row)
     term, end = instance.row_start[row] + below(search.random, length), instance.row_start[row + 1]
     best, best_value = NONE, -math.inf

@@ -152,7 +152,7 @@ def run_columns(state: Columns, noise: F32, ticks: int, steps: int) -> None:
 
 
 def make_columns(own: Partitioning, price: F64, seed: int) -> Columns:
-    """With every row open."""
+    """The annealing's first state, with no column chosen and so every row open."""
     count, height, reduced = len(own.cost), len(price), own.reduced_costs(price)
     column = np.repeat(np.arange(count, dtype=np.int32), np.diff(own.start))
     rows, is_needed = table(Row, height), own.is_needed

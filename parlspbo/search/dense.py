@@ -1,6 +1,6 @@
 """A small instance as a dense matrix, without the integers that only take up a row's error.
 
-Such an integer is a error_term: bits that stand in one row alone, reach every sum, and cost in
+Such an integer is an error term: bits that stand in one row alone, reach every sum, and cost in
 proportion to their coefficients. Its value follows from the other variables, so it is a price on
 missing the row and no part of the search.
 """
@@ -30,7 +30,7 @@ class ErrorTerm:
 @dataclass(frozen=True)
 class Dense:
     count: int  # of the instance's variables
-    movers: I64  # the variables outside the error_terms
+    movers: I64  # the variables outside the error terms
     matrix: I64  # movers by rows
     lower: I64
     is_equal: np.ndarray
@@ -38,7 +38,7 @@ class Dense:
     error_terms: list[ErrorTerm]
 
     def completed(self, values: I8) -> I8:
-        """All variables, given the movers'."""
+        """The assignment of all variables that follows from the movers' values."""
         bits, excess = np.zeros(self.count, np.int8), values @ self.matrix - self.lower
         bits[self.movers] = values
         for error_term in self.error_terms:
@@ -46,13 +46,13 @@ class Dense:
             for variable, amount in zip(
                 error_term.variables, error_term.amounts.tolist(), strict=True
             ):
-                bits[variable] = need >= amount
-                need -= amount * (need >= amount)
+                if need >= amount:
+                    bits[variable], need = 1, need - amount
         return bits
 
 
 def _error_term(row: int, side: int, amounts: I64, cost: I64) -> ErrorTerm | None:
-    """`amounts` is positive for the variables that could make up for a miss on this side."""
+    """The error term of a row's side, or None. `amounts` is positive where it offsets a miss."""
     variables = np.flatnonzero((amounts > 0) & (cost > 0))
     variables = variables[np.argsort(-amounts[variables], kind="stable")]
     if len(variables) < _LEAST_BITS:
@@ -65,7 +65,7 @@ def _error_term(row: int, side: int, amounts: I64, cost: I64) -> ErrorTerm | Non
 
 
 def as_dense(instance: Instance) -> Dense | None:
-    """None where a scan of all pairs would be too slow, or where clauses are all there is."""
+    """The dense form; None if a scan of all pairs is too slow, or every coefficient is 1."""
     count = instance.num_variables
     if instance.num_rows > 2 * _MOST_ROWS or count > _MOST_VARIABLES:
         return None
@@ -79,7 +79,8 @@ def as_dense(instance: Instance) -> Dense | None:
     found = [
         _error_term(row, side, alone[:, row] * sign, instance.cost)
         for row, is_equal in enumerate(rows.is_equal.tolist())
-        for side, sign in ((SHORT, 1), (OVER, -1))[: 1 + is_equal]
+        for side, sign in ((SHORT, 1), (OVER, -1))
+        if is_equal or side == SHORT
     ]
     error_terms, moves = [error_term for error_term in found if error_term], np.ones(count, bool)
     for error_term in error_terms:

@@ -53,7 +53,7 @@ def _update_binary_clauses(search: Search, true: int) -> None:
 
 @inline
 def _update_clauses(search: Search, true: int) -> None:
-    """The rows that change a score are first gathered without a branch, and their loads overlap."""
+    """Update longer clauses. Critical ones are first gathered branch-free, so loads overlap."""
     instance, own, critical, count = search.instance, TRUE_TERM + (true >> 1), search.critical, 0
     for at in column_of_kind(instance, true, CLAUSE):
         row = critical[count] = instance.column_row[at]
@@ -129,7 +129,7 @@ def _rescore_coarsely(search: Search, row: int, before: int, after: int) -> None
 
 @inline
 def _rescore(search: Search, row: int, before: int, after: int, sign: int) -> None:
-    """Slack above zero matters to true literals alone, and slack below zero to false ones."""
+    """Update a row's scores as slack moves: above zero for true literals, below for false."""
     low, high = (before, after) if sign > 0 else (after, before)
     if search.shift[row]:
         _rescore_coarsely(search, row, before, after)
@@ -163,7 +163,7 @@ def _update_other_rows(search: Search, literal: int, sign: int) -> None:
 
 @inner
 def flip(search: Search, index: int) -> None:
-    """The variable does not become a candidate here; something else must raise its score first."""
+    """Flip a variable. It becomes a candidate only once something else raises its score."""
     instance, variable = search.instance, search.variables[index]
     score, true = score_of(search, index), 2 * index + value_of(search, index)
     search.truth[true], search.truth[true ^ 1], search.margin[index] = -1, 0, -LISTED

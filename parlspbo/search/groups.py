@@ -61,7 +61,7 @@ def note_flip(groups: Groups, variable: int) -> None:
 
 @inline
 def propose(groups: Groups, variable: int, random: Random, move: I32) -> int:
-    """The flips that choose a variable and keep its groups, into `move`. Returns their number."""
+    """Write to `move` the flips that choose a variable and keep its groups; return how many."""
     move[0], own = variable, groups.group[2 * variable]
     if own == NO_GROUP:
         return 1
@@ -84,7 +84,7 @@ def propose(groups: Groups, variable: int, random: Random, move: I32) -> int:
 def _sort_into_families(
     count: int, start: I64, literal: I32, is_exact: I8, groups: Groups, family: I8
 ) -> None:
-    """The second family takes only rows within the first, so exact ones get two turns."""
+    """Put disjoint exact rows in the first family, then any within those in the second."""
     for turn in range(2):
         for row in range(count):
             fits = family[row] < 0 and (turn == 1 or is_exact[row] == 1)
@@ -114,7 +114,7 @@ def load_groups(groups: Groups, value: I8) -> None:
 def make_groups(
     count: int, lengths: np.ndarray, literal: I32, capacity: np.ndarray, is_exact: np.ndarray
 ) -> tuple[Groups, I8]:
-    """From rows that hold exactly, or at most, `capacity` literals.
+    """Make groups of rows that hold exactly, or at most, `capacity` literals.
 
     Also gives each row's family, or -1.
     """

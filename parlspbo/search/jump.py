@@ -44,7 +44,7 @@ def _is_tabu(state: Jump) -> bool:
 
 @inner
 def _consider(state: Jump, variable: int, step: float) -> None:
-    """A move draws at random, so the generator's state is kept to make it again."""
+    """Score a step and keep it if it is the best, with the random state to make it again."""
     program, draws = state.program, state.random.state
     step = (
         min(program.upper[variable], max(program.lower[variable], state.value[variable] + step))
@@ -73,7 +73,7 @@ def _consider(state: Jump, variable: int, step: float) -> None:
 
 @inner
 def _sample_row(state: Jump, index: int, count: int) -> None:
-    """Up to `count` candidates. Most variables of a long row are often at a bound already."""
+    """Consider up to `count` steps that repair a row, skipping the many variables at a bound."""
     program, excess = state.program, state.rows[index].excess
     first, length = program.start[index], program.start[index + 1] - program.start[index]
     at, stride = (
@@ -102,7 +102,7 @@ def _sample_row(state: Jump, index: int, count: int) -> None:
 
 @inner
 def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
-    """A decision that holds a determined variable up, and the step that would let it down."""
+    """A decision variable, and its step, that would let a determined one get cheaper."""
     program, direction = state.program, state.program.direction[variable]
     end = program.lower[variable] if direction > 0 else program.upper[variable]
     if need * direction < 0 and state.value[variable] != end:
@@ -163,7 +163,7 @@ def _lift(state: Jump) -> None:
 
 @inline
 def _record(state: Jump) -> None:
-    """A solution that meets the cost row, or else the assignment that breaks the fewest rows."""
+    """Save a solution that meets the cost row, or else an assignment with fewer broken rows."""
     broken = state.num_violated - (state.rows[0].place >= 0)
     if state.num_violated == 0:
         _lift(state)
@@ -226,7 +226,7 @@ def _with_groups_met(state: Jump, values: F64) -> F64:
 
 
 def recount(state: Jump) -> None:
-    """Derive the rows from the values. Sums past 2**53 drift, so they need it now and then."""
+    """Recompute the rows from the values. Needed now and then, since sums past 2**53 drift."""
     excess = state.program.excess(state.value)
     excess[0] += state.target
     violated = np.flatnonzero((excess < 0) | ((excess > 0) & (state.program.is_equal == 1)))

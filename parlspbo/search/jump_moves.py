@@ -35,7 +35,7 @@ def _room_to_rise(state: Jump, variable: int) -> float:
 
 @inner
 def follow(state: Jump) -> float:
-    """Compute what the decisions of the move determine. Before it, each was at its best."""
+    """Update the determined variables, each at its best before the move. Returns the gain."""
     gain = 0.0
     for index in range(state.length):
         if state.has_computed[state.moved[index]]:
@@ -59,7 +59,7 @@ def follow(state: Jump) -> float:
 
 @inner
 def _swap(state: Jump, variable: int) -> float:
-    """To give up a chosen member is to choose another."""
+    """Swap a variable into its group, or if chosen, out for a random one. Returns the gain."""
     groups, gain = state.groups, 0.0
     if is_chosen(groups, variable):
         own = groups.group[2 * variable]

@@ -100,7 +100,7 @@ def gain_of_step(state: Jump, variable: int, step: float, applies: bool) -> floa
 
 @inner
 def take_step(state: Jump, variable: int, step: float) -> float:
-    """As part of the move under way."""
+    """Add `step` to a variable as part of the move under way. Returns the gain."""
     state.moved[state.length], state.step[state.length] = variable, step
     state.length += 1
     state.value[variable] += step
@@ -109,7 +109,7 @@ def take_step(state: Jump, variable: int, step: float) -> float:
 
 @inner
 def step_to_best(state: Jump, variable: int, direction: int) -> float:
-    """To the lowest value (direction 1), or the highest, that the rows which hold it allow."""
+    """The step to a variable's lowest value (direction 1), or highest, that its rows allow."""
     program, value = state.program, state.value[variable]
     rise = program.lower[variable] - value if direction > 0 else value - program.upper[variable]
     most = program.upper[variable] - value if direction > 0 else value - program.lower[variable]
@@ -133,7 +133,7 @@ def take_back(state: Jump) -> None:
 
 @inline
 def list_row(state: Jump, index: int) -> None:
-    """Bring its entry in `violated` up to date."""
+    """Add a row to `violated` or remove it, according to its excess."""
     row = state.rows[index]
     if miss(row, row.excess) > 0:
         if row.place < 0:
@@ -157,7 +157,7 @@ def keep(state: Jump) -> None:
 
 
 def groups_of(program: Program, is_wanted: bool = True) -> Groups:
-    """Its exactly-one rows, and its other rows that count binary variables."""
+    """The groups made of exactly-one rows, and of other rows that count binary variables."""
     variable, coefficient = program.variable, program.coefficient
     is_binary = (program.lower == 0) & (program.upper == 1) & (program.direction == 0)
     lengths, negative = np.diff(program.start), program.sums(coefficient < 0)
@@ -213,7 +213,7 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[Row]:
 
 
 def make_jump(program: Program, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
-    """Call `jump.load` next."""
+    """Allocate the state of a search over integers. Call `jump.load` next."""
     count, groups, program = program.num_variables, groups_of(program), _with_cost_row(program)
     order, owners = np.argsort(program.variable, kind="stable"), program.owners
     lengths = np.bincount(program.variable, minlength=count)

@@ -15,7 +15,7 @@ from parlspbo.search.state import Search
 
 @inner
 def look_ahead(search: Search) -> None:
-    """A try that pays is kept at once. If none does, the least bad is made again."""
+    """Try escape flips with their best sequels. Keep the first that pays, or the least bad."""
     best, partner, best_value = NONE, NONE, -math.inf
     for _ in range(search.settings.lookahead):
         first = pick_escape(search)

@@ -53,7 +53,7 @@ def _draw_variable(state: MoveAnnealing) -> int:
 
 @inline
 def _draw_step(own: Jump, variable: int) -> float:
-    """Each size is half as likely as half of it."""
+    """Draw a step within the bounds: a power of two, each half as likely as the one before."""
     above = own.program.upper[variable] - own.value[variable]
     beneath = own.value[variable] - own.program.lower[variable]
     if above + beneath == 1:
@@ -66,7 +66,7 @@ def _draw_step(own: Jump, variable: int) -> float:
 
 @inner
 def _entering_price(own: Jump, variable: int) -> float:
-    """Roughly what it takes to choose a member of a group. Long rows are left to an exchange."""
+    """Estimate the cost of choosing a member of a group. Long rows are left to an exchange."""
     program, goal, price = own.program, own.rows[0], 0.0
     for at in column(own, variable):
         index = own.column_row[at]
@@ -85,7 +85,7 @@ def _entering_price(own: Jump, variable: int) -> float:
 
 @inline
 def _promising_member(state: MoveAnnealing, group: int) -> int:
-    """Most moves at random are hopeless, and pricing a few takes less than making one."""
+    """The cheapest of a few unchosen members. Pricing them is faster than a hopeless move."""
     own, groups = state.jump, state.jump.groups
     first, best, least = groups.start[group] + groups.chosen[group], NO_VARIABLE, math.inf
     for _ in range(_TOURNAMENT * (first < groups.start[group + 1])):
@@ -98,7 +98,7 @@ def _promising_member(state: MoveAnnealing, group: int) -> int:
 
 @inline
 def _seek_promising_exchange(state: MoveAnnealing, variable: int) -> None:
-    """Leaves the generator where it draws the best of a few."""
+    """Price a few exchanges, and rewind the generator so that it draws the cheapest again."""
     own, draws, least = state.jump, state.jump.random.state, math.inf
     for _ in range(_TOURNAMENT):
         before = own.random.state
@@ -165,7 +165,7 @@ def run_moves(state: MoveAnnealing, noise: F32, ticks: int, steps: int) -> None:
 
 
 def make_move_annealing(own: Jump) -> MoveAnnealing:
-    """Every determined variable of `own` must be computed. Call `load` next."""
+    """Set up annealing on `own`, which must compute every determined variable. Then `load`."""
     decision = np.flatnonzero(own.is_computed == 0).astype(np.int32)
     own.flat = 0.5
     return MoveAnnealing(jump=own, num_decisions=len(decision), decision=decision, temperature=1.0)

@@ -1,6 +1,6 @@
 """Tabu search over all single flips and pairs of flips of a dense instance.
 
-A miss of a row has a price: its error_term's, or one that rises while the row is broken and falls
+A miss of a row has a price: its error term's, or one that rises while the row is broken and falls
 while it holds. Prices are floats, so a best assignment is only a proposal.
 """
 
@@ -18,11 +18,11 @@ _RISE, _FALL, _PRICE_RANGE = 1.05, 0.95, 1e4
 class Side(Record):
     price: float
     first_price: float
-    room: int  # what its error_term can make up for; 0 without one
+    room: int  # what its error term can make up for; 0 without one
 
 
 class Pairs(Struct):
-    """Mover `count` is a dummy that changes nothing, so a pair with it is a single flip."""
+    """The tabu search's state. Mover `count` is a dummy, so a pair with it is a single flip."""
 
     random: Random
     count: int
@@ -56,7 +56,7 @@ def _flip(state: Pairs, mover: int) -> None:
 
 @inline
 def _value_with(state: Pairs, mover: int, limit: float) -> float:
-    """The priced cost after a flip; any value from `limit` up stands for all of them."""
+    """The priced cost after a flip. The sum stops early once it reaches `limit`."""
     total, row = state.cost + state.rise[mover], 0
     while total < limit and row < state.num_rows:
         excess = state.excess[row] + state.change[mover * state.num_rows + row]
@@ -67,7 +67,7 @@ def _value_with(state: Pairs, mover: int, limit: float) -> float:
 
 @inner
 def _choose(state: Pairs) -> None:
-    """Tabu movers may still take part in a pair that promises a new best."""
+    """Choose the best flip or pair. Tabu movers take part only if that promises a new best."""
     least, state.first, state.second = math.inf, below(state.random, state.count), state.count
     record = state.best_cost if state.best_cost < math.inf else 0.0
     for first in range(state.count):
@@ -84,7 +84,7 @@ def _choose(state: Pairs) -> None:
 
 @inner
 def _settle(state: Pairs) -> None:
-    """Move the prices of the sides that no error_term prices, and keep a best assignment."""
+    """Adapt the prices of the sides without an error term, and keep a best assignment."""
     total, broken = state.cost, 0
     for row in range(state.num_rows):
         side, miss = state.sides[2 * row + (state.excess[row] > 0)], abs(state.excess[row])

@@ -27,7 +27,7 @@ def merit(search: Search, index: int, polarised: bool) -> float:
 
 @inline
 def _key(search: Search, index: int, value: float) -> float:
-    """Ties go to the variable flipped longest ago."""
+    """`value` plus a tiny bonus for age, so that ties go to the variable flipped longest ago."""
     return value - (abs(value) + 1) * _RECENCY * (search.variables[index].stamp - search.steps)
 
 
@@ -39,7 +39,7 @@ def _uses_polarity(search: Search) -> bool:
 
 @inline
 def _best_of_sample(search: Search, size: int, polarised: bool) -> int:
-    """NONE if so many entries were stale that a scan of the rest is cheaper."""
+    """The best of `size` drawn candidates; NONE if so few remain that a scan is cheaper."""
     best, best_key, drawn = NONE, 0.0, 0
     while drawn < size < search.num_candidates:
         place = below(search.random, search.num_candidates)
@@ -57,7 +57,7 @@ def _best_of_sample(search: Search, size: int, polarised: bool) -> int:
 
 @inline
 def _best_of_all(search: Search, polarised: bool) -> int:
-    """It drops the stale entries, and compiles without a branch."""
+    """The best of all candidates, or NONE. It drops stale entries, and compiles branch-free."""
     best, best_key, kept = NONE, 0.0, 0
     for place in range(search.num_candidates):
         index = search.candidate[kept] = search.candidate[place]
@@ -94,7 +94,7 @@ def pick_row(search: Search) -> int:
 
 @inner
 def pick_repair(search: Search, row: int) -> int:
-    """NONE only if the row's variables are all frozen."""
+    """The variable to flip in a violated row; NONE only if all that may flip are frozen."""
     instance, settings = search.instance, search.settings
     at_random = uniform(search.random) < settings.random_walk
     polarised = settings.polarity_in_repair and _uses_polarity(search)
@@ -115,7 +115,7 @@ def pick_repair(search: Search, row: int) -> int:
 
 @inline
 def pick_escape(search: Search) -> int:
-    """A flip out of a local optimum: a repair, or with nothing broken, a saving."""
+    """A flip out of a local optimum: a repair, or with no row violated, a costly variable."""
     if search.num_violated:
         return pick_repair(search, pick_row(search))
     return search.costly[below(search.random, search.num_costly)]

@@ -62,7 +62,7 @@ def _set(state: Pricing, literal: int) -> None:
 
 @inner
 def _find_cut(state: Pricing, length: int, need: int) -> None:
-    """Weighted quickselect over `heap[:length]`."""
+    """Set `cut_below` and `cut_above`, by weighted quickselect of `need` in `heap[:length]`."""
     keys, amounts = state.heap, state.heap_amount
     low, high, state.cut_above = 0, length, math.inf
     while high - low > 1:
@@ -142,7 +142,7 @@ def _may_rest(state: Pricing, row: int) -> bool:
 
 @inline
 def is_open(state: Pricing) -> bool:
-    """A run ends at a solution that a whole sweep leaves alone, or when more push is useless."""
+    """Whether to go on: not at the push limit, nor at a solution that a sweep left alone."""
     return (state.changed or state.num_violated > 0) and state.push < _MOST_PUSH
 
 
@@ -184,7 +184,7 @@ class Manner:
 def make_pricing(
     instance: Instance, random: np.random.Generator, sweeps: float, manner: Manner
 ) -> Pricing:
-    """A run whose push reaches its limit after about `sweeps`."""
+    """The state of a run whose push reaches its limit after about `sweeps` sweeps."""
     first, count = instance.row_start[:-1], instance.num_variables
     longest = int(np.diff(instance.row_start).max())
     mirror = mirrors(instance)
@@ -206,7 +206,7 @@ def make_pricing(
         slack=slack,
         num_violated=int((slack < 0).sum()),
         changed=True,
-        rest=manner.rest * (mirror >= 0).any(),
+        rest=manner.rest if (mirror >= 0).any() else 0.0,
         memory=manner.memory,
         nudge=manner.nudge,
         push_step=_MOST_PUSH / sweeps,

@@ -24,7 +24,7 @@ class _Side(Struct):
 
 
 class _Program(Struct):
-    """Minimise `cost·x` over the unit box with `A x ≥ rhs`. Each row's largest entry is 1."""
+    """The LP: minimise `cost·x` over the unit box with `A x ≥ rhs`. Rows' largest entry is 1."""
 
     count: int
     rows: int
@@ -118,7 +118,7 @@ class Relaxation:
 
     @property
     def multiplier(self) -> F64:
-        """Per unit of each row's own coefficients."""
+        """Each row's dual value, for its own coefficients and not the scaled ones."""
         return self._program.dual.result / self._largest
 
     @cached_property
@@ -130,7 +130,7 @@ class Relaxation:
         )
 
     def dual_value(self) -> tuple[float, float]:
-        """The Lagrangian bound, and more than all rounding in it or in a reduced cost can be."""
+        """The Lagrangian bound, and a limit on the rounding error in it or a reduced cost."""
         program = self._program
         multiplier = program.dual.result
         value = multiplier @ program.rhs + np.minimum(program.reduced, 0).sum()

@@ -9,7 +9,7 @@ from parlspbo.search.state import LISTED, TRUE_TERM, Search
 
 @inline
 def coarse(amount: int, shift: int) -> int:
-    """Rounded up, so that the least violation of the widest row still counts."""
+    """`amount / 2**shift` rounded up, so that the least violation of the widest row counts."""
     return ((amount - 1) >> shift) + 1
 
 
@@ -54,7 +54,7 @@ def set_bar(search: Search, index: int, bar: int) -> None:
 
 @inline
 def review(search: Search, index: int) -> None:
-    """List a variable that is not listed yet, or bring its bar up to date."""
+    """Make an unlisted variable a candidate if it scores above its bar, or update the bar."""
     bar = true_bar(search, index)
     is_good = score_of(search, index) > bar
     search.candidate[search.num_candidates] = index
@@ -71,7 +71,7 @@ def raise_score(search: Search, index: int, amount: int) -> None:
 
 @inline
 def change_score(search: Search, index: int, amount: int) -> None:
-    """For an amount whose sign the processor could not predict."""
+    """Like `raise_score`, for an amount whose sign the processor could not predict."""
     search.margin[index] += amount
     if min(search.margin[index], amount) > 0:
         review(search, index)
@@ -146,7 +146,7 @@ def _recount_row(search: Search, row: int) -> None:
 
 @inner
 def recount(search: Search) -> None:
-    """Derive everything from the values and the weights."""
+    """Recompute the cost, slacks, scores and lists from the values and the weights."""
     instance = search.instance
     search.cost = search.num_violated = search.num_costly = search.num_candidates = 0
     for index in range(instance.num_variables):

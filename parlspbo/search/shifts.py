@@ -68,7 +68,7 @@ class Shifts(Struct):
 
 @inline
 def _fine(state: Shifts, capacity: Capacity, change: int) -> float:
-    """What a change of its room adds to the change in cost."""
+    """What changing a capacity's room adds to a move's cost, in prices and penalties."""
     before, after = capacity.room, capacity.room + change
     unused = state.stiffness * (max(0, after) - max(0, before))
     return capacity.price * (unused - change + capacity.penalty * (min(0, before) - min(0, after)))
@@ -93,7 +93,7 @@ def _take(state: Shifts, chosen: int) -> None:
 
 @inline
 def _try_move(state: Shifts, limit: float) -> None:
-    """A shift, or if that is too dear, also one of another item into the capacity that it left."""
+    """Try to shift an item; if too dear, with another shifted into the capacity that it left."""
     chosen = state.offer[below(state.random, state.num_offers)]
     new = state.options[chosen]
     old = state.options[state.taken[new.owner]]

@@ -23,7 +23,7 @@ _DRAWS_A_LITERAL = 20
 
 
 def propagated(state: Propagator, order: np.ndarray, wanted: I8) -> I8:
-    """Decide variables in order, each only if nothing forces it."""
+    """An assignment by propagation: in `order`, each unforced variable takes `wanted`."""
     restart(state)
     complete(state, literals_of(order, wanted), len(order), 10**6 + 20 * state.instance.nonzeros)
     return state.value.copy()
@@ -40,7 +40,7 @@ def completed(instance: Instance, partial: I8) -> I8:
 
 
 def closest_assignment(instance: Instance) -> I8:
-    """For an instance known to have no solution: a brief search for the fewest broken rows."""
+    """Search briefly for the assignment that breaks the fewest rows of an infeasible instance."""
     search = make_search(instance, Parameters(), seed=0)
     engine.load(search, np.zeros(instance.num_variables, np.int8))
     engine.run_weighting(search, min(10**7, 10**4 + 100 * instance.nonzeros), 1 << 40)
@@ -60,7 +60,7 @@ def first_assignment(kind: str, state: Propagator, worker: int, random: np.rando
 
 
 def under_assumption(state: Propagator, literal: int) -> I8 | None:
-    """What one literal forces, or None if it leads to a conflict."""
+    """The partial assignment that one literal forces, or None if it leads to a conflict."""
     if not restart(state) or assume(state, np.array([literal], np.int32), 1, 0):
         return None
     return None if state.value[literal >> 1] == literal & 1 else state.value
@@ -69,7 +69,7 @@ def under_assumption(state: Propagator, literal: int) -> I8 | None:
 def draw_assumptions(
     reduction: Reduction, workers: int, seed: int
 ) -> tuple[Reduction, tuple[int, ...]]:
-    """Both literals of some variables, one for each worker but the first.
+    """Draw a literal for each worker but the first to assume, in complementary pairs.
 
     A literal that fails proves its negation, which the returned reduction fixes for everybody.
     """

@@ -35,7 +35,7 @@ class Variable(Record):
 
 
 class Row(Record):
-    """What is read only while it is violated."""
+    """The fields of a row that are read only while it is violated."""
 
     unit: int  # its weight grows by this
     heaviest: int  # and stops here
@@ -129,7 +129,7 @@ def _row_scales(mean: F64, scaled: bool) -> tuple[I64, I8]:
 def make_search(
     instance: Instance, parameters: "Parameters", seed: int, cost_unit: int = 1
 ) -> Search:
-    """Call `load` next. Unscaled, costs count in the user's units, as in the paper."""
+    """Allocate a search; `load` it next. Unscaled costs are in user units, as in the paper."""
     count, cost = instance.num_variables, instance.cost.astype(float)
     scale = ROW_UNIT / instance.mean_cost if parameters.scale_rows else min(cost_unit, 2.0**60)
     mean = _mean_coefficients(instance)
@@ -176,7 +176,7 @@ def set_pull(search: Search) -> None:
 
 
 def reset_weights(search: Search) -> None:
-    """Call `load` next."""
+    """Put the weights of the rows and the objective back to their start. Call `load` next."""
     search.weight[:] = search.rows.unit
     search.bumps = 0
     settings = search.settings

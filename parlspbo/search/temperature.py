@@ -6,7 +6,7 @@ from parlspbo.jit.layout import F64
 
 
 def temperature_for(rises: F64, acceptance: float) -> float:
-    """At which this share of the rises would be accepted."""
+    """The temperature at which a share `acceptance` of these uphill moves would be accepted."""
     if not len(rises):
         return 1.0
     low, high = np.log(rises.min() / 50), np.log(rises.max() * 50)

@@ -61,7 +61,7 @@ def bump_violated_rows(search: Search) -> None:
 
 @inner
 def bump_objective(search: Search) -> None:
-    """Only a variable that costs something now can become a candidate by this."""
+    """Raise the objective's weight if due. Only costly variables can become candidates by it."""
     settings = search.settings
     if settings.rise_when_feasible:
         if search.num_violated:
