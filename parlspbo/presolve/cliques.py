@@ -23,7 +23,7 @@ class _Cover(Struct):
 
 @inner
 def _join(cover: _Cover, literal: int, size: int) -> None:
-    """`links` moves on only from `size`, so a clause that stands twice counts once."""
+    """Add a literal to the clique. `links` rises only from `size`, so duplicates count once."""
     instance = cover.instance
     cover.member[cover.start[cover.count] + size] = literal
     cover.ticks -= 2 * column_length(instance, literal)
@@ -36,13 +36,16 @@ def _join(cover: _Cover, literal: int, size: int) -> None:
 
 @inline
 def _distance(seed: int, literal: int) -> int:
-    """Later literals count as nearer than all earlier ones, which have had their turn as seeds."""
+    """How far a literal is from the seed. Earlier ones, already tried as seeds, are farthest."""
     return literal - seed if literal > seed else _FAR + seed - literal
 
 
 @inline
 def _is_better(cover: _Cover, literal: int, best: int, seed: int) -> bool:
-    """Ties go to the nearest, since a model tends to declare a clique's variables together."""
+    """Whether `literal` would cover more uncovered clauses than `best`.
+
+    Ties go to the nearest, since a model tends to declare a clique's variables together.
+    """
     most = 0 if best < 0 else cover.open_links[best]
     if cover.open_links[literal] != most or best < 0:
         return cover.open_links[literal] > most
@@ -94,7 +97,7 @@ def _nearest_open_partner(cover: _Cover, seed: int) -> int:
 
 @kernel
 def _cover_cliques(cover: _Cover, least: int) -> None:
-    """The model's own cliques come first: they give the LP its best bound."""
+    """Cover binary clauses by cliques, the model's own first: they give the best LP bound."""
     instance = cover.instance
     for seed in range(2 * instance.num_variables):
         second = _nearest_open_partner(cover, seed) if cover.ticks >= 0 else -1

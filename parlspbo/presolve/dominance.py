@@ -74,7 +74,10 @@ def _covers(instance: Instance, rival: int, variable: int, marked_by: I32) -> bo
 
 @kernel
 def _drop_columns(instance: Instance, value: I8, summary: I64, marked_by: I32, ticks: int) -> None:
-    """`summary` has a bit for each of a variable's rows, and rules most rivals out at once."""
+    """Fix to 0 each covering variable whose rows a rival covers at no greater cost.
+
+    `summary` has a bit for each of a variable's rows, and rules most rivals out at once.
+    """
     for variable in range(instance.num_variables):
         for at in column(instance, 2 * variable):
             summary[variable] |= 1 << (instance.column_row[at] & 63)

@@ -10,7 +10,7 @@ from parlspbo.jit import I32, I64, inner, kernel
 
 @inner
 def _drop_if_useless(state: Propagator, literal: int, useful: I32) -> None:
-    """A literal that no open row needs can be false, unless that costs something."""
+    """Make a literal false if no unsatisfied row contains it, unless that costs something."""
     is_free = literal & 1 == 0 or state.instance.cost[literal >> 1] == 0
     if useful[literal] == 0 and is_free and state.value[literal >> 1] == UNSET:
         assign(state, literal ^ 1)

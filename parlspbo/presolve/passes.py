@@ -28,7 +28,7 @@ class Keeps(Enum):
 
 
 def _rebuild_ticks(instance: Instance) -> int:
-    """Each term costs far more once the variables outgrow the processor's caches."""
+    """Estimate the work of a rebuild. Terms cost more once variables outgrow the CPU caches."""
     return instance.nonzeros * (12 if instance.num_variables < 200_000 else 60)
 
 
@@ -50,14 +50,14 @@ def _passes(parameters: Parameters, keeps: Keeps) -> Iterator[Pass]:
 def presolve(
     reduction: Reduction, parameters: Parameters, seconds: float, keeps: Keeps = Keeps.AN_OPTIMUM
 ) -> Reduction:
-    """With infinite `seconds` the work depends on the instance alone. Raises Infeasible."""
+    """Reduce in rounds for up to `seconds`; repeatably if that is infinite. Raises Infeasible."""
     deadline = time.monotonic() + seconds
     if _rebuild_ticks(reduction.instance) > seconds * _TICKS_A_SECOND:
         return reduction
     dually = parameters.presolve and keeps != Keeps.EVERY_SOLUTION
     if step := fix_variables(reduction.instance, dually):
         reduction = reduction.then(step)
-    for _ in range(_ROUNDS * parameters.presolve):
+    for _ in range(_ROUNDS if parameters.presolve else 0):
         before = reduction.instance
         for run in _passes(parameters, keeps):
             nonzeros = reduction.instance.nonzeros
@@ -74,7 +74,7 @@ def presolve(
 
 
 def unmerged(first: Reduction, last: Reduction) -> Instance | None:
-    """The first rows over the last variables, if presolve took away many binary clauses.
+    """The rows of `first` over the variables of `last`; None unless many binary clauses went.
 
     A weighting search learns more from a weight on each clause than from one on their clique.
     """

@@ -43,7 +43,10 @@ def _probe(state: Propagator, variable: int, implied_by: I32, shared: I32, image
 
 @kernel
 def _probe_all(state: Propagator, implied_by: I32, shared: I32, image: I32, ticks: int) -> bool:
-    """A variable follows only a lower one that follows none, so images never chain."""
+    """Probe the free variables until `ticks` run out. False if the instance is infeasible.
+
+    A variable is mapped only to a lower one that is not mapped itself, so images never chain.
+    """
     for variable in range(state.instance.num_variables):
         if state.ticks > ticks:
             break

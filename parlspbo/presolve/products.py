@@ -24,7 +24,7 @@ _FREE, _INPUT, _GATE = 0, 1, 2
 
 
 class Gates(Struct):
-    """By variable. Bit `a + 2 * b` of `table` is a gate's least value with the inputs a and b."""
+    """Variables that two inputs determine. Bit `a + 2 * b` of `table` is the least value."""
 
     role: I8
     first: I32
@@ -63,7 +63,7 @@ def _allows(instance: Instance, gates: Gates, gate: int, pattern: int, value: in
 
 @kernel
 def _find_gates(instance: Instance, gates: Gates, sense: I8) -> None:
-    """From the last variable down, since tools add their own at the end."""
+    """Find gates and drop their rows, last variable first: tools add their own at the end."""
     for gate in range(instance.num_variables - 1, -1, -1):
         if (
             gates.role[gate] != _FREE
@@ -94,7 +94,7 @@ class Extraction:
 
 
 def _has_longer_soft_rows(instance: Instance, gates: Gates) -> bool:
-    """As the clauses of a circuit do. Weights carry a change along its wires, and heat does not."""
+    """Whether many soft rows are not gates, as in a circuit. Weighting then beats annealing."""
     is_indicator = (instance.variable_occurrences == 1) & (instance.cost > 0)
     left = np.count_nonzero(is_indicator & (gates.role == _FREE))
     return bool(left > max(_LEAST_GATES, _MOST_SOFT_ROWS * np.count_nonzero(gates.role == _GATE)))
@@ -136,7 +136,7 @@ def extract_products(instance: Instance, least: int = _LEAST_GATES) -> Extractio
 
 @dataclass(frozen=True, kw_only=True)
 class GatedReduction(Reduction):
-    """`image` is of the variables of `outer`'s instance, whose gates are then computed."""
+    """A reduction that recomputes gates on expanding. `image` is of `outer`'s instance."""
 
     outer: Reduction
     gates: Gates
