@@ -63,7 +63,7 @@ def resolve(
 
 
 def as_toml(values: Mapping[str, Value], comment: str) -> str:
-    """Every value is written, so the file means the same when defaults change."""
+    """A config file's text. It lists every value, so it means the same when defaults change."""
     lines = [f"# {comment}", f"version = {VERSION}", ""]
     for name, value in values.items():
         lines.append(

@@ -50,11 +50,11 @@ class Table:
         return {name: parameters[spec] for name, spec in self.specs.items()}
 
     def differences(self, parameters: Parameters) -> list[tuple[str, Value]]:
-        """From the defaults, under each parameter's first name: the same in every release."""
+        """The non-default values, under each one's oldest name so that all releases agree."""
         changed = {s for s in self._named.values() if parameters[s] != s.default}
         return sorted(((*spec.formerly, spec.name)[0], parameters[spec]) for spec in changed)
 
     def migrated(self, stored: Mapping[str, Any], source: str = "") -> dict[str, Any]:
-        """Anything kept by parameter, under today's names and without the retired ones."""
+        """Rename a stored mapping's keys to today's parameter names, and drop retired ones."""
         specs = {name: self.spec(name, source) for name in stored}
         return {spec.name: stored[name] for name, spec in specs.items() if not spec.is_retired}
