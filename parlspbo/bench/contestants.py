@@ -29,7 +29,7 @@ class Contestant:
 
 
 def ours(spec: str) -> Contestant:
-    """A preset or a TOML file, then any `,KEY=VALUE`."""
+    """parlspbo as a contestant. `spec` is a preset or a TOML file, then any `,KEY=VALUE`."""
     base, *settings = spec.split(",")
     is_file = base.lower().endswith(".toml") or Path(base).is_file()
     parameters = resolve(
@@ -53,7 +53,7 @@ def ours(spec: str) -> Contestant:
 
 
 def peer(name: str) -> Contestant | None:
-    """None if it is not installed."""
+    """The contestant that runs a solver library, or None if that is not installed."""
     if name not in PEER_MODULES:
         raise InputError(unknown("peer", name, PEER_MODULES))
     if importlib.util.find_spec(PEER_MODULES[name]) is None:
@@ -63,7 +63,7 @@ def peer(name: str) -> Contestant | None:
 
 
 def command(spec: str) -> Contestant | None:
-    """`NAME=PROGRAM ARGUMENT...`, split as a shell would but never given to one."""
+    """Parse `NAME=PROGRAM ARGUMENT...` as a shell would, without one. None if not installed."""
     name, equals, line = spec.partition("=")
     try:
         words = shlex.split(line)

@@ -34,13 +34,13 @@ def _load(path: Path) -> dict[str, Any]:
 
 
 class Folder:
-    """Its terms are what must not change between sittings. A folder with others is left alone."""
+    """Stores runs under *terms*, the settings that a resumed run must match or be refused."""
 
     def __init__(
         self, path: Path, kind: str, version: int, current: Callable[[], Terms],
         migrated: Callable[[Terms], Terms] = lambda stored: stored,
     ) -> None:  # fmt: skip
-        """The current terms are asked for only after the stored ones have been migrated."""
+        """Open or create it. `current` is called only after the stored terms are migrated."""
         self.path, manifest = path, path / f"{kind}.json"
         if manifest.exists():
             stored = _load(manifest)

@@ -29,7 +29,7 @@ class Line:
         return [self.value(outcome) for outcome in self.outcomes[name]]
 
     def typical(self, name: str) -> Value:
-        """The median over seeds; of two, the worse."""
+        """A contestant's median value over seeds; of two middle values, the worse."""
         return statistics.median_high(self.values(name))
 
     @property
@@ -61,7 +61,7 @@ class Line:
         return (area + level * (limit - since)) / limit
 
     def faults(self, name: str) -> Iterator[str]:
-        """What was claimed and is not so. Only checked solutions can refute a proof."""
+        """Describe each false claim of a contestant. Only checked solutions refute a proof."""
         checked = [
             Fraction(o.value)
             for each in self.outcomes.values()

@@ -38,7 +38,7 @@ class _Match:
         return costs
 
     def rows(self) -> Iterator[tuple[list[int], list[int], int, bool]]:
-        """Variables, coefficients, right side, and whether it is an equality."""
+        """Each row's variables, coefficients, right side, and whether it is an equality."""
         for pairs, relation, rhs in writing.each_row(self.problem.rows):
             yield (
                 [lit >> 1 for _, lit in pairs],

@@ -34,7 +34,7 @@ _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 
 @dataclass
 class Outcome:
-    """Values are to be minimised, in the file's scale, as exact text."""
+    """The result of one run. Values are to be minimised, in the file's scale, as exact text."""
 
     status: str = "UNKNOWN"
     value: str | None = None  # of a solution that passed the check
@@ -56,9 +56,10 @@ def _signal_group(child: subprocess.Popen[bytes], hard: bool) -> None:
 def _listen(
     command: list[str], seconds: float, starts_clock: bool
 ) -> tuple[list[tuple[float, str]], str | None]:
-    """Each line of output with its time, and the last words of a program that failed."""
+    """Run a command. Returns its timed output lines and, if it failed, its last error line."""
     lines: list[tuple[float, str]] = []
-    began = time.monotonic() + LOADING_SECONDS * starts_clock
+    loading, grace = (LOADING_SECONDS, 3) if starts_clock else (0, 0)
+    began = time.monotonic() + loading
     environment = machine.child_environment() if command[0] == sys.executable else None
 
     def read() -> None:
@@ -76,7 +77,7 @@ def _listen(
         reader = threading.Thread(target=read, daemon=True)
         reader.start()
         # A library cannot print on SIGTERM, so it gets time to come back by itself.
-        while child.poll() is None and time.monotonic() < began + seconds + 3 * starts_clock:
+        while child.poll() is None and time.monotonic() < began + seconds + grace:
             time.sleep(0.01)
         failed = child.poll() not in (None, 0, 10, 20, 30)
         _signal_group(child, hard=False)
@@ -90,7 +91,7 @@ def _listen(
 
 
 def floor_of(problem: Problem) -> int:
-    """The cost with every term at its best; a variable without that bound counts as 0."""
+    """The cost with every term at its lowest; a variable without that bound counts as 0."""
     objective, ones = problem.objective or Objective(), np.ones(len(problem.products), np.int64)
     signed, negated, variable = (
         objective.sign * objective.coefficient,
@@ -106,7 +107,7 @@ def floor_of(problem: Problem) -> int:
 def _judge(
     problem: Problem, given: Problem, lines: list[tuple[float, str]], outcome: Outcome
 ) -> None:
-    """`given` is what the contestant read: the problem itself, or a conversion of it."""
+    """Check the output and fill in `outcome`. `given` is the problem or conversion it read."""
     scale, theirs = (problem.objective or Objective()).scale, given.objective or Objective()
     protocol = [(seconds, line) for seconds, line in lines if line[:2] in ("o ", "s ", "v ", "v")]
     found = parse_solution(
@@ -155,7 +156,7 @@ def _judge(
 def race(
     contestant: Contestant, suffixes: str, content: bytes, seconds: float, workers: int, seed: int
 ) -> Outcome:
-    """The instance gets a neutral name, so that nobody can know it by its own."""
+    """Run a contestant once and check it. A neutral file name hides which instance it is."""
     with tempfile.TemporaryDirectory(prefix="parlspbo-") as folder:
         original = Path(folder, f"instance{suffixes}")
         original.write_bytes(content)

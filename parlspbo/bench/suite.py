@@ -36,7 +36,7 @@ class Item:
     line: int = 0
 
     def recorded(self, column: str) -> Rational | None:
-        """A figure from the table, as an objective to minimise."""
+        """Its value in a column of the suite's table, as an objective to minimise, or None."""
         text = self.cells.get(column, "")
         try:
             return None if text.lower() in _NO_VALUE else parse_number(text)
@@ -45,7 +45,7 @@ class Item:
 
 
 def _is_summary(table: Path, cells: dict[str, str]) -> bool:
-    """A row such as "Total", unless a file has that very name."""
+    """Whether a row is a summary such as "Total", and not a file of that very name."""
     label = cells.get("file") or next(filter(None, cells.values()))
     return bool(_SUMMARY.fullmatch(label)) and not (table.parent / label).is_file()
 

@@ -14,7 +14,7 @@ def say(text: str) -> None:
 
 
 class TimeLeft:
-    """Short runs end first, so the rate so far flatters. Until it has settled, expect full ones.
+    """Estimates the seconds left. Short runs end first, so at the start it expects full ones.
 
     `longest` is what a step takes at full length, over all cores, and `after` the steps of the
     phases to come.
@@ -65,7 +65,7 @@ def progress_bar(
 
 @contextlib.contextmanager
 def resumable() -> Iterator[None]:
-    """Ends quietly on Ctrl-C or SIGTERM."""
+    """Turn Ctrl-C or SIGTERM into a note on how to resume, and exit code 130."""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
