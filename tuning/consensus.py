@@ -19,7 +19,7 @@ _ELITE_SHARE = 0.25
 
 
 def _elite(trials: Sequence[Trial]) -> list[Trial]:
-    """By rank on their own instance, so that neither its scale nor its reference matters."""
+    """The best trials, by rank on their own instance so that its scale and reference drop out."""
     instances, costs = np.array([t.instance for t in trials]), np.array([t.cost for t in trials])
     quantile = np.empty(len(trials))
     for name in set(instances):
@@ -39,7 +39,7 @@ def _centre(parameter: Any, values: list[Any]) -> Any:
 
 
 def consensus(space: Any, trials: Sequence[Trial]) -> Any:
-    """Numbers are averaged on their own scale, which may be logarithmic, and choices voted on."""
+    """The best trials' centre: numbers averaged on their own (maybe log) scale, choices voted."""
     elite = [trial.settings for trial in _elite(trials)]
     values = {
         name: _centre(parameter, [each[name] for each in elite if name in each])

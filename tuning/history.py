@@ -19,7 +19,7 @@ class Trial:
 
 
 class History:
-    """An instance's reference is the first objective found on it, so no stored cost ever moves."""
+    """Stores trials. Costs refer to the first objective found on an instance, so none moves."""
 
     def __init__(self, folder: Folder, prefix: str) -> None:
         self._folder, self._prefix = folder, prefix

@@ -45,7 +45,7 @@ def features(problem: Problem) -> list[float]:
 
 
 def prepare(items: Sequence[Item], scratch: Path) -> dict[str, Prepared]:
-    """Raises one error that names every unreadable instance."""
+    """Parse each instance into `scratch`, with features. One error names all unreadable ones."""
     prepared, faults = {}, []
     for number, item in enumerate(items):
         try:

@@ -64,7 +64,7 @@ class Optimiser:
         self.curve: list[tuple[float, float]] = []  # the incumbent's mean cost after each trial
 
     def ask(self) -> tuple[dict[str, Any], str, int] | None:
-        """None once the space is used up."""
+        """The next trial's settings, instance and seed, or None once the space is used up."""
         try:
             # Its forest would use every core, and sleep 10 ms in each of thousands of predictions.
             with joblib.parallel_config("sequential"):

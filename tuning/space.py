@@ -28,7 +28,7 @@ def _is_number(name: str) -> bool:
 
 
 def _table_range(name: str, start: Parameters) -> list[Value]:
-    """It stretches to hold the starting value."""
+    """A parameter's tuning range from the table, widened to hold the starting value."""
     spec, value = TABLE.spec(name), start[TABLE.spec(name)]
     if isinstance(spec.default, bool):
         return [False, True]
@@ -66,7 +66,7 @@ def ranges_for(scenario: Scenario, start: Parameters, fixed: Collection[str]) ->
 
 
 def configuration_space(ranges: Ranges, start: Parameters, seed: int) -> Any:
-    """Its default is the start, moved into any range that the user narrowed past it."""
+    """SMAC's space. Its default is the start, moved into any range that excludes it."""
     import ConfigSpace as cs
 
     space = cs.ConfigurationSpace(seed=seed)

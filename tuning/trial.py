@@ -26,7 +26,7 @@ class Measurement:
 
 
 def _wake_workers(workers: int) -> None:
-    """A trivial solve, so that no trial pays for processes that are still starting."""
+    """Run a trivial solve, so that no trial pays for processes that are still starting."""
     problem = parse(b"min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;", "", "opb")
     idle = Parameters(presolve=False, portfolio=False, sharing=False)
     options = Options(parameters=idle, time_limit=5.0, workers=workers, max_flips=workers)
@@ -50,7 +50,7 @@ def run_trial(
 
 
 def cost(measured: Measurement, reference: int | None) -> float:
-    """0 to 2 with a solution, 2 to 3 without, 4 for a crash. `reference` never changes once set."""
+    """Rate a trial by a fixed `reference`: 0 to 2 with a solution, 2 to 3 without, 4 a crash."""
     if measured.crash:
         return CRASH_COST
     if measured.objective is None or reference is None:

@@ -50,7 +50,7 @@ class Tuner:
         }
 
     def _migrated(self, stored: dict[str, Any]) -> dict[str, Any]:
-        """An earlier release's terms as today's. What was added since stays at its default."""
+        """Convert an earlier release's terms. Parameters added since stay at their defaults."""
         start, ranges = (TABLE.migrated(stored.get(key, {})) for key in ("start", "ranges"))
         added = {name: str(spec.default) for name, spec in TABLE.specs.items() if name not in start}
         self.ranges = {name: ends for name, ends in self.ranges.items() if name not in added}

@@ -34,7 +34,7 @@ class Verdict:
         )
 
     def p_value(self) -> float:
-        """One-sided Wilcoxon. Instances are the pairs: the seeds of one are not independent."""
+        """One-sided Wilcoxon test, paired by instance since its seeds are not independent."""
         from scipy.stats import wilcoxon
 
         gains = [start - winner for start, winner in self.pairs.values() if start != winner]
@@ -54,9 +54,9 @@ class Verdict:
         facts = f"ahead on {wins} of {len(self.pairs)} held-out instances, p = {self.p_value():.3f}"
         if self.is_better:
             return f"The winner is better than the start ({facts}). best.toml holds it."
-        few = f" The test needs at least {_FEWEST} held-out instances." * (
-            len(self.pairs) < _FEWEST
-        )
+        few = ""
+        if len(self.pairs) < _FEWEST:
+            few = f" The test needs at least {_FEWEST} held-out instances."
         return (
             f"The start is as good, as far as can be shown (the winner is {facts}), so {kept}.{few}"
         )
@@ -66,7 +66,7 @@ def write_outputs(
     out: Path, start: Parameters, winner: Parameters, verdict: Verdict, trials: Sequence[Trial],
     curve: plots.Curve,
 ) -> str:  # fmt: skip
-    """Returns the conclusion."""
+    """Write the configs, history, report and plot of a tuning. Returns the conclusion."""
     sentence = verdict.sentence(winner != start)
     write_atomically(
         out / "winner.toml", as_toml(TABLE.values(winner), "The tuner's favourite; see report.md.")
@@ -116,7 +116,8 @@ def write_outputs(
         f"{len(trials)} trials of {tried} configurations; {crashes} crashed.\n",
     ]
     for first, rows in (("parameter", changes), ("held-out instance (mean cost)", costs)):
-        report += [tables.markdown([[first, "start", "winner"], *rows])] * bool(rows)
+        if rows:
+            report.append(tables.markdown([[first, "start", "winner"], *rows]))
     write_atomically(out / "report.md", "\n".join([*report, "![The incumbent's cost](cost.png)\n"]))
     plots.step_chart(
         out / "cost.png",
