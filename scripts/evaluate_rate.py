@@ -19,7 +19,7 @@ BATCH = 256
 
 
 def plain(instance: Instance, weight: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, ...]:
-    """`bits` has a column for each candidate."""
+    """Costs, violations and flip scores by NumPy and SciPy; `bits` has a column a candidate."""
     terms, variable = np.arange(instance.nonzeros), instance.literal >> 1
     row = np.repeat(np.arange(instance.num_rows), np.diff(instance.row_start))
     true = bits[variable] != (instance.literal & 1)[:, None]

@@ -19,7 +19,7 @@ from parlspbo.bench import suite
 
 
 def peer_rate(command: str, wecnf: Path, seconds: int) -> float:
-    """Its clock starts before it reads. A run with no time to search shows how long that takes."""
+    """The peer's flips a second. A run with no time to search is subtracted, for its reading."""
 
     def run(limit: int) -> tuple[int, float]:
         words = [word.format(wecnf=wecnf, seconds=limit) for word in shlex.split(command)]

@@ -88,7 +88,7 @@ def sizes(folder: Path) -> None:
 
 
 def workers(_: Path) -> None:
-    """Beside two independent runs, which shows what a second core of this machine is worth."""
+    """Print how workers scale. Two independent runs show what a second core is worth here."""
 
     def rate(workers: int, seed: int) -> float:
         same = {"objective_lead": "inf"}  # or every other worker takes cheaper steps

@@ -12,7 +12,8 @@ HEADER = "| Name | Default | Allowed | Tuned over | Meaning |\n|---|---|---|---|
 
 def _row(name: str, spec: Spec) -> str:
     tuned = "" if spec.tune is None else "all" if not spec.tune else ", ".join(map(str, spec.tune))
-    tuned += " (log)" * spec.log + f"; needs `{spec.needs}`" * bool(tuned and spec.needs)
+    needs = f"; needs `{spec.needs}`" if tuned and spec.needs else ""
+    tuned += f" (log){needs}" if spec.log else needs
     meaning = escaped(spec.help).replace("\\`", "`")
     return f"| `{name}` | {str(spec.default).lower()} | {spec.allowed()} | {tuned} | {meaning} |\n"
 
