@@ -9,7 +9,7 @@ import parlspbo
 
 
 def make_series(count: int, points: int, seed: int) -> np.ndarray:
-    """A daily curve, with noise that drifts and is wilder in some series than in others."""
+    """Noisy daily curves. The noise drifts, and is larger in some series than in others."""
     random = np.random.default_rng(seed)
     noise = random.standard_normal((count, points)) * random.lognormal(0, 0.2, (count, 1))
     for point in range(1, points):
@@ -18,7 +18,10 @@ def make_series(count: int, points: int, seed: int) -> np.ndarray:
 
 
 def build(series: np.ndarray, keep: int) -> tuple[parlspbo.Model, np.ndarray]:
-    """Only the outermost values can fall outside. Each gets a step that the band takes or not."""
+    """The model, and its variables that say which series are inside the band.
+
+    Only the outermost values can fall outside. Each gets a step that the band takes or not.
+    """
     model, spare = parlspbo.Model(), len(series) - keep
     inside = model.binaries(len(series), "inside")
     model.add(sum(inside) >= keep, "share")

@@ -9,7 +9,7 @@ SHIFTS = ("early", "late", "night")
 
 
 def make_needs(nurses: int, days: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nurses needed by day and shift, and by nurse the days that they wish to have off."""
+    """Random data: the nurses needed by day and shift, and the days that each wishes off."""
     random = np.random.default_rng(seed)
     need = random.binomial(nurses, [0.28, 0.24, 0.14], (days, len(SHIFTS)))
     return need, random.random((nurses, days)) < 0.15

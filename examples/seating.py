@@ -9,7 +9,7 @@ import parlspbo
 
 
 def make_interests(guests: int, seed: int) -> list[list[int]]:
-    """Each guest has two to five interests, and some interests are far commoner than others."""
+    """Two to five random interests for each guest; some are far commoner than others."""
     random, topics = np.random.default_rng(seed), max(5, guests // 3)
     popularity = 1 / np.arange(3, topics + 3)
     chance = popularity / popularity.sum()
