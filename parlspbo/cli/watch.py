@@ -56,8 +56,7 @@ class _Solving(threading.Thread):
 
     def _announce(self, problem: Problem) -> None:
         sizes = f"{problem.num_variables} variables, {problem.num_rows} rows"
-        for text in (f"parlspbo {__version__}: {sizes}", *problem.notes):
-            self._console.comment(text)
+        self._console.comment(f"parlspbo {__version__}: {sizes}")
 
     def _improved(self, result: Result) -> None:
         try:
@@ -90,6 +89,8 @@ def watch(
     if run.incumbent:
         thread.join(_CLUSTER_GRACE if options.cluster else _GRACE)
     console.show("")
+    if not run.incumbent and not thread.error and not console.interrupted:
+        _ = run.gpu  # a missing one is an error, even if the time ran out first
     result = run.result()
     if thread.error and not result.feasible:
         raise thread.error

@@ -34,6 +34,16 @@ def is_tested(package: str) -> bool:
         return False
 
 
+def remarks() -> list[str]:
+    """What to tell the user of each installed solver whose proofs do not count."""
+    return [
+        f"this release of {package} is untested, so its bounds and proofs do not count; "
+        f"for those, install {package}=={releases[-1]}"
+        for package, releases in TESTED_RELEASES.items()
+        if not is_tested(package)
+    ]
+
+
 def _row_sums(instance: Instance) -> np.ndarray:
     if not instance.num_rows:
         return np.zeros(0, np.int64)

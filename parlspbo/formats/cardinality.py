@@ -11,7 +11,7 @@ from parlspbo.model.numbers import exact_array
 from parlspbo.model.problem import Relation, Rows
 from parlspbo.system.errors import InputError
 
-_LINE = re.compile(rb"^(?![ \t]*(?:[cC]|//))([^\n<>/]*)([<>])=([^\n]*)", re.MULTILINE)
+_LINE = re.compile(rb"^(?![ \t]*+(?:[cC]|//))([^\n<>/]*+)([<>])=([^\n]*)", re.MULTILINE)
 _TERM = re.compile(rb"(?:(-?\d{1,99})\*)?(-?[1-9]\d{0,17})")
 _SIDE = re.compile(rb"\s*(-?\d{1,99})\s*")
 

@@ -10,10 +10,12 @@ import numpy as np
 from parlspbo.formats import writing
 from parlspbo.instance.linearise import with_linear_rows
 from parlspbo.model.assemble import merged_terms, without_negations
+from parlspbo.model.bounds import far_bounded, stands_for_infinity
 from parlspbo.model.numbers import Rational, show
 from parlspbo.model.problem import ALWAYS, HARD, NO_BOUND, Objective, Problem, Relation, Side
 from parlspbo.model.sheet import Column
 from parlspbo.model.specials import Kind, Special
+from parlspbo.model.tolerance import DEFAULT
 from parlspbo.system.errors import InputError
 
 _SAFE_NAME = re.compile(r"(?![eE][\d+-]|[eE]$)[A-Za-z_][\w#(),.]{0,200}", re.ASCII)
@@ -23,6 +25,7 @@ _RESERVED = re.compile(
     r"|and|or|abs|s1|s2|rows|columns|endata|indicators|gencons|quadobj|pwlobj|scenario",
     re.IGNORECASE,
 )
+_REFUSED_ENTRY, _USUAL_ENTRY = 10**15, 10**9  # HiGHS refuses the first
 
 
 @dataclass
@@ -103,6 +106,8 @@ def _columns(problem: Problem) -> list[Column]:
     ]
     for variable, both in problem.continuous.items():
         columns[variable] = Column(names[variable], 0, False, *both)
+    for variable in far_bounded(problem):
+        columns[variable].lower, columns[variable].upper = problem.stated_bounds[variable]
     for special in (each for each in problem.specials if each.kind == Kind.SEMI):
         own, (low, high) = columns[special.variables[0]], special.constants
         own.lower, own.upper = -math.inf if low is None else low, math.inf if high is None else high
@@ -123,6 +128,32 @@ def _line(problem: Problem, name: str, pairs: list[tuple[int, int]], scale: int)
     return line
 
 
+def _divisor(amounts: list[int], rhs: int, scale: int) -> int:
+    """What to divide a whole row by, for decimals near its user's that other solvers take."""
+    divisor = math.gcd(scale, 10 ** scale.bit_length())
+    largest = max(max(map(abs, amounts), default=0), abs(rhs) // 10**5)
+    if largest < _REFUSED_ENTRY * divisor:
+        return divisor
+    if (common := math.gcd(rhs, *amounts)) > 1 and largest < _REFUSED_ENTRY * common:
+        return common
+    while largest >= _REFUSED_ENTRY * divisor:
+        divisor *= 10
+    if divisor * DEFAULT >= 1:  # it gets a tolerance anyway, so it may as well be of a usual size
+        while largest >= _USUAL_ENTRY * divisor:
+            divisor *= 10
+    return divisor
+
+
+def _with_same_tolerance(rhs: int, relation: int, scale: int, divisor: int, label: str) -> int:
+    """The side with which a row of whole variables, once divided, has the same solutions."""
+    wanted, given = (int(each * DEFAULT) for each in (scale, divisor))
+    if relation != Relation.EQ:
+        return rhs + (given - wanted if relation == Relation.GE else wanted - given)
+    if given and not wanted:
+        raise InputError(f"{label} has more digits than other solvers take; write OPB instead")
+    return rhs
+
+
 def export(problem: Problem) -> Export:
     """The products of OPB and WCNF are linearised, as any MIP solver can read them."""
     if _needs_helpers(problem, problem.format not in ("opb", "wbo", "wcnf")):
@@ -137,9 +168,13 @@ def export(problem: Problem) -> Export:
     names, lines = _safe_names(list(rows.names or []), len(rows), "r"), []
     for row, (pairs, relation, rhs) in enumerate(writing.each_row(rows)):
         scale = 1 if rows.scale is None else int(rows.scale[row])
-        scale = 1 if "/" in show(Fraction(1, scale)) else scale
-        lines.append(line := _line(problem, names[row], pairs, scale))
-        line.relation, line.rhs = relation, show(Fraction(rhs, scale))
+        is_whole = not any(literal >> 1 in problem.continuous for _, literal in pairs)
+        divisor = _divisor([a for a, _ in pairs], rhs, scale)
+        is_exact = all(a % divisor == 0 for a, _ in pairs) and rhs % divisor == 0 and scale == 1
+        if is_whole and divisor != scale and not is_exact:
+            rhs = _with_same_tolerance(rhs, relation, scale, divisor, problem.rows.label(row))
+        lines.append(line := _line(problem, names[row], pairs, divisor))
+        line.relation, line.rhs = relation, show(Fraction(rhs, divisor))
         line.condition = ALWAYS if rows.condition is None else int(rows.condition[row])
     constant = Fraction(goal.constant + int(left[0]), goal.scale)
     specials = [each for each in problem.specials if each.kind != Kind.SEMI]
@@ -149,4 +184,6 @@ def export(problem: Problem) -> Export:
 
 
 def bound_text(value: Side, column: Column) -> str:
+    if not isinstance(value, float) and stands_for_infinity(value):
+        raise InputError(f"the bound of {column.name} would be read as infinite; scale it")
     return str(value) if isinstance(value, float) else decimal(value, f"the bound of {column.name}")

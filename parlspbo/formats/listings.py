@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass
 
+from parlspbo.formats.names import NameIndex
 from parlspbo.model.problem import Problem
 
 Lines = list[tuple[int, list[str]]]  # the number and the words of each that is not blank
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+|/\d+)?")
+_NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++|/\d++)?")
 _TITLE = re.compile(
     r"=obj=|solution status:|objective value:|(?:optimal|stopped|feasible).* objective value"
     r"|#\s*(?:objective value|solution for model)",
@@ -41,20 +42,26 @@ def _highs(lines: Lines) -> Lines | None:
 
 def solver_listing(lines: Lines, problem: Problem) -> Listing | None:
     """None for the competitions' protocol, and for lines of literals."""
-    if "v" not in problem.index and any(words[0].lower() == "v" for _, words in lines):
+    if any(words[0] in ("v", "V") and words[0] not in problem.index for _, words in lines):
         return None
     if (columns := _highs(lines)) is not None:
         return Listing([(number, *_entry(words, False)) for number, words in columns], True)
-    titles = [title for _, words in lines[:5] if _TITLE.match(title := " ".join(words))]
+    index = NameIndex(problem)
+
+    def is_entry(words: list[str]) -> bool:
+        return len(words) == 2 and words[0] in index and bool(_NUMBER.fullmatch(words[1]))
+
+    heads = (" ".join(words) for _, words in lines[:5] if not is_entry(words))
+    titles = [title for title in heads if _TITLE.match(title)]
     is_indexed = any(title[0] not in "#=" and ":" not in title for title in titles)
     entries = [
         (number, *_entry(words, is_indexed))
         for number, words in lines
-        if words[0][0] != "#" and " ".join(words) not in titles
+        if is_entry(words) or (words[0][0] != "#" and " ".join(words) not in titles)
     ]
     if titles:
         # CBC can list the rows too.
         rows = set(problem.rows.names or ()) - problem.index.keys() if is_indexed else ()
         return Listing([entry for entry in entries if entry[1] not in rows], True)
-    is_plain = all(name in problem.index and _NUMBER.fullmatch(value) for _, name, value in entries)
+    is_plain = all(name in index and _NUMBER.fullmatch(value) for _, name, value in entries)
     return Listing(entries, False) if entries and is_plain else None

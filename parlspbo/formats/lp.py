@@ -24,8 +24,13 @@ from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_fu
 from parlspbo.system.errors import InputError
 
 _STOPS = {*RELATIONS, END}
-_CALL = re.compile(r"(\w+)\s*\((.*)\)")
-_ARGUMENT = re.compile(r"(?:[^,(\[]|\([^)]*\)|\[[^\]]*\])+")
+_CALL = re.compile(r"(\w++)\((.*)\)")
+_ARROWS = ("->", "<->")
+_STRAY = ",;"  # names may hold them, but people also type them between names
+_NAMED = 4
+# Our writer says so where a variable only carries the objective's constant.
+CARRIER_REMARK = "carries the constant of the objective"
+_CARRIER = re.compile(rf"\\ (\w++) {CARRIER_REMARK}\n".encode())
 
 
 def _is_side(token: str) -> bool:
@@ -36,8 +41,20 @@ def _is_name(token: str) -> bool:
     return bool(token) and token[0] not in "<>=:+-*^[]/≤≥" and not is_number(token)
 
 
+def _arguments(text: str) -> list[str]:
+    """Split at the commas that stand outside all brackets."""
+    words, depth, first = [], 0, 0
+    for at, character in enumerate(text):
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            words.append(text[first:at])
+            first = at + 1
+    return [word for word in (*words, text[first:]) if word]
+
+
 class _Reader:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, carrier: str) -> None:
+        self.carrier, self.num_used, self.in_bracket = carrier, 0, False
         self.sheet = Sheet(source)
         self.index: dict[str, int] = {}
         self.rows: list[int] = []
@@ -56,8 +73,6 @@ class _Reader:
 
     def expected(self, what: str) -> ValueError:
         token = self.peek()
-        if token == "<->":
-            return ValueError("'<->' is not supported; state each direction with '->'")
         return ValueError(f"expected {what}, found {repr(token[:40]) if token else 'nothing'}")
 
     def variable(self) -> int:
@@ -106,7 +121,9 @@ class _Reader:
             if is_number(self.peek()):
                 value *= self.number(self.take())
                 self.at += self.peek() == "*"
-                if not _is_name(self.peek()):
+                is_carried = bool(self.carrier) and self.peek() == self.carrier
+                self.at += is_carried
+                if is_carried or not _is_name(self.peek()):
                     constant += value
                     continue
             self.columns.append(self.term())
@@ -128,12 +145,15 @@ class _Reader:
 
     def bracket(self, row: int, factor: Rational) -> None:
         """`[ ... ]`, divided by the number after any `/`."""
+        if self.in_bracket:
+            raise ValueError("'[' cannot stand inside another '['")
         self.take()
-        first = len(self.values)
+        first, self.in_bracket = len(self.values), True
         if self.peek() != "]" and self.expression(row):
             raise ValueError("a constant cannot stand between '[' and ']'")
         if self.peek() != "]":
             raise self.expected("']'")
+        self.in_bracket = False
         self.take()
         if self.peek() == "/":
             self.take()
@@ -158,20 +178,23 @@ class _Reader:
         _restrict(target, relation not in AT_LEAST, relation not in AT_MOST, self.side())
 
     def objective(self) -> None:
+        if "".join(self.tokens[:3]).lower() == "multi-objectives":
+            raise ValueError("several ranked objectives are not supported; keep one objective")
         self.label()
         self.sheet.constant += self.expression(OBJECTIVE_ROW)
         if self.peek():
             raise self.expected("'+', '-' or 'Subject To'")
 
     def condition(self, target: Range) -> None:
-        """Read the `z = 1 ->` of an indicator, if there is one."""
-        if self.peek(3) != "->":
+        """Read the `z = 1 ->` of an indicator or the `z = 1 <->` of an equivalence, if any."""
+        if self.peek(3) not in _ARROWS:
             return
         variable = self.variable()
         if self.relation() not in EQUAL or (value := self.side()) not in (0, 1):
             raise ValueError("an indicator must read 'z = 0 ->' or 'z = 1 ->'")
-        self.take()
         target.condition = 2 * variable + (value == 0)
+        if self.take() == "<->":
+            self.sheet.converses[len(self.sheet.ranges)] = target.condition ^ 1
 
     def row(self, binding: bool = True) -> None:
         line = self.lines[self.at]
@@ -189,7 +212,10 @@ class _Reader:
             side if isinstance(side, float) else side - constant
             for side in (each.lower, each.upper)
         )
-        self.sheet.ranges += [each] * binding
+        if binding:
+            self.sheet.ranges.append(each)
+        else:
+            self.sheet.converses.pop(len(self.sheet.ranges), None)
 
     def ordered_set(self) -> None:
         line, name = self.lines[self.at], self.label()
@@ -207,20 +233,22 @@ class _Reader:
     def function(self) -> None:
         """`r = MAX ( x , y , 3 )`, or an indicator."""
         line, first, name = self.lines[self.at], self.at, self.label()
-        if self.peek(3) == "->":
+        if self.peek(3) in _ARROWS:
             self.at = first
             self.row()
             return
-        result, text = self.variable(), ""
+        result, pieces, depth = self.variable(), list[str](), 0
         if self.relation() not in EQUAL:
             raise ValueError("expected '=' and a function, as in 'r = MAX ( x , y )'")
-        while self.peek() and not (")" in text and text.count("(") == text.count(")")):
-            text += self.take()
+        while self.peek() and (depth or not pieces or ")" not in pieces[-1]):
+            pieces.append(self.take())
+            depth += pieces[-1].count("(") - pieces[-1].count(")")
+        text = "".join(pieces)
         self.at -= 1  # an error names this line
         call = _CALL.fullmatch(text)
         if not call or call[1].upper() not in FUNCTIONS:
             raise unknown_function(text)
-        words = _ARGUMENT.findall(call[2])
+        words = _arguments(call[2])
         constants = [parse_number(word) for word in words if is_number(word.lstrip("+-"))]
         operands = [self.column(word, line) for word in words if not is_number(word.lstrip("+-"))]
         self.sheet.specials.append(function(call[1], [result, *operands], constants, name, line))
@@ -228,6 +256,9 @@ class _Reader:
 
     def bound(self) -> None:
         stated = Column("", 0, lower=math.nan, upper=math.nan)
+        if self.carrier and self.tokens[self.at : self.at + 3] == [self.carrier, "=", "1"]:
+            self.at += 3
+            return
         led = self.leading_side(stated)
         variable = self.variable()
         if not led and self.peek().lower() == "free":
@@ -260,11 +291,31 @@ class _Reader:
             elif name in ("binary", "general"):
                 variable = self.variable()
                 self.sheet.columns[variable].is_integer = True
-                self.binaries += [self.sheet.columns[variable]] * (name == "binary")
+                if name == "binary":
+                    self.binaries.append(self.sheet.columns[variable])
             else:
                 raise ValueError(f"{self.peek()!r} is in a section that is not supported")
+        if name in ("min", "max", "rows", "cuts"):
+            self.num_used = len(self.index)
+
+    def check_names(self) -> None:
+        """Catch typing slips, which would otherwise make new variables without a word."""
+        for column in self.sheet.columns:
+            name = column.name
+            parts = [part for part in re.split(f"[{_STRAY}]", name) if part]
+            if parts != [name] and all(part in self.index for part in parts):
+                cause = f"{name[:60]!r} would be a new variable; names are parted by spaces alone"
+                raise InputError(cause, self.sheet.source, column.line)
+            if name != name.strip(_STRAY) and len(self.sheet.notes) < _NAMED:
+                self.sheet.notes.append(f"line {column.line}: {name[:60]!r} was read as one name")
+        special = {variable for each in self.sheet.specials for variable in each.variables}
+        lone = [v for v in range(self.num_used, len(self.index)) if v not in special]
+        if lone:
+            names = ", ".join(self.sheet.columns[v].name for v in lone[:_NAMED])
+            self.sheet.notes.append(f"{len(lone)} variable(s) stand in no row or cost: {names}")
 
     def finish(self) -> Problem:
+        self.check_names()
         for column in self.binaries:
             column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
         rows, columns = np.array(self.rows, np.int64), np.array(self.columns, np.int64)
@@ -279,7 +330,8 @@ def _restrict(target: Range | Column, above: bool, below: bool, value: Side) -> 
 
 
 def parse(data: bytes, source: str) -> Problem:
-    reader = _Reader(source)
+    carrier = _CARRIER.match(data)
+    reader = _Reader(source, carrier[1].decode() if carrier else "")
     for section in sections(data.decode(), source):
         reader.tokens, reader.lines, reader.at = section.tokens, section.lines, 0
         try:

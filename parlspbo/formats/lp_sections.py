@@ -11,20 +11,20 @@ RELATIONS = AT_MOST | AT_LEAST | EQUAL
 END = ""
 _COMMENT = re.compile(r"\\\*[^\n]*?\*\\|\\[^\n]*")
 _TOKEN = re.compile(
-    r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|<=|>=|=<|=>|==|<?->|::|[<>=:+\-*^\[\]/≤≥]"
-    r"|(?:[^\s<>=:+\-*^≤≥\[\]]|\[[^\s<>=:+*^\]]*\]+|\[)+"
+    r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?|<=|>=|=<|=>|==|<?->|::|[<>=:+\-*^\[\]/≤≥]"
+    r"|(?:[^\s<>=:+\-*^≤≥\[\]]|\[[^\s<>=:+*^\[\]]*+\]++|\[)++"
 )
 _SECTION = re.compile(
-    r"\s*(?:(?P<min>min(?:imi[sz]e|imum)?)|(?P<max>max(?:imi[sz]e|imum)?)"
-    r"|(?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s+\d(?=\s*$))?)"
+    r"\s*+(?:(?P<min>min(?:imi[sz]e|imum)?)|(?P<max>max(?:imi[sz]e|imum)?)"
+    r"|(?P<rows>subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints(?:\s++\d(?=\s*+$))?)"
     r"|(?P<cuts>user\s+cuts)|(?P<bounds>bounds?)"
     r"|(?P<functions>general\s+constr(?:aint)?s?|gen\s*cons|g\.c\.)"
     r"|(?P<binary>bin(?:ary|aries)?)|(?P<general>gen(?:erals?)?|integers?)|(?P<end>end)"
     r"|(?P<semi>semi-continuous|semis?)|(?P<sos>sos)|(?P<refused>pwlobj|scenario))"
-    r"(?:\s*:?\s*$|\s+(?![\s:<>=]|free\b))",
+    r"(?:\s*+:?\s*+$|\s++(?![:<>=]|free\b))",
     re.IGNORECASE,
 )
-_END_LINE = re.compile(r"^[ \t]*end[ \t]*(?:\\.*)?$", re.IGNORECASE | re.MULTILINE)
+_END_LINE = re.compile(r"^[ \t]*+end[ \t]*+(?:\\.*)?$", re.IGNORECASE | re.MULTILINE)
 _OPERATORS = {"+", "-", "*", "^", "["}
 _LISTS = ("binary", "general", "semi")
 
@@ -46,12 +46,15 @@ class _Splitter:
         self.section = Section("", 1)
         self.variables: set[str] = set()  # and other tokens of the sections before this one
         self.listed: set[str] = set()
+        self._own: set[str] = set()  # the first `_indexed` tokens of this section
+        self._indexed = 0
         self.header_indent = self.last_indent = 0
 
     def open(self, kind: str, line: int, indent: int) -> Section:
         closed, self.section = self.section, Section(kind, line)
         (self.listed if closed.kind in _LISTS else self.variables).update(closed.tokens)
         self.header_indent = self.last_indent = indent
+        self._own, self._indexed = set(), 0
         return Section(closed.kind, closed.line, [*closed.tokens, END], [*closed.lines, 0])
 
     def _awaits_a_variable(self) -> bool:
@@ -61,15 +64,17 @@ class _Splitter:
         return bool(before) and before[-1] in _OPERATORS
 
     def is_variable(self, word: str, rest: str, indent: int) -> bool:
-        """Of a line that opens with a keyword."""
+        """Whether the keyword that opens a line is really a variable of that name."""
         kind, goes_on = self.section.kind, rest.lstrip()[:1] in _OPERATORS
         if not kind or indent < self.last_indent:
             return False
         if self._awaits_a_variable():
             return True
-        is_known = word in self.variables or word in self.section.tokens
+        self._own.update(self.section.tokens[self._indexed :])
+        self._indexed = len(self.section.tokens)
+        is_known = word in self.variables or word in self._own
         if kind in _LISTS:
-            is_new = word not in self.section.tokens and (kind == "semi" or word not in self.listed)
+            is_new = word not in self._own and (kind == "semi" or word not in self.listed)
             return is_known and (is_new or indent > self.header_indent)
         if indent > self.header_indent:
             is_open = kind in ("min", "max") and self.section.tokens[-1:] in ([], [":"])
@@ -79,7 +84,8 @@ class _Splitter:
 
 def sections(text: str, source: str) -> Iterator[Section]:
     splitter, last = _Splitter(), 1
-    ends = [text.count("\n", 0, match.start()) + 1 for match in _END_LINE.finditer(text)]
+    last_end = max((match.start() for match in _END_LINE.finditer(text)), default=0)
+    last_end_line = text.count("\n", 0, last_end) + 1
     for number, line in enumerate(text.split("\n"), 1):
         if "\\" in line:
             line = _COMMENT.sub(" ", line)
@@ -87,7 +93,7 @@ def sections(text: str, source: str) -> Iterator[Section]:
         if (match := _SECTION.match(line)) and (kind := match.lastgroup):
             # Past their places, these words can only be variables.
             is_late = kind in ("min", "max") and bool(splitter.section.kind)
-            is_early = kind == "end" and number < max(ends, default=0)
+            is_early = kind == "end" and number < last_end_line
             rest = line[match.end() :]
             if (kind == "end" and not is_early) or not (
                 is_late or is_early or splitter.is_variable(match[kind], rest, indent)

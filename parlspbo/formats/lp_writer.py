@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from parlspbo.formats.export import Export, Line, bound_text, decimal, export
+from parlspbo.formats.lp import CARRIER_REMARK
 from parlspbo.model.numbers import show
 from parlspbo.model.problem import ALWAYS, RELATION_SIGNS, Problem
 from parlspbo.model.specials import FUNCTIONS
@@ -19,7 +20,7 @@ def _signed(text: str) -> str:
 
 def _products(line: Line, names: list[str], factor: int) -> list[str]:
     terms = [
-        f"{_signed(show(factor * value))} {names[a]} {'^ 2' if a == b else f'* {names[b]}'}"
+        f"{_signed(show(factor * value))} {names[a]}{'^2' if a == b else f' * {names[b]}'}"
         for value, a, b in line.products
     ]
     return ["+ [", *terms, "] / 2" if factor == 2 else "]"] if terms else []
@@ -54,12 +55,16 @@ def write(problem: Problem) -> Iterator[str]:
     # Every variable stands in the objective, which fixes their order for a reader.
     cost = {variable: text for text, variable in model.objective.terms}
     goal = [f"{_signed(cost.get(v, '0'))} {name}" for v, name in enumerate(names)]
-    goal += _products(model.objective, names, 2) + [_signed(show(model.constant))] * bool(
-        model.constant
-    )
+    carrier = "Constant"
+    while carrier in names:
+        carrier += "_"
+    if model.constant:  # Gurobi would read a bare number as a variable
+        goal.append(f"{_signed(show(model.constant))} {carrier}")
+        yield f"\\ {carrier} {CARRIER_REMARK}\n"
+    goal += _products(model.objective, names, 2)
     yield f"{'Maximize' if model.maximise else 'Minimize'}\n obj: {_wrapped(goal)}\nSubject To\n"
     yield from (_row(row, names) for row in model.rows)
-    yield "Bounds\n"
+    yield f"Bounds\n {carrier} = 1\n" if model.constant else "Bounds\n"
     for each in model.columns:
         yield f" {bound_text(each.lower, each)} <= {each.name} <= {bound_text(each.upper, each)}\n"
     # Readers take only a variable of this section as the switch of an indicator.

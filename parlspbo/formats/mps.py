@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.formats.fields import Fields
+from parlspbo.formats.mps_bounds import BoundsReader
 from parlspbo.formats.mps_extensions import EXTENSIONS, Extensions
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number
@@ -22,9 +22,7 @@ _SECTIONS = {"ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
 _WITH_ARGUMENT = {"NAME", "OBJSENSE", "OBJSENS", "OBJNAME"}
 _REFUSED = {"CSECTION", "PWLOBJ", "SCENARIOS"}
 _ANYWHERE = {"LAZYCONS", *EXTENSIONS, *_REFUSED}  # they may have an argument, wherever they stand
-_LOWER_OF: dict[str, Side] = {"BV": 0, "FR": -math.inf, "MI": -math.inf}
-_UPPER_OF: dict[str, Side] = {"BV": 1, "FR": math.inf, "PL": math.inf}
-_DOLLAR_COMMENT = re.compile(rb" \$ [^\n]*")
+_WORD = re.compile(rb"\S+")
 _PULP_SENSE = re.compile(rb"\s*\*SENSE:Max", re.IGNORECASE)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 
@@ -41,12 +39,11 @@ class _Reader:
         self.kinds: list[str] = []
         self.rhs: dict[int, Side] = {}
         self.widths: dict[int, Side] = {}
-        self.bounded: set[str] = set()
-        self.only_bounded: list[str] = []
         self.first_set: dict[str, str] = {}
         self.objective_name = ""
         self.entries = (np.zeros(0, np.int64), np.zeros(0, np.int64), Ratios.of([]))
         self.side = cache(parse_side)
+        self.bounds = BoundsReader(self.sheet, self.column_of, self.side)
         self.line = 1
 
     def sections(self) -> Iterator[tuple[str, list[str], range]]:
@@ -54,14 +51,15 @@ class _Reader:
         known = _SECTIONS | _WITH_ARGUMENT | _ANYWHERE
         is_keyword = np.array([word.upper() in known for word in fields.spelling], bool)
         alone = np.diff(fields.start) == 1
-        for i in np.flatnonzero(
-            is_keyword[fields.word[fields.start[:-1]]] & (alone | ~fields.indented)
-        ):
+        may_open = is_keyword[fields.word[fields.start[:-1]]] & (alone | ~fields.indented)
+        is_preamble = True
+        for i in np.flatnonzero(may_open).tolist():
             [(_, words)] = fields.lines(range(i, i + 1))
-            opening = all(name not in ("ROWS", "COLUMNS") for _, name, _ in heads)
             takes_argument = words[0].upper() in _ANYWHERE and len(words) == 2
-            if (alone[i] and not self.is_operand(int(i), words[0])) or takes_argument or opening:
-                heads.append((int(i), words[0].upper(), words[1:]))
+            is_operand = self.is_operand(i, words[0], heads[-1][1] if heads else "")
+            if (alone[i] and not is_operand) or takes_argument or is_preamble:
+                heads.append((i, words[0].upper(), words[1:]))
+                is_preamble &= words[0].upper() not in ("ROWS", "COLUMNS")
         if len(fields.number) and (not heads or heads[0][0] > 0):
             self.line = fields.number[0]
             raise ValueError("expected a section such as NAME or ROWS")
@@ -70,9 +68,10 @@ class _Reader:
             self.line = fields.number[first]
             yield name, rest, range(first + 1, end)
 
-    def is_operand(self, line: int, word: str) -> bool:
-        """GENCONS lists variables one a line, and one may be named like a section."""
-        return bool(self.fields.indented[line] > self.fields.indented[0]) and word != word.upper()
+    def is_operand(self, line: int, word: str, section: str) -> bool:
+        """Whether a keyword alone on its line is a variable, as GENCONS lists them."""
+        is_indented = bool(self.fields.indented[line] > self.fields.indented[0])
+        return is_indented and (word != word.upper() or (section == "GENCONS" and word != "ENDATA"))
 
     def read(self) -> Problem:
         for name, rest, span in self.sections():
@@ -101,7 +100,7 @@ class _Reader:
         elif section in ("RHS", "RANGES"):
             self.read_sides(section, words)
         elif section == "BOUNDS":
-            self.read_bound(words)
+            self.bounds.read_line(words, self.line)
         elif section == "OBJNAME":
             self.objective_name = words[0]
         elif section != "NAME" and words[0].upper()[:3] in ("MIN", "MAX"):
@@ -111,6 +110,9 @@ class _Reader:
 
     def read_row(self, words: list[str], binding: bool) -> None:
         kind = words[0].upper()
+        if kind == "N" and len(words) == 6:  # with a priority, a weight and two tolerances
+            cause = "several ranked objectives are not supported; keep one objective"
+            raise InputError(cause, self.sheet.source, self.line)
         if len(words) != 2 or kind not in ("N", "G", "L", "E"):
             raise ValueError("expected a row's kind (N, G, L or E) and its name")
         name = words[1]
@@ -141,7 +143,8 @@ class _Reader:
         ids, where, column = np.unique(fields.word[first], return_index=True, return_inverse=True)
         order = np.argsort(where)
         for word, at in zip(ids[order].tolist(), where[order].tolist(), strict=True):
-            self.column(fields.spelling[word], int(number[at])).is_integer = bool(is_integer[at])
+            self.column_of[name := fields.spelling[word]] = len(self.column_of)
+            self.sheet.columns.append(Column(name, int(number[at]), bool(is_integer[at])))
         pairs = sizes // 2
         places = np.repeat(first + 1, pairs) + 2 * spans(0 * pairs, pairs)
         number = np.repeat(number, pairs)
@@ -153,12 +156,6 @@ class _Reader:
         kept = row != IGNORED_ROW
         column = np.repeat(np.argsort(order)[column], pairs)
         self.entries = row[kept], column[kept], self.values(fields.word[places + 1], number)[kept]
-
-    def column(self, name: str, line: int) -> Column:
-        if name not in self.column_of:
-            self.column_of[name] = len(self.column_of)
-            self.sheet.columns.append(Column(name, line))
-        return self.sheet.columns[self.column_of[name]]
 
     def values(self, words: NDArray[np.int32], number: NDArray[np.int64]) -> Ratios:
         ids, where, which = np.unique(words, return_index=True, return_inverse=True)
@@ -190,33 +187,6 @@ class _Reader:
             elif self.row_of[name] == OBJECTIVE_ROW and section == "RHS":
                 self.sheet.constant = -parse_number(text)
 
-    def read_bound(self, words: list[str]) -> None:
-        kind, *rest = words
-        kind = kind.upper()
-        value: Side = math.nan
-        if kind in ("UP", "LO", "FX", "UI", "LI") and len(rest) in (2, 3):
-            value = self.side(rest.pop())
-        elif kind in ("BV", "FR", "MI", "PL") and 1 <= len(rest) <= 3:
-            is_unnamed = rest[0] in self.column_of and rest[-1] not in self.column_of
-            rest = rest[:1] if len(rest) == 2 and is_unnamed else rest[:2]
-        elif kind in ("SC", "SI") and 2 <= len(rest) <= 3:
-            has_value = len(rest) == 3 or rest[-1] not in self.column_of
-            value = (self.side(rest.pop()) if has_value else 0) or math.inf
-        else:
-            raise ValueError("expected a bound's kind (such as UP or BV), set, column and value")
-        if rest[-1] not in self.column_of:
-            self.only_bounded.append(rest[-1])
-        column = self.column(rest[-1], self.line)
-        column.is_semi |= kind in ("SC", "SI")
-        if kind in ("UP", "UI") and value < 0 and column.name not in self.bounded:
-            column.lower = -math.inf
-        self.bounded.add(column.name)
-        column.is_integer |= kind in ("BV", "UI", "LI", "SI")
-        if kind not in ("UP", "UI", "PL", "SC", "SI"):
-            column.lower = _LOWER_OF.get(kind, value)
-        if kind not in ("LO", "LI", "MI"):
-            column.upper = _UPPER_OF.get(kind, value)
-
     def finish(self) -> Problem:
         if self.objective_name and self.row_of.get(self.objective_name) != OBJECTIVE_ROW:
             raise ValueError(f"OBJNAME names {self.objective_name}, which is no N row")
@@ -227,15 +197,23 @@ class _Reader:
             if not isinstance(rhs, float) and not isinstance(width, float):
                 far = rhs + (max if upward else min)(width, -width)
             each.lower, each.upper = (rhs, far) if upward else (far, rhs)
-        for column in self.sheet.columns:
-            # As in SCIP and HiGHS, a marked column with no bound is binary.
-            if column.is_integer and column.name not in self.bounded:
-                column.upper = 1
-        problem = self.sheet.problem(*self.extensions.joined(*self.entries))
-        if not (lone := self.only_bounded):
-            return problem
-        note = f"{len(lone)} column(s), such as {lone[0]}, stand in BOUNDS but not in COLUMNS"
-        return replace(problem, notes=(note,))
+        self.bounds.finish()
+        return self.sheet.problem(*self.extensions.joined(*self.entries))
+
+
+def _without_dollar_comments(data: bytes) -> bytes:
+    """Cut lines at a word that opens with `$`, unless that is the name of a row or a column."""
+    lines, names = data.split(b"\n"), set[bytes]()
+    for i, line in enumerate(lines):
+        if line.startswith(b"$") and not names.intersection(line.split()[:1]):
+            lines[i] = b""
+        elif b"$" in line:
+            for place, word in enumerate(_WORD.finditer(line)):
+                if word[0] == b"$" or (place > 1 and word[0][:1] == b"$" and word[0] not in names):
+                    lines[i] = line[: word.start()]
+                    break
+                names.add(word[0])
+    return b"\n".join(lines)
 
 
 def _fixed_as_free(data: bytes) -> bytes:
@@ -267,8 +245,8 @@ class _SyntaxError(InputError):
 
 
 def parse(data: bytes, source: str) -> Problem:
-    if b" $ " in data:
-        data = _DOLLAR_COMMENT.sub(b"", data)
+    if b"$" in data:
+        data = _without_dollar_comments(data)
     try:
         return _read(data, source)
     except _SyntaxError as as_free:

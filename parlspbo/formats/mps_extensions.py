@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.numbers import Rational, parse_number, simplest
+from parlspbo.model.problem import ALWAYS
 from parlspbo.model.sheet import OBJECTIVE_ROW, Sheet
 from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_function
 
@@ -18,6 +19,7 @@ _FACTORS: dict[str, tuple[Rational, Rational]] = {
     "QMATRIX": (_HALF, _HALF),
     "QCMATRIX": (1, 1),
 }
+_IMPLICATIONS = ("IF", "FI", "IFF")
 EXTENSIONS = {*_FACTORS, "INDICATORS", "SOS", "GENCONS"}
 
 
@@ -82,11 +84,19 @@ class Extensions:
         self._entries.append((self._row, self._sheet.product(first, second), value))
 
     def _read_indicator(self, words: list[str]) -> None:
-        if len(words) != 4 or words[0].upper() != "IF" or parse_number(words[3]) not in (0, 1):
+        """With IF the row holds at the value, with FI it holds only there, and with IFF both."""
+        kind = words[0].upper()
+        if len(words) != 4 or kind not in _IMPLICATIONS or parse_number(words[3]) not in (0, 1):
             raise ValueError("expected IF, a row, a column, and 0 or 1")
-        if (row := _known(self._row_of, "row", words[1])) >= 0:
-            literal = 2 * self._column(words[2]) + (parse_number(words[3]) == 0)
-            self._sheet.ranges[row].condition = literal
+        if (row := _known(self._row_of, "row", words[1])) < 0:
+            return
+        own = self._sheet.ranges[row]
+        if own.condition != ALWAYS or not own.binds:
+            raise ValueError(f"row {own.name} has a second indicator")
+        own.condition = 2 * self._column(words[2]) + (parse_number(words[3]) == 0)
+        own.binds = kind != "FI"
+        if kind != "IF":
+            self._sheet.converses[row] = own.condition ^ 1
 
     def _read_member(self, words: list[str], line: int) -> None:
         is_member = self._head and len(words) > 1 and words[-2] in self._column_of

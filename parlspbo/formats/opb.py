@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from parlspbo.formats import opb_scanner as scanner
 from parlspbo.formats import scanning, writing
 from parlspbo.formats.decimals import in_whole_numbers
+from parlspbo.model import numbers
 from parlspbo.model.assemble import without_negations
 from parlspbo.model.limits import MAX_UNUSED, check_size, count_note
 from parlspbo.model.numbers import Exact
@@ -20,6 +21,7 @@ from parlspbo.model.problem import (
     Objective,
     Problem,
     Products,
+    Relation,
     Rows,
     boolean_bounds,
     offsets,
@@ -74,7 +76,7 @@ def _scan(data: bytes, source: str) -> scanner.Scan:
 
 
 def _declared(data: bytes, field: bytes) -> int | None:
-    match = re.search(rb"\*.*#" + field + rb"\s*=\s*(\d{1,18})", data[:1000], re.IGNORECASE)
+    match = re.search(rb"\*.*#" + field + rb"\s*+=\s*+(\d{1,18})", data[:1000], re.IGNORECASE)
     return int(match[1]) if match else None
 
 
@@ -194,7 +196,12 @@ def write(problem: Problem) -> Iterator[str]:
     variable, cost, constant = writing.costs_by_variable(linear)
     # OPB has no constants, so a variable that is held at 1 carries ours.
     one = linear.num_variables + 1
-    yield f"* #variable= {one - (not constant)} #constraint= {len(rows) + bool(constant)}\n"
+    sums = numbers.add(numbers.segment_sums(abs(rows.coefficient), rows.start), abs(rows.rhs))
+    widest = max(2, numbers.magnitude(sums), numbers.total(abs(cost)) + abs(constant))
+    yield (
+        f"* #variable= {one - (not constant)} #constraint= {len(rows) + bool(constant)} "
+        f"#equal= {np.count_nonzero(rows.relation == Relation.EQ)} intsize= {widest.bit_length()}\n"
+    )
     yield from (f"* {note}\n" for note in writing.legend(problem, encoding))
 
     def terms(pairs: Iterator[tuple[int, int]]) -> str:

@@ -76,6 +76,8 @@ class _Reader:
 
     def _read_bounds(self, kind: str, count: int, rows: int) -> None:
         infinity = parse_side(*self._words(1, "the value of infinity"))
+        if not infinity > 0:
+            raise ValueError("the value of infinity must be positive")
 
         def side(word: str) -> Side:
             value = parse_side(word)

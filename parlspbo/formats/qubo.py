@@ -1,6 +1,9 @@
 """qbsolv's QUBO format: `p qubo 0 NODES DIAGONALS COUPLERS`, then lines `i j value`. Minimised."""
 
 import re
+from dataclasses import replace
+from fractions import Fraction
+from typing import cast
 
 import numpy as np
 
@@ -22,7 +25,7 @@ from parlspbo.formats.scanning import (
 from parlspbo.jit import I32, I64, Struct, inline, inner, kernel
 from parlspbo.model.assemble import decimal_objective, hard_rows
 from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, count_note
-from parlspbo.model.numbers import MAX_DIGITS
+from parlspbo.model.numbers import MAX_DIGITS, Rational, total
 from parlspbo.model.problem import NumberedNames, Problem, Products, Relation, boolean_bounds
 from parlspbo.system.errors import InputError
 from parlspbo.system.text import line_at, word_at
@@ -31,7 +34,7 @@ ON_DEMAND = True
 COMMENT, HEADER, HASH = b"cp#"
 _HEADER = re.compile(rb"^[ \t]*p[ \t]+qubo[ \t]+\S+((?:[ \t]+\d{1,18}){3})[ \t]*$", re.I | re.M)
 _ANY_HEADER = re.compile(rb"^[ \t]*p[ \t]", re.I | re.M)
-_SPINS = re.compile(rb"vartype\s*=\s*SPIN", re.I)
+_SPINS = re.compile(rb"vartype\s*+=\s*+SPIN", re.I)
 
 
 class _Entries(Struct):
@@ -127,9 +130,6 @@ def _scan_entries(entries: _Entries) -> bool:
 
 def _header(data: bytes, source: str) -> tuple[int, int | None]:
     """The declared nodes and lines. dimod's COO files are the same lines without a header."""
-    if spins := _SPINS.search(data, 0, 1000):
-        cause = "these are spins; save the model with binary variables"
-        raise InputError(cause, source, line_at(data, spins.start()))
     if not (found := _ANY_HEADER.search(data, 0, 1 << 20)):
         return 0, None
     if not (match := _HEADER.match(data, found.start())):
@@ -137,6 +137,26 @@ def _header(data: bytes, source: str) -> tuple[int, int | None]:
         raise InputError(cause, source, line_at(data, found.start()))
     nodes, diagonals, couplers = map(int, match[1].split())
     return nodes, diagonals + couplers
+
+
+def _of_binaries(
+    first: I32, second: I32, mantissa: I64, exponent: I32
+) -> tuple[I32, I32, I64, I32, Rational]:
+    """Rewrite entries over spins `s` as entries over `x = (s + 1) / 2`, and a constant."""
+    is_pair = first != second
+    signed = np.where(is_pair, mantissa, -mantissa)
+    constant = sum(
+        total(signed[exponent == each]) * Fraction(10) ** each
+        for each in np.unique(exponent).tolist()
+    )
+    ends, single = np.append(first[is_pair], second[is_pair]), -2 * np.tile(mantissa[is_pair], 2)
+    return (
+        np.append(first, ends),
+        np.append(second, ends),
+        np.append(np.where(is_pair, 4, 2) * mantissa, single),
+        np.append(exponent, np.tile(exponent[is_pair], 2)),
+        constant,
+    )
 
 
 def parse(data: bytes, source: str) -> Problem:
@@ -157,13 +177,20 @@ def parse(data: bytes, source: str) -> Problem:
     first, second = entries.first[: entries.count], entries.second[: entries.count]
     count = 1 + int(max(first.max(initial=-1), second.max(initial=-1)))
     count = max(count, declared) if declared <= count + MAX_UNUSED else count
-    literal, products = Products.of_pairs(first, second, count)
     mantissa, exponent = entries.mantissa[: entries.count], entries.exponent[: entries.count]
+    notes, constant = count_note(lines, entries.lines, "entries"), cast(Rational, 0)
+    if _SPINS.search(data, 0, 1000):
+        first, second, mantissa, exponent, constant = _of_binaries(
+            first, second, mantissa, exponent
+        )
+        notes += ("the variables are spins: 1 stands for +1, and 0 for -1",)
+    literal, products = Products.of_pairs(first, second, count)
+    goal = decimal_objective(literal, mantissa, exponent, 10)
     return Problem(
         NumberedNames("x", range(count)),
         *boolean_bounds(count),
         hard_rows([], [], 1, Relation.GE, 0),
-        decimal_objective(literal, mantissa, exponent, 10),
+        replace(goal, constant=int(constant * goal.scale)),
         products,
-        notes=count_note(lines, entries.lines, "entries"),
+        notes=notes,
     )

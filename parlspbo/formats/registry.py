@@ -1,15 +1,15 @@
-"""The table of formats, and how a file's format is found. A new format adds one entry here."""
+"""The table of formats, and reading and writing through it."""
 
 import importlib
 import os
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from parlspbo.formats.detection import detect
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
-from parlspbo.model.problem import Problem
+from parlspbo.model.problem import NumberedNames, Problem
 from parlspbo.system import text
 from parlspbo.system.collection import without_collection
 from parlspbo.system.errors import InputError, blaming_size_on, unknown
@@ -39,59 +39,13 @@ FORMATS = {
     "qubo": Format("qubo", writer=None),
     "qplib": Format("qplib", writer=None),
 }
-_CONTENT = re.compile(rb"^[ \t]*(?![*\\]|//|[cC](?:\s|$))(\S[^\n]{0,2000})", re.MULTILINE)
-_QPLIB_OPENING = re.compile(
-    rb"(?:[^\n]*\n){1,50}?[ \t]*[LDCQ][CBMIG][NBLDCQ]\b[^\n]*\s+"
-    rb"(?:[!%#].*\s+)*m(?:in|ax)imi[sz]e\b.*\s+\d",
-    re.IGNORECASE,
-)
-_OPENINGS = {
-    "cnf": rb"p\s+cnf\b",
-    "wecnf": rb"p\s+wecnf\b",
-    "qubo": rb"p\s+qubo\b|#\s*vartype\s*=",
-    "wcnf": rb"p\s+wcnf\b|(?:h|-?\d+\.?\d*(?:e[+-]?\d+)?)(?:\s+-?\d+)+\s*(?://.*)?$|h\s*$"
-    rb"|h(?:\s+[-\d*w]+)+\s*[<>]=\s*\d+\s*$",
-    "wbo": rb"soft\s*:",
-    "mps": rb"(?:NAME|ROWS|OBJSENSE?)(?:\s[^<>=;]*)?$",
-    "lp": rb"(?:m(?:in|ax)(?:imi[sz]e|imum)|subject\s+to)\b|m(?:in|ax)(?:\s+[^:\s]|\s*$)",
-    "opb": rb"m(?:in|ax)\s*:|.*[<>=;]",
-}
+_SUFFIXES = {name: name for name in FORMATS} | {"coo": "qubo"}
+_LP_SOLVE = "lp_solve's dialect of LP is not read; have it write MPS or CPLEX LP"
 
 
 def suffix_format(path: str | os.PathLike[str]) -> str | None:
     suffixes = [s.lower() for s in Path(path).suffixes if s.lower() not in text.PACKED_SUFFIXES]
-    return suffixes[-1][1:] if suffixes and suffixes[-1][1:] in FORMATS else None
-
-
-def _reads_as_wecnf(data: bytes, hint: str | None) -> bool:
-    """Both say `p wcnf`. wecnf has a degree and pairs; a clause rarely names a variable twice."""
-    sample = data[: 1 << 20].split(b"\n")[1:-1] + data[-(1 << 14) :].split(b"\n")[1:]
-    rows = [row[1:-1] for row in (line.split(b"//")[0].split() for line in sample)
-            if len(row) > 1 and row[0].isdigit() and row[-1] == b"0"]  # fmt: skip
-    if not rows or any(len(row) % 2 == 0 for row in rows):
-        return hint == "wecnf"
-    if any(token.startswith(b"-") for row in rows for token in row[1::2]):
-        return hint == "wecnf"
-    repeats = sum(len({token.lstrip(b"-") for token in row}) < len(row) for row in rows)
-    if hint in ("wcnf", "wecnf"):  # only overwhelming evidence beats the suffix
-        return hint == "wecnf" or 2 * repeats > len(rows) + 10
-    return repeats > 0
-
-
-def detect(data: bytes, hint: str | None) -> str:
-    if _QPLIB_OPENING.match(data[:5000]):
-        return "qplib"
-    first = _CONTENT.search(data)
-    for name, opening in _OPENINGS.items():
-        if first and re.match(opening, first[1], re.IGNORECASE):
-            if name == "wcnf" and first[1][:1] not in b"pP":
-                return hint if hint in ("cnf", "wecnf", "qubo") else name
-            return (
-                "wecnf"
-                if name == "wcnf" and b"+" not in first[1] and _reads_as_wecnf(data, hint)
-                else name
-            )
-    return hint or ("wcnf" if data.lstrip()[:2].strip().lower() == b"c" else "opb")
+    return _SUFFIXES.get(suffixes[-1][1:]) if suffixes else None
 
 
 def parse(data: bytes, source: str, format: str) -> Problem:
@@ -108,21 +62,34 @@ def _known(format: str) -> str:
     return format.lower()
 
 
+def _parse_opb_named_lp(data: bytes, source: str) -> Problem:
+    """Read a `.lp` file that looks like OPB. So does lp_solve's dialect, which is not binary."""
+    try:
+        problem = parse(data, source, "opb")
+    except InputError as error:
+        raise InputError(f"{_LP_SOLVE}. As OPB: {error.cause}", source, error.line) from None
+    if not isinstance(problem.names, NumberedNames) and b"#variable=" not in data[:1000]:
+        raise InputError(f"{_LP_SOLVE}. If this is OPB, name that format", source)
+    note = f"read as OPB, with binary variables, in spite of its suffix; {_LP_SOLVE}"
+    return replace(problem, notes=(*problem.notes, note))
+
+
 def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
     """Read an OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO or QPLIB file, plain or compressed."""
-    chosen = _known(format) if format else None
+    chosen, hint = _known(format) if format else None, suffix_format(path)
     data, source = text.read_bytes(path), text.source_name(path)
     if not data or data.isspace():
-        raise InputError("the file is empty", source)
-    hint = suffix_format(path)
-    problem = parse(data, source, chosen or detect(data, hint))
-    if (
-        not chosen
-        and problem.format != hint
-        and problem.format in ("wcnf", "wecnf")
-        and b"p wcnf" in data[:9999]
-    ):
-        note = f"read as {problem.format}; wcnf and wecnf share a header, so use --format if not"
+        if (chosen or hint) != "wcnf":  # the one format that needs no header
+            raise InputError("the file is empty", source)
+        return replace(parse(data, source, "wcnf"), notes=("the file is empty",))
+    if chosen:
+        return parse(data, source, chosen)
+    found = detect(data, hint)
+    if hint == "lp" and (found == "opb" or data.lstrip()[:2] == b"/*"):
+        return _parse_opb_named_lp(data, source)
+    problem = parse(data, source, found)
+    if found != hint and found in ("wcnf", "wecnf") and b"p wcnf" in data[:9999]:
+        note = f"read as {found}; wcnf and wecnf share a header, so use --format if not"
         return replace(problem, notes=(*problem.notes, note))
     return problem
 

@@ -4,12 +4,12 @@ import os
 import re
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.formats.listings import solver_listing
+from parlspbo.formats.names import NameIndex
 from parlspbo.formats.tables import table_listing
 from parlspbo.formats.value_lines import VERSION
 from parlspbo.model.numbers import Exact, Rational, parse_number, parse_ratio, show
@@ -45,12 +45,11 @@ class Assignment:
 class _Reader:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.found = problem, Assignment.empty(problem)
-        self.bits_read = 0
+        self.index, self.bits_read = NameIndex(problem), 0
 
     def variable(self, name: str) -> int | None:
-        index = self.problem.index
         spellings = (name, f"x{name}", name.lower()) if name.isdigit() else (name, name.lower())
-        return next((index[each] for each in spellings if each in index), None)
+        return next((v for v in map(self.index.get, spellings) if v is not None), None)
 
     def assign(self, variable: int, value: Rational) -> None:
         found = self.found
@@ -64,18 +63,22 @@ class _Reader:
             raise ValueError(f"the value of {self.problem.names[variable]} is out of range")
         found.values[variable], found.known[variable] = value, True
 
-    def word(self, word: str) -> None:
-        name, value = word, cast(Rational, 1)
-        if word not in self.problem.index:
-            if "=" in word:
-                name, _, number = word.rpartition("=")
-                value = parse_ratio(number)
-            elif word[0] in "-~+":
-                name, value = word[1:], int(word[0] == "+")
+    def entry(self, name: str, value: Rational) -> None:
         if (variable := self.variable(name)) is not None:
             self.assign(variable, value)
-        elif word != "0":
+        elif (name.rstrip("_"), value) != ("Constant", 1):  # it carries our LP files' constant
             raise ValueError(unknown("variable", name[:60], self.problem.names[:2000]))
+
+    def word(self, word: str) -> None:
+        """Read `x=3`, `-x` or `x`. Where names allow several readings, the earlier counts."""
+        name, equals, number = word.rpartition("=")
+        is_own = word in self.index
+        if equals and (not is_own or (name in self.index and number[-1:].isdigit())):
+            self.entry(name, parse_ratio(number))
+        elif word[0] in "-~+" and (not is_own or (word[0] == "-" and word[1:] in self.index)):
+            self.entry(word[1:], int(word[0] == "+"))
+        elif word != "0" or self.variable(word) is not None:
+            self.entry(word, 1)
 
     def values(self, words: list[str], is_bit_string: bool) -> None:
         if not is_bit_string:
@@ -96,7 +99,7 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
     if listing := table_listing(content, source, problem) or solver_listing(lines, problem):
         for number, name, value in listing.entries:
             try:
-                reader.word(f"{name}={value}")
+                reader.entry(name, parse_ratio(value))
             except ValueError as error:
                 raise InputError(str(error), source, number) from None
         found = reader.found
@@ -115,7 +118,7 @@ def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
         all(len(words) <= 1 for words in given)
         and not joined.strip("01")
         and (problem.format == "wcnf" or len(joined) == problem.num_variables > 1)
-        and "1" not in problem.names[:2]
+        and joined not in problem.index
     )
     for number, words in lines:
         tag = words[0].lower()

@@ -1,4 +1,4 @@
-"""Solutions as CSV, JSON and `name value` lines, and the first two read back."""
+"""Solutions as CSV, JSON and `name value` lines, and the first two, and CPLEX's XML, read back."""
 
 import csv
 import io
@@ -10,14 +10,17 @@ from fractions import Fraction
 from typing import Any
 
 from parlspbo.formats.listings import Listing
+from parlspbo.formats.names import NameIndex, as_word
 from parlspbo.model.numbers import Exact, Rational, plain, show, show_briefly
 from parlspbo.model.problem import Problem
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, printable
 
 JSON_VERSION = 1
 # A spreadsheet would take any other name for a formula, a number, a date or a truth value.
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_STAYS_TEXT = re.compile(rf"(?!(?:true|false)$|(?:{_MONTHS})[a-z]*[\W\d]+$)[^\W\d]", re.IGNORECASE)
+_STAYS_TEXT = re.compile(
+    rf"(?!(?:true|false)$|(?:{_MONTHS})[a-z]*+[\W\d]++$)[^\W\d]", re.IGNORECASE
+)
 _HEADER = re.compile(
     r'^ *"?(?:name"? *([,;\t]) *"?value|value"? *([,;\t]) *"?name)\b', re.IGNORECASE | re.MULTILINE
 )
@@ -37,7 +40,9 @@ def name_value_lines(problem: Problem, answer: Answer) -> str:
     if answer.objective is not None:
         head = f"# Objective value = {show_briefly(answer.objective)}"
     pairs = zip(problem.names, answer.values.tolist(), strict=True)
-    return "".join([f"{head}\n", *(f"{name} {show_briefly(value)}\n" for name, value in pairs)])
+    return "".join(
+        [f"{head}\n", *(f"{as_word(name)} {show_briefly(value)}\n" for name, value in pairs)]
+    )
 
 
 def as_csv(problem: Problem, answers: Sequence[Answer]) -> str:
@@ -47,6 +52,7 @@ def as_csv(problem: Problem, answers: Sequence[Answer]) -> str:
     for name, *values in zip(
         problem.names, *(each.values.tolist() for each in answers), strict=True
     ):
+        name = printable(name)
         writer.writerow(
             [name if _STAYS_TEXT.match(name) else f"'{name}", *map(show_briefly, values)]
         )
@@ -72,7 +78,7 @@ def as_json(problem: Problem, answers: Sequence[Answer]) -> str:
 
 
 def _csv_listing(content: str, header: re.Match[str], source: str, problem: Problem) -> Listing:
-    delimiter, entries = header[1] or header[2], []
+    delimiter, entries, index = header[1] or header[2], [], NameIndex(problem)
     content = "\n" * content.count("\n", 0, header.start()) + content[header.start() :]
     reader = csv.reader(io.StringIO(content), delimiter=delimiter)
     try:
@@ -84,7 +90,7 @@ def _csv_listing(content: str, header: re.Match[str], source: str, problem: Prob
     for line, cells in rows[1:]:
         name, *values = cells if header[1] else cells[1::-1] + cells[2:]
         value = "".join(values[:1])
-        name = name[1:] if name[:1] == "'" and name[1:] in problem.index else name
+        name = name[1:] if name[:1] == "'" and name[1:] in index else name
         if any(values[len(rows[0][1]) - 1 :]):
             raise InputError("the row has more cells than the header", source, line)
         if value:
@@ -104,13 +110,42 @@ def _json_listing(content: str, source: str) -> Listing:
         raise
     except json.JSONDecodeError as error:
         raise InputError(f"this is not JSON: {error.msg}", source, error.lineno) from None
-    except (KeyError, TypeError, ValueError, RecursionError):
+    except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         raise InputError('expected an object whose "values" are by name', source) from None
     return Listing([(0, name, str(value)) for name, value in values.items()], False)
 
 
+def _xml_listing(content: str, source: str) -> Listing:
+    """Read the first solution of a `.sol` or `.mst` file of CPLEX."""
+    from xml.parsers import expat
+
+    parser, entries, solutions = expat.ParserCreate(), [], []
+
+    def opened(tag: str, fields: dict[str, str]) -> None:
+        if tag == "CPLEXSolution":
+            solutions.append(tag)
+        elif tag == "variable" and len(solutions) == 1:
+            entries.append(
+                (parser.CurrentLineNumber, fields.get("name", ""), fields.get("value", ""))
+            )
+
+    def refuse(*_: object) -> None:
+        raise InputError("a solution of CPLEX has no DOCTYPE", source, parser.CurrentLineNumber)
+
+    parser.StartElementHandler, parser.StartDoctypeDeclHandler = opened, refuse
+    try:
+        parser.Parse(content, True)
+    except expat.ExpatError as error:
+        raise InputError(f"this is not XML: {error}", source, error.lineno) from None
+    if not solutions:
+        raise InputError("of XML, only the solutions of CPLEX are read", source)
+    return Listing(entries, False)
+
+
 def table_listing(content: str, source: str, problem: Problem) -> Listing | None:
-    """None for any other kind of file."""
+    """Read a solution in CSV, JSON or XML; None for any other kind of file."""
+    if content.startswith(("<?xml", "<CPLEXSolution")):
+        return _xml_listing(content, source)
     if header := _HEADER.search(content, 0, _TITLES):
         return _csv_listing(content, header, source, problem)
     return _json_listing(content, source) if re.match(r'\s*\{\s*["}]', content) else None

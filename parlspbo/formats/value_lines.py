@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parlspbo.formats.names import as_word
 from parlspbo.formats.scanning import MINUS, NEWLINE, SPACE, ZERO
 from parlspbo.jit import I64, U8, inline, kernel
 from parlspbo.model.numbers import Rational, show, show_briefly
@@ -59,6 +60,14 @@ def _numbered(names: NumberedNames, values: I64, is_cnf: bool) -> Iterator[str]:
     yield "v" * (not len(values)) + " 0" * is_cnf + "\n"
 
 
+def _word(name: str, value: Rational, is_boolean: bool) -> str:
+    """`x` or `-x` for a binary variable whose name cannot be mistaken, and else `x=1`."""
+    name = as_word(name)
+    if not is_boolean or name[0] in "-~+" or "=" in name:
+        return f"{name}={show(value)}"
+    return name if value else f"-{name}"
+
+
 def value_pieces(problem: Problem, values: I64) -> Iterator[str]:
     """In pieces, since the text can be many times the size of the problem."""
     names = problem.names
@@ -70,11 +79,8 @@ def value_pieces(problem: Problem, values: I64) -> Iterator[str]:
     elif isinstance(names, NumberedNames):
         yield from _numbered(names, np.ascontiguousarray(values), problem.format == "cnf")
     else:
-        words = [
-            f"{name}={show(value)}" if not boolean or name[0] in "-~+" or "=" in name
-            else name if value else f"-{name}"
-            for name, value, boolean in zip(names, values.tolist(), problem.is_boolean, strict=True)
-        ]  # fmt: skip
+        triples = zip(names, values.tolist(), problem.is_boolean.tolist(), strict=True)
+        words = [_word(*each) for each in triples]
         lines = (" ".join(words[i : i + _PER_LINE]) for i in range(0, len(words), _PER_LINE))
         yield "".join(f"v {line}\n" for line in lines) or "v\n"
 

@@ -14,7 +14,7 @@ from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import Objective, Problem, Relation, Rows
 from parlspbo.model.tolerance import DEFAULT, widened
 from parlspbo.reformulate.reformulation import Reformulation
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, printable
 
 
 def each_row(rows: Rows) -> Iterator[tuple[list[tuple[int, int]], int, int]]:
@@ -83,7 +83,7 @@ def legend(problem: Problem, encoding: Encoding, shift: int = 0) -> Iterator[str
     objective = problem.objective
     if objective and (objective.maximise or objective.scale != 1 or shift):
         yield f"original objective = {objective.sign} * (value {shift:+d}) / {objective.scale}"
-    for v, name in enumerate(problem.names):
+    for v, name in enumerate(map(printable, problem.names)):
         if not encoding.is_plain[v]:
             span = slice(encoding.start[v], encoding.start[v + 1])
             bits = zip(encoding.weight[span], encoding.bit[span], strict=True)

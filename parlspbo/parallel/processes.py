@@ -61,6 +61,12 @@ class Process:
         self._child.stdin.close()
 
 
+def cause_of(exit_code: int) -> str:
+    if exit_code == OUT_OF_MEMORY:
+        return "out of memory"
+    return (signal.strsignal(-exit_code) if exit_code < 0 else None) or f"exit code {exit_code}"
+
+
 def take(for_gpu: bool = False) -> Process:
     """The oldest first: it is the readiest, and the first worker runs the main walk.
 

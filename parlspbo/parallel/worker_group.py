@@ -72,6 +72,7 @@ class WorkerGroup:
             for slots in (job.shared.records, job.shared.offers, job.shared.members)
         )
         self._gpu, self._failures, self._fault_told = job.gpu, 0, False
+        self._deaths = 0
         self._checked, self._excused_until = time.monotonic(), 0.0
         self._has_given_up, self._guard = False, MemoryGuard(job.parameters.exact_memory)
         self._processes: dict[int, Process] = {}
@@ -130,6 +131,7 @@ class WorkerGroup:
         shared = self.shared
         found = {
             "restarts": shared.restarts.sum().item(),
+            "worker_deaths": self._deaths,
             "crossings": shared.crossings.item(),
             "population_wins": shared.population_wins.item(),
             "ratio_changes": shared.ratio_changes.sum().item(),
@@ -146,6 +148,15 @@ class WorkerGroup:
         self._gpu, self._fault_told = None, True
         self._notify(f"the GPU service failed ({cause}); going on with the CPU")
 
+    def _tell_of_end(self, worker: int, code: int | None) -> None:
+        """Say that a process has died, or with no exit code, that it hung."""
+        who = "the pool's service"
+        if worker != self.shared.service_id:
+            who = f"worker {worker}"
+            if self.shared.phase[worker] == Phase.WORKING:
+                who += f", in the strategy {STRATEGIES[self.shared.running[worker]].name},"
+        self._notify(f"{who} {'hung' if code is None else f'died ({processes.cause_of(code)})'}")
+
     def _look_after(self, worker: int, process: Process, now: float, greediest: int | None) -> None:
         shared, code = self.shared, process.exit_code()
         inside = Source(int(shared.calls.solver[worker]))
@@ -160,11 +171,14 @@ class WorkerGroup:
         else:
             return
         process.reap()
+        self._deaths += code is not None
         if worker == shared.service_id and self._gpu is not None:
             self._fall_back(f"it {cause}")
         elif inside:
             self._notify(f"{inside.titles[0]} {cause}; {shared.calls.blame(worker)}")
-        elif code in (1, OUT_OF_MEMORY):
+        else:
+            self._tell_of_end(worker, code)
+        if not inside and code in (1, OUT_OF_MEMORY):
             self._failures += 1
             if self._failures > _MOST_FAILURES * len(self._processes):
                 trouble = "running out of memory" if code == OUT_OF_MEMORY else "failing"
@@ -183,6 +197,10 @@ class WorkerGroup:
             time.sleep(0.0005)
         leaving = []
         for worker, process in self._processes.items():
+            code = process.exit_code()
+            if code is not None and shared.phase[worker] == Phase.WORKING:
+                self._deaths += 1
+                self._tell_of_end(worker, code)
             is_spoilt = process.holds_gpu and shared.device_fault[0]  # CUDA's errors are lasting
             if shared.phase[worker] != Phase.WORKING and not is_spoilt:
                 processes.give_back(process)

@@ -124,7 +124,10 @@ class Service:
         parameters, instance = self.parameters, self.instance
         suits = not instance.num_rows if self._couplings else type(instance) is Instance
         is_fast = self.gpu is not None or parameters.service_share >= 1
-        suits &= instance.nonzeros + getattr(instance, "num_pairs", 0) // 8 <= _SEARCHED_TERMS
+        pairs = getattr(instance, "num_pairs", 0)
+        is_dense = self._couplings is not None and not self._couplings.has_lists
+        terms = instance.num_variables + instance.nonzeros + (pairs // 8 if is_dense else pairs)
+        suits &= terms <= _SEARCHED_TERMS
         return suits and is_fast and parameters.offspring and parameters.population > 0
 
     def _search(self, pool: Pool) -> None:

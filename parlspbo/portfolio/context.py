@@ -73,6 +73,7 @@ class Context:
 
     def begin_turn(self, strategy: int, tick: float) -> None:
         self._tally.strategy, self._tally.tick = strategy, tick
+        self.shared.running[self.worker] = strategy
 
     def join_meetings(self, meet: Callable[[float], float], now: float) -> None:
         self._tally.meet, self._tally.nominal_seconds = meet, now

@@ -33,6 +33,7 @@ class SharedState(SharedSolutions):
         self.rewards = np.zeros(by_strategy)  # the same, each by its size
         self.winning_cost = np.full(writers, -1)  # of its last win, and the strategy behind that
         self.winner = np.zeros(writers, np.int64)
+        self.running = np.zeros(writers, np.int64)  # the strategy whose turn it is
         self.began = np.zeros(writers)  # on the monotonic clock, as is the next
         self.due = np.zeros(writers)  # when an outside call counts as hung; 0 outside one
         # What reduced costs have fixed: 0 for nothing, else 1 + the value. One worker writes it.
@@ -55,7 +56,7 @@ class SharedState(SharedSolutions):
     def private_copy(self) -> "SharedState":
         """What tells of the processes themselves stays shared."""
         own = copy.deepcopy(self)
-        own.stop, own.due, own.calls = self.stop, self.due, self.calls
+        own.stop, own.due, own.calls, own.running = self.stop, self.due, self.calls, self.running
         return own
 
     def take_rows(self, other: "SharedState", writer: int) -> None:

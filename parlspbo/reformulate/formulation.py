@@ -9,6 +9,7 @@ import numpy as np
 from parlspbo.jit.layout import I64
 from parlspbo.model.numbers import Exact, Rational, simplest
 from parlspbo.model.problem import Objective, Problem
+from parlspbo.reformulate.saturation import Saturation
 
 _ROUNDED_BITS = 48
 
@@ -17,9 +18,14 @@ class Formulation:
     """This plain kind has the user's own variables."""
 
     boxed: tuple[str, ...] = ()  # variables with a bound of our choosing; then nothing is proved
+    is_relaxed = False  # continuous variables are rounded down, so its costs can lie a little low
+    has_networks = False  # some continuous variables are searched, as integers
+    is_rounded = False  # its costs are
 
     def __init__(self, problem: Problem, cost_scale: Rational = 1) -> None:
-        self.problem, self._cost_scale = problem, cost_scale
+        self.problem = self.exact = problem  # the latter keeps costs that are rounded here
+        self._cost_scale = self.exact_scale = cost_scale
+        self.saturation = Saturation(replace(problem, objective=None), 0)
         if (objective := problem.objective) and objective.group is not None:
             self._round_down(objective)
 
@@ -31,7 +37,7 @@ class Formulation:
         factor = 2.0 ** (_ROUNDED_BITS - math.frexp(abs(cost).sum())[1])
         cost *= factor
         cost -= abs(cost) * 2.0**-50
-        self._cost_scale *= Fraction(factor) / top
+        self._cost_scale, self.is_rounded = self._cost_scale * Fraction(factor) / top, True
         constant = math.floor(objective.sign * objective.constant * Fraction(factor) / top)
         rounded = Objective(objective.literal, np.floor(cost).astype(np.int64), constant)
         self.problem = replace(self.problem, objective=rounded)

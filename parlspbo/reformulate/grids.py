@@ -78,6 +78,7 @@ class Grids:
     limits: Rows  # their lower limits, likewise, without their own terms
     limited: np.ndarray  # by row of `limits`: the variable
     factor: Exact  # and its coefficient there
+    is_rounded: bool  # some unit would have been too fine
 
     def restore(self, whole: Exact, values: np.ndarray) -> None:
         """Turn the steps in `values` into the values that the user's rows give."""
@@ -180,7 +181,13 @@ class _Builder:
         draft.rows, draft.real = _loosened(rows, rounded.astype(np.int64)), set()
         lowest = [least[variable] for variable in self.alone]
         return Grids(
-            units, self.alone, lowest, limits, rows.literal[terms] >> 1, rows.coefficient[terms]
+            units,
+            self.alone,
+            lowest,
+            limits,
+            rows.literal[terms] >> 1,
+            rows.coefficient[terms],
+            bool(rounded.any()),
         )
 
 

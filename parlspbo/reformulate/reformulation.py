@@ -102,6 +102,8 @@ class _Rewritten(Formulation):
         self._step: dict[int, int] = {}
         if source.grids:
             rows, self._step = source.grids.coarsen(rows, lower, upper)
+            self.is_relaxed = source.grids.is_rounded or bool(self._step)
+        self.has_networks = bool(source.elimination and source.elimination.networks)
         self._expansion = Expansion(draft, rows, lower, upper)
         super().__init__(self._assembled(self._expansion.rows, lower, upper), scale)
 

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,22 +13,24 @@ from parlspbo.model.exclusion import excluding
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import HARD, Problem
 from parlspbo.model.unused import UsedPart
+from parlspbo.reformulate.refinement import Refined
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status
-from parlspbo.run.rounds import solve_in_rounds
+from parlspbo.run.rounds import best_as_start, is_out_of_time, search, solve_in_rounds
 from parlspbo.system.errors import InputError
 
 # Of the time, kept for the further solutions. The pool supplies near ones by itself.
 _NEAR_SHARE, _FAR_SHARE = 0.1, 0.5
 _LEAST_SECONDS = 1.0  # for one of them, unless it is proved sooner
-_MOST_TIES = 8
+_MOST_TIES = 2
 
 
 def _solve_apart(
-    incumbent: Incumbent, options: Options, problem: Problem, seconds: float, start: Exact
-) -> Incumbent:
-    """All that it finds is offered to the first incumbent, which checks it again."""
+    incumbent: Incumbent, options: Options, problem: Problem, seconds: float, start: Exact,
+    solve: Callable[[Incumbent, Options, Assignment, None], object],
+) -> Incumbent:  # fmt: skip
+    """Solve a problem with further rows, and offer all that it finds to the first incumbent."""
     count, clock = incumbent.problem.num_variables, incumbent.clock.within(seconds)
     flips = options.max_flips and max(1, options.max_flips // options.keep)
     work = options.work and options.work / options.keep
@@ -39,7 +42,7 @@ def _solve_apart(
     begin.known[list(problem.continuous)] = False
     try:
         with building.watched_by(clock.paused):
-            solve_in_rounds(apart, own, apart.select(begin), None)
+            solve(apart, own, apart.select(begin), None)
     except InputError:  # an integer that is held off a value needs bounds
         apart.verdict = Status.UNSUPPORTED
     incumbent.progress = apart.progress.after(incumbent.progress)
@@ -59,24 +62,48 @@ def _priced(problem: Problem) -> np.ndarray:
     return np.unique(variables[variables < problem.num_variables])
 
 
-def _finish_proof(incumbent: Incumbent, options: Options) -> None:
-    """Rounded costs prove a bound just under the best. Without the best, it usually lies above."""
-    problem, points = incumbent.problem, list[Exact]()
-    if problem.continuous.keys() & set((priced := _priced(problem)).tolist()):
-        return
-    best = incumbent.best
-    while best and len(points) < _MOST_TIES and (left := _seconds_left(incumbent)) > 0:
+def _is_open(incumbent: Incumbent, options: Options) -> bool:
+    return not incumbent.is_done and not is_out_of_time(incumbent, options)
+
+
+def _exclude_best(incumbent: Incumbent, options: Options, among: np.ndarray, most: float) -> None:
+    """Solve again without the best solutions, of which these variables fix the cost.
+
+    Rounded costs prove a bound just under the best. Without the best, it usually lies above.
+    """
+    problem, points, best = incumbent.problem, list[Exact](), incumbent.best
+    while best and len(points) < most and _is_open(incumbent, options):
         own = options.less(incumbent.progress.flips, incumbent.progress.work)
-        if own.is_spent:
-            return
         points.append(best[1][: problem.num_variables])
-        rest = _solve_apart(incumbent, own, excluding(problem, points, priced, 1), left, points[0])
+        others, left = excluding(problem, points, among, 1), _seconds_left(incumbent)
+        rest = _solve_apart(incumbent, own, others, left, points[0], solve_in_rounds)
         assert incumbent.best
         bound = math.inf if rest.verdict == Status.UNSATISFIABLE else rest.bound
         if bound is not None and bound >= incumbent.best[0]:
             incumbent.bound = incumbent.best[0]
-            return
         best = rest.best and (rest.best[0], rest.restore(rest.best[1]))
+
+
+def _solve_exactly(
+    incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
+) -> None:
+    """Solve, and where rounding alone leaves a gap, go on until that is closed too."""
+    formulation = solve_in_rounds(incumbent, options, start, gpu)
+    if not (formulation and incumbent.best and incumbent.trusts_presolve):
+        return
+    problem, priced = incumbent.problem, _priced(incumbent.problem)
+    if not problem.continuous.keys() & set(priced.tolist()):
+        _exclude_best(incumbent, options, priced, _MOST_TIES)
+    while incumbent.bound is not None and _is_open(incumbent, options):
+        if formulation.is_relaxed:
+            incumbent.accept_rounding()
+        finer = Refined(formulation, incumbent.bound, incumbent.best[0])
+        if incumbent.is_done or not finer.helps:
+            break
+        search(incumbent, options, formulation := finer, best_as_start(incumbent), gpu)
+    # The best values of rounded continuous variables follow from the decisions.
+    if formulation.is_relaxed and not formulation.has_networks:
+        _exclude_best(incumbent, options, incumbent.archive.decisions, math.inf)
 
 
 def _find_next_best(incumbent: Incumbent, options: Options) -> None:
@@ -90,7 +117,7 @@ def _find_next_best(incumbent: Incumbent, options: Options) -> None:
         problem = excluding(incumbent.problem, points, archive.decisions, options.distance)
         seconds = max(min(left, _LEAST_SECONDS), left / (options.keep - settled))
         start = chosen[min(settled, len(chosen) - 1)].values
-        if _solve_apart(incumbent, options, problem, seconds, start).verdict:
+        if _solve_apart(incumbent, options, problem, seconds, start, _solve_exactly).verdict:
             return
 
 
@@ -100,9 +127,7 @@ def solve_with_alternatives(
     clock = incumbent.clock
     if options.keep > 1 and clock.limit < math.inf:
         clock.reserved = clock.limit * (_NEAR_SHARE if options.distance == 1 else _FAR_SHARE)
-    solve_in_rounds(incumbent, options, start, gpu)
+    _solve_exactly(incumbent, options, start, gpu)
     clock.reserved = 0.0
-    if incumbent.is_nearly_proved and not incumbent.is_done:
-        _finish_proof(incumbent, options)
     if options.keep > 1 and not incumbent.is_unbounded:
         _find_next_best(incumbent, options)

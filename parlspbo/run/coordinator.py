@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.evaluate.backend import pack
+from parlspbo.exact import trust
 from parlspbo.exact.claims import Claims, Source
 from parlspbo.instance.instance import is_feasible
 from parlspbo.jit.building import ensure_compiled
@@ -44,6 +45,7 @@ class Coordinator:
         self._before = incumbent.progress = replace(incumbent.progress, claims=Claims())
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn, self._improved_at = Source(0), 0.0
+        self._earlier = incumbent.bound  # from a search with coarser costs
 
     def search(self) -> None:
         incumbent, count = self._incumbent, self._job.instance.num_variables
@@ -66,6 +68,9 @@ class Coordinator:
         incumbent.clock.begin("starting the workers")
         searchers = self._start()
         try:
+            parameters = self._options.parameters
+            for remark in trust.remarks() if parameters.exact and parameters.portfolio else ():
+                incumbent.note(remark)
             self._offer_majority()
             if isinstance(searchers, CountedGroup):
                 self._lead(searchers)
@@ -81,6 +86,12 @@ class Coordinator:
             incumbent.note(incumbent.clock.account())
         if not incumbent.best and len(self._closest.packed):
             incumbent.explain(self._values(self._closest))
+
+    @property
+    def _sees_too_little(self) -> bool:
+        """Whether huge costs, which the best solution rules out, hide the others by rounding."""
+        best = self._incumbent.best
+        return best is not None and self._preparation.could_be_finer(best[0])
 
     def _offer_majority(self) -> None:
         """Each variable as most of its rows want it, which satisfies any covering. Not shared."""
@@ -99,7 +110,7 @@ class Coordinator:
         for _ in small.slices():
             is_finished = self._poll(small).finished
             self._collect(small)
-            if incumbent.is_done or (is_finished and not self._withdrawn):
+            if incumbent.is_done or (is_finished and not self._withdrawn) or self._sees_too_little:
                 return True
             if incumbent.clock.is_late:
                 return bool(incumbent.best)
@@ -145,7 +156,7 @@ class Coordinator:
         review = math.inf
         if not self._proves and not self._job.repeatable:
             review = began + min(_LONGEST_REVIEW, _REVIEW_SHARE * (clock.deadline - began))
-        while not incumbent.is_done:
+        while not incumbent.is_done and not self._sees_too_little:
             progress = self._poll(searchers)
             is_starting = progress.seconds < min(_LEAST_SEARCH, clock.limit / 2)
             now = time.monotonic()
@@ -167,7 +178,7 @@ class Coordinator:
     def _lead(self, group: CountedGroup) -> None:
         """Solutions are checked at fixed meetings, so a target or a gap ends each run alike."""
         incumbent, next_check = self._incumbent, 0.0
-        while not incumbent.is_done and not incumbent.clock.is_late:
+        while not (incumbent.is_done or incumbent.clock.is_late or self._sees_too_little):
             has_met, progress = group.meet(), self._poll(group)
             if progress.finished:
                 return
@@ -212,6 +223,7 @@ class Coordinator:
         for title in fresh.titles:
             incumbent.note(f"a checked solution contradicts {title}; its claims no longer count")
         if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
-            incumbent.bound = max(preparation.user_cost(bound), preparation.presolved_bound)
+            known = () if self._withdrawn or self._earlier is None else (self._earlier,)
+            incumbent.bound = max(preparation.user_cost(bound), preparation.presolved_bound, *known)
         else:
             incumbent.verdict = Status.UNSATISFIABLE

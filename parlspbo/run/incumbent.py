@@ -6,19 +6,23 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from parlspbo.formats.solution import Assignment
 from parlspbo.model.check import Checker
-from parlspbo.model.numbers import Exact, Rational, plain
+from parlspbo.model.numbers import Exact, Rational, plain, total
 from parlspbo.model.problem import Objective
+from parlspbo.model.tolerance import DEFAULT
 from parlspbo.model.unused import UsedPart
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.run.archive import Archive, Solution
 from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
 from parlspbo.run.result import Improvement, Result, Status, relative_gap
+from parlspbo.system.errors import printable
 
 _ROWS_NAMED = 10
-_ROUNDING = 1e-9  # a gap that rounded costs can leave
+_ROUNDING = 1e-9  # of a cost, what rounding of continuous variables can leave open
 
 
 class Incumbent:
@@ -32,7 +36,7 @@ class Incumbent:
         self.best: tuple[Rational, Exact] | None = None  # one field: threads see a true pair
         self.bound: Rational | None = None
         self.verdict: Status | None = None  # UNSATISFIABLE or UNSUPPORTED
-        self.is_unbounded = False
+        self.is_unbounded = self.is_numerically_optimal = False
         self.archive = Archive(part.problem, options.keep, options.distance)
         self.on_solution: Callable[[Exact, str], object] = lambda *_: None
         self.progress, self._found_by = Progress(), ""
@@ -50,7 +54,7 @@ class Incumbent:
         return self._part.restore(values)
 
     def note(self, text: str) -> None:
-        if text not in self._notes[-1:]:
+        if (text := printable(text)) not in self._notes:
             self._notes.append(text)
             self._options.on_note(text)
 
@@ -81,7 +85,7 @@ class Incumbent:
     def take_presolved_bound(self, bound: Rational) -> None:
         if self.best and self.best[0] < bound:
             self._withdraw_presolve()
-        elif self.bound is None:
+        elif self.trusts_presolve and (self.bound is None or self.bound < bound):
             self.bound = bound
 
     def refute(self, label: str | None) -> None:
@@ -98,11 +102,21 @@ class Incumbent:
         if not (self.problem.continuous and self._checker.tolerated(values)):
             self.offer(values, "the start")
 
-    def note_rounding(self) -> None:
-        if self._is_within_rounding:
-            self.note(f"the gap of {self._gap:.0e} is as small as rounding allows a proof to get")
-        if self.best and (remark := self._checker.tolerated(self.best[1])):
-            self.note(remark)
+    def accept_rounding(self) -> None:
+        """End on a numerical proof, if the gap is less than the tolerance on rows could move.
+
+        Call it once a search has solved the problem with its continuous variables rounded down.
+        """
+        goal = self.problem.objective
+        if not (goal and self.best and self.bound is not None and self.trusts_presolve):
+            return
+        is_priced = np.isin(goal.literal >> 1, list(self.problem.continuous))
+        gap, size = self.best[0] - self.bound, self.best[0] - goal.sign * goal.constant
+        reach = total(abs(goal.coefficient[is_priced]))
+        if 0 < gap <= min(DEFAULT * reach, Fraction(_ROUNDING) * max(size, -size, reach)):
+            self.is_numerically_optimal = True
+            left = float(Fraction(gap) / goal.scale)
+            self.note(f"the proof is numerical: rounding of continuous variables leaves {left:.0e}")
 
     def explain(self, closest: Exact) -> None:
         self.closest = closest
@@ -113,7 +127,9 @@ class Incumbent:
     def is_optimal(self) -> bool:
         if not self.best or not self.problem.objective:
             return bool(self.best)
-        return self.bound is not None and self.best[0] <= self.bound
+        return self.is_numerically_optimal or (
+            self.bound is not None and self.best[0] <= self.bound
+        )
 
     @property
     def _gap(self) -> float:
@@ -123,19 +139,8 @@ class Incumbent:
         return relative_gap(objective.value(best[0]), objective.value(self.bound))
 
     @property
-    def is_nearly_proved(self) -> bool:
-        """As where the search has proved an optimum of costs that were rounded."""
-        return self._gap < _ROUNDING and self.trusts_presolve
-
-    @property
-    def _is_within_rounding(self) -> bool:
-        """Continuous variables with a float's digits are rounded down, so no bound gets closer."""
-        return bool(self.problem.continuous) and self.is_nearly_proved and not self.is_optimal
-
-    @property
     def is_done(self) -> bool:
         reached = self.best is not None and self.target is not None and self.best[0] <= self.target
-        reached |= self._is_within_rounding
         if self.best and self.bound is not None and (objective := self.problem.objective):
             reached |= 0 < self._options.gap >= self._gap
             reached |= (
@@ -145,9 +150,14 @@ class Incumbent:
 
     def _solution_fields(self, solution: Solution) -> dict[str, Any]:
         objective, exact = self.problem.objective, self._part.restore(solution.values)
-        proved = objective and self.bound is not None and solution.cost <= self.bound
+        proof = None
+        if objective and self.bound is not None and solution.cost <= self.bound:
+            proof = "exact"
+        elif self.is_numerically_optimal and self.best and solution.cost <= self.best[0]:
+            proof = "numerical"
         return {
-            "status": Status.OPTIMUM if proved else Status.SATISFIABLE,
+            "status": Status.OPTIMUM if proof else Status.SATISFIABLE,
+            "proof": proof,
             "x": exact.astype(float) if self.problem.continuous else exact,
             "exact_objective": objective.value(solution.cost) if objective else None,
             "found_by": solution.found_by,
@@ -161,6 +171,7 @@ class Incumbent:
             fields = self._solution_fields(Solution(*best, self._found_by))
             fields["trace"] = tuple(self._trace) if objective else ()
         else:
+            fields["proof"] = "exact" if self.verdict == Status.UNSATISFIABLE else None
             fields |= {"num_violated": self.num_violated, "violated": self._violated}
         if objective and self.bound is not None and not self.verdict:
             fields["exact_bound"] = objective.value(self.bound)
@@ -176,7 +187,9 @@ class Incumbent:
         )
 
     def final_result(self) -> Result:
-        """With the further solutions that were asked for."""
+        """The result with the further solutions that were asked for, and its closing notes."""
+        if (best := self.best) and (remark := self._checker.tolerated(best[1])):
+            self.note(remark)
         result, others = self.result(), self.archive.chosen()[1:]
         rest = (replace(result, trace=(), **self._solution_fields(each)) for each in others)
         return replace(result, _others=tuple(rest))

@@ -59,6 +59,11 @@ class Preparation:
         """The highest that is no worse than the user's."""
         return min(NO_COST - 1, self.reduction.inner_cost(self.formulation.own_cost(cost)))
 
+    def could_be_finer(self, cutoff: Rational) -> bool:
+        """Whether the costs are rounded, and this cutoff would let them be finer."""
+        is_rounded = self.formulation.is_rounded or self.reduction.unit > 1
+        return is_rounded and self.formulation.saturation.pays_at(cutoff)
+
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
         """Raises Unsupported or Infeasible."""
         incumbent, options = self._incumbent, self._options

@@ -22,6 +22,7 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "parlspbo": __version__,
         "file": source,
         "status": str(result.status),
+        "proof": result.proof,
         "objective": result.objective,
         "exact_objective": None if exact is None else show(exact),
         "bound": result.bound,
@@ -37,6 +38,7 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "parameters": {
             name: finite(value) for name, value in TABLE.values(options.parameters).items()
         },
+        "worker_deaths": result.statistics.get("worker_deaths", 0),
         "statistics": result.statistics,
         "num_violated": result.num_violated,
         "violated": result.violated,

@@ -54,6 +54,7 @@ class Result:
     found_by: str = ""  # a strategy's name, or another source
     _others: tuple["Result", ...] = ()
     _is_unbounded: bool = False
+    proof: str | None = None  # "exact" or "numerical", behind OPTIMUM and UNSATISFIABLE
 
     @property
     def solutions(self) -> list["Result"]:

@@ -10,12 +10,14 @@ import numpy as np
 from parlspbo.formats.solution import Assignment
 from parlspbo.instance.reduction import Infeasible
 from parlspbo.model.assemble import select_rows
+from parlspbo.model.bounds import far_bounded
 from parlspbo.model.numbers import segment_sums
 from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
 from parlspbo.reformulate.formulation import Formulation
 from parlspbo.reformulate.rays import ray_problem
 from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.reformulate.saturation import Saturation
 from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
@@ -28,7 +30,7 @@ _SIDE_SECONDS = 2.0
 _NAMED = 4
 
 
-def _search(
+def search(
     incumbent: Incumbent,
     options: Options,
     formulation: Formulation,
@@ -68,7 +70,7 @@ def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
     own = replace(_briefly(incumbent, options), tolerance=0, target=-Fraction(1, 10**30))
     ray = Incumbent(UsedPart(steps), own, incumbent.clock.within(own.time_limit))
     try:
-        _search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
+        search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
     except InputError:
         return []
     if not ray.best or ray.best[0] >= 0:
@@ -91,40 +93,79 @@ def _is_refuted_outside_box(incumbent: Incumbent, options: Options, boxed: tuple
     part = UsedPart(_without(incumbent.problem, boxed))
     rest = Incumbent(part, own, incumbent.clock.within(own.time_limit))
     with contextlib.suppress(InputError):
-        _search(rest, own, Reformulation(rest.problem, own.tolerance).formulate(), None, None)
+        search(rest, own, Reformulation(rest.problem, own.tolerance).formulate(), None, None)
     return rest.verdict == Status.UNSATISFIABLE
+
+
+def _refuse_far_optimum(incumbent: Incumbent, options: Options) -> None:
+    """Refuse a problem whose cost falls all the way to a bound that is too large to hold."""
+    problem = incumbent.problem
+    if far := {problem.names[variable] for variable in far_bounded(problem)}:
+        for name in far.intersection(_endless_variables(incumbent, options)):
+            cause = f"the objective drives {name} to its bound, which is past ±2^61; scale it"
+            raise InputError(cause, problem.source)
+
+
+def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
+    progress = incumbent.progress
+    return incumbent.clock.is_late or options.less(progress.flips, progress.work).is_spent
+
+
+def best_as_start(incumbent: Incumbent) -> Assignment | None:
+    best = incumbent.best
+    return best and Assignment(best[1], np.ones(len(best[1]), bool))
+
+
+def _is_settled_outside_box(
+    incumbent: Incumbent, options: Options, boxed: tuple[str, ...], is_first: bool
+) -> bool:
+    """Try to show that there is no solution at all, or that solutions improve without end."""
+    if not is_first or is_out_of_time(incumbent, options):
+        return False
+    if not incumbent.best:
+        if is_refuted := _is_refuted_outside_box(incumbent, options, boxed):
+            incumbent.refute(None)
+        return is_refuted
+    if endless := _endless_variables(incumbent, options):
+        incumbent.is_unbounded = True
+        incumbent.note(
+            f"the objective is unbounded: it improves without end along {_names(endless)}"
+        )
+    return bool(endless)
 
 
 def solve_in_rounds(
     incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
-) -> None:
+) -> Formulation | None:
+    """Search until the run is over. Returns a formulation that was solved and proved too little."""
     if start and start.known.all():
         incumbent.offer_start(start.values)
     if incumbent.is_done:
-        return
+        return None
+    _refuse_far_optimum(incumbent, options)
     reformulation = Reformulation(incumbent.problem, options.tolerance)
-    growth, may_be_unbounded = 1, True
+    saturation, growth, asked = Saturation(incumbent.problem), 1, set[bool]()
     while True:
-        formulation = reformulation.formulate(incumbent.best and incumbent.best[0], growth)
-        _search(incumbent, options, formulation, start, gpu)
-        if not formulation.boxed or incumbent.is_done:
-            return
-        is_first_miss = growth == 1 and not incumbent.best and not incumbent.clock.is_late
-        if is_first_miss and _is_refuted_outside_box(incumbent, options, formulation.boxed):
-            incumbent.refute(None)
-            return
+        cutoff = incumbent.best and incumbent.best[0]
+        if cutoff is not None and saturation.pays_at(cutoff):
+            problem, saturation = saturation.saturated(cutoff)
+            reformulation = Reformulation(problem, options.tolerance)
+        formulation = reformulation.formulate(cutoff, growth)
+        formulation.saturation = saturation
+        search(incumbent, options, formulation, start, gpu)
+        if incumbent.is_done:
+            return None
+        start, is_late = best_as_start(incumbent) or start, is_out_of_time(incumbent, options)
+        if incumbent.best and not is_late and saturation.pays_at(incumbent.best[0]):
+            continue
+        if not formulation.boxed:
+            return None if is_late else formulation
+        is_first = bool(incumbent.best) not in asked
+        asked.add(bool(incumbent.best))
+        if _is_settled_outside_box(incumbent, options, formulation.boxed, is_first):
+            return None
         growth *= _GROWTH
-        is_spent = options.less(incumbent.progress.flips, incumbent.progress.work).is_spent
-        if incumbent.clock.is_late or is_spent or growth > _MOST_GROWTH:
+        if is_late or growth > _MOST_GROWTH:
             names = _names(list(dict.fromkeys(formulation.boxed)))
             incumbent.note(f"no bound follows for {names}, so only a box was searched")
-            return
-        if incumbent.best:
-            start = Assignment(incumbent.best[1], np.ones(len(incumbent.best[1]), bool))
-            if may_be_unbounded and (endless := _endless_variables(incumbent, options)):
-                incumbent.is_unbounded = True
-                incumbent.note(
-                    f"the objective is unbounded: it improves without end along {_names(endless)}"
-                )
-                return
-            may_be_unbounded = False
+            return None

@@ -25,7 +25,7 @@ class SmallSearch:
     """What it finds goes into the job's shared state, where workers may go on from it."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._seconds = job, 0.0
+        self._job, self._seconds, self._is_finished = job, 0.0, False
         self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0
 
     @staticmethod
@@ -60,6 +60,7 @@ class SmallSearch:
                 state.has_news, self._wins = False, self._wins + 1
                 packed = pack(state.best[: own.num_variables])
                 shared.submit(shared.coordinator_id, Entry(state.best_cost, 0, packed))
+            self._is_finished = state.is_finished or shared.best_bound() >= shared.best_cost()
             if state.is_finished:
                 shared.bounds.claim(
                     shared.coordinator_id, Source.BRANCHING, method.proved_bound(state)
@@ -74,7 +75,7 @@ class SmallSearch:
         return Progress(
             claims=shared.bounds.claims(),
             seconds=self._seconds,
-            finished=shared.best_bound() >= shared.best_cost(),
+            finished=self._is_finished,
             statistics={f"{_NAME}_seconds": round(self._seconds, 3), f"{_NAME}_wins": self._wins},
         )
 

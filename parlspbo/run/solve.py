@@ -3,10 +3,12 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 from parlspbo.evaluate.gpu import chosen_gpu
 from parlspbo.exact.branching import is_small
 from parlspbo.jit import building, sources
+from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.problem import Problem
 from parlspbo.model.unused import UsedPart
@@ -17,6 +19,7 @@ from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result
+from parlspbo.system.errors import blaming_size_on
 
 
 class Run:
@@ -26,6 +29,11 @@ class Run:
         self.options, self.clock = options, Clock(began, options.time_limit)
         self.incumbent: Incumbent | None = None  # once the problem is read
         self._has_compiled = False
+
+    @cached_property
+    def gpu(self) -> int | None:
+        """The GPU to use. Raises InputError if one was asked for by name, and is missing."""
+        return chosen_gpu(self.options.device) if self.options.cluster is None else None
 
     def stop(self) -> None:
         self.clock.stop()
@@ -49,7 +57,7 @@ class Run:
         options, clock = self.options, self.clock
         building.request(sources.essential_modules())
         clock.begin("reading")
-        problem = read()
+        problem = under_tolerance(read(), options.tolerance)
         nonzeros = len(problem.rows.literal) + len(problem.products.literal)
         if options.cluster is None and not is_small(
             problem.num_variables, problem.num_rows, nonzeros
@@ -58,7 +66,8 @@ class Run:
         start = None if options.start is None else assignment(problem, options.start)
         problem = with_fixed(problem, options.fixed) if options.fixed else problem
         with contextlib.ExitStack() as stack:
-            gpu = chosen_gpu(options.device) if options.cluster is None else None
+            gpu = self.gpu
+            stack.enter_context(blaming_size_on(problem.source, "solve"))
             if options.cluster is not None:
                 client = stack.enter_context(hosts.connect(options.cluster, options.owns_process))
                 with clock.paused():
@@ -66,9 +75,13 @@ class Run:
                 options = replace(options, cluster=client)
             options.on_problem(problem)
             clock.begin("rewriting")
-            part = UsedPart(problem)
+            part = UsedPart(problem, (options.keep - 1) * options.distance)
             self.incumbent = incumbent = Incumbent(part, options, clock)
+            for note in problem.notes:
+                incumbent.note(note)
+            if start and not start.known.any() and problem.num_variables:
+                incumbent.note("the start gives no value for any variable, so it is not used")
+                start = None
             start = start and incumbent.select(start)
             solve_with_alternatives(incumbent, options, start, gpu)
-        incumbent.note_rounding()
         return incumbent.final_result()

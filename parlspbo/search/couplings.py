@@ -1,7 +1,8 @@
-"""A quadratic cost as searches read it: `Σ bias·x + Σ coupling·x·y`, in 32 bits.
+"""A quadratic cost as searches read it: `Σ bias·x + Σ coupling·x·y`.
 
-A variable's *field* is what turning it on would add. Wider costs are scaled down and rounded, so an
-energy only ranks assignments.
+A variable's *field* is what turning it on would add. Fields are kept in 32 bits, for speed. Wider
+costs are split in two, `(high << shift) + low`, and the low digits get a second set of fields,
+which a search may leave out while it is too hot to feel them.
 """
 
 import numpy as np
@@ -11,9 +12,10 @@ from parlspbo.jit import F64, I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.random import Random
 
 ON_DEMAND = True
-_LARGEST_FIELD = 2**29
+_FIELD_BITS = 29
 _DENSE = 0.12  # share of couplings from which a whole row is faster to add than a list
 _SMALL = 3000  # variables whose matrix is worth having just to look couplings up
+_FELT = 1 / 64  # of the temperature: the error in a field from which low digits matter
 
 
 class Couplings(Struct):
@@ -25,6 +27,11 @@ class Couplings(Struct):
     start: I64
     neighbour: I32
     strength: I32
+    shift: int  # 0 where the costs fit; the three arrays below are then empty
+    low_bias: I64
+    low_matrix: I64
+    low_strength: I64
+    usual_error: float  # of a field without its low digits
 
 
 class Spins(Struct):
@@ -32,6 +39,8 @@ class Spins(Struct):
     random: Random
     value: I8
     field: I32
+    has_low: bool  # then `low_field` is kept, and energies are exact
+    low_field: I64
     energy: int
     best: I8
     best_energy: int
@@ -41,13 +50,37 @@ class Spins(Struct):
 
 
 @inline
-def coupling(couplings: Couplings, first: int, second: int) -> int:
+def field_of(spins: Spins, variable: int) -> int:
+    high = spins.field[variable] << spins.couplings.shift
+    return high + spins.low_field[variable] if spins.has_low else high
+
+
+@inline
+def coupling(spins: Spins, first: int, second: int) -> int:
+    couplings, high, low = spins.couplings, 0, 0
     if couplings.has_matrix:
-        return couplings.matrix[first * couplings.count + second]
-    total = 0
-    for at in range(couplings.start[first], couplings.start[first + 1]):
-        total += couplings.strength[at] * (couplings.neighbour[at] == second)
-    return total
+        high = couplings.matrix[first * couplings.count + second]
+        if spins.has_low:
+            low = couplings.low_matrix[first * couplings.count + second]
+    else:
+        for at in range(couplings.start[first], couplings.start[first + 1]):
+            if couplings.neighbour[at] == second:
+                high += couplings.strength[at]
+                low += couplings.low_strength[at] if spins.has_low else 0
+    return (high << couplings.shift) + low
+
+
+@inner
+def _spread_low(spins: Spins, variable: int, sign: int) -> None:
+    couplings, field = spins.couplings, spins.low_field
+    if couplings.has_lists:
+        for at in range(couplings.start[variable], couplings.start[variable + 1]):
+            field[couplings.neighbour[at]] += sign * couplings.low_strength[at]
+        spins.ticks += (couplings.start[variable + 1] - couplings.start[variable]) // 4
+    else:
+        for other in range(couplings.count):
+            field[other] += sign * couplings.low_matrix[variable * couplings.count + other]
+        spins.ticks += couplings.count // 12
 
 
 @inline
@@ -63,6 +96,8 @@ def spread(spins: Spins, variable: int, sign: int) -> None:
     else:
         _add_row(field, couplings.matrix, variable * couplings.count, couplings.count, sign)
         spins.ticks += 2 + couplings.count // 24
+    if spins.has_low:
+        _spread_low(spins, variable, sign)
 
 
 @inner
@@ -86,16 +121,41 @@ def keep_if_best(spins: Spins) -> None:
 
 
 @kernel
-def load(spins: Spins, bits: I8) -> None:
-    """Move to an assignment, which becomes the best."""
+def _move_to(spins: Spins, bits: I8) -> None:
     for variable in range(spins.couplings.count):
         sign = bits[variable] - spins.value[variable]
         if sign:
-            spins.energy += sign * spins.field[variable]
+            spins.energy += sign * field_of(spins, variable)
             spins.value[variable] = bits[variable]
             spread(spins, variable, sign)
-    spins.best_energy = spins.energy + 1
-    keep_if_best(spins)
+
+
+def load(spins: Spins, bits: I8) -> None:
+    """Move to an assignment, which becomes the best."""
+    _move_to(spins, bits)
+    spins.best[:], spins.best_energy = spins.value, spins.energy
+
+
+def _clear(spins: Spins) -> None:
+    spins.value[:], spins.energy = 0, 0
+    spins.field[:], spins.low_field[:] = spins.couplings.bias, spins.couplings.low_bias
+
+
+def set_temperature(spins: Spins, temperature: float) -> None:
+    """Set it, and keep the low digits just while it is low enough for them to matter."""
+    spins.temperature = temperature
+    has_low = spins.couplings.usual_error > _FELT * temperature
+    if has_low != spins.has_low:
+        value, spins.has_low = spins.value.copy(), has_low
+        _clear(spins)
+        _move_to(spins, spins.best)
+        spins.best_energy = spins.energy
+        _move_to(spins, value)
+
+
+def fields(spins: Spins) -> I64:
+    high = spins.field.astype(np.int64) << spins.couplings.shift
+    return high + spins.low_field if spins.has_low else high
 
 
 @kernel
@@ -107,55 +167,81 @@ def _measure(instance: QuadraticInstance, reach: F64, degree: I64) -> None:
 
 
 @inline
-def _couple(couplings: Couplings, first: int, second: int, strength: int) -> None:
-    """Lists are filled from their ends, so `start` holds those until all are in."""
+def _couple(couplings: Couplings, first: int, second: int, high: int, low: int) -> None:
+    """Add one direction of a pair. Lists fill from their ends, which `start` holds till then."""
     if couplings.has_matrix:
-        couplings.matrix[first * couplings.count + second] += strength
+        couplings.matrix[first * couplings.count + second] += high
+        if couplings.shift:
+            couplings.low_matrix[first * couplings.count + second] += low
     if couplings.has_lists:
         couplings.start[first] -= 1
         couplings.neighbour[couplings.start[first]] = second
-        couplings.strength[couplings.start[first]] = strength
+        couplings.strength[couplings.start[first]] = high
+        if couplings.shift:
+            couplings.low_strength[couplings.start[first]] = low
+
+
+@inline
+def _add_pair(couplings: Couplings, own: int, other: int, high: int, low: int) -> None:
+    """Add what a product of two literals means to the variable of `own`."""
+    sign = 1 - 2 * (own & 1)
+    if other & 1:
+        couplings.bias[own >> 1] += sign * high
+        if couplings.shift:
+            couplings.low_bias[own >> 1] += sign * low
+        sign = -sign
+    _couple(couplings, own >> 1, other >> 1, sign * high, sign * low)
 
 
 @kernel
-def _fill(instance: QuadraticInstance, couplings: Couplings, scale: float) -> None:
+def _fill(instance: QuadraticInstance, couplings: Couplings) -> None:
     for pair in range(instance.num_pairs):
-        first, second, weight = instance.first[pair], instance.second[pair], instance.weight[pair]
-        strength = int(weight * scale + (0.5 if weight > 0 else -0.5))
-        own, other = 1 - 2 * (first & 1), 1 - 2 * (second & 1)
-        couplings.bias[first >> 1] += strength * own * (second & 1)
-        couplings.bias[second >> 1] += strength * other * (first & 1)
-        _couple(couplings, first >> 1, second >> 1, strength * own * other)
-        _couple(couplings, second >> 1, first >> 1, strength * own * other)
+        weight = instance.weight[pair]
+        high = (weight + (1 << couplings.shift >> 1)) >> couplings.shift
+        low = weight - (high << couplings.shift)
+        _add_pair(couplings, instance.first[pair], instance.second[pair], high, low)
+        _add_pair(couplings, instance.second[pair], instance.first[pair], high, low)
 
 
 def make_couplings(instance: QuadraticInstance) -> Couplings:
     count, entries = instance.num_variables, 2 * instance.num_pairs
     reach, degree = instance.cost.astype(float), np.zeros(count + 1, np.int64)
     _measure(instance, reach, degree)
-    scale, is_dense = min(1.0, _LARGEST_FIELD / reach.max()), entries > _DENSE * count**2
+    shift, is_dense = (
+        max(0, int(reach.max()).bit_length() - _FIELD_BITS),
+        entries > _DENSE * count**2,
+    )
     has_matrix = is_dense or (count <= _SMALL and instance.num_rows > 0)
+    cells, listed = count**2 if has_matrix else 0, 0 if is_dense else entries
+    bias = (instance.cost + (1 << shift >> 1)) >> shift
     couplings = Couplings(
         count=count,
-        bias=np.rint(instance.cost * scale).astype(np.int32),
+        bias=bias.astype(np.int32),
         has_matrix=has_matrix,
-        matrix=np.zeros(count**2 * has_matrix, np.int32),
+        matrix=np.zeros(cells, np.int32),
         has_lists=not is_dense,
         start=np.cumsum(degree),
-        neighbour=np.empty(0 if is_dense else entries, np.int32),
-        strength=np.empty(0 if is_dense else entries, np.int32),
+        neighbour=np.empty(listed, np.int32),
+        strength=np.empty(listed, np.int32),
+        shift=shift,
+        low_bias=instance.cost - (bias << shift) if shift else bias[:0],
+        low_matrix=np.zeros(cells if shift else 0, np.int64),
+        low_strength=np.empty(listed if shift else 0, np.int64),
+        usual_error=(1 << shift >> 1) * (1 + entries / count) ** 0.5,
     )
-    _fill(instance, couplings, scale)
+    _fill(instance, couplings)
     return couplings
 
 
 def make_spins(couplings: Couplings, seed: int) -> Spins:
-    """At all zeros."""
+    """Make the state of a search, at all zeros and with exact energies."""
     value, best = np.zeros((2, couplings.count), np.int8)
     return Spins(
         couplings=couplings,
         random=Random(state=seed),
         value=value,
         field=couplings.bias.copy(),
+        has_low=couplings.shift > 0,
+        low_field=couplings.low_bias.copy(),
         best=best,
     )

@@ -2,7 +2,7 @@
 
 from parlspbo.jit import F32, kernel
 from parlspbo.jit.random import below
-from parlspbo.search.couplings import Spins, keep_if_best, spread
+from parlspbo.search.couplings import Spins, field_of, keep_if_best, spread
 from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
@@ -10,18 +10,13 @@ ON_DEMAND = True
 
 @kernel
 def sweep(spins: Spins, noise: F32, ticks: int, steps: int) -> None:
-    count, value, field, temperature = (
-        spins.couplings.count,
-        spins.value,
-        spins.field,
-        spins.temperature,
-    )
+    count, value, temperature = spins.couplings.count, spins.value, spins.temperature
     last_tick, last_step = spins.ticks + ticks, spins.steps + steps
     while spins.ticks < last_tick and spins.steps < last_step:
         offset = below(spins.random, NOISE)
         for variable in range(count):
             sign = 1 - 2 * value[variable]
-            rise = sign * field[variable]
+            rise = sign * field_of(spins, variable)
             if rise < temperature * noise[(offset + variable) & (NOISE - 1)]:
                 value[variable] += sign
                 spins.energy += rise

@@ -14,7 +14,7 @@ from parlspbo.instance.instance import Instance, column, column_length, row_leng
 from parlspbo.jit import F32, F64, I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.model.problem import spans
-from parlspbo.search.couplings import Spins, coupling, keep_if_best, spread
+from parlspbo.search.couplings import Spins, coupling, field_of, keep_if_best, spread
 from parlspbo.search.groups import Groups, load_groups, make_groups, note_flip, propose
 from parlspbo.search.noise import NOISE
 
@@ -48,10 +48,10 @@ class RowAnnealing(Struct):
 @inline
 def _rise_of(state: RowAnnealing, variable: int) -> int:
     spins = state.spins
-    field = spins.field[variable]
+    field = field_of(spins, variable)
     for at in range(state.length):
         other = state.move[at]
-        field += coupling(spins.couplings, variable, other) * (2 * spins.value[other] - 1)
+        field += coupling(spins, variable, other) * (2 * spins.value[other] - 1)
     return field * (1 - 2 * spins.value[variable])
 
 

@@ -66,22 +66,12 @@ def quadratic_instances():
 
 
 def check_spins(instance, spins):
-    """Exactly, unless the costs had to be scaled down."""
     value, zero = spins.value, instance.cost_of(0 * spins.value)
-    scale = min(1.0, 2**29 / instance.dearest * 8)
-    if scale < 1:
-        return
-    for variable in range(len(value)):
+    for variable, field in enumerate(couplings.fields(spins)):
         on, off = (np.where(np.arange(len(value)) == variable, end, value) for end in (1, 0))
-        assert spins.field[variable] == instance.cost_of(on) - instance.cost_of(off)
+        assert field == instance.cost_of(on) - instance.cost_of(off)
     assert spins.energy == instance.cost_of(value) - zero
     assert spins.best_energy == instance.cost_of(spins.best) - zero
-
-
-def energy_of(spins, point):
-    """The cost as annealing sees it: scaled costs hide their lowest digits."""
-    couplings.load(other := couplings.make_spins(spins.couplings, 0), point.copy())
-    return other.energy
 
 
 def check_groups(groups, value):
@@ -102,7 +92,7 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
         if instance.num_rows:
             row_anneal.load_rows(state := row_anneal.make_row_annealing(instance, spins))
         for turn in range(12):
-            spins.temperature = float(abs(spins.field).mean()) * 0.7**turn + 1
+            spins.temperature = float(abs(couplings.fields(spins)).mean()) * 0.7**turn + 1
             noise = draw_noise(random)
             if instance.num_rows:
                 state.repairs = state.has_other_rows and turn % 2 == 0
@@ -113,11 +103,25 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
             else:
                 flip_anneal.sweep(spins, noise, 1000, ALL)
             check_spins(instance, spins)
-        optimum = min(points, key=instance.cost_of)
-        reached.append(energy_of(spins, spins.best) <= energy_of(spins, optimum))
-        assert reached[-1] or state.has_other_rows  # which can cut the solutions apart
+        reached.append(instance.cost_of(spins.best) == min(map(instance.cost_of, points)))
     assert len(reached) > 35
-    assert np.mean(reached) > 0.85
+    assert all(reached)
+
+
+def test_low_digits_are_left_out_while_hot_and_exact_once_cold():
+    wide = 0
+    for instance, points in quadratic_instances():
+        spins = couplings.make_spins(couplings.make_couplings(instance), 1)
+        if instance.num_rows or not spins.couplings.shift:
+            continue
+        couplings.load(spins, points[-1].copy())
+        for temperature, has_low in ((1e12, False), (1.0, True)):
+            couplings.set_temperature(spins, temperature)
+            flip_anneal.sweep(spins, draw_noise(np.random.default_rng(0)), 1000, ALL)
+            assert spins.has_low == has_low
+        check_spins(instance, spins)
+        wide += 1
+    assert wide
 
 
 def test_the_linear_form_has_the_same_solutions_and_costs():

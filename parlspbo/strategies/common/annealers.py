@@ -24,14 +24,15 @@ class FlipAnnealer:
 
     def run(self, temperature: float, ticks: int) -> None:
         spins, context = self.spins, self.context
-        spins.temperature, before, steps = temperature, spins.ticks, spins.steps
+        before, steps = spins.ticks, spins.steps
+        couplings.set_temperature(spins, temperature)
         self._run(context.draw_noise(), ticks)
         context.charge(spins.ticks - before, spins.steps - steps)
 
     def uphill_rises(self, ticks: int) -> F64:
         """A sample, from a local optimum."""
         self.run(0, ticks)
-        rises = self.spins.field * (1.0 - 2 * self.spins.value)
+        rises = couplings.fields(self.spins) * (1.0 - 2 * self.spins.value)
         return self.context.random.permutation(rises[rises > 0])[: row_anneal.SAMPLES]
 
 
