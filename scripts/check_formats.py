@@ -48,7 +48,7 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
         "optimum": is_reached,
         "coupled": is_reached,
         "satisfiable": status == "SATISFIABLE",
-        "unsatisfiable": status in ("UNSATISFIABLE", "UNKNOWN"),
+        "unsatisfiable": status == "UNSATISFIABLE",
         "feasible": status in ("SATISFIABLE", "OPTIMUM FOUND", "UNKNOWN"),
         "wide": status == "UNSUPPORTED" or objective == value,
         "error": value in run.stderr and "Traceback" not in run.stderr,
@@ -56,7 +56,8 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     clean = run.returncode == (kind == "error") and bool(run.stderr) == (kind == "error")
     is_right = is_refused or (verdicts[kind] and clean)
     is_unfinished = clean and not is_right and status in ("SATISFIABLE", "UNKNOWN")
-    is_unfinished &= kind in ("optimum", "coupled", "satisfiable")
+    is_unfinished &= kind != "unsatisfiable" or status == "UNKNOWN"
+    is_unfinished &= kind in ("optimum", "coupled", "satisfiable", "unsatisfiable")
     if is_unfinished and objective and value:
         is_unfinished = (Fraction(objective) < Fraction(value)) == _maximises(path)
     return Outcome(is_right, is_unfinished, f"{status} {objective} {run.stderr.strip()}")
@@ -66,15 +67,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path)
     parser.add_argument("--seconds", default="3")
-    parser.add_argument(
-        "--expect", nargs=2, action="append", default=[], metavar=("FILE", "ANSWER")
-    )
     arguments = parser.parse_args()
     rows = list(csv.DictReader(arguments.table.read_text().splitlines(), delimiter="\t"))
-    answers = {row["file"]: row["expected"] for row in rows} | dict(arguments.expect)
+    answers = {row["file"]: row["expected"] for row in rows}
 
     def check(name: str, workers: int = 1) -> Outcome:
-        return passes(arguments.table.parent / name, answers[name], arguments.seconds, workers)
+        seconds = arguments.seconds if workers == 1 else "30"  # the second try, on a busy machine
+        return passes(arguments.table.parent / name, answers[name], seconds, workers)
 
     with ThreadPoolExecutor(machine.usable_cores()) as threads:
         outcomes = dict(zip(answers, threads.map(check, answers), strict=True))

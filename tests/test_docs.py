@@ -16,6 +16,7 @@ from parlspbo.run.settings import resolve
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NEEDS = {"tuning.md": ["smac"], "interop.md": ["pulp", "pyomo", "cvxpy", "dimod"]}
 
 
 def blocks(page, *kinds):
@@ -25,9 +26,13 @@ def blocks(page, *kinds):
 
 
 def commands(block):
-    """Setting up an environment and running the tests are what `.ci/run` itself does."""
+    """The commands of a block, with counted work in place of a solve's time limit.
+
+    Setting up an environment and running the tests are what `.ci/run` itself does.
+    """
     for line in re.split(r"\n|&&", block):
-        program, *arguments = shlex.split(re.sub(r"-t (5|10)\b", "-t 2.5", line)) or [""]
+        limit = "--work 0.3" if "parlspbo solve" in line else "-t 2.5"
+        program, *arguments = shlex.split(re.sub(r"-t (5|10)\b", limit, line)) or [""]
         if program.endswith("parlspbo"):
             yield [*COMMAND, *arguments]
         elif program == "python":
@@ -38,8 +43,9 @@ def commands(block):
     "page", [p for p in PAGES if blocks(p, "sh", "python", "toml")], ids=lambda p: p.name
 )
 def test_every_snippet_runs(page, tmp_path):
-    if page.name == "tuning.md" and not importlib.util.find_spec("smac"):
-        pytest.skip("needs the extra `tune`")
+    for module in NEEDS.get(page.name, ()):
+        if not importlib.util.find_spec(module):
+            pytest.skip(f"needs {module}")
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for kind, block in blocks(page, "sh", "python", "toml"):
         if kind == "toml":

@@ -133,6 +133,15 @@ def as_doubles(values: np.ndarray) -> NDArray[np.float64]:
     return doubles
 
 
+def nearest_doubles(values: Exact) -> NDArray[np.float64]:
+    """Rationals as doubles, with an infinity for any that is past their range."""
+    try:
+        return values.astype(float)
+    except OverflowError:
+        is_huge = abs(values) >= 2**_DOUBLE_BITS
+        return np.where(is_huge, np.where(values > 0, math.inf, -math.inf), values).astype(float)
+
+
 def simplest(value: Rational) -> Rational:
     return value.numerator if value.denominator == 1 else value
 

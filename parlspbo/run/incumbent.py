@@ -10,7 +10,7 @@ import numpy as np
 
 from parlspbo.formats.solution import Assignment
 from parlspbo.model.check import Checker
-from parlspbo.model.numbers import Exact, Rational, plain, total
+from parlspbo.model.numbers import Exact, Rational, nearest_doubles, plain, total
 from parlspbo.model.problem import Objective
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.model.unused import UsedPart
@@ -158,7 +158,7 @@ class Incumbent:
         return {
             "status": Status.OPTIMUM if proof else Status.SATISFIABLE,
             "proof": proof,
-            "x": exact.astype(float) if self.problem.continuous else exact,
+            "x": nearest_doubles(exact) if self.problem.continuous else exact,
             "exact_objective": objective.value(solution.cost) if objective else None,
             "found_by": solution.found_by,
             "_exact": exact,

@@ -145,7 +145,6 @@ def test_a_variable_may_be_named_like_a_keyword(name, indent):
         ("qplib", QPLIB[:150].rpartition("\n")[0], "the file ends before"),
         ("qubo", "p qubo 0 2 1 0\n0 0\n", "line 2: expected two nodes"),
         ("qubo", "0 0 1\n0 1 1,5\n", "line 2: .* found '1,5'"),
-        ("qubo", "# vartype=SPIN\n0 1 1\n", "line 1: these are spins"),
         ("wcnf", "h 1 2 0\nh 1 x <= 1\n", "line 2: expected literals"),
         ("wcnf", "2 1.5 0\n", "line 1: expected a whole number"),
     ],

@@ -43,3 +43,11 @@ def test_the_start_is_used_and_unknown_keywords_warn():
     with pytest.warns(dimod.SamplerUnknownArgWarning):
         found = DimodSampler().sample(bqm, initial_states={"a": 1, "b": 1}, target=9, sweeps=3)
     assert found.first.energy == 5
+
+
+@pytest.mark.parametrize("bias", [float("inf"), float("nan")])
+def test_a_bias_that_is_not_finite_is_refused_by_name(bias):
+    from parlspbo.interop import DimodSampler
+
+    with pytest.raises(ValueError, match=r"the bias of \('[ab]', '[ab]'\)"):
+        DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): bias})

@@ -48,3 +48,26 @@ def test_what_we_cannot_take_is_pyomos_error(model):
     model.wave = pyo.Constraint(expr=pyo.sin(model.n) <= 0.5)
     with pytest.raises(ApplicationError, match="wave is neither linear nor quadratic"):
         PyomoSolver().solve(model)
+
+
+def test_what_is_not_understood_is_refused_by_name():
+    from pyomo.common.errors import ApplicationError
+    from pyomo.mpec import Complementarity, complements
+
+    from parlspbo.interop import PyomoSolver
+
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], domain=pyo.Binary)
+    m.inner = pyo.Block()
+    m.inner.either = Complementarity(expr=complements(m.x[0] >= 0, m.x[1] >= 0))
+    with pytest.raises(ApplicationError, match="Complementarity inner.either"):
+        PyomoSolver().solve(m)
+    m.inner.deactivate()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    m.goal = pyo.Objective(expr=-m.x[0])
+    assert pyo.check_optimal_termination(PyomoSolver().solve(m))
+    m.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    with pytest.raises(ApplicationError, match="Suffix sosno"):
+        PyomoSolver().solve(m)
+    with pytest.raises(ApplicationError, match="create_instance"):
+        PyomoSolver().solve(pyo.AbstractModel())

@@ -75,6 +75,7 @@ compiler.optimised_module("parlspbo.formats.value_lines")
 
 
 @pytest.mark.kernels
+@pytest.mark.checked
 @pytest.mark.skipif(not IS_CHECKED, reason="needs PARLSPBO_CHECKED=1")
 @pytest.mark.parametrize("literal", [2, -1])
 def test_the_checked_build_catches_an_index_out_of_bounds(literal):

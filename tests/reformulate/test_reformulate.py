@@ -229,12 +229,13 @@ def test_a_run_ends_where_only_rounding_is_left_to_prove():
     model.add(x.sum() - over <= 0.6 * 3)
     model.minimise(over + x[0])
     result = solved(model)
-    assert (result.status, result.exact_objective) == (
-        Status.SATISFIABLE,
+    assert (result.status, result.proof, result.exact_objective) == (
+        Status.OPTIMUM,
+        "numerical",
         2 - Fraction(str(0.6 * 3)),
     )
     assert result.bound <= result.objective
-    assert "as small as rounding allows" in result.notes[-1]
+    assert "the proof is numerical" in result.notes[-1]
 
 
 def test_a_bound_that_stands_for_none_does_not_drown_a_quadratic_cost():

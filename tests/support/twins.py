@@ -4,6 +4,7 @@ import itertools
 import math
 import operator
 import random
+import re
 import subprocess
 import sys
 import time
@@ -219,6 +220,7 @@ def cli(*arguments, **options):
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
     )
     assert "Traceback" not in run.stderr, run.stderr
+    assert not re.search(r"(?m)^c (worker|the pool|CP-SAT|HiGHS).* died", run.stdout), run.stdout
     return run
 
 
