@@ -1,0 +1,202 @@
+"""Seeded models of one structure each, built with the public interface alone. All minimise."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+import parlspbo
+
+
+@dataclass(frozen=True)
+class Generated:
+    model: parlspbo.Model
+    optimum: int | None = None  # known from the construction, never from a solve
+    start: dict | None = None
+
+
+def _planted_columns(random, rows, columns, length, excess):
+    """Each column costs the prices of its rows, and more unless it is in a hidden partition."""
+    matrix, price = np.zeros((rows, columns), int), random.integers(20, 60, rows)
+    order = random.permutation(columns)
+    planted, others = order[: rows // length], order[rows // length :]
+    matrix[random.permutation(rows), np.repeat(planted, length)] = 1
+    for column in others:
+        matrix[random.choice(rows, length, replace=False), column] = 1
+    cost = price @ matrix
+    cost[others] += random.integers(1, excess, len(others))
+    return matrix, cost, int(price.sum())
+
+
+def covering(seed, rows=200, columns=1500, length=5, excess=20):
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    matrix, cost, optimum = _planted_columns(random, rows, columns, length, excess)
+    x = model.binaries(columns)
+    model.add(matrix @ x >= 1)
+    model.minimise(cost @ x)
+    return Generated(model, optimum)
+
+
+def partitioning(seed, rows=120, columns=1200, length=5, has_budget=False):
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    matrix, cost, optimum = _planted_columns(random, rows, columns, length, 20)
+    x = model.binaries(columns)
+    model.add(matrix @ x == 1)
+    if has_budget:  # which every partition keeps
+        model.add(random.integers(1, 10, columns) @ x <= 9 * rows // length)
+    model.minimise(cost @ x)
+    return Generated(model, optimum)
+
+
+def assignment(seed, items=100, agents=8):
+    """The planted plan fills every agent, and is each item's cheapest once room has a price."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    use, plan = random.integers(5, 60, (items, agents)), np.eye(agents, dtype=int)
+    plan = plan[random.permutation(items) % agents]
+    cost = 200 - random.integers(1, 4, agents) * use + (1 - plan) * random.integers(1, 9, use.shape)
+    x = model.binaries((items, agents))
+    model.add(x.sum(axis=1) == 1)
+    model.add((use * x).sum(axis=0) <= (use * plan).sum(axis=0))
+    model.minimise((cost * x).sum())
+    return Generated(model, int((cost * plan).sum()))
+
+
+def formula(seed, count=1000, length=5, ratio=19):
+    """Random clauses, a little too few to contradict each other."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x = model.binaries(count)
+    literal = np.stack([~x, x])
+    own = np.array([random.choice(count, length, replace=False) for _ in range(int(ratio * count))])
+    model.add(literal[random.integers(0, 2, own.shape), own].sum(axis=1) >= 1)
+    return Generated(model)
+
+
+def factoring(seed, bits=12):
+    """The product of two primes."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    odd = range(2 ** (bits - 1) + 1, 2**bits, 2)
+    primes = [n for n in odd if all(n % d for d in range(3, n))]
+    weights = 2 ** np.arange(bits)
+    first, second = (weights @ model.binaries(bits) for _ in range(2))
+    model.add(first * second == int(random.choice(primes, 2, replace=False).prod()))
+    return Generated(model)
+
+
+def market_split(seed, rows=2, items=100, size=2000):
+    """The least error in a few dense equalities, which a hidden choice meets."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    matrix, x = random.integers(1, size, (rows, items)), model.binaries(items)
+    over, under = model.integers(rows, 0, 2**20 - 1), model.integers(rows, 0, 2**20 - 1)
+    model.add(matrix @ x + under - over == matrix @ (random.permutation(items) % 2))
+    model.minimise(over.sum() + under.sum())
+    return Generated(model, 0)
+
+
+def subset_sums(seed, blocks=20, items=12):
+    """Separate equalities with a few solutions each, far apart. It starts from the dearest."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    points = np.array(list(itertools.product((0, 1), repeat=items)))
+    x, cost = model.binaries((blocks, items)), random.integers(1, 50, (blocks, items))
+    optimum, start = 0, {}
+    for own, price in zip(x, cost, strict=True):
+        weight = random.integers(100, 400, items)
+        sums = points @ weight
+        model.add(weight @ own == (total := int(np.bincount(sums).argmax())))
+        allowed = points[sums == total]
+        optimum += int((allowed @ price).min())
+        start |= dict(zip(own, allowed[(allowed @ price).argmax()].tolist(), strict=True))
+    model.minimise((cost * x).sum())
+    return Generated(model, optimum, start)
+
+
+def transport(seed, size=12):
+    """Supplies and demands that must be met exactly, along a hidden plan that prices prove best."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    plan = random.integers(1, 500, (size, size)) * (random.random((size, size)) < 0.4)
+    cost = np.add.outer(*random.integers(1, 20, (2, size)))
+    cost += (plan == 0) * random.integers(1, 9, plan.shape)
+    x = model.integers(plan.shape, 0, 1000)
+    model.add(x.sum(axis=0) == plan.sum(axis=0))
+    model.add(x.sum(axis=1) == plan.sum(axis=1))
+    model.minimise((cost * x).sum())
+    return Generated(model, int((cost * plan).sum()))
+
+
+def spin_glass(seed, count=600, loops=900):
+    """A sum of frustrated loops. The hidden spins break one bond of each, and none break fewer."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    hidden, bonds = random.choice([-1, 1], count), []
+    spin = 2 * model.binaries(count) - 1
+    for _ in range(loops):
+        loop = random.choice(count, 5, replace=False)
+        for sign, a, b in zip([1, -1, -1, -1, -1], loop, np.roll(loop, 1), strict=True):
+            bonds.append(int(sign * hidden[a] * hidden[b]) * spin[a] * spin[b])
+    model.minimise(sum(bonds))
+    return Generated(model, -3 * loops)
+
+
+def quadratic_colouring(seed, nodes=100, edges=200):
+    """Products in the cost, over colourings of a graph that has a hidden one."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, hidden = model.binaries((nodes, 3)), random.integers(0, 3, nodes)
+    model.add(x.sum(axis=1) == 1)
+    ends = random.integers(0, nodes, (3 * edges, 2))
+    for a, b in ends[hidden[ends[:, 0]] != hidden[ends[:, 1]]][:edges]:
+        model.add(x[a] + x[b] <= 1)
+    first, second = x.ravel()[random.integers(0, 3 * nodes, (2, 2000))]
+    model.minimise((random.integers(1, 9, 2000) * first * second).sum())
+    return Generated(model)
+
+
+def trap(seed, items=60):
+    """Dense equalities that hold for no items, and for the hidden half with which it starts.
+
+    No short path joins the two. Beside them lies a small covering, for a first improvement.
+    """
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, hidden = model.binaries(items), random.permutation(items) % 2
+    matrix = random.integers(-999, 1000, (8, items))
+    matrix[:, hidden.argmax()] -= matrix @ hidden
+    model.add(matrix @ x == 0)
+    y = model.binaries(5)
+    model.add(y + np.roll(y, 1) >= 1)
+    model.minimise(x.sum() + 100 * y.sum())
+    return Generated(model, 300, dict(zip(x, hidden.tolist(), strict=True)) | dict.fromkeys(y, 1))
+
+
+def integer_rows(seed, count=200, rows=130, length=3):
+    """Sparse equalities over wide integers, which a hidden point meets."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, hidden = model.integers(count, 0, 10**6), random.integers(0, 10**6, count)
+    for _ in range(rows):
+        own, sign = random.choice(count, length, replace=False), random.choice([-1, 1], length)
+        model.add(sign @ x[own] == int(sign @ hidden[own]))
+    return Generated(model)
+
+
+def closure(seed, count=150, length=60):
+    """An item pays only with all of its costly needs, and a quarter of the items may be taken."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, needs = model.binaries(count), model.binaries((count, length))
+    cost = random.integers(50, 100, needs.shape)
+    gain = random.integers(-20, 20, count)
+    model.add(x <= needs.T)
+    model.add(x.sum() <= count // 4)
+    model.minimise((cost * needs).sum() - (cost.sum(axis=1) + gain) @ x)
+    return Generated(model, -int(np.sort(gain)[-(count // 4) :].clip(0).sum()))
+
+
+def regression(seed, count=20, rows=60, length=4):
+    """The least absolute errors of sparse equations over integers, which a hidden point meets."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, hidden = model.integers(count, 0, 1000), random.integers(0, 1000, count)
+    errors = model.integers(rows, 0, 10**5)
+    for error in errors:
+        own, weight = (
+            random.choice(count, length, replace=False),
+            random.choice([-3, -2, -1, 1, 2, 3], length),
+        )
+        miss = weight @ x[own] - int(weight @ hidden[own])
+        model.add([miss <= error, -miss <= error])
+    model.minimise(errors.sum())
+    return Generated(model, 0)
