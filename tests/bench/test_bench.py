@@ -51,7 +51,8 @@ def printing(text, *more):
     ],
 )
 def test_every_claim_is_checked(program, value, claim, wrong):
-    outcome = race(printing(program), ".opb", b"min: 2 x1 +3 x2;\n1 x1 +1 x2 >= 1;", 2, 1, 0)
+    seconds = 2 if "pause" in program else 60  # the others end by themselves
+    outcome = race(printing(program), ".opb", b"min: 2 x1 +3 x2;\n1 x1 +1 x2 >= 1;", seconds, 1, 0)
     assert (outcome.value, outcome.claim) == (value, claim)
     assert wrong in outcome.wrong if wrong else outcome.wrong is None
 

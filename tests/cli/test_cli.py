@@ -96,11 +96,14 @@ def test_info_convert_version_and_doctor(file, tmp_path):
 
 
 def test_the_time_limit_ends_a_read_that_never_does():
-    with subprocess.Popen(
-        [*COMMAND, "solve", "-", "-t", "4"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as child:
-        output = child.stdout.read()
-    assert output.endswith(b"s UNKNOWN\n")
+    for limit in ("2", "8", "32"):  # on a busy machine a short one is over before the read begins
+        with subprocess.Popen(
+            [*COMMAND, "solve", "-", "-t", limit], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        ) as child:
+            output = child.stdout.read()
+        assert output.endswith(b"s UNKNOWN\n")
+        if b"reading" in output:
+            break
     assert re.search(rb"c .* it went to: starting [\d.]+ s, reading [\d.]+ s", output)
 
 

@@ -172,7 +172,7 @@ def test_the_service_anneals_products_on_the_device(is_dense, host_cuda):
     shared.submit(0, Entry(start := instance.cost_of(bits := np.ones(40, np.int8)), 0, pack(bits)))
     couplings, parameters = make_couplings(instance), Parameters(population=3)
     service = Service(instance, shared, parameters, 0, 0, lambda: 0.0, True, couplings)
-    eventually(lambda: service.step() or shared.best_cost() < start, 30)
+    eventually(lambda: service.step() or shared.best_cost() < start)
     assert service.pool.backend.name == "cuda:0"
     assert shared.population_wins[0]
 

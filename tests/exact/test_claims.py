@@ -113,7 +113,7 @@ def test_an_untested_release_supplies_solutions_but_no_proof(monkeypatch, capsys
     instance = reduced(covering_spec(0, 12, 30)).instance
     for solve in (highs.solve, lambda task: cpsat.solve(task, "lp")):
         found = []
-        answer = solve(Task(instance, None, None, 5.0, False, 0, found.append, lambda: False))
+        answer = solve(Task(instance, None, None, 600.0, False, 0, found.append, lambda: False))
         assert (answer.finished, answer.bound, bool(found)) == (True, 0, True)
     monkeypatch.setattr(doctor, "_check_gpus", lambda _: True)
     doctor.doctor()

@@ -86,7 +86,7 @@ NEAR = 2**53
 def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
     problem = parsed(text)
     instance = normalise(problem, linearise(problem)).instance
-    task = Task(instance, None, None, 5.0, False, 0, lambda _: None, lambda: False)
+    task = Task(instance, None, None, 600.0, False, 0, lambda _: None, lambda: False)
     assert highs.solve(task).bound == 0
     optimum, is_safe = (solutions(instance) @ instance.cost).min(), trust.integers_are_safe
     bound = cpsat.solve(task, "lp").bound

@@ -16,8 +16,8 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 class Brief(interop.PulpSolver):
     """The suite sets no time limit, and has problems that end without a proof."""
 
-    def __init__(self, *arguments, timeLimit=5, **options):
-        super().__init__(*arguments, timeLimit=timeLimit, **options)
+    def __init__(self, *arguments, work=2, **options):
+        super().__init__(*arguments, work=work, **options)
 
 
 class TestSuite(suite.BaseSolverTest.PuLPTest):

@@ -53,11 +53,13 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
 
 
 def test_an_island_that_nobody_visits_ends_itself(monkeypatch):
-    monkeypatch.setattr(island, "LEASE_SECONDS", 0.5)
+    monkeypatch.setattr(island, "LEASE_SECONDS", math.inf)  # until its state is in our hands
     job = make_job(reduced(covering_spec(0, 400, 2500)).instance, flips=None)
     settings = island.IslandSettings(0, 1, math.inf, None, (), "cpu", False)
     assert island.start("lonely", zlib.compress(pickle.dumps(job)), settings)
     shared = island._islands["lonely"].group.shared
+    assert not shared.stop[0]
+    monkeypatch.setattr(island, "LEASE_SECONDS", 0.5)
     eventually(lambda: shared.stop[0])
     assert island.visit("lonely", None, Claims(), False) is None
 

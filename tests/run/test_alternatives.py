@@ -46,7 +46,7 @@ def covering(size):
 
 @pytest.mark.parametrize(("size", "distance"), [(25, 6), (400, 1), (400, 40)])
 def test_they_lie_as_far_apart_as_asked(size, distance):
-    found = parlspbo.solve(covering(size), 5, keep=3, distance=distance, workers=1).solutions
+    found = parlspbo.solve(covering(size), work=1.5, keep=3, distance=distance, workers=1).solutions
     assert len(found) == 3
     assert [each.objective for each in found] == sorted(each.objective for each in found)
     assert min((a.x != b.x).sum() for a, b in itertools.combinations(found, 2)) >= distance
