@@ -18,13 +18,15 @@ from parlspbo.portfolio.strategy import Plan, Strategy
 STEADY, EXPLORING, IMPROVING = 0, 1, 2  # workers, where there are several
 FIRST_COST = 10**8
 PLAIN = Plan(fades=False)
+TINY = f"min: {FIRST_COST} x1 +{FIRST_COST + 1} x2;\n1 x1 +1 x2 >= 1;"
 
 
-def make_contexts(work, workers=1, **parameters):
+def make_contexts(work, workers=1, text=TINY, **parameters):
     """One for each worker, on counted work."""
-    problem = parsed(f"min: {FIRST_COST} x1 +{FIRST_COST + 1} x2;\n1 x1 +1 x2 >= 1;")
-    job = make_job(normalise(problem, linearise(problem)).instance, **parameters)
-    job.shared, job.workers, job.work = SharedState(2, workers, 18), workers, work
+    problem = parsed(text)
+    job = make_job(instance := normalise(problem, linearise(problem)).instance, **parameters)
+    job.shared = SharedState(instance.num_variables, workers, 18)
+    job.workers, job.work = workers, work
     return [Context(job, worker) for worker in range(workers)]
 
 
@@ -206,6 +208,14 @@ def test_a_delay_is_kept_and_not_made_up_for():
     log = run({"late": made_up(plan=Plan(delay=4, fades=False)), "a": made_up()})
     assert 4 <= log.first("late") < 4.2
     assert log.part("late", since=4) == about(0.5)
+
+
+def test_on_a_large_instance_the_fallback_gets_a_head_start():
+    chain = "".join(f"1 x{i} +1 x{i + 1} >= 1;\n" for i in range(1, 100_000))
+    strategies = {"a": made_up(), "fallback": made_up(is_fallback=True)}
+    log = run(strategies, work=1, has_solution=False, text=chain)
+    assert log[0].name == "fallback"
+    assert 0.05 < log.first("a") < 0.2
 
 
 def test_a_delay_leaves_no_worker_idle():

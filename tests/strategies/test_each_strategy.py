@@ -44,7 +44,7 @@ IMPROVERS = {
     "focus": Case(partial(generators.subset_sums, blocks=40), 1.5, 0.4),
     "core": Case(generators.covering, 0.8),
     "pricing": Case(generators.covering, 0.8),
-    "pairs": Case(generators.market_split, 1.0),
+    "pairs": Case(generators.market_split, 1.0, 0.6),
     "lp_neighbourhood": Case(generators.covering, 0.8),
     "neighbourhood": Case(generators.subset_sums, 1.5, 0.1),
     "move_anneal": Case(generators.regression, 0.8, 0.05),

@@ -82,7 +82,7 @@ def factoring(seed, bits=12):
     return Generated(model)
 
 
-def market_split(seed, rows=2, items=100, size=2000):
+def market_split(seed, rows=3, items=200, size=500):
     """The least error in a few dense equalities, which a hidden choice meets."""
     random, model = np.random.default_rng(seed), parlspbo.Model()
     matrix, x = random.integers(1, size, (rows, items)), model.binaries(items)
