@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parlspbo.formats.registry import read, write
-    from parlspbo.model.arrays import from_arrays
-    from parlspbo.model.builder import Model
-    from parlspbo.model.expressions import Constraint, Expression, Variable
     from parlspbo.model.problem import Problem
+    from parlspbo.modelling.arrays import from_arrays
+    from parlspbo.modelling.builder import Model
+    from parlspbo.modelling.expressions import Constraint, Expression, Variable
     from parlspbo.run.api import solve
     from parlspbo.run.explanation import Explanation, explain
     from parlspbo.run.result import Improvement, Result, Status

@@ -12,7 +12,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from parlspbo.exact import trust
+from parlspbo.solvers import trust
 
 
 def main() -> None:

@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 
 import parlspbo
-from parlspbo.evaluate.backend import LANES, Weighting, pack
+from parlspbo.evaluate.backend import LANES, Weighting
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.instance.instance import Instance, make_instance
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
+from parlspbo.mip.lowering import linearise
+from parlspbo.mip.packing import pack
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import Pool
+from parlspbo.views.bits import Instance, make_instance
+from parlspbo.views.normalise import normalise
 
 BATCH = 256
 

@@ -86,9 +86,9 @@ def doctor(
     """Report what this machine offers, and check every GPU kernel against the CPU."""
     import platform
 
-    from parlspbo.exact import trust
     from parlspbo.jit import building, cache, sources
     from parlspbo.parallel.shared import Shared
+    from parlspbo.solvers import trust
 
     _say("parlspbo", f"{__version__} on Python {platform.python_version()}, {platform.system()}")
     _say("cores", machine.usable_cores())

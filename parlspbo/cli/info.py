@@ -25,7 +25,7 @@ def info(
     from parlspbo.formats.registry import read
     from parlspbo.model.summary import describe
     from parlspbo.model.tolerance import DEFAULT
-    from parlspbo.reformulate.reformulation import Reformulation
+    from parlspbo.presolve.rewriting.reformulation import Reformulation
 
     def listed(names: list[str]) -> str:
         shown = names if all_names else names[:_NAMED]

@@ -6,35 +6,19 @@ candidate `c` is bit `c % 64` of `batch[c // 64, variable]`.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from parlspbo.instance.instance import Instance
-from parlspbo.jit.layout import I8, I32, I64
+from parlspbo.jit.layout import ELEMENTS, I32, I64
+from parlspbo.mip.packing import words_for
 from parlspbo.model import numbers
-
-if TYPE_CHECKING:
-    from parlspbo.evaluate.population import Design
+from parlspbo.views.bits import Instance
 
 LANES = 64
 POLARITY_ONE = 1_000_000  # polarity is kept in millionths
 CROSSOVER, PATH, POLARITY = 0, 1, 2
 CERTAIN = 1 << 16
-
-
-def words_for(count: int) -> int:
-    return max(1, -(-count // LANES))
-
-
-def pack(bits: I8) -> I64:
-    words = np.zeros(words_for(len(bits)), np.int64)
-    words.view(np.uint8)[: -(-len(bits) // 8)] = np.packbits(bits, bitorder="little")
-    return words
-
-
-def unpack(words: I64, count: int) -> I8:
-    return np.unpackbits(words.view(np.uint8), count=count, bitorder="little").view(np.int8)
 
 
 @dataclass(frozen=True)
@@ -75,6 +59,25 @@ class Weighting:
             np.int64
         )
         return Weighting(weight, max(0, worst.bit_length() - 62), price)
+
+
+@dataclass(frozen=True)
+class Design:
+    """The kernels and arrays of one kind of search on one instance. CUDA's share the names."""
+
+    state: Any  # the class
+    start: Any
+    run: Any
+    common: dict[str, Any]  # numbers, and arrays that all members read
+    lengths: dict[str, int]  # of each member's part in the other arrays
+    terms: int  # that one pass over the instance visits
+
+    def dtype(self, field: str) -> np.dtype[Any]:
+        return ELEMENTS[self.state._fields[field]]
+
+    @property
+    def member_bytes(self) -> int:
+        return sum(self.dtype(field).itemsize * length for field, length in self.lengths.items())
 
 
 class Backend(ABC):
@@ -142,7 +145,7 @@ class Backend(ABC):
         """The memory available for a new population, which replaces the present one."""
 
     @abstractmethod
-    def populate(self, design: "Design", values: dict[str, Any]) -> None:
+    def populate(self, design: Design, values: dict[str, Any]) -> None:
         """Start a search from each candidate of the batch. `values` gives further fields."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from parlspbo.evaluate.backend import Backend, Weighting
-from parlspbo.instance.instance import Instance
+from parlspbo.views.bits import Instance
 
 if TYPE_CHECKING:
     from parlspbo.evaluate.gpu import Gpu

@@ -1,18 +1,16 @@
 """The CPU back end: popcount, and 64 candidates a word."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from parlspbo.evaluate import cpu_pool
-from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting, pack, unpack
+from parlspbo.evaluate.backend import LANES, Backend, Design, Recipes, Weighting
 from parlspbo.evaluate.cpu_batch import Group, repair_group, score_group
-from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
-
-if TYPE_CHECKING:
-    from parlspbo.evaluate.population import Design
+from parlspbo.mip.packing import pack, unpack
+from parlspbo.views.bits import Instance
 
 _LARGEST_BATCH = 4096
 _POPULATION_BYTES = 1 << 29
@@ -112,7 +110,7 @@ class CpuBackend(Backend):
     def free_bytes(self) -> int:
         return _POPULATION_BYTES
 
-    def populate(self, design: "Design", values: dict[str, Any]) -> None:
+    def populate(self, design: Design, values: dict[str, Any]) -> None:
         own = {
             field: np.zeros((self.size, length), design.dtype(field))
             for field, length in design.lengths.items()

@@ -1,9 +1,9 @@
 """CPU kernels on one group of 64 sliced candidates. Their twins are in `cuda/batch.cu`."""
 
 from parlspbo.evaluate.backend import LANES
-from parlspbo.instance.instance import Instance, terms
 from parlspbo.jit import I64, Struct, inline, inner, kernel
 from parlspbo.jit.bits import lowest_bit, popcount
+from parlspbo.views.bits import Instance, terms
 
 _SPARSE = 10  # up to this many lanes, visiting each beats a vector pass over all
 _KEENEST = 1 << 22

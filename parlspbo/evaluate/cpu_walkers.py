@@ -5,11 +5,11 @@ sets are bitmaps, scores change by sums, and each choice is the maximum of keys 
 """
 
 from parlspbo.evaluate.backend import LANES
-from parlspbo.instance.instance import KINDS
 from parlspbo.jit import I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.bits import lowest_bit, shift_right, wrapping_add
 from parlspbo.jit.random import scramble
-from parlspbo.search.scores import relief
+from parlspbo.search.weighting.scores import relief
+from parlspbo.views.bits import KINDS
 
 ON_DEMAND = True
 NONE, LOWEST = -1, -(2**63)
@@ -39,7 +39,7 @@ class Walkers(Struct):
     price: I64  # a cost in the units of the weights
     priced: I64  # the set of variables that have one
     unit: I64  # by which a row's weight grows
-    shift: I32  # as in `search/state.py`
+    shift: I32  # as in `search/weighting/state.py`
     # The rest has a part for each member.
     value: I64
     best: I64

@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.evaluate.backend import LANES, Backend, Recipes, Weighting
+from parlspbo.evaluate.backend import LANES, Backend, Design, Recipes, Weighting
 from parlspbo.evaluate.gpu import Gpu
-from parlspbo.evaluate.population import Design
-from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I32, I64
+from parlspbo.views.bits import Instance
 
 WINDOW = 32  # as in batch.cu
 TEAM = 32  # as in team.cu

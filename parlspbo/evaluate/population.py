@@ -1,42 +1,22 @@
 """What a population of searches is made of, whichever back end holds it."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from parlspbo.evaluate.backend import pack, words_for
+from parlspbo.evaluate.backend import Design
 from parlspbo.evaluate.cpu_annealers import POINT, Annealers, run_annealers, start_annealers
 from parlspbo.evaluate.cpu_walkers import Walkers, run_walkers, start_walkers
-from parlspbo.instance.instance import Instance
-from parlspbo.jit.layout import ELEMENTS, F64
+from parlspbo.jit.layout import F64
+from parlspbo.mip.packing import NO_COST, pack, words_for
 from parlspbo.model import numbers
-from parlspbo.search.couplings import Couplings
 from parlspbo.search.noise import draw_noise
-from parlspbo.search.state import NO_COST
+from parlspbo.search.qubo.couplings import Couplings
+from parlspbo.views.bits import Instance
 
 _UNIT_BITS, _MEAN_BITS = 14, 10  # of a row's first weight, and of its mean coefficient
 _SCORE_BITS = 61
 _COUNTERS = dict.fromkeys(("own_cost", "best_cost", "steps", "ticks"), 1)
-
-
-@dataclass(frozen=True)
-class Design:
-    """The kernels and arrays of one kind of search on one instance. CUDA's share the names."""
-
-    state: Any  # the class
-    start: Any
-    run: Any
-    common: dict[str, Any]  # numbers, and arrays that all members read
-    lengths: dict[str, int]  # of each member's part in the other arrays
-    terms: int  # that one pass over the instance visits
-
-    def dtype(self, field: str) -> np.dtype[Any]:
-        return ELEMENTS[self.state._fields[field]]
-
-    @property
-    def member_bytes(self) -> int:
-        return sum(self.dtype(field).itemsize * length for field, length in self.lengths.items())
 
 
 def walkers(instance: Instance) -> Design:

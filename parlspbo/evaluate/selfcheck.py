@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parlspbo.evaluate.backend import CERTAIN, LANES, Backend, Recipes, Weighting, pack
+from parlspbo.evaluate.backend import CERTAIN, LANES, Backend, Design, Recipes, Weighting
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
-from parlspbo.evaluate.population import Design, annealers, first_values, walkers
-from parlspbo.instance.instance import Instance, make_instance
-from parlspbo.instance.quadratic import QuadraticInstance
-from parlspbo.instance.reduction import FlatRows, reduce_rows
-from parlspbo.model.problem import offsets
-from parlspbo.search.couplings import make_couplings
+from parlspbo.evaluate.population import annealers, first_values, walkers
+from parlspbo.mip.packing import pack
+from parlspbo.search.qubo.couplings import make_couplings
+from parlspbo.system.segments import offsets
+from parlspbo.views.bits import Instance, make_instance
+from parlspbo.views.quadratic import QuadraticInstance
+from parlspbo.views.reduction import FlatRows, reduce_rows
 
 MEMBERS = 5
 _CHECKED_SEARCHES, _CHECKED_PASSES = 3, 30

@@ -24,10 +24,9 @@ from parlspbo.model.problem import (
     Relation,
     Rows,
     boolean_bounds,
-    offsets,
-    spans,
 )
 from parlspbo.system.errors import InputError
+from parlspbo.system.segments import offsets, spans
 from parlspbo.system.text import line_at, word_at
 
 ON_DEMAND = True

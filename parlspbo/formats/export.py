@@ -8,12 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats import writing
-from parlspbo.instance.linearise import with_linear_rows
+from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.model.assemble import merged_terms, without_negations
 from parlspbo.model.bounds import far_bounded, stands_for_infinity
+from parlspbo.model.column_model import Column
 from parlspbo.model.numbers import Rational, show
 from parlspbo.model.problem import ALWAYS, HARD, NO_BOUND, Objective, Problem, Relation, Side
-from parlspbo.model.sheet import Column
 from parlspbo.model.specials import Kind, Special
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.system.errors import InputError

@@ -17,9 +17,16 @@ from parlspbo.formats.lp_sections import (
     sections,
 )
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.column_model import (
+    IGNORED_ROW,
+    OBJECTIVE_ROW,
+    Column,
+    ColumnModel,
+    Range,
+    parse_side,
+)
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.problem import Problem, Side
-from parlspbo.model.sheet import IGNORED_ROW, OBJECTIVE_ROW, Column, Range, Sheet, parse_side
 from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_function
 from parlspbo.system.errors import InputError
 
@@ -55,7 +62,7 @@ def _arguments(text: str) -> list[str]:
 class _Reader:
     def __init__(self, source: str, carrier: str) -> None:
         self.carrier, self.num_used, self.in_bracket = carrier, 0, False
-        self.sheet = Sheet(source)
+        self.sheet = ColumnModel(source)
         self.index: dict[str, int] = {}
         self.rows: list[int] = []
         self.columns: list[int] = []

@@ -12,10 +12,18 @@ from parlspbo.formats.fields import Fields
 from parlspbo.formats.mps_bounds import BoundsReader
 from parlspbo.formats.mps_extensions import EXTENSIONS, Extensions
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.column_model import (
+    IGNORED_ROW,
+    OBJECTIVE_ROW,
+    Column,
+    ColumnModel,
+    Range,
+    parse_side,
+)
 from parlspbo.model.numbers import Rational, parse_number
-from parlspbo.model.problem import Problem, Side, spans
-from parlspbo.model.sheet import IGNORED_ROW, OBJECTIVE_ROW, Column, Range, Sheet, parse_side
+from parlspbo.model.problem import Problem, Side
 from parlspbo.system.errors import InputError
+from parlspbo.system.segments import spans
 
 _UNKNOWN_ROW = -3
 _SECTIONS = {"ROWS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
@@ -31,7 +39,7 @@ class _Reader:
     def __init__(self, data: bytes, source: str) -> None:
         self.fields, self.sheet = (
             Fields(data),
-            Sheet(source, maximise=bool(_PULP_SENSE.match(data))),
+            ColumnModel(source, maximise=bool(_PULP_SENSE.match(data))),
         )
         self.row_of: dict[str, int] = {}
         self.column_of: dict[str, int] = {}

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
+from parlspbo.model.column_model import Column, ColumnModel
 from parlspbo.model.problem import Side
-from parlspbo.model.sheet import Column, Sheet
 
 _LOWER_OF: dict[str, Side] = {"BV": 0, "FR": -math.inf, "MI": -math.inf}
 _UPPER_OF: dict[str, Side] = {"BV": 1, "FR": math.inf, "PL": math.inf}
@@ -14,7 +14,7 @@ class BoundsReader:
     """Sets the bounds of a sheet's columns, line by line. Its methods raise ValueError."""
 
     def __init__(
-        self, sheet: Sheet, column_of: dict[str, int], parse: Callable[[str], Side]
+        self, sheet: ColumnModel, column_of: dict[str, int], parse: Callable[[str], Side]
     ) -> None:
         self._sheet, self._column_of, self._parse = sheet, column_of, parse
         self._set_of: dict[tuple[str, str], str] = {}  # by column and side, the set that gave it

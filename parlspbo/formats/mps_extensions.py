@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.column_model import OBJECTIVE_ROW, ColumnModel
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.problem import ALWAYS
-from parlspbo.model.sheet import OBJECTIVE_ROW, Sheet
 from parlspbo.model.specials import FUNCTIONS, function, ordered_set, unknown_function
 
 _HALF = Fraction(1, 2)
@@ -26,7 +26,9 @@ EXTENSIONS = {*_FACTORS, "INDICATORS", "SOS", "GENCONS"}
 class Extensions:
     """Its methods raise ValueError."""
 
-    def __init__(self, sheet: Sheet, row_of: dict[str, int], column_of: dict[str, int]) -> None:
+    def __init__(
+        self, sheet: ColumnModel, row_of: dict[str, int], column_of: dict[str, int]
+    ) -> None:
         self._sheet, self._row_of, self._column_of = sheet, row_of, column_of
         self._entries: list[tuple[int, int, Rational]] = []
         self._section, self._row = "", OBJECTIVE_ROW

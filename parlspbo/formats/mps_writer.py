@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from parlspbo.formats.export import Export, bound_text, decimal, export
+from parlspbo.model.column_model import Column
 from parlspbo.model.numbers import show
 from parlspbo.model.problem import ALWAYS, Problem
-from parlspbo.model.sheet import Column
 from parlspbo.model.specials import FUNCTIONS
 
 

@@ -24,9 +24,9 @@ from parlspbo.model.problem import (
     Relation,
     Rows,
     boolean_bounds,
-    offsets,
 )
 from parlspbo.system.errors import InputError
+from parlspbo.system.segments import offsets
 from parlspbo.system.text import word_at
 
 _LETTERS = (string.ascii_letters + "_").encode() + bytes(range(128, 256))

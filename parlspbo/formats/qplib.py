@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.column_model import OBJECTIVE_ROW, Column, ColumnModel, Range, parse_side
 from parlspbo.model.limits import MAX_UNUSED
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.problem import Problem, Side
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet, parse_side
 from parlspbo.system.errors import InputError
 
 _CONTINUOUS, _INTEGER, _BINARY = 0, 1, 2
@@ -25,7 +25,7 @@ class _Reader:
         self._most = len(text) + MAX_UNUSED  # a count above this is a mistake
         self._number = cache(parse_number)
         self._entries: list[tuple[int, int, Rational]] = []
-        self.sheet, self.line = Sheet(source), 1
+        self.sheet, self.line = ColumnModel(source), 1
 
     def _words(self, count: int, what: str) -> list[str]:
         self.line, line = next(self._lines, (self.line, None))

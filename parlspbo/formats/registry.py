@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from parlspbo.formats.detection import detect
-from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.limits import check_size
 from parlspbo.model.problem import NumberedNames, Problem
+from parlspbo.modelling.builder import Model, as_problem
 from parlspbo.system import text
 from parlspbo.system.collection import without_collection
 from parlspbo.system.errors import InputError, blaming_size_on, unknown

@@ -31,7 +31,7 @@ def _write_number(number: int, text: U8, at: int) -> int:
 
 @kernel
 def _write_literals(count: int, numbers: I64, values: I64, letter: int, text: U8) -> int:
-    """Whole lines but for the last line's end. Returns their length."""
+    """FullSolve lines but for the last line's end. Returns their length."""
     at = 0
     for first in range(0, count, _PER_LINE):
         text[at] = _TAG

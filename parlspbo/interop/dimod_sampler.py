@@ -8,7 +8,7 @@ import numpy as np
 
 from parlspbo.interop.transfer import Transfer, solved, standard_output
 from parlspbo.model.assemble import with_form
-from parlspbo.model.matrices import Form
+from parlspbo.model.matrices import QuadraticForm
 from parlspbo.model.numbers import Rational, rational
 from parlspbo.model.problem import Problem
 from parlspbo.run.result import Result, Status
@@ -40,7 +40,7 @@ def _binary_problem(bqm: Any) -> Problem:
     transfer.objective((), offset, False)
     own = np.arange(len(linear))
     first, second = (np.append(each, own).astype(np.int32) for each in (first, second))
-    return with_form(transfer.problem(), Form(first, second, np.append(values, linear)), 1)
+    return with_form(transfer.problem(), QuadraticForm(first, second, np.append(values, linear)), 1)
 
 
 class _Constrained:

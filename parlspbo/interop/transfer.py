@@ -9,9 +9,9 @@ from typing import Any, TextIO
 import numpy as np
 
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.column_model import OBJECTIVE_ROW, Column, ColumnModel, Range
 from parlspbo.model.numbers import rational, show_briefly
 from parlspbo.model.problem import Problem, Side
-from parlspbo.model.sheet import OBJECTIVE_ROW, Column, Range, Sheet
 from parlspbo.run.api import solve
 from parlspbo.run.result import Result
 
@@ -29,7 +29,7 @@ class Transfer:
     """Bad numbers raise ValueError or TypeError."""
 
     def __init__(self) -> None:
-        self.sheet, self.start = Sheet(""), dict[str, Any]()
+        self.sheet, self.start = ColumnModel(""), dict[str, Any]()
         self._row, self._column, self._value = list[int](), list[int](), list[Any]()
         self._taken = set[str]()
 

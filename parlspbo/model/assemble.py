@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model import numbers
-from parlspbo.model.matrices import Form
+from parlspbo.model.matrices import QuadraticForm
 from parlspbo.model.numbers import Exact, Rational, exact_array
-from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Rows, offsets, spans
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Rows
+from parlspbo.system.segments import offsets, spans
 
 # The arrays with an entry for each row, and the entry of rows that lack one.
 _BY_ROW = {"relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1}
@@ -212,7 +213,7 @@ def decimal_objective(
     return Objective(literal, mantissa, 0, base**-least, False, group, multipliers)
 
 
-def with_form(problem: Problem, form: Form, factor: Rational) -> Problem:
+def with_form(problem: Problem, form: QuadraticForm, factor: Rational) -> Problem:
     """With `factor` times the form added to the objective."""
     goal, old = problem.objective or Objective(), problem.products
     literal, products = Products.of_pairs(form.first, form.second, problem.num_variables + len(old))

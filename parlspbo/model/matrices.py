@@ -13,7 +13,7 @@ LARGE = 10_000  # entries, from which a matrix is kept as arrays
 
 
 @dataclass(frozen=True)
-class Form:
+class QuadraticForm:
     """`Σ value·first·second` over binary variables. A float counts as its exact binary value."""
 
     first: NDArray[np.int32]
@@ -21,7 +21,9 @@ class Form:
     value: np.ndarray
 
     @staticmethod
-    def of(left: NDArray[np.int32], matrix: np.ndarray, right: NDArray[np.int32]) -> "Form":
+    def of(
+        left: NDArray[np.int32], matrix: np.ndarray, right: NDArray[np.int32]
+    ) -> "QuadraticForm":
         matrix = matrix.astype(float if matrix.dtype.kind == "f" else np.int64, copy=False)
         if not np.isfinite(matrix).all():
             raise ValueError("expected finite numbers in the matrix")
@@ -32,7 +34,7 @@ class Form:
             value[row != column] *= 2
         if not np.isfinite(value).all():
             raise ValueError("the matrix holds numbers that overflow a double when they are added")
-        return Form(left[row], right[column], value)
+        return QuadraticForm(left[row], right[column], value)
 
     def binary_digits(self) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
         """Each value as `mantissa * 2**exponent`."""

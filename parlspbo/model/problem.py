@@ -35,16 +35,6 @@ class Relation(IntEnum):
 RELATION_SIGNS = (">=", "<=", "=", ">", "<", "!=")
 
 
-def offsets(lengths: Any) -> NDArray[np.int64]:
-    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)]).astype(np.int64)
-
-
-def spans(first: Any, lengths: Any) -> NDArray[np.int64]:
-    """`first[i], first[i] + 1, ...` for `lengths[i]` steps, for each `i` in turn."""
-    start = offsets(lengths)
-    return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])
-
-
 class NumberedNames(Sequence[str]):
     """x1, x7, ... without a string object for each."""
 

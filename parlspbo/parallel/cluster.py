@@ -17,13 +17,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from parlspbo.exact.claims import Claims, Source
 from parlspbo.parallel import hosts, island
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.search.starts import NO_LITERAL
+from parlspbo.search.weighting.starts import NO_LITERAL
+from parlspbo.solvers.claims import Claims, Source
 
 _VISIT_PAUSE, _HOSTS_PAUSE, _PARTING_SECONDS = 0.25, 1.0, 0.6
 _ISOLATED_ONE_IN = 4

@@ -7,12 +7,12 @@ import zlib
 from dataclasses import dataclass, replace
 
 from parlspbo.evaluate.gpu import chosen_gpu
-from parlspbo.exact.claims import Claims
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.parallel.worker_group import Progress, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.solvers.claims import Claims
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
 

@@ -17,9 +17,9 @@ from parlspbo.jit import building, sources
 from parlspbo.parallel.processes import OUT_OF_MEMORY
 from parlspbo.parallel.shared import Handle
 from parlspbo.pool.service import Service
+from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
-from parlspbo.portfolio.meetings import Meetings
 from parlspbo.portfolio.own_service import SERVICE_PAUSE, serve_between_slices
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.shared_state import Phase
@@ -36,7 +36,7 @@ def search(job: Job, worker: int) -> None:
     Scheduler(context, STRATEGIES).run()
 
 
-def search_counted(job: Job, worker: int, meetings: Meetings) -> None:
+def search_counted(job: Job, worker: int, meetings: Barrier) -> None:
     own = job.shared.private_copy()
     context = Context(replace(job, shared=own), worker)
     context.join_meetings(partial(meetings.attend, worker, own, job.shared), meetings.seconds)

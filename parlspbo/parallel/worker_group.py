@@ -7,7 +7,6 @@ from typing import Protocol
 
 import numpy as np
 
-from parlspbo.exact.claims import Claims, Source
 from parlspbo.parallel import processes
 from parlspbo.parallel.memory_guard import MemoryGuard
 from parlspbo.parallel.processes import OUT_OF_MEMORY, Process
@@ -15,6 +14,7 @@ from parlspbo.parallel.shared import Shared
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import Phase
+from parlspbo.solvers.claims import Claims, Source
 from parlspbo.strategies.registry import STRATEGIES
 
 _SERVICE_DELAY = 0.15  # easy problems end before the pool matters, and workers start sooner

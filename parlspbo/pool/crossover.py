@@ -7,9 +7,9 @@ whichever way its parts go joins none.
 
 import numpy as np
 
-from parlspbo.instance.instance import Instance, terms
-from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.jit import I8, I32, I64, inline, kernel
+from parlspbo.views.bits import Instance, terms
+from parlspbo.views.quadratic import QuadraticInstance
 
 
 @inline

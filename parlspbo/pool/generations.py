@@ -1,17 +1,17 @@
-"""Whole searches from bred starts, one generation after another, all on the back end."""
+"""FullSolve searches from bred starts, one generation after another, all on the back end."""
 
 import numpy as np
 
 from parlspbo.evaluate import population
-from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import F64, I8
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool import offspring
 from parlspbo.pool.members import Pool
 from parlspbo.pool.slots import Entry
-from parlspbo.search import couplings
-from parlspbo.search.state import NO_COST
+from parlspbo.search.qubo import couplings
 from parlspbo.search.temperature import temperature_for
+from parlspbo.views.bits import Instance
 
 DEVICE_CORES = 64  # what a GPU is assumed to be worth; docs/gpu.md derives it
 _TICKS_A_SECOND = 1.3e8  # of one core

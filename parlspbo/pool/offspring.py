@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from parlspbo.evaluate.backend import CERTAIN, Recipes, unpack
-from parlspbo.instance.instance import Instance
+from parlspbo.evaluate.backend import CERTAIN, Recipes
+from parlspbo.mip.packing import unpack
 from parlspbo.pool.members import Pool
 from parlspbo.pool.slots import Entry
+from parlspbo.views.bits import Instance
 
 _SHORTLIST = 16
 

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parlspbo.evaluate import checked_gpus
-from parlspbo.evaluate.backend import LANES, Weighting, pack
+from parlspbo.evaluate.backend import LANES, Weighting
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.instance.instance import Instance, is_feasible
+from parlspbo.mip.packing import pack
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool import offspring
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.members import Pool
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
 from parlspbo.pool.slots import Entry
+from parlspbo.views.bits import Instance, is_feasible
 
 if TYPE_CHECKING:
     from parlspbo.pool.generations import Generations
-    from parlspbo.search.couplings import Couplings
+    from parlspbo.search.qubo.couplings import Couplings
 
 _BATCH_SECONDS = 0.05  # longer, and a batch's parents have left the pool before it ends
 _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and where runs must repeat

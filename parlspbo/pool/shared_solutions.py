@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parlspbo.evaluate.backend import words_for
+from parlspbo.mip.packing import words_for
 from parlspbo.pool.slots import Entry, SolutionSlots
 
 _OFFERS = 4

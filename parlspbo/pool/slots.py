@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parlspbo.evaluate.backend import unpack
 from parlspbo.jit.layout import I8, I64
-from parlspbo.search.state import NO_COST
+from parlspbo.mip.packing import NO_COST, unpack
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from parlspbo.evaluate.backend import pack
-from parlspbo.exact.claims import Source
-from parlspbo.instance.instance import Instance, is_feasible
-from parlspbo.instance.propagation import UNSET, Propagator, make_propagator
 from parlspbo.jit.layout import F32, I8
+from parlspbo.lp.relaxation import Relaxation
+from parlspbo.mip.packing import NO_COST, pack
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SETTLING_WORKER
 from parlspbo.search.noise import NOISE, draw_noise
-from parlspbo.search.relaxation import Relaxation
-from parlspbo.search.state import NO_COST
+from parlspbo.solvers.claims import Source
 from parlspbo.system import machine
+from parlspbo.views.bits import Instance, is_feasible
+from parlspbo.views.propagation import UNSET, Propagator, make_propagator
 
 T = TypeVar("T")
 TICKS_A_SECOND = 1.2e8  # the nominal rate, which turns ticks into time where runs must repeat

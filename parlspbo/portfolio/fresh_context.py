@@ -3,12 +3,12 @@
 from contextlib import AbstractContextManager
 from dataclasses import replace
 
-from parlspbo.exact.claims import Source
 from parlspbo.jit.layout import I8
+from parlspbo.lp.relaxation import Relaxation
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.search.relaxation import Relaxation
+from parlspbo.solvers.claims import Source
 
 
 def _fresh_job(outer: Context) -> Job:

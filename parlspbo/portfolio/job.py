@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from parlspbo.instance.instance import Instance
 from parlspbo.jit.layout import I8
 from parlspbo.parameters.core import Parameters
-from parlspbo.portfolio.meetings import Meetings
+from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.views.bits import Instance
 
 if TYPE_CHECKING:
-    from parlspbo.instance.integers import IntegerView
-    from parlspbo.search.couplings import Couplings
+    from parlspbo.search.qubo.couplings import Couplings
+    from parlspbo.views.integers import IntegerView
 
 
 @dataclass(kw_only=True)
@@ -24,7 +24,7 @@ class Job:
     seed: int = 0
     repeatable: bool = False  # counted work stands in for every clock
     work: float = math.inf  # counted seconds for each worker
-    meetings: Meetings | None = None  # where those are finite
+    meetings: Barrier | None = None  # where those are finite
     deadline: float = math.inf  # on the monotonic clock
     max_flips: int | None = None
     target: int = -1

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from parlspbo.instance.quadratic import QuadraticInstance
 from parlspbo.jit.layout import I8
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.context import Context
+from parlspbo.views.quadratic import QuadraticInstance
 
 # Annealing nearly always leads, so the linear form is there for proofs and for hard rows.
 _SMALL, _LARGE, _HUGE = 1000, 200_000, 3_000_000  # pairs

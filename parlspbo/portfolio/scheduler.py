@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
 from parlspbo.portfolio.roles import role_of
 from parlspbo.portfolio.shared_state import MOST_STRATEGIES
-from parlspbo.portfolio.strategy import Form, Plan, Strategy
-from parlspbo.search.state import NO_COST
+from parlspbo.portfolio.strategy import Plan, Strategy, View
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015  # a turn: seconds, and of the time so far
 _TURN_TICKS = 10_000  # of the scheduler's own Python
@@ -72,7 +72,7 @@ class Scheduler:
         has_leader = any(each.plan.leads for each in self._all)
         self._all = [each for each in self._all if not (has_leader and each.plan.yields)]
         self._later = [
-            each for each in numbered if each[1].form == Form.LINEAR and each not in native
+            each for each in numbered if each[1].form == View.LINEAR and each not in native
         ]
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()

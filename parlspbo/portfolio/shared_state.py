@@ -5,9 +5,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from parlspbo.exact.calls import SolverCalls
-from parlspbo.exact.claims import SharedBounds
 from parlspbo.pool.shared_solutions import SharedSolutions
+from parlspbo.solvers.calls import SolverCalls
+from parlspbo.solvers.claims import SharedBounds
 
 MOST_STRATEGIES = 32
 SETTLING_WORKER = 1  # the first that explores

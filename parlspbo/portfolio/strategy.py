@@ -10,7 +10,7 @@ from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.roles import Aim
 
 
-class Form(Enum):
+class View(Enum):
     """What a strategy reads."""
 
     LINEAR = auto()  # `context.instance`; for a quadratic one, its linear form, once that is wanted
@@ -18,9 +18,9 @@ class Form(Enum):
     INTEGER = auto()  # `job.integers`
 
     def is_native_to(self, job: Job) -> bool:
-        if self == Form.INTEGER:
+        if self == View.INTEGER:
             return job.integers is not None
-        return (job.couplings is None) == (self == Form.LINEAR)
+        return (job.couplings is None) == (self == View.LINEAR)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Strategy:
     name: ClassVar[str]  # in statistics
     share: ClassVar[Spec]  # the parameter that holds its share of time
     specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
-    form: ClassVar[Form] = Form.LINEAR
+    form: ClassVar[View] = View.LINEAR
     aim: ClassVar[Aim] = Aim.GLOBAL
     tick: ClassVar[float] = 0.5  # what one of its ticks takes, beside the nominal one
     kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand

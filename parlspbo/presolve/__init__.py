@@ -1,1 +1,1 @@
-"""Private. An instance in, a smaller one out."""
+"""Private. From a user's problem to a smaller program, and back."""

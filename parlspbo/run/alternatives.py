@@ -13,7 +13,7 @@ from parlspbo.model.exclusion import excluding
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import HARD, Problem
 from parlspbo.model.unused import UsedPart
-from parlspbo.reformulate.refinement import Refined
+from parlspbo.presolve.rewriting.refinement import Refined
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status

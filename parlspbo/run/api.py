@@ -10,11 +10,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from parlspbo.model.builder import Model, as_problem
-from parlspbo.model.expressions import Number
 from parlspbo.model.numbers import rational, show_briefly
 from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import as_tolerance
+from parlspbo.modelling.builder import Model, as_problem
+from parlspbo.modelling.expressions import Number
 from parlspbo.run import settings
 from parlspbo.run.assignments import Values
 from parlspbo.run.options import Options, time_limit_of

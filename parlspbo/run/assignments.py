@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from parlspbo.formats.solution import Assignment, read_solution
-from parlspbo.model.expressions import Variable
 from parlspbo.model.numbers import Rational, as_array, rational
 from parlspbo.model.problem import Problem
+from parlspbo.modelling.expressions import Variable
 from parlspbo.run.result import Result
 from parlspbo.system.errors import InputError, unknown
 

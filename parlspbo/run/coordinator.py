@@ -6,25 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from parlspbo.evaluate.backend import pack
-from parlspbo.exact import trust
-from parlspbo.exact.claims import Claims, Source
-from parlspbo.instance.instance import is_feasible
 from parlspbo.jit.building import ensure_compiled
+from parlspbo.mip.packing import NO_COST, pack
 from parlspbo.model.numbers import Exact
 from parlspbo.parallel import processes
 from parlspbo.parallel.counted_group import CountedGroup
 from parlspbo.parallel.worker_group import Progress, Searchers, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
+from parlspbo.run.in_process import InProcessSearch
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
 from parlspbo.run.result import Status
-from parlspbo.run.small import SmallSearch
-from parlspbo.search.starts import closest_assignment
-from parlspbo.search.state import NO_COST
+from parlspbo.search.weighting.starts import closest_assignment
+from parlspbo.solvers import trust
+from parlspbo.solvers.claims import Claims, Source
 from parlspbo.strategies.registry import kernels_for
+from parlspbo.views.bits import is_feasible
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
@@ -61,7 +60,7 @@ class Coordinator:
             job.shared.submit(job.shared.coordinator_id, entry)
         if job.zeros is not None:  # not shared, since polishing it would starve better starts
             incumbent.offer(self._preparation.values(job.zeros), "the zeros")
-        if self._options.cluster is None and SmallSearch.suits(job) and self._settle_here():
+        if self._options.cluster is None and InProcessSearch.suits(job) and self._settle_here():
             if not incumbent.best:
                 incumbent.explain(self._preparation.values(closest_assignment(job.instance)))
             return
@@ -105,7 +104,7 @@ class Coordinator:
 
     def _settle_here(self) -> bool:
         """Whether branch and bound has left nothing for workers to do."""
-        incumbent, small = self._incumbent, SmallSearch(self._job)
+        incumbent, small = self._incumbent, InProcessSearch(self._job)
         incumbent.clock.begin("branching")
         for _ in small.slices():
             is_finished = self._poll(small).finished

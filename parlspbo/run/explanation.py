@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 from parlspbo.jit import building
 from parlspbo.model.bounds import under_tolerance
-from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.check import Checker
-from parlspbo.model.expressions import Number
 from parlspbo.model.problem import Problem
 from parlspbo.model.subsets import NamedConstraints
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.model.unused import UsedPart
+from parlspbo.modelling.builder import Model, as_problem
+from parlspbo.modelling.expressions import Number
 from parlspbo.run.api import stopping_on_interrupt
 from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent

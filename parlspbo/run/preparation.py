@@ -6,26 +6,27 @@ import time
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.instance import Instance, is_feasible
-from parlspbo.instance.propagation import UNSET
-from parlspbo.instance.quadratic import QuadraticInstance
-from parlspbo.instance.reduction import Infeasible, Reduction
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.jit.layout import I8, I64
 from parlspbo.jit.sources import essential_modules
+from parlspbo.mip.packing import NO_COST
 from parlspbo.model.numbers import Exact, Rational
+from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.job import Job
-from parlspbo.portfolio.meetings import Meetings
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.presolve.passes import unmerged
-from parlspbo.presolve.products import GatedReduction
-from parlspbo.reformulate.formulation import Formulation
+from parlspbo.presolve.binary.passes import unmerged
+from parlspbo.presolve.binary.products import GatedReduction
+from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.reducing import Normalised
-from parlspbo.search.couplings import make_couplings
-from parlspbo.search.starts import closest_assignment, completed, draw_assumptions
-from parlspbo.search.state import NO_COST
+from parlspbo.search.qubo.couplings import make_couplings
+from parlspbo.search.weighting.starts import closest_assignment, completed, draw_assumptions
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.bits import Instance, is_feasible
+from parlspbo.views.propagation import UNSET
+from parlspbo.views.quadratic import QuadraticInstance
+from parlspbo.views.reduction import Reduction
 
 _PRESOLVE_SHARE = 0.06  # of the time limit
 _CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
@@ -91,7 +92,7 @@ class Preparation:
             seed=options.seed,
             repeatable=options.repeatable,
             work=math.inf if options.work is None else options.work,
-            meetings=None if options.work is None else Meetings(instance.num_variables, writers),
+            meetings=None if options.work is None else Barrier(instance.num_variables, writers),
             deadline=incumbent.clock.deadline,
             max_flips=options.max_flips,
             target=-1 if target is None else self.search_cost(target),

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from parlspbo.instance.equalities import mirrors
-from parlspbo.instance.instance import Instance
-from parlspbo.instance.integers import IntegerView, view_of_bits, view_of_integers
-from parlspbo.instance.linearise import encoded, with_linear_rows
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.pairs import has_quadratic_objective, polynomial, without_objective
-from parlspbo.instance.quadratic import with_cost
-from parlspbo.instance.reduction import Reduction
+from parlspbo.mip.lowering import encoded, with_linear_rows
 from parlspbo.model.problem import Problem
 from parlspbo.parameters.core import Parameters
-from parlspbo.presolve.passes import Keeps, presolve
-from parlspbo.presolve.products import GatedReduction, extract_products
+from parlspbo.presolve.binary.passes import Keeps, presolve
+from parlspbo.presolve.binary.products import GatedReduction, extract_products
+from parlspbo.views.bits import Instance
+from parlspbo.views.equalities import mirrors
+from parlspbo.views.integers import IntegerView, view_of_bits, view_of_integers
+from parlspbo.views.normalise import normalise
+from parlspbo.views.polynomial import has_quadratic_objective, polynomial, without_objective
+from parlspbo.views.quadratic import with_cost
+from parlspbo.views.reduction import Reduction
 
 _GROUPED_SHARE, _MOST_NONZEROS = 0.5, 2_000_000
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.model.expressions import Variable
 from parlspbo.model.numbers import Exact, Rational, plain
 from parlspbo.model.problem import Problem
+from parlspbo.modelling.expressions import Variable
 
 
 def relative_gap(value: Rational, bound: Rational) -> float:

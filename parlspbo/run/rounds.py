@@ -8,22 +8,21 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.instance.reduction import Infeasible
 from parlspbo.model.assemble import select_rows
 from parlspbo.model.bounds import far_bounded
 from parlspbo.model.numbers import segment_sums
 from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
-from parlspbo.reformulate.formulation import Formulation
-from parlspbo.reformulate.rays import ray_problem
-from parlspbo.reformulate.reformulation import Reformulation
-from parlspbo.reformulate.saturation import Saturation
+from parlspbo.presolve.rewriting.formulation import Formulation
+from parlspbo.presolve.rewriting.rays import ray_problem
+from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.presolve.rewriting.saturation import Saturation
 from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
 from parlspbo.run.result import Status
-from parlspbo.system.errors import InputError, Unsupported
+from parlspbo.system.errors import Infeasible, InputError, Unsupported
 
 _GROWTH, _MOST_GROWTH = 64, 2**54
 _SIDE_SECONDS = 2.0

@@ -6,12 +6,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from parlspbo.evaluate.gpu import chosen_gpu
-from parlspbo.exact.branching import is_small
 from parlspbo.jit import building, sources
 from parlspbo.model.bounds import under_tolerance
-from parlspbo.model.builder import Model, as_problem
 from parlspbo.model.problem import Problem
 from parlspbo.model.unused import UsedPart
+from parlspbo.modelling.builder import Model, as_problem
 from parlspbo.parallel import hosts, processes
 from parlspbo.run.alternatives import solve_with_alternatives
 from parlspbo.run.assignments import assignment, with_fixed
@@ -19,6 +18,7 @@ from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result
+from parlspbo.solvers.branching import is_small
 from parlspbo.system.errors import blaming_size_on
 
 

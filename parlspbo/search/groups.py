@@ -9,7 +9,7 @@ import numpy as np
 
 from parlspbo.jit import I8, I32, I64, Struct, inline, kernel
 from parlspbo.jit.random import Random, below
-from parlspbo.model.problem import offsets
+from parlspbo.system.segments import offsets
 
 ON_DEMAND = True
 NO_GROUP = -1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from parlspbo.instance.instance import Instance, column, row_length
 from parlspbo.jit import I32, U8, inner, kernel
 from parlspbo.jit.random import Random, below
+from parlspbo.views.bits import Instance, column, row_length
 
 _FROM_A_ROW = 30  # a long row would otherwise make everything near
 

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Strategy
-from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.cooling import CHAIN_LENGTH, COLDEST, HOTTEST, Cooling
 
 _FIRST_TICKS, _TICKS_A_NONZERO, _GROWTH = 3e6, 4, 2.0

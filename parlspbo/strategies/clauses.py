@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlspbo.instance.instance import BINARY, KINDS, Instance
-from parlspbo.instance.reduction import Infeasible, Reduction, substitute
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan, Strategy
-from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.bits import BINARY, KINDS, Instance
+from parlspbo.views.reduction import Reduction, substitute
 
 if TYPE_CHECKING:
-    from parlspbo.search.clauses import ClauseWalk
+    from parlspbo.search.probsat import ClauseWalk
 
 _UNIFORM = 0.9  # the share of clauses of one length, in a formula that looks random
 
@@ -38,7 +39,7 @@ def without_second_rails(instance: Instance) -> Reduction:
 class Clauses(Strategy):
     name = "clauses"
     share = share(name, 25.0, "probSAT, on clauses with no solution yet", tuned=False)
-    kernels = ("parlspbo.search.clauses",)
+    kernels = ("parlspbo.search.probsat",)
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
@@ -61,7 +62,7 @@ class Clauses(Strategy):
 
     @cached_property
     def _state(self) -> "ClauseWalk":
-        from parlspbo.search.clauses import make_clause_walk
+        from parlspbo.search.probsat import make_clause_walk
 
         instance, context = self._part.instance, self.context
         bits = context.random.integers(0, 2, instance.num_variables, np.int8)
@@ -71,7 +72,7 @@ class Clauses(Strategy):
         return self.context.shared.best_cost() == NO_COST
 
     def work(self, seconds: float) -> None:
-        from parlspbo.search.clauses import run_clauses
+        from parlspbo.search.probsat import run_clauses
 
         context, state, end = self.context, self._state, self.context.now() + seconds
         while state.num_broken and context.now() < end and not context.is_over():

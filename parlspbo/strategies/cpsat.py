@@ -2,11 +2,11 @@
 
 from collections import deque
 
-from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.whole import Whole
+from parlspbo.solvers.claims import Source
+from parlspbo.strategies.common.full_solve import FullSolve
 
 _DELAY = 0.35
 _LP_FIRST_DELAY, _LP_FIRST_NONZEROS = 3, 5000  # on wide instances that are not tiny
@@ -14,7 +14,7 @@ _OVERTIME = 7
 _LATER_A_NONZERO, _LATEST = 4e-5, 2.0  # with a solution it waits, since its turns are long
 
 
-class WholeCpsat(Whole):
+class FullCpsat(FullSolve):
     """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
 
     name = "cpsat"

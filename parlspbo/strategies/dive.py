@@ -1,12 +1,12 @@
-"""Whole assignments built by propagation, for rows that no walk gets to hold together."""
+"""FullSolve assignments built by propagation, for rows that no walk gets to hold together."""
 
 import numpy as np
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan, Strategy
-from parlspbo.search.starts import propagated
-from parlspbo.search.state import NO_COST
+from parlspbo.search.weighting.starts import propagated
 
 _TICKS_A_DIVE = 6000  # of Python
 _DELAY = 0.5  # by then the walk has solved most instances

@@ -2,19 +2,20 @@
 
 from functools import cached_property
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.strategy import Form, Strategy
-from parlspbo.search import engine
-from parlspbo.search.starts import first_assignment
-from parlspbo.search.state import NO_COST, Search, make_search
+from parlspbo.portfolio.strategy import Strategy, View
+from parlspbo.search.weighting import engine
+from parlspbo.search.weighting.starts import first_assignment
+from parlspbo.search.weighting.state import Search, make_search
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 
 class FirstSolution(Strategy):
     name = "first_solution"
     share = share(name, 5.0, "a first solution of a quadratic instance", tuned=False)
-    form = Form.QUADRATIC
-    kernels = ("parlspbo.instance.quadratic",)
+    form = View.QUADRATIC
+    kernels = ("parlspbo.views.quadratic",)
     is_fallback = True
 
     @cached_property

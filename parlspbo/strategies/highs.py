@@ -1,10 +1,10 @@
 """HiGHS on the whole problem. It gets no overtime, since it cannot be stopped within an LP."""
 
-from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.whole import Whole
+from parlspbo.solvers.claims import Source
+from parlspbo.strategies.common.full_solve import FullSolve
 
 _SMALL, _NEAR, _PATIENCE = 5000, 0.05, 15.0  # nonzeros, gap and seconds
 _WIDE_WEIGHT = 2
@@ -18,7 +18,7 @@ def _is_mip(context: Context) -> bool:
     return bool(view and view.has_integers and view.program.nonzeros < _MIP_NONZEROS)
 
 
-class WholeHighs(Whole):
+class FullHighs(FullSolve):
     """Branching on the LP is of use early only where the instance or its gap is small."""
 
     name = "highs"

@@ -1,11 +1,11 @@
 """Large neighbourhood search with HiGHS, on models with general integers."""
 
-from parlspbo.exact.claims import Source
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
-from parlspbo.portfolio.strategy import Form, Plan, Strategy
-from parlspbo.search.state import NO_COST
+from parlspbo.portfolio.strategy import Plan, Strategy, View
+from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 
@@ -20,7 +20,7 @@ class IntegerNeighbourhood(Strategy):
     tick = 0.3
     aim = Aim.LOCAL
     share = share(name, 3.0, "HiGHS around the best solution, with integers", "exact", tuned=False)
-    form = Form.INTEGER
+    form = View.INTEGER
     calls_solver = suits_steady = True
 
     def __init__(self, context: Context) -> None:

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.strategy import Form, Plan, Strategy
-from parlspbo.search.state import NO_COST
+from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.strategies.common.integer_bits import bits_for
 from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
 from parlspbo.strategies.common.variation import luby
 
 if TYPE_CHECKING:
-    from parlspbo.search.jump_state import Jump
+    from parlspbo.search.jump.state import Jump
 
 _BASE_TICKS, _TICKS_A_NONZERO = 2e7, 100
 _OPENING, _URGENCY = 0.5, 5
@@ -30,8 +30,8 @@ _PROVEN_CHANCE = 0.6  # of reusing settings that have improved
 class JumpSearch(Strategy):
     name = "jump"
     share = share(name, 3.0, "the search over integers and groups", tuned=False)
-    form = Form.INTEGER
-    kernels = ("parlspbo.search.jump", "parlspbo.search.groups")
+    form = View.INTEGER
+    kernels = ("parlspbo.search.jump.jump", "parlspbo.search.groups")
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -51,7 +51,7 @@ class JumpSearch(Strategy):
 
     @cached_property
     def _state(self) -> "Jump":
-        from parlspbo.search.jump_state import make_jump
+        from parlspbo.search.jump.state import make_jump
 
         return make_jump(self._view.program, self.context.draw_seed())
 
@@ -73,7 +73,7 @@ class JumpSearch(Strategy):
         return {"softness": softness, "flat": flat, "presses": bool(random.random() < 0.3), **sizes}
 
     def _restart(self) -> None:
-        from parlspbo.search import jump
+        from parlspbo.search.jump import jump
 
         context, state, program = self.context, self._state, self._view.program
         self._settings, self._tries = self._draw_settings(), self._tries + 1
@@ -105,7 +105,7 @@ class JumpSearch(Strategy):
         state.has_news = False
 
     def work(self, seconds: float) -> None:
-        from parlspbo.search import jump
+        from parlspbo.search.jump import jump
 
         context, state, end = self.context, self._state, self.context.now() + seconds
         while context.now() < end and not context.is_over():

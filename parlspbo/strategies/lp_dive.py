@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlspbo.exact.claims import Source
-from parlspbo.instance.equalities import mirrors
-from parlspbo.instance.integers import IntegerView, view_of_bits
 from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import TICKS_A_SECOND, Context
 from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.solvers.claims import Source
+from parlspbo.views.equalities import mirrors
+from parlspbo.views.integers import IntegerView, view_of_bits
 
 if TYPE_CHECKING:
-    from parlspbo.exact.highs_dive import Diver
+    from parlspbo.lp.dive import Diver
 
 _MOST_VARIABLES, _MOST_ROWS = 20_000, 2000  # past these, the first LP alone takes too long
 _PIVOTS = 1500  # of a step, at most
@@ -48,7 +48,7 @@ class LpDive(Strategy):
 
     @cached_property
     def _diver(self) -> "Diver":
-        from parlspbo.exact.highs_dive import Diver
+        from parlspbo.lp.dive import Diver
 
         return Diver(self._view.program)
 

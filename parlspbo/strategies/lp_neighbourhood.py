@@ -1,10 +1,10 @@
 """Large neighbourhood search with HiGHS, guided by the LP."""
 
-from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 from parlspbo.strategies.common.lp import advance_relaxation
@@ -67,7 +67,7 @@ class LpNeighbourhood(Strategy):
 
     def _use_simplex(self) -> None:
         """A vertex has far fewer fractional variables than a first-order method leaves."""
-        from parlspbo.exact import highs
+        from parlspbo.solvers import highs
 
         context, self._wants_simplex = self.context, False
         counted: list[float] = []

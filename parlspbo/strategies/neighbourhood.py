@@ -1,10 +1,10 @@
 """Large neighbourhood search with CP-SAT."""
 
-from parlspbo.exact.claims import Source
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
 

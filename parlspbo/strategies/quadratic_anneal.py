@@ -4,11 +4,11 @@ import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import Spec, share
 from parlspbo.portfolio.context import TICKS_A_SECOND, Context
 from parlspbo.portfolio.rewards import Bandit, GainScale
-from parlspbo.portfolio.strategy import Form, Plan, Strategy
-from parlspbo.search.state import NO_COST
+from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.search.temperature import temperature_for
 from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
@@ -52,8 +52,12 @@ class QuadraticAnneal(Strategy):
     tick = 1.1
     share = share(name, 8.0, "annealing of a quadratic cost", tuned=False)
     specs = (MELTING, FREEZING)
-    form = Form.QUADRATIC
-    kernels = tuple(f"parlspbo.search.{each}" for each in ("flip_anneal", "groups", "row_anneal"))
+    form = View.QUADRATIC
+    kernels = (
+        "parlspbo.search.qubo.qubo_anneal",
+        "parlspbo.search.qubo.constrained_qubo_anneal",
+        "parlspbo.search.groups",
+    )
     is_fallback = True
 
     def __init__(self, context: Context) -> None:

@@ -1,5 +1,6 @@
 """Once the best solution stands still, the strategies that found it begin again from nothing."""
 
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.fresh_context import FreshContext
@@ -7,7 +8,6 @@ from parlspbo.portfolio.own_service import serve_between_slices
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.strategy import Plan, Strategy
-from parlspbo.search.state import NO_COST
 from parlspbo.strategies.common.variation import luby
 
 _LEAST_IDLE, _IDLE_SHARE = 0.7, 0.5  # seconds without a gain, and times the seconds that it took

@@ -24,6 +24,13 @@ class Unsupported(Exception):
     """A well-formed problem whose sums do not fit 64 bits."""
 
 
+class Infeasible(Exception):
+    """A proof that no assignment satisfies the rows; `row` is one that cannot hold, if known."""
+
+    def __init__(self, row: int | None = None) -> None:
+        self.row = row
+
+
 def out_of_memory(source: str, action: str) -> InputError:
     return InputError(f"there is not enough memory to {action} it", source)
 

@@ -11,17 +11,18 @@ import pytest
 from twins import COMMAND, cli, covering_spec, eventually, last, reduced, slacks
 
 from parlspbo.evaluate import gpu, selfcheck
-from parlspbo.evaluate.backend import Weighting, pack, unpack
+from parlspbo.evaluate.backend import Weighting
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.instance.instance import make_instance
-from parlspbo.model.problem import offsets
+from parlspbo.mip.packing import pack, unpack
 from parlspbo.parallel import processes
 from parlspbo.parallel.cluster import turn_on_machine
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.service import Service
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.search.couplings import make_couplings
+from parlspbo.search.qubo.couplings import make_couplings
+from parlspbo.system.segments import offsets
+from parlspbo.views.bits import make_instance
 
 HOST_CUDA = str(Path(__file__).parent / "host_cuda")
 needs_compiler = pytest.mark.skipif(

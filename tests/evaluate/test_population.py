@@ -6,7 +6,7 @@ from twins import covering_spec, slacks
 
 import parlspbo
 from parlspbo.evaluate import population, selfcheck
-from parlspbo.evaluate.backend import unpack
+from parlspbo.mip.packing import unpack
 
 pytestmark = pytest.mark.kernels
 SIZE = 4

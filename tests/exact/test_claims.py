@@ -9,15 +9,15 @@ from twins import covering_spec, make_job, reduced
 import parlspbo
 from parlspbo import Status
 from parlspbo.cli import doctor
-from parlspbo.exact import cpsat, highs, trust
-from parlspbo.exact.claims import Claims, SharedBounds, Source
-from parlspbo.exact.task import Task
-from parlspbo.instance.reduction import Infeasible
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.context import Context
 from parlspbo.run import coordinator, reducing
-from parlspbo.search.state import NO_COST
+from parlspbo.solvers import cpsat, highs, trust
+from parlspbo.solvers.claims import Claims, SharedBounds, Source
+from parlspbo.solvers.task import Task
+from parlspbo.system.errors import Infeasible
 
 # With its whole presolve, CP-SAT 9.15 makes false claims on these.
 KNOWN_HARD = (1049, 1443, 3911, 4236, 4614, 6183, 6852, 7125)

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
-from parlspbo.exact import cpsat, highs, trust
-from parlspbo.exact.task import Answer, Task
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
+from parlspbo.mip.lowering import linearise
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.context import Context
-from parlspbo.search.state import NO_COST
+from parlspbo.solvers import cpsat, highs, trust
+from parlspbo.solvers.task import Answer, Task
 from parlspbo.strategies.common.lp import advance_relaxation
-from parlspbo.strategies.cpsat import WholeCpsat
-from parlspbo.strategies.highs import WholeHighs
+from parlspbo.strategies.cpsat import FullCpsat
+from parlspbo.strategies.highs import FullHighs
 from parlspbo.strategies.lp_neighbourhood import LpNeighbourhood
 from parlspbo.strategies.neighbourhood import Neighbourhood
+from parlspbo.views.normalise import normalise
 
 
 def small_instances(count):
@@ -35,7 +35,7 @@ def small_instances(count):
 
 @pytest.mark.parametrize(
     ("whole", "options"),
-    [(WholeCpsat, {"style": "lp"}), (WholeCpsat, {"style": "cores"}), (WholeHighs, {})],
+    [(FullCpsat, {"style": "lp"}), (FullCpsat, {"style": "cores"}), (FullHighs, {})],
 )
 def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, options):
     seen = []

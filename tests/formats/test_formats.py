@@ -14,15 +14,14 @@ from parlspbo import InputError
 from parlspbo.formats.dimacs import conversion_shift
 from parlspbo.formats.solution import parse_solution
 from parlspbo.formats.value_lines import value_lines
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.reduction import Infeasible
-from parlspbo.model.builder import as_problem
+from parlspbo.mip.lowering import linearise
 from parlspbo.model.summary import describe
 from parlspbo.model.tolerance import DEFAULT
-from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.modelling.builder import as_problem
+from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.system import text
-from parlspbo.system.errors import Unsupported
+from parlspbo.system.errors import Infeasible, Unsupported
+from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels
 

@@ -14,8 +14,8 @@ from parlspbo import InputError, Status
 from parlspbo.formats import tables
 from parlspbo.formats.solution import parse_solution
 from parlspbo.formats.value_lines import solution_file
-from parlspbo.model.builder import as_problem
 from parlspbo.model.check import Checker
+from parlspbo.modelling.builder import as_problem
 
 
 def mps(bounds="", tail="", side="5"):

@@ -10,7 +10,7 @@ from twins import COMMAND, parsed
 import parlspbo
 from parlspbo.formats import tables
 from parlspbo.formats.solution import parse_solution
-from parlspbo.model.builder import as_problem
+from parlspbo.modelling.builder import as_problem
 
 NAMES = ["=1+1", "@a", "-b", "007", "1e5", "MAR1", "true", "'q", 'a,"b"', "größe", "x[0,1]"]
 

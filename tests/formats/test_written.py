@@ -12,7 +12,7 @@ import parlspbo
 from parlspbo import InputError
 from parlspbo.formats.solution import parse_solution
 from parlspbo.model.check import Checker
-from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.presolve.rewriting.reformulation import Reformulation
 
 pytestmark = pytest.mark.kernels
 

@@ -8,9 +8,9 @@ import scipy.sparse
 
 import parlspbo
 from parlspbo.model.assemble import Ratios
-from parlspbo.model.builder import as_problem
 from parlspbo.model.check import Checker
 from parlspbo.model.numbers import rational
+from parlspbo.modelling.builder import as_problem
 
 MATRIX = np.random.default_rng(0).integers(-2, 3, (4, 6)) * 0.1
 

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from twins import least_cost, parsed, random_spec
 
-from parlspbo.instance.encoding import Encoding
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.reduction import Infeasible
+from parlspbo.mip.lowering import linearise
 from parlspbo.model import numbers
-from parlspbo.model.builder import as_problem
 from parlspbo.model.check import Checker
-from parlspbo.system.errors import Unsupported
+from parlspbo.modelling.builder import as_problem
+from parlspbo.system.errors import Infeasible, Unsupported
+from parlspbo.views.encoding import Encoding
+from parlspbo.views.normalise import normalise
 
 
 def problems(seed):

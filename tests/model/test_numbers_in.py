@@ -10,9 +10,9 @@ from twins import parsed
 
 import parlspbo
 from parlspbo import Status
-from parlspbo.model.builder import as_problem
 from parlspbo.model.check import Checker
 from parlspbo.model.numbers import exact_array
+from parlspbo.modelling.builder import as_problem
 
 
 @pytest.mark.parametrize("value", [2**63 - 1, 2**63, 2**64 - 1, 2**64, -(2**63)])

@@ -9,12 +9,12 @@ from twins import cli, last, solutions
 
 import parlspbo
 from parlspbo import Status
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.reduction import Infeasible
-from parlspbo.model.builder import as_problem
+from parlspbo.mip.lowering import linearise
 from parlspbo.model.check import Checker
 from parlspbo.model.tolerance import widened
+from parlspbo.modelling.builder import as_problem
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.normalise import normalise
 
 THIRDS = """Minimize
  0.1234567890123456789 a + 20 b + 300 c + 4000 d

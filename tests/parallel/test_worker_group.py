@@ -14,15 +14,15 @@ import psutil
 import pytest
 from twins import covering_spec, eventually, make_job, parsed, reduced
 
-from parlspbo.exact.calls import SolverCalls
-from parlspbo.exact.claims import Claims, Source
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.reduction import Infeasible
+from parlspbo.mip.lowering import linearise
 from parlspbo.parallel import island
 from parlspbo.parallel.shared import Shared
 from parlspbo.parallel.worker_group import WorkerGroup
-from parlspbo.search.starts import NO_LITERAL, draw_assumptions
+from parlspbo.search.weighting.starts import NO_LITERAL, draw_assumptions
+from parlspbo.solvers.calls import SolverCalls
+from parlspbo.solvers.claims import Claims, Source
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.normalise import normalise
 
 
 @pytest.mark.parametrize("fault", ["died", "hung"])

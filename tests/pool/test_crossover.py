@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from twins import parsed, quadratic_spec, random_spec, slacks, solutions
 
-from parlspbo.instance.reduction import Infeasible
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.crossover import crossed
 from parlspbo.run.reducing import Normalised
+from parlspbo.system.errors import Infeasible
 
 
 @pytest.mark.kernels

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from twins import covering_spec, reduced, slacks
 
-from parlspbo.evaluate.backend import Weighting, pack
+from parlspbo.evaluate.backend import Weighting
 from parlspbo.evaluate.cpu import CpuBackend
+from parlspbo.mip.packing import NO_COST, pack
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import Pool, draw_restart
 from parlspbo.pool.service import Service
 from parlspbo.pool.slots import Entry, SolutionSlots
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.search.state import NO_COST
 
 pytestmark = pytest.mark.kernels
 

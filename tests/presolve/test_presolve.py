@@ -5,13 +5,14 @@ import random
 import pytest
 from twins import Spec, covering_spec, least_cost, random_spec, reduced, rows_of, slacks, solutions
 
-from parlspbo.instance.reduction import Infeasible, Reduction, image_of
 from parlspbo.parameters.core import Parameters
-from parlspbo.presolve.cliques import merge_cliques
-from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
-from parlspbo.presolve.fixing import fix_variables
-from parlspbo.presolve.passes import presolve
-from parlspbo.presolve.probing import probe
+from parlspbo.presolve.binary.cliques import merge_cliques
+from parlspbo.presolve.binary.dominance import drop_dominated_columns, drop_implied_rows
+from parlspbo.presolve.binary.fixing import fix_variables
+from parlspbo.presolve.binary.passes import presolve
+from parlspbo.presolve.binary.probing import probe
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.reduction import Reduction, image_of
 
 pytestmark = pytest.mark.kernels
 

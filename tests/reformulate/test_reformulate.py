@@ -11,9 +11,9 @@ from twins import cli, last, parsed
 
 import parlspbo
 from parlspbo import InputError, Status
-from parlspbo.model.builder import as_problem
-from parlspbo.reformulate.reformulation import Reformulation
-from parlspbo.reformulate.unimodular import is_unimodular
+from parlspbo.modelling.builder import as_problem
+from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.presolve.rewriting.unimodular import is_unimodular
 from parlspbo.run.coordinator import Coordinator
 
 pytestmark = pytest.mark.kernels

@@ -12,8 +12,8 @@ from twins import covering_spec, random_spec
 
 import parlspbo
 from parlspbo import InputError, Status
-from parlspbo.model.builder import as_problem
 from parlspbo.model.unused import UsedPart
+from parlspbo.modelling.builder import as_problem
 from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options

@@ -8,12 +8,12 @@ import pytest
 from twins import cli, covering_spec, eventually, make_job, parsed, reduced
 
 import parlspbo
-from parlspbo.exact import trust
 from parlspbo.parallel.worker_group import WorkerGroup
 from parlspbo.pool.service import Service
 from parlspbo.portfolio.shared_state import Phase
 from parlspbo.run.reducing import Normalised
-from parlspbo.search.couplings import make_couplings
+from parlspbo.search.qubo.couplings import make_couplings
+from parlspbo.solvers import trust
 
 
 @pytest.mark.kills_workers

@@ -10,11 +10,11 @@ from twins import parsed
 
 import parlspbo
 from parlspbo import Status
-from parlspbo.model.builder import as_problem
 from parlspbo.model.check import Checker
-from parlspbo.reformulate.formulation import Formulation
-from parlspbo.reformulate.refinement import Refined
-from parlspbo.reformulate.saturation import Saturation
+from parlspbo.modelling.builder import as_problem
+from parlspbo.presolve.rewriting.formulation import Formulation
+from parlspbo.presolve.rewriting.refinement import Refined
+from parlspbo.presolve.rewriting.saturation import Saturation
 
 COUNT = 6
 POINTS = [np.array(each) for each in itertools.product((0, 1), repeat=COUNT)]

@@ -14,18 +14,20 @@ from twins import make_job, parsed, quadratic_spec, slacks, solutions
 
 import parlspbo
 from parlspbo import InputError, Status
-from parlspbo.instance.quadratic import QuadraticInstance
-from parlspbo.instance.reduction import Infeasible
-from parlspbo.model.builder import as_problem
+from parlspbo.modelling.builder import as_problem
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.linear_context import LinearContext
-from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
-from parlspbo.search import couplings, flip_anneal, jump, jump_state, move_anneal, row_anneal
+from parlspbo.search.jump import integer_anneal, jump
+from parlspbo.search.jump import state as jump_state
 from parlspbo.search.noise import draw_noise
+from parlspbo.search.qubo import constrained_qubo_anneal, couplings, qubo_anneal
+from parlspbo.strategies.integer_anneal import IntegerAnneal
 from parlspbo.strategies.integer_neighbourhood import IntegerNeighbourhood
-from parlspbo.strategies.move_anneal import MoveAnneal
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.quadratic import QuadraticInstance
 
 pytestmark = pytest.mark.kernels
 ALL = 1 << 40
@@ -90,18 +92,20 @@ def test_annealing_keeps_its_fields_and_reaches_the_optimum(dense_from, monkeypa
         spins = couplings.make_spins(couplings.make_couplings(instance), 1)
         couplings.load(spins, points[-1].copy())
         if instance.num_rows:
-            row_anneal.load_rows(state := row_anneal.make_row_annealing(instance, spins))
+            constrained_qubo_anneal.load_rows(
+                state := constrained_qubo_anneal.make_row_annealing(instance, spins)
+            )
         for turn in range(12):
             spins.temperature = float(abs(couplings.fields(spins)).mean()) * 0.7**turn + 1
             noise = draw_noise(random)
             if instance.num_rows:
                 state.repairs = state.has_other_rows and turn % 2 == 0
-                row_anneal.run_moves(state, noise, 5000, ALL)
+                constrained_qubo_anneal.run_moves(state, noise, 5000, ALL)
                 assert state.slack.tolist() == slacks(instance, spins.value)
                 assert state.slack.min() >= 0
                 check_groups(state.groups, spins.value)
             else:
-                flip_anneal.sweep(spins, noise, 1000, ALL)
+                qubo_anneal.sweep(spins, noise, 1000, ALL)
             check_spins(instance, spins)
         reached.append(instance.cost_of(spins.best) == min(map(instance.cost_of, points)))
     assert len(reached) > 35
@@ -117,7 +121,7 @@ def test_low_digits_are_left_out_while_hot_and_exact_once_cold():
         couplings.load(spins, points[-1].copy())
         for temperature, has_low in ((1e12, False), (1.0, True)):
             couplings.set_temperature(spins, temperature)
-            flip_anneal.sweep(spins, draw_noise(np.random.default_rng(0)), 1000, ALL)
+            qubo_anneal.sweep(spins, draw_noise(np.random.default_rng(0)), 1000, ALL)
             assert spins.has_low == has_low
         check_spins(instance, spins)
         wide += 1
@@ -181,11 +185,11 @@ def test_annealed_moves_keep_their_sums_and_compute_what_is_determined():
         program = view.program
         if program.direction.all():
             continue
-        state = move_anneal.make_move_annealing(jump_state.make_jump(program, 3, math.inf))
-        move_anneal.load(state, program.lower)
+        state = integer_anneal.make_move_annealing(jump_state.make_jump(program, 3, math.inf))
+        integer_anneal.load(state, program.lower)
         own, state.acceptance = state.jump, 0.2
         for _ in range(20):
-            move_anneal.run_moves(state, noise, 1, ALL)
+            integer_anneal.run_moves(state, noise, 1, ALL)
             assert own.rows.excess[1:].tolist() == program.excess(own.value).tolist()
             assert own.rows.excess[0] == own.target - program.cost @ own.value < 0
             computed = np.clip(program.with_determined(own.value), program.lower, program.upper)
@@ -285,7 +289,7 @@ def test_a_solution_that_was_held_back_is_submitted_at_the_end():
     job = replace(make_job(reduction.instance), integers=normalised.integer_view(reduction))
     context = Context(job, 0)
     context.submit_checked(np.ones(reduction.instance.num_variables, np.int8))
-    (annealing := MoveAnneal(context)).work(0.006)
+    (annealing := IntegerAnneal(context)).work(0.006)
     annealing.finish()
     held = job.integers.program.cost @ annealing._state.jump.best
     assert reduction.outer_cost(context.shared.best_cost()) == held + job.integers.constant

@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 from twins import covering_spec, parsed, random_spec, reduced, rows_of, slacks, solutions
 
-from parlspbo.instance.equalities import mirrors
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
+from parlspbo.lp import restriction
+from parlspbo.lp.relaxation import Relaxation
+from parlspbo.mip.lowering import linearise
+from parlspbo.mip.packing import NO_COST
 from parlspbo.run.settings import resolve
-from parlspbo.search import engine, pick, reshape
-from parlspbo.search.anneal import Annealing
-from parlspbo.search.relaxation import Relaxation
 from parlspbo.search.spread import nearest
-from parlspbo.search.state import LISTED, NO_COST, TRUE_TERM, make_search
+from parlspbo.search.weighting import engine, pick
+from parlspbo.search.weighting.anneal import Annealing
+from parlspbo.search.weighting.state import LISTED, TRUE_TERM, make_search
+from parlspbo.views.equalities import mirrors
+from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels
 
@@ -168,7 +170,7 @@ def test_the_relaxation_matches_an_lp_solver_and_prices_keep_the_order():
         matrix = np.array([slacks(instance, unit) - origin for unit in np.eye(9, dtype=int)]).T
         optimum = linprog(instance.cost, -matrix, origin, bounds=(0, 1)).fun
         assert optimum - 0.02 <= relaxation.bound <= (points @ instance.cost).min()
-        cost = reshape.priced_costs(instance, relaxation.multiplier, mirrors(instance) >= 0)
+        cost = restriction.priced_costs(instance, relaxation.multiplier, mirrors(instance) >= 0)
         if cost is not instance.cost:
             priced += 1
             assert len(set((points @ (cost - 1024 * instance.cost)).tolist())) == 1

@@ -7,19 +7,20 @@ import pytest
 from twins import make_job, slacks
 
 import parlspbo
-from parlspbo.exact import highs
-from parlspbo.instance.assignment import as_assignment
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.partitioning import as_partitioning
-from parlspbo.model.builder import as_problem
+from parlspbo.lp import volume
+from parlspbo.mip.lowering import linearise
+from parlspbo.modelling.builder import as_problem
 from parlspbo.portfolio.context import Context
-from parlspbo.search import clauses, columns, shifts, volume
+from parlspbo.search import ejection_chains, probsat, set_partitioning
 from parlspbo.search.noise import draw_noise
+from parlspbo.solvers import highs
 from parlspbo.strategies.clauses import Clauses, without_second_rails
-from parlspbo.strategies.columns import Columns
+from parlspbo.strategies.ejection_chains import EjectionChains
 from parlspbo.strategies.lp_dive import LpDive
-from parlspbo.strategies.shifts import Shifts
+from parlspbo.strategies.set_partitioning import SetPartitioning
+from parlspbo.structure.assignment import as_assignment
+from parlspbo.structure.partitioning import as_partitioning
+from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels
 
@@ -51,9 +52,9 @@ def formula(seed, rails):
 
 def test_probsat_keeps_its_counts():
     instance = formula(0, rails=False)
-    state = clauses.make_clause_walk(instance, np.zeros(60, np.int8), 1)
+    state = probsat.make_clause_walk(instance, np.zeros(60, np.int8), 1)
     for _ in range(10):
-        clauses.run_clauses(state, 1 << 40, 3)
+        probsat.run_clauses(state, 1 << 40, 3)
         now = np.array(slacks(instance, state.value))
         assert sorted(state.broken[: state.num_broken]) == np.flatnonzero(now < 0).tolist()
         for variable, flipped in enumerate(state.value ^ np.eye(60, dtype=np.int8)):
@@ -86,10 +87,12 @@ def assignment(seed):
 def test_shifts_keep_their_sums():
     instance, random = assignment(0)[0].instance, np.random.default_rng(0)
     own = as_assignment(instance)
-    state = shifts.make_shifts(own, own.prices(50), np.arange(21), own.cheapest(own.cost), 1)
+    state = ejection_chains.make_shifts(
+        own, own.prices(50), np.arange(21), own.cheapest(own.cost), 1
+    )
     state.temperature, state.stiffness, state.response, state.leniency = 5, 0.5, 0.01, 0.3
     for _ in range(20):
-        shifts.run_shifts(state, draw_noise(random), 1, 1 << 40)
+        ejection_chains.run_shifts(state, draw_noise(random), 1, 1 << 40)
         taken = state.taken
         room = own.room - np.bincount(own.capacity[taken], own.use[taken], len(own.room))
         assert state.capacities.room.tolist() == room.tolist()
@@ -99,7 +102,7 @@ def test_shifts_keep_their_sums():
 
 def test_shifts_reach_the_optimum():
     for reduction, costs in map(assignment, range(8)):
-        found = reduction.outer_cost(best_of(Shifts, reduction.instance, 0.3))
+        found = reduction.outer_cost(best_of(EjectionChains, reduction.instance, 0.3))
         assert found == costs.min()
 
 
@@ -118,17 +121,17 @@ def partitioning(seed, most=None):
 
 def test_a_dive_partitions_beside_another_row():
     reduction, optimum = partitioning(0, most=8)
-    assert not Columns.plan(Context(make_job(reduction.instance), 0))
+    assert not SetPartitioning.plan(Context(make_job(reduction.instance), 0))
     assert reduction.outer_cost(best_of(LpDive, reduction.instance, 0.5)) == optimum
 
 
 def test_columns_keep_their_sums():
     instance, random = partitioning(1)[0].instance, np.random.default_rng(0)
     own = as_partitioning(instance)
-    state = columns.make_columns(own, volume.prices(own, 100), 1)
+    state = set_partitioning.make_columns(own, volume.prices(own, 100), 1)
     state.temperature, state.rise, state.fading, state.skew = 5, 0.02, 0.01, 2
     for _ in range(40):
-        columns.run_columns(state, draw_noise(random), 1, 10**9)
+        set_partitioning.run_columns(state, draw_noise(random), 1, 10**9)
         rows, worth = state.rows, -own.reduced_costs(state.rows.price)
         chosen = np.unique(rows.owner[rows.owner >= 0])
         is_open = own.is_needed & (rows.owner < 0)
@@ -150,4 +153,4 @@ def test_prices_come_close_to_the_lp():
 @pytest.mark.parametrize("seed", range(3))
 def test_columns_reach_the_optimum(seed):
     reduction, optimum = partitioning(seed)
-    assert reduction.outer_cost(best_of(Columns, reduction.instance, 0.3)) == optimum
+    assert reduction.outer_cost(best_of(SetPartitioning, reduction.instance, 0.3)) == optimum

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
-from parlspbo.instance.linearise import linearise
-from parlspbo.instance.normalise import normalise
+from parlspbo.mip.lowering import linearise
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.context import Context
-from parlspbo.search.dense import as_dense
-from parlspbo.search.state import NO_COST
-from parlspbo.strategies.common.whole import _Allowance
+from parlspbo.strategies.common.full_solve import _Allowance
 from parlspbo.strategies.dive import Dive
-from parlspbo.strategies.pairs import PairSearch
+from parlspbo.strategies.pair_flips import PairSearch
 from parlspbo.strategies.restart import Restart
+from parlspbo.structure.dense import as_dense
+from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels
 

@@ -12,31 +12,31 @@ import mixed_models
 import numpy as np
 from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
 
-from parlspbo.exact import branching, cpsat, enumeration, highs
-from parlspbo.exact.claims import Source
-from parlspbo.exact.task import Task
-from parlspbo.instance.instance import is_feasible
-from parlspbo.instance.linearise import encoded, linearise, with_linear_rows
-from parlspbo.instance.normalise import normalise
-from parlspbo.instance.propagation import UNSET
-from parlspbo.instance.quadratic import QuadraticInstance, with_cost
-from parlspbo.instance.reduction import Infeasible, Reduction
+from parlspbo.lp.relaxation import Relaxation
+from parlspbo.mip.lowering import encoded, linearise, with_linear_rows
+from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.context import Context
-from parlspbo.presolve.cliques import merge_cliques
-from parlspbo.presolve.dominance import drop_dominated_columns, drop_implied_rows
-from parlspbo.presolve.fixing import fix_variables
-from parlspbo.presolve.passes import presolve
-from parlspbo.presolve.probing import probe
-from parlspbo.presolve.products import GatedReduction, extract_products
-from parlspbo.reformulate.reformulation import Reformulation
+from parlspbo.presolve.binary.cliques import merge_cliques
+from parlspbo.presolve.binary.dominance import drop_dominated_columns, drop_implied_rows
+from parlspbo.presolve.binary.fixing import fix_variables
+from parlspbo.presolve.binary.passes import presolve
+from parlspbo.presolve.binary.probing import probe
+from parlspbo.presolve.binary.products import GatedReduction, extract_products
+from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.run.reducing import Normalised
-from parlspbo.search.relaxation import Relaxation
-from parlspbo.search.starts import draw_assumptions
-from parlspbo.search.state import NO_COST
-from parlspbo.strategies.common import outside
-from parlspbo.system.errors import InputError
+from parlspbo.search.weighting.starts import draw_assumptions
+from parlspbo.solvers import branching, cpsat, enumeration, highs
+from parlspbo.solvers.claims import Source
+from parlspbo.solvers.task import Task
+from parlspbo.strategies.common import subsolver
+from parlspbo.system.errors import Infeasible, InputError
+from parlspbo.views.bits import is_feasible
+from parlspbo.views.normalise import normalise
+from parlspbo.views.propagation import UNSET
+from parlspbo.views.quadratic import QuadraticInstance, with_cost
+from parlspbo.views.reduction import Reduction
 
 
 def unchanged(instance):
@@ -217,10 +217,10 @@ def check_program(seed):
         context = Context(replace(make_job(instance, seed), integers=view), 0)
         if len(points) and seed % 3:
             context.submit_checked(points[seed % len(points)].copy())
-        part = outside.cut(context, solver, np.full(instance.num_variables, UNSET, np.int8), True)
+        part = subsolver.cut(context, solver, np.full(instance.num_variables, UNSET, np.int8), True)
         best = context.best_bits() if seed % 2 else None
         bound = part.solve(
-            outside.Request(seconds=2.0, best=best, wants_bound=True), **options
+            subsolver.Request(seconds=2.0, best=best, wants_bound=True), **options
         ).bound
         assert bound <= optimum, f"{solver.titles[0]} on integers"
         tested += [f"{solver.titles[0]} proves on integers"] * (bound == optimum > 0)

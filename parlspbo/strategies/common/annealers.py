@@ -4,8 +4,8 @@ import numpy as np
 
 from parlspbo.jit.layout import F32, F64, I8
 from parlspbo.portfolio.context import Context
-from parlspbo.search import couplings, row_anneal
-from parlspbo.search.flip_anneal import sweep
+from parlspbo.search.qubo import constrained_qubo_anneal, couplings
+from parlspbo.search.qubo.qubo_anneal import sweep
 
 _LEAST_SHARE = 0.15  # of the time, for moves with repairs and for those without
 
@@ -33,7 +33,7 @@ class FlipAnnealer:
         """A sample, from a local optimum."""
         self.run(0, ticks)
         rises = couplings.fields(self.spins) * (1.0 - 2 * self.spins.value)
-        return self.context.random.permutation(rises[rises > 0])[: row_anneal.SAMPLES]
+        return self.context.random.permutation(rises[rises > 0])[: constrained_qubo_anneal.SAMPLES]
 
 
 class RowAnnealer(FlipAnnealer):
@@ -41,12 +41,12 @@ class RowAnnealer(FlipAnnealer):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._state = row_anneal.make_row_annealing(context.instance, self.spins)
+        self._state = constrained_qubo_anneal.make_row_annealing(context.instance, self.spins)
         self._rates = np.ones(2)
 
     def load(self, bits: I8) -> None:
         super().load(bits)
-        row_anneal.load_rows(self._state)
+        constrained_qubo_anneal.load_rows(self._state)
 
     def _run(self, noise: F32, ticks: int) -> None:
         state, shares = self._state, [1.0, 0.0]
@@ -56,7 +56,9 @@ class RowAnnealer(FlipAnnealer):
             ).tolist()
         for repairs, share in enumerate(shares):
             state.repairs, state.travelled = bool(repairs), 0
-            row_anneal.run_moves(state, noise, int(share * ticks), self.context.flips_left())
+            constrained_qubo_anneal.run_moves(
+                state, noise, int(share * ticks), self.context.flips_left()
+            )
             self._rates[repairs] += (
                 state.travelled / max(share, _LEAST_SHARE) + 1 - self._rates[repairs]
             ) / 8

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from parlspbo.instance.reduction import Reduction
 from parlspbo.jit.layout import I8
 from parlspbo.parameters.spec import Spec
 from parlspbo.portfolio.context import Context
-from parlspbo.search import engine
-from parlspbo.search.anneal import Annealing
-from parlspbo.search.state import Search, make_search
+from parlspbo.search.weighting import engine
+from parlspbo.search.weighting.anneal import Annealing
+from parlspbo.search.weighting.state import Search, make_search
 from parlspbo.strategies.common.slices import SlicedSearch
+from parlspbo.views.reduction import Reduction
 
 CHAIN_LENGTH = Spec(
     200,

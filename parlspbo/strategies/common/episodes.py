@@ -6,16 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from parlspbo.instance.reduction import Infeasible, Reduction
 from parlspbo.jit.layout import I8
+from parlspbo.lp import restriction
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Strategy
-from parlspbo.search import engine, pairs, pricing, reshape
-from parlspbo.search.dense import Dense
-from parlspbo.search.state import make_search
+from parlspbo.search import pair_tabu, wedelin
+from parlspbo.search.weighting import engine
+from parlspbo.search.weighting.state import make_search
 from parlspbo.strategies.common.cooling import Cooling
 from parlspbo.strategies.common.slices import SLICE_TICKS, SlicedSearch
 from parlspbo.strategies.common.variation import varied
+from parlspbo.structure.dense import Dense
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.reduction import Reduction
 
 _SETUP_TICKS = 4  # per nonzero, to cut out a part
 Steps = Iterator[None]  # yields after each slice of work
@@ -47,7 +50,7 @@ class Episodes(Strategy):
         self.context.charge(_SETUP_TICKS * self.context.instance.nonzeros + 50_000)
         self.episodes, self.was_feasible = self.episodes + 1, False
         try:
-            return reshape.restricted(
+            return restriction.restricted(
                 self.context.instance, self.context.with_fixings(values), cost
             )
         except Infeasible:
@@ -79,27 +82,27 @@ class Episodes(Strategy):
             (search.best_violated, search.best_cost),
         )
 
-    def price(self, part: Reduction, sweeps: float, manner: pricing.Manner | None = None) -> Steps:
+    def price(self, part: Reduction, sweeps: float, manner: wedelin.Manner | None = None) -> Steps:
         """One run of pricing. The walk after it mends the last rows and drops what is spare."""
         if not part.instance.num_rows:
             return
         random = self.context.random
-        state = pricing.make_pricing(
-            part.instance, random, sweeps, manner or pricing.Manner.drawn(random)
+        state = wedelin.make_pricing(
+            part.instance, random, sweeps, manner or wedelin.Manner.drawn(random)
         )
-        while pricing.is_open(state):
+        while wedelin.is_open(state):
             before = state.ticks
-            pricing.sweep_rows(state, SLICE_TICKS)
+            wedelin.sweep_rows(state, SLICE_TICKS)
             self.context.charge(state.ticks - before)
             yield
         yield from self.walk(part, state.value, 30)
 
     def pair(self, part: Reduction, dense: Dense, start: I8, steps: int) -> Steps:
         context = self.context
-        state = pairs.make_pairs(dense, start[dense.movers], context.random)
+        state = pair_tabu.make_pairs(dense, start[dense.movers], context.random)
         while state.steps < steps:
             ticks, done, cost = state.ticks, state.steps, state.best_cost
-            pairs.run_pairs(state, SLICE_TICKS, context.flips_left())
+            pair_tabu.run_pairs(state, SLICE_TICKS, context.flips_left())
             context.charge(state.ticks - ticks, state.steps - done)
             if state.best_cost < cost:
                 context.submit_checked(part.expand(dense.completed(state.best)))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from parlspbo.instance.instance import is_feasible
-from parlspbo.instance.integers import IntegerView
 from parlspbo.jit.layout import F64, I8
 from parlspbo.portfolio.context import Context
-from parlspbo.search.starts import completed
+from parlspbo.search.weighting.starts import completed
+from parlspbo.views.bits import is_feasible
+from parlspbo.views.integers import IntegerView
 
 
 def bits_for(context: Context, view: IntegerView, values: F64) -> I8:

@@ -4,11 +4,11 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from parlspbo.exact.claims import Source
-from parlspbo.instance.reduction import Infeasible
 from parlspbo.jit.layout import I8
 from parlspbo.portfolio.context import Context
-from parlspbo.strategies.common import neighbourhoods, outside
+from parlspbo.solvers.claims import Source
+from parlspbo.strategies.common import neighbourhoods, subsolver
+from parlspbo.system.errors import Infeasible
 
 _LEAST_SECONDS = {Source.CPSAT: 0.25, Source.HIGHS: 0.7}
 _OPTIONS: dict[Source, dict[str, Any]] = {Source.CPSAT: {"style": "lp"}, Source.HIGHS: {}}
@@ -39,10 +39,10 @@ class AdaptiveNeighbourhood:
         options = _OPTIONS[self.solver]
         try:
             part, request = (
-                outside.cut(context, self.solver, values),
-                outside.Request(seconds=limit, best=inside),
+                subsolver.cut(context, self.solver, values),
+                subsolver.Request(seconds=limit, best=inside),
             )
-            fits = part.nonzeros * outside.SECONDS_A_NONZERO < 2 * limit
+            fits = part.nonzeros * subsolver.SECONDS_A_NONZERO < 2 * limit
             fits &= context.may_call(self.solver, part.nonzeros)
             solved = fits and part.solve(request, **options).finished
         except Infeasible:

@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from parlspbo.instance.propagation import UNSET
 from parlspbo.jit.layout import I8
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import draw_restart
 from parlspbo.portfolio.context import Context
-from parlspbo.search import engine
-from parlspbo.search.starts import NO_LITERAL, first_assignment, under_assumption
-from parlspbo.search.state import NO_COST, make_search, reset_weights
+from parlspbo.search.weighting import engine
+from parlspbo.search.weighting.starts import NO_LITERAL, first_assignment, under_assumption
+from parlspbo.search.weighting.state import make_search, reset_weights
 from parlspbo.strategies.common.slices import SlicedSearch
+from parlspbo.views.propagation import UNSET
 
 _OFFSPRING_CHANCE = 0.4
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parlspbo.exact.claims import Source
 from parlspbo.portfolio.context import Context
+from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 _LP_STEPS, _LP_TICKS = (300, 1000), 6e7  # how much work makes the LP worth following

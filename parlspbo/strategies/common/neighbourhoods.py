@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.instance.propagation import UNSET
 from parlspbo.jit.layout import I8
+from parlspbo.lp import restriction
+from parlspbo.mip.packing import NO_COST
 from parlspbo.portfolio.context import Context
-from parlspbo.search import reshape
 from parlspbo.search.spread import nearest
-from parlspbo.search.state import NO_COST
+from parlspbo.views.propagation import UNSET
 
 Chooser = Callable[[Context, Any, float], I8]
 _FRACTIONAL = 1e-3
@@ -65,7 +65,7 @@ def choices(context: Context, best: I8, size: float) -> I8:
     else:
         order = context.random.permutation(len(best)).astype(np.int32)
     order = order[chosen[order]]
-    return reshape.fix_in_order(
+    return restriction.fix_in_order(
         context.propagator, order[int(size * len(order)) + 2 :], best, 0
     ).copy()
 
@@ -83,7 +83,7 @@ def disputed(context: Context, best: I8, size: float) -> I8:
 def lp_guided(context: Context, best: I8, size: float) -> I8:
     """Fix where the LP agrees with the solution, from its surest variables on."""
     relaxation = context.relaxation
-    order, _ = reshape.by_certainty(relaxation, context.random, 0.7)
+    order, _ = restriction.by_certainty(relaxation, context.random, 0.7)
     doubt = abs(relaxation.point - best)[order]
     order = order[
         np.argsort(
@@ -96,10 +96,12 @@ def lp_guided(context: Context, best: I8, size: float) -> I8:
 
 def lp_core(context: Context, best: I8 | None, size: float) -> I8:
     """Round the LP from its surest variables on. The result need not hold any known solution."""
-    order, lean = reshape.by_certainty(context.relaxation, context.random, 0.2)
+    order, lean = restriction.by_certainty(context.relaxation, context.random, 0.2)
     if best is not None:
         order = order[best[order] == lean[order]]
-    return reshape.fix_in_order(context.propagator, order, lean, int(size * len(lean)) + 2).copy()
+    return restriction.fix_in_order(
+        context.propagator, order, lean, int(size * len(lean)) + 2
+    ).copy()
 
 
 def fractional_share(context: Context) -> float:

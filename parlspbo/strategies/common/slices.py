@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from parlspbo.instance.reduction import Reduction
 from parlspbo.portfolio.context import Context
-from parlspbo.search.state import Search
+from parlspbo.search.weighting.state import Search
+from parlspbo.views.reduction import Reduction
 
 Kernel = Callable[[Search, int, int], None]
 SLICE_TICKS = 400_000

@@ -1,1 +1,0 @@
-"""Private. Bounds and proofs: CP-SAT, HiGHS, and a branch and bound for small instances."""

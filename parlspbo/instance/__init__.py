@@ -1,1 +1,0 @@
-"""Private. The form that the search reads, and the way there from a problem and back."""

@@ -1,0 +1,1 @@
+"""Private. Linear relaxations, and what is done with their solutions."""

@@ -1,0 +1,178 @@
+"""An approximate LP relaxation by restarted Halpern PDHG: two passes over the matrix a step.
+
+It can stop after any step, and any multipliers that are not negative give a true bound.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.jit import F64, I32, Struct, inline, kernel
+from parlspbo.views.bits import Instance
+
+_FIRST_EPOCH, _GROWTH = 20, 1.15
+
+
+class _Side(Struct):
+    """The primal or the dual half of the iteration."""
+
+    point: F64
+    anchor: F64  # where the epoch began
+    result: F64  # of the last plain step, and so within bounds
+    step: F64
+
+
+class _Program(Struct):
+    """The LP: minimise `cost·x` over the unit box with `A x ≥ rhs`. Rows' largest entry is 1."""
+
+    count: int
+    rows: int
+    start: I32
+    variable: I32
+    entry: F64
+    rhs: F64
+    cost: F64
+    primal: _Side
+    dual: _Side
+    reduced: F64
+    ahead: F64
+    balance: float  # dual steps grow by it, primal ones shrink
+    age: int  # steps into the epoch
+
+
+@inline
+def _price(program: _Program, multiplier: F64) -> None:
+    for variable in range(program.count):
+        program.reduced[variable] = program.cost[variable]
+    for row in range(program.rows):
+        if multiplier[row]:
+            for term in range(program.start[row], program.start[row + 1]):
+                program.reduced[program.variable[term]] -= multiplier[row] * program.entry[term]
+
+
+@inline
+def _settle(side: _Side, index: int, value: float, pull: float) -> None:
+    side.result[index] = value
+    side.point[index] = (1 - pull) * (2 * value - side.point[index]) + pull * side.anchor[index]
+
+
+@kernel
+def _iterate(program: _Program, steps: int) -> None:
+    primal, dual = program.primal, program.dual
+    for _ in range(steps):
+        pull, shrink = 1 / (program.age + 2), 1 / program.balance
+        _price(program, dual.point)
+        for j in range(program.count):
+            moved = min(
+                1.0, max(0.0, primal.point[j] - primal.step[j] * shrink * program.reduced[j])
+            )
+            program.ahead[j] = 2 * moved - primal.point[j]
+            _settle(primal, j, moved, pull)
+        for i in range(program.rows):
+            short = program.rhs[i]
+            for term in range(program.start[i], program.start[i + 1]):
+                short -= program.entry[term] * program.ahead[program.variable[term]]
+            _settle(dual, i, max(0.0, dual.point[i] + dual.step[i] * program.balance * short), pull)
+        program.age += 1
+    _price(program, dual.result)
+
+
+def _side(sums: F64) -> _Side:
+    point, anchor, result = np.zeros((3, len(sums)))
+    return _Side(point=point, anchor=anchor, result=result, step=0.99 / np.maximum(sums, 1e-9))
+
+
+class Relaxation:
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.steps, self._epoch = instance, 0, float(_FIRST_EPOCH)
+        self.bound, self.converged = 0, False
+        first, negated = instance.row_start[:-1], instance.literal & 1
+        self._largest = instance.coefficient[first].astype(float)
+        size = instance.coefficient / np.repeat(self._largest, np.diff(instance.row_start))
+        self._row_sums = np.add.reduceat(size, first)
+        variable, count = instance.literal >> 1, instance.num_variables
+        rhs = instance.degree - np.add.reduceat(instance.coefficient * negated, first)
+        self._program = _Program(
+            count=count,
+            rows=instance.num_rows,
+            start=instance.row_start,
+            variable=variable,
+            entry=size * (1 - 2 * negated),
+            rhs=rhs / self._largest,
+            cost=instance.cost.astype(float),
+            primal=_side(np.bincount(variable, size, count).astype(float)),
+            dual=_side(self._row_sums),
+            reduced=instance.cost.astype(float),
+            ahead=np.zeros(count),
+            balance=instance.mean_cost,
+        )
+
+    @property
+    def point(self) -> F64:
+        return self._program.primal.result
+
+    @property
+    def reduced_cost(self) -> F64:
+        return self._program.reduced
+
+    @property
+    def multiplier(self) -> F64:
+        """Each row's dual value, for its own coefficients and not the scaled ones."""
+        return self._program.dual.result / self._largest
+
+    @cached_property
+    def ticks_a_step(self) -> int:
+        return (
+            (self.instance.nonzeros + 2 * self.instance.num_rows) // 3
+            + self.instance.num_variables // 2
+            + 1
+        )
+
+    def dual_value(self) -> tuple[float, float]:
+        """The Lagrangian bound, and a limit on the rounding error in it or a reduced cost."""
+        program = self._program
+        multiplier = program.dual.result
+        value = multiplier @ program.rhs + np.minimum(program.reduced, 0).sum()
+        size = 2 * (multiplier @ self._row_sums) + program.cost.sum()
+        return float(value), float(size) * (program.count + program.rows + 8) * 2.0**-51
+
+    def settled(self, cost: int) -> np.ndarray:
+        """Reduced-cost fixing: the variables on which all solutions up to this cost agree."""
+        value, error = self.dual_value()
+        return value + abs(self.reduced_cost) - 2 * error > cost * (1 + 1e-15)
+
+    def advance(self, steps: int) -> None:
+        program = self._program
+        while steps > 0 and not self.converged:
+            now = min(steps, int(self._epoch) - program.age)
+            _iterate(program, now)
+            steps, self.steps = steps - now, self.steps + now
+            if program.age >= int(self._epoch):
+                self._restart()
+
+    def adopt(self, point: F64, multiplier: F64) -> None:
+        """Take an optimum that a simplex found. The bound is still worked out here."""
+        program = self._program
+        program.primal.result[:] = np.clip(point, 0, 1)
+        program.dual.result[:] = np.maximum(multiplier, 0) * self._largest
+        _iterate(program, 0)
+        self._raise_bound()
+        self.converged = True
+
+    def _raise_bound(self) -> float:
+        value, error = self.dual_value()
+        self.bound = max(self.bound, math.ceil(value - error))
+        return value
+
+    def _restart(self) -> None:
+        program, moved = self._program, []
+        for side in (program.primal, program.dual):
+            moved.append(math.sqrt(((side.result - side.anchor) ** 2 / side.step).sum()))
+            side.point[:] = side.anchor[:] = side.result
+        if min(moved) > 1e-12:
+            change = min(4.0, max(0.25, math.sqrt(moved[1] / moved[0] / program.balance)))
+            program.balance = min(1e30, program.balance * change)
+        program.age, self._epoch = 0, self._epoch * _GROWTH
+        value, primal = self._raise_bound(), float(program.cost @ self.point)
+        self.converged = moved[0] < 1e-2 and abs(primal - value) <= 1e-5 * (1 + abs(value))

@@ -1,0 +1,1 @@
+"""Private. The mixed-integer program that is searched, and its solutions."""

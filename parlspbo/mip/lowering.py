@@ -1,0 +1,195 @@
+"""Rewrites a problem of bounded integers with hard rows and the relations `>=` and `=` alone.
+
+Helper variables follow the problem's own, and the further bits of integers follow those. An
+indicator of a soft row may be on needlessly, so a linear cost is never below the problem's, and the
+two optima are equal.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model import numbers
+from parlspbo.model.assemble import hard_rows, join_rows, select_rows, with_last_term
+from parlspbo.model.numbers import Exact
+from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Relation, Rows
+from parlspbo.views.encoding import Encoding
+
+NO_ROW = -1
+
+
+@dataclass
+class Linear:
+    num_variables: int
+    rows: Rows
+    origin: NDArray[np.int64]  # the user's row behind each row, or NO_ROW
+    literal: NDArray[np.int32]  # the cost is `constant + Σ coefficient·literal`
+    coefficient: Exact
+    constant: int
+    lower: NDArray[np.int64]  # of the first variables; the others are binary
+    upper: NDArray[np.int64]
+
+    def bounds(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        more = (0, self.num_variables - len(self.lower))
+        return np.pad(self.lower, more), np.pad(self.upper, more, constant_values=1)
+
+    @property
+    def is_binary(self) -> bool:
+        return not self.lower.any() and bool((self.upper == 1).all())
+
+    def lowest_sums(self, rows: Rows) -> Exact:
+        if self.is_binary:
+            return numbers.segment_sums(np.minimum(rows.coefficient, 0), rows.start)
+        (lower, upper), negated = self.bounds(), rows.literal & 1
+        at = np.where(
+            (rows.coefficient > 0) ^ negated, lower[rows.literal >> 1], upper[rows.literal >> 1]
+        )
+        terms = numbers.multiply(rows.coefficient, np.where(negated, 1 - at, at))
+        return numbers.segment_sums(terms, rows.start)
+
+    def fresh(self, count: int) -> NDArray[np.int32]:
+        """The positive literals of new helper variables."""
+        self.num_variables += count
+        return 2 * np.arange(self.num_variables - count, self.num_variables, dtype=np.int32)
+
+    def take(self, chosen: NDArray[np.bool_]) -> tuple[Rows, NDArray[np.int64]]:
+        """Remove rows, and return them with their origins."""
+        taken = select_rows(self.rows, np.flatnonzero(chosen)), self.origin[chosen]
+        self.rows = select_rows(self.rows, np.flatnonzero(~chosen))
+        self.origin = self.origin[~chosen]
+        return taken
+
+    def put(self, rows: Rows, origin: NDArray[np.int64] | int = NO_ROW) -> None:
+        hard = replace(rows, condition=None, weight=np.full(len(rows), HARD))
+        self.rows = join_rows([self.rows, hard])
+        self.origin = np.concatenate([self.origin, np.broadcast_to(origin, len(rows))])
+
+    def charge(self, literal: NDArray[np.int32], weight: Exact) -> None:
+        self.literal = np.concatenate([self.literal, literal]).astype(np.int32)
+        self.coefficient = np.concatenate([self.coefficient, weight])
+
+
+def linearise(problem: Problem) -> Linear:
+    """Over 0-1 variables."""
+    return encoded(with_linear_rows(problem))[0]
+
+
+def with_linear_rows(problem: Problem) -> Linear:
+    """Integers stay as they are."""
+    objective, rows = problem.objective or Objective(), problem.rows
+    linear = Linear(
+        problem.num_variables,
+        replace(rows, names=None, line=None, scale=None, origin=None),
+        np.arange(len(rows)) if rows.origin is None else rows.origin,
+        objective.literal,
+        objective.sign * objective.coefficient,
+        objective.sign * objective.constant,
+        problem.lower,
+        problem.upper,
+    )
+    if rows.condition is not None and (rows.condition != ALWAYS).any():
+        conditional, origin = linear.take(rows.condition != ALWAYS)
+    else:
+        conditional = None
+    linear.rows = replace(linear.rows, condition=None)
+    if len(problem.products):
+        _define_products(linear, problem.products)
+    linear.rows = _facing_up(linear.rows)
+    own_terms = len(linear.literal)
+    if (linear.rows.weight != HARD).any():
+        _charge_soft_literals(linear)
+        _relax_soft_rows(linear)
+    if conditional:
+        _put_guarded(linear, _facing_up(conditional), origin, np.asarray(conditional.condition) ^ 1)
+    if (linear.rows.relation == Relation.NE).any():
+        _put_guarded(linear, *linear.take(linear.rows.relation == Relation.NE), None)
+    weights = linear.coefficient[own_terms:]
+    if problem.top is not None and numbers.total(weights) >= problem.top:
+        soft = linear.literal[own_terms:]
+        linear.put(hard_rows([len(soft)], soft, -weights, Relation.GE, 1 - problem.top))
+    return linear
+
+
+def encoded(linear: Linear) -> tuple[Linear, Encoding]:
+    rows, encoding = linear.rows, Encoding(*linear.bounds())
+    if linear.is_binary:
+        return linear, encoding
+    start, literal, coefficient, left = encoding.rewrite(rows.start, rows.literal, rows.coefficient)
+    rhs = numbers.add(rows.rhs, -left)
+    rows = replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
+    whole, none = np.array([0, len(linear.literal)]), np.zeros(0, np.int64)
+    _, literal, cost, left = encoding.rewrite(whole, linear.literal, linear.coefficient)
+    constant = linear.constant + int(left[0])
+    bits = Linear(encoding.num_bits, rows, linear.origin, literal, cost, constant, none, none)
+    if (linear.lower > linear.upper).any():
+        bits.put(hard_rows([0], [], 1, Relation.GE, 1))
+    return bits, encoding
+
+
+def _define_products(linear: Linear, products: Products) -> None:
+    whole = linear.fresh(len(products))
+    sizes = np.diff(products.start)
+    pairs = np.stack([np.repeat(whole ^ 1, sizes), products.literal], axis=1).ravel()
+    linear.put(hard_rows(np.full(len(products.literal), 2), pairs, 1, Relation.GE, 1))
+    some_false = hard_rows(sizes, products.literal ^ 1, 1, Relation.GE, 1)
+    linear.put(with_last_term(some_false, whole, np.ones(len(whole), np.int64)))
+
+
+def _facing_up(rows: Rows) -> Rows:
+    """`<=`, `<` and `>` become `>=`."""
+    down = (rows.relation == Relation.LE) | (rows.relation == Relation.LT)
+    strict = (rows.relation == Relation.GT) | (rows.relation == Relation.LT)
+    if not (down | strict).any():
+        return rows
+    sign = np.where(down, -1, 1).astype(np.int8)
+    return replace(
+        rows,
+        coefficient=rows.coefficient * np.repeat(sign, rows.lengths),
+        rhs=numbers.add(rows.rhs * sign, strict.astype(np.int64)),
+        relation=np.where(down | strict, Relation.GE, rows.relation).astype(np.int8),
+    )
+
+
+def _charge_soft_literals(linear: Linear) -> None:
+    """A soft row that asks for one literal needs no helper: its weight is that literal's cost."""
+    rows = linear.rows
+    single = (rows.weight != HARD) & (rows.lengths == 1) & (rows.relation == Relation.GE)
+    lower, upper = linear.bounds()
+    single[single] = ((lower >= 0) & (upper <= 1))[rows.literal[rows.start[:-1][single]] >> 1]
+    coefficient, rhs = rows.coefficient[rows.start[:-1][single]], rows.rhs[single]
+    single[single] = (coefficient >= rhs) != (rhs <= 0)
+    taken, _ = linear.take(single)
+    linear.charge(taken.literal ^ (taken.rhs > 0), taken.weight)
+
+
+def _relax_soft_rows(linear: Linear) -> None:
+    soft, origin = linear.take(linear.rows.weight != HARD)
+    broken = linear.fresh(len(soft))
+    linear.charge(broken, soft.weight)
+    _put_guarded(linear, soft, origin, broken)
+
+
+def _unless(linear: Linear, rows: Rows, literal: NDArray[np.int32]) -> Rows:
+    """`>=` rows that hold of themselves once their literal is true."""
+    lowest = linear.lowest_sums(rows)
+    return with_last_term(rows, literal, np.maximum(numbers.add(rows.rhs, -lowest), 0))
+
+
+def _put_guarded(
+    linear: Linear, rows: Rows, origin: NDArray[np.int64], guard: NDArray[np.int32] | None
+) -> None:
+    """Add each row as inequalities, which its guard, where there is one, switches off."""
+    equal, differ = rows.relation == Relation.EQ, rows.relation == Relation.NE
+    above = linear.fresh(int(differ.sum()))
+    for chosen, relation, choice in (
+        (~differ, Relation.GE, None),
+        (equal, Relation.LE, None),
+        (differ, Relation.GT, above ^ 1),
+        (differ, Relation.LT, above),
+    ):
+        part = select_rows(rows, np.flatnonzero(chosen))
+        part = _facing_up(replace(part, relation=np.full(len(part), relation, np.int8)))
+        if choice is not None:
+            part = _unless(linear, part, choice)
+        linear.put(part if guard is None else _unless(linear, part, guard[chosen]), origin[chosen])

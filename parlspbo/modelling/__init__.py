@@ -1,0 +1,1 @@
+"""Private. `Model`, its expressions, and problems from arrays."""

@@ -1,0 +1,87 @@
+"""Sums over arrays of variables, made in bulk rather than by one operator call for each term."""
+
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model.numbers import as_array, as_doubles, exact_array
+from parlspbo.modelling.expressions import Expression, Registry, Variable
+from parlspbo.system.segments import offsets
+
+Codes = tuple[Registry, NDArray[np.int64]]
+
+
+def codes_of(array: Any) -> Codes | None:
+    """If it holds nothing but variables of one model."""
+    if not (isinstance(array, np.ndarray) and array.dtype == object and array.size):
+        return None
+    entries = array.ravel().tolist()
+    if set(map(type, entries)) != {Variable} or len(set(map(attrgetter("_registry"), entries))) > 1:
+        return None
+    codes = np.fromiter(map(attrgetter("_code"), entries), np.int64, len(entries))
+    return entries[0]._registry, codes.reshape(array.shape)
+
+
+def is_numeric(array: Any) -> bool:
+    return as_array(array).dtype.kind in "iubf"
+
+
+def _listed(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind == "f":
+        values = as_doubles(values)
+        if abs(values).max(initial=0) >= 2**53 or (values != np.rint(values)).any():
+            return values.tolist()
+    return exact_array(values).tolist()
+
+
+def objects(entries: list[Any], shape: tuple[int, ...]) -> np.ndarray:
+    return np.fromiter(entries, object, len(entries)).reshape(shape)
+
+
+def sums(registry: Registry, lengths: Any, codes: np.ndarray, values: np.ndarray) -> list[Any]:
+    """One expression for each of the lengths."""
+    terms: list[Any] = [None] * (2 * len(codes))
+    terms[::2], terms[1::2] = codes.tolist(), _listed(values)
+    start = (2 * offsets(lengths)).tolist()
+    return [Expression(registry, terms[a:b]) for a, b in zip(start, start[1:], strict=False)]
+
+
+def matrix_times(matrix: Any, variables: Codes) -> np.ndarray:
+    """A dense or sparse matrix times a vector of variables."""
+    registry, codes = variables
+    if matrix.shape[1] != len(codes):
+        raise ValueError(f"a matrix of shape {matrix.shape} cannot take {len(codes)} variables")
+    if hasattr(matrix, "tocsr"):
+        rows = matrix.tocsr()
+        lengths, column, values = np.diff(rows.indptr), rows.indices, rows.data
+    else:
+        row, column = np.nonzero(matrix)
+        lengths, values = np.bincount(row, minlength=len(matrix)), matrix[row, column]
+    return objects(sums(registry, lengths, codes[column], values), (len(lengths),))
+
+
+def scaled(values: Any, variables: Codes) -> np.ndarray:
+    registry, (values, codes) = variables[0], np.broadcast_arrays(values, variables[1])
+    pairs = zip(codes.ravel().tolist(), _listed(values.ravel()), strict=True)
+    return objects([Expression(registry, [code, a]) for code, a in pairs], codes.shape)
+
+
+def summed(array: np.ndarray) -> np.ndarray | None:
+    """Along the last axis; None unless it holds only plain expressions of one model."""
+    shape, width = array.shape[:-1], array.shape[-1]
+    if found := codes_of(array):
+        lengths, codes = np.full(array.size // width, width), found[1].ravel()
+        return objects(sums(found[0], lengths, codes, np.ones_like(codes)), shape)
+    entries, totals = array.ravel().tolist(), []
+    if not entries or not set(map(type, entries)) <= {Expression, Variable}:
+        return None
+    if len(set(map(attrgetter("_registry"), entries))) > 1:
+        return None
+    for first in range(0, len(entries), width):
+        terms: list[Any] = []
+        for each in (own := entries[first : first + width]):
+            terms += each._terms[: each._length]
+        totals.append(Expression(own[0]._registry, terms, sum(map(attrgetter("_constant"), own))))
+    return objects(totals, shape)

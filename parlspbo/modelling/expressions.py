@@ -1,0 +1,335 @@
+"""Variables, sums and comparisons, as a `Model` hands them out."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+
+from parlspbo.model.matrices import QuadraticForm
+from parlspbo.model.numbers import Rational, plain, rational, simplest
+from parlspbo.model.problem import Relation, Side
+
+Number = int | float | Fraction | Decimal | np.integer | np.floating
+
+
+_OPERATORS = (">=", "<=", "==", ">", "<", "!=")
+_SHOWN = 6  # terms in a `repr`
+
+
+def _signed(amount: Any, name: str) -> str:
+    size = f"{plain(rational(abs(amount))):.12g}"
+    return f"{'-' if amount < 0 else '+'} " + (
+        name if name and size == "1" else f"{size}{'*' * bool(name)}{name}"
+    )
+
+
+class Registry:
+    """A model's variables. Product `k` of its literals has the code `-2 * (k + 1)`."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+        self.order: list[str] = []
+        self.lower: list[int] = []
+        self.upper: list[int] = []
+        self.continuous: dict[int, tuple[Side, Side]] = {}
+        self.products: dict[tuple[int, ...], int] = {}
+        self.factors: list[tuple[int, ...]] = []
+
+    def declare(self, names: list[str], lower: int, upper: int) -> list["Variable"]:
+        """All of them, or none."""
+        first, count = len(self.order), len(names)
+        fresh = dict(zip(names, range(first, first + count), strict=True))
+        is_sound = len(fresh) == len(" ".join(names).split()) == count and "" not in fresh
+        if not is_sound or not self.names.keys().isdisjoint(fresh):
+            seen = set(self.names)
+            for name in names:
+                if len(name.split()) != 1 or name in seen:
+                    raise ValueError(f"the name {name!r} is empty, holds a space, or is taken")
+                seen.add(name)
+        self.names.update(fresh)
+        self.order += names
+        self.lower += [lower] * count
+        self.upper += [upper] * count
+        return [Variable(self, code) for code in range(2 * first, 2 * (first + count), 2)]
+
+    def is_boolean(self, code: int) -> bool:
+        return all(
+            self.lower[f >> 1] >= 0 and self.upper[f >> 1] <= 1 for f in self.factors_of(code)
+        )
+
+    def factors_of(self, code: int) -> tuple[int, ...]:
+        return (code,) if code >= 0 else self.factors[-code // 2 - 1]
+
+    def product(self, a: int, b: int) -> int:
+        every = (*self.factors_of(a), *self.factors_of(b))
+        integers = [f for f in every if self.lower[f >> 1] < 0 or self.upper[f >> 1] > 1]
+        if any(f >> 1 in self.continuous for f in integers):
+            raise TypeError("a continuous variable cannot be multiplied by a variable")
+        factors = tuple(sorted([*set(every).difference(integers), *integers]))
+        if len(factors) == 1:
+            return factors[0]
+        if factors not in self.products:
+            self.factors.append(factors)
+            self.products[factors] = -2 * len(self.factors)
+        return self.products[factors]
+
+
+class Expression:
+    """A sum of terms. It never changes, though sums share storage to make `sum` linear in time."""
+
+    # `_terms[:_length]` holds a code, its coefficient, the next code, and so on. Whichever
+    # expression reaches the list's end may append to it; the others copy. A coefficient from an
+    # array may still be a float, which must be made exact before any arithmetic.
+    __slots__ = ("_constant", "_length", "_registry", "_terms")
+
+    def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
+        self._registry, self._terms = registry, terms
+        self._length, self._constant = len(terms), constant
+
+    def _pairs(self) -> Iterator[tuple[int, Rational]]:
+        terms = self._terms[: self._length]
+        exact = (rational(a) if type(a) is float else a for a in terms[1::2])
+        return zip(terms[::2], exact, strict=True)
+
+    def __add__(self, other: "Expression | Number") -> "Expression":
+        terms = self._terms if len(self._terms) == self._length else self._terms[: self._length]
+        if isinstance(other, Expression):
+            if other._registry is not self._registry:
+                raise ValueError("these variables belong to different models")
+            theirs = other._terms
+            terms += theirs if len(theirs) == other._length else theirs[: other._length]
+            return Expression(self._registry, terms, self._constant + other._constant)
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return Expression(self._registry, terms, self._constant + rational(other))
+
+    def __radd__(self, other: Number) -> "Expression":
+        return Expression(
+            self._registry, self._terms[: self._length], self._constant + rational(other)
+        )
+
+    def __mul__(self, other: "Expression | Number") -> "Expression":
+        if type(other) is int:
+            factor: Rational = other
+        elif isinstance(other, Expression):
+            return self._times(other)
+        elif isinstance(other, np.ndarray):
+            return NotImplemented
+        else:
+            factor = rational(other)
+        if self._length == 2 and type((own := self._terms)[1]) is not float:
+            terms = [own[0], own[1] * factor]
+        else:
+            terms = [each for code, a in self._pairs() for each in (code, a * factor)]
+        return Expression(self._registry, terms, self._constant * factor)
+
+    __rmul__ = __mul__
+
+    def _times(self, other: "Expression") -> "Expression":
+        linear = self * other._constant + (other - other._constant) * self._constant
+        terms = [each for code, a in linear._pairs() if a for each in (code, a)]
+        for first, a in self._pairs():
+            for second, b in other._pairs():
+                terms += (self._registry.product(first, second), a * b)
+        return Expression(self._registry, terms, linear._constant)
+
+    def __truediv__(self, other: Number) -> "Expression":
+        return self * (1 / Fraction(rational(other)))
+
+    def __neg__(self) -> "Expression":
+        return self * -1
+
+    def __pos__(self) -> "Expression":
+        return self
+
+    def __sub__(self, other: "Expression | Number") -> "Expression":
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        return self + (-other if isinstance(other, Expression) else -rational(other))
+
+    def __rsub__(self, other: Number) -> "Expression":
+        return -self + other
+
+    def __invert__(self) -> "Expression":
+        """The negation of a binary variable, or of a product of them."""
+        single = self._length == 2 and self._registry.is_boolean(self._terms[0])
+        if not single or (self._terms[1], self._constant) not in ((1, 0), (-1, 1)):
+            raise TypeError("~ takes a binary variable or a product of them")
+        if self._terms[0] < 0 or self._constant:
+            return 1 - self
+        return Expression(self._registry, [self._terms[0] ^ 1, 1])
+
+    def _compared(self, other: Any, relation: Relation) -> "Constraint":
+        if isinstance(other, np.ndarray):
+            each = np.frompyfunc(lambda side: self._compared(side, relation), 1, 1)
+            return each(np.asarray(other))
+        if isinstance(other, float | np.floating | Decimal) and math.isinf(other):
+            # Any sum is below infinity and above its negation, so a constant can stand for it.
+            return Constraint(Expression(self._registry, [], -1 if other > 0 else 1), relation)
+        return Constraint(self - other, relation)
+
+    def __ge__(self, other: "Expression | Number") -> "Constraint":
+        return self._compared(other, Relation.GE)
+
+    def __le__(self, other: "Expression | Number") -> "Constraint":
+        return self._compared(other, Relation.LE)
+
+    def __gt__(self, other: "Expression | Number") -> "Constraint":
+        return self._compared(other, Relation.GT)
+
+    def __lt__(self, other: "Expression | Number") -> "Constraint":
+        return self._compared(other, Relation.LT)
+
+    def __eq__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
+        return self._compared(other, Relation.EQ)
+
+    def __ne__(self, other: "Expression | Number") -> "Constraint":  # type: ignore[override]
+        return self._compared(other, Relation.NE)
+
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("a variable has no truth value; read it from a result, as result[x]")
+
+    def _evaluate(self, value_of: Callable[[str], Rational]) -> int | float:
+        total = self._constant
+        for code, term in self._pairs():
+            for literal in self._registry.factors_of(code):
+                value = value_of(self._registry.order[literal >> 1])
+                term *= 1 - value if literal & 1 else value
+            total += term
+        return plain(total)
+
+    def _text(self, constant: Rational) -> str:
+        order, words, terms = self._registry.order, [], self._terms[: min(self._length, 2 * _SHOWN)]
+        for code, a in zip(terms[::2], terms[1::2], strict=True):
+            factors = ["~" * (f & 1) + order[f >> 1] for f in self._registry.factors_of(code)]
+            words.append(_signed(a, "*".join(factors)))
+        if self._length > 2 * _SHOWN:
+            words.append(f"+ ... ({self._length // 2} terms)")
+        if constant or not words:
+            words.append(_signed(constant, ""))
+        text = " ".join(words)
+        return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+    def __repr__(self) -> str:
+        return self._text(self._constant)
+
+
+class Deferred(Expression):
+    """One whose terms are made only if they are asked for.
+
+    A large quadratic form stays as it is through sums with linear terms and products with numbers,
+    and an objective takes it so.
+    """
+
+    __slots__ = ("_factor", "_form", "_make", "_rest")
+    _factor: Rational
+    _rest: Expression
+
+    def __init__(self, registry: Registry, make: Callable[[], Any]) -> None:
+        self._registry, self._make = registry, make
+        self._form: QuadraticForm | None = None
+
+    @staticmethod
+    def of_form(
+        registry: Registry,
+        form: QuadraticForm,
+        factor: Rational = 1,
+        rest: Expression | None = None,
+    ) -> "Deferred":
+        linear = Expression(registry, []) if rest is None else rest
+
+        def make() -> Expression:
+            terms: list[Any] = []
+            for a, b, value in zip(
+                form.first.tolist(), form.second.tolist(), form.value.tolist(), strict=True
+            ):
+                terms += (registry.product(2 * a, 2 * b), simplest(Fraction(value) * factor))
+            return Expression(registry, terms) + linear
+
+        made = Deferred(registry, make)
+        made._form, made._factor, made._rest = form, factor, linear
+        return made
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("_terms", "_length", "_constant"):
+            raise AttributeError(name)
+        made = self._make()
+        self._terms, self._length, self._constant = made._terms, made._length, made._constant
+        return getattr(self, name)
+
+    def __add__(self, other: "Expression | Number") -> Expression:
+        if self._form is None or isinstance(other, np.ndarray):
+            return super().__add__(other)
+        return Deferred.of_form(self._registry, self._form, self._factor, self._rest + other)
+
+    def __radd__(self, other: "Expression | Number") -> Expression:
+        if self._form is None and isinstance(other, Expression):
+            return Expression.__add__(other, self)
+        return self + other
+
+    def __mul__(self, other: "Expression | Number") -> Expression:
+        if self._form is None or isinstance(other, Expression | np.ndarray):
+            return super().__mul__(other)
+        return Deferred.of_form(
+            self._registry, self._form, self._factor * rational(other), self._rest * other
+        )
+
+    __rmul__ = __mul__
+
+    def _evaluate(self, value_of: Callable[[str], Rational]) -> int | float:
+        if self._form is None:
+            return super()._evaluate(value_of)
+        values = np.array([value_of(name) != 0 for name in self._registry.order])
+        return plain(
+            self._factor * self._form.at(values) + rational(self._rest._evaluate(value_of))
+        )
+
+    def __repr__(self) -> str:
+        return (
+            super().__repr__()
+            if self._form is None
+            else f"<Expression of {len(self._form.value)} products>"
+        )
+
+
+class Variable(Expression):
+    __slots__ = ("_code",)
+    _length, _constant = 2, 0
+
+    def __init__(self, registry: Registry, code: int) -> None:
+        self._registry, self._code = registry, code
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Variable, (self._registry, self._code)
+
+    @property
+    def _terms(self) -> list[Any]:  # type: ignore[override]
+        return [self._code, 1]
+
+    @property
+    def name(self) -> str:
+        return self._registry.order[self._code >> 1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Constraint:
+    """A comparison, for `Model.add`."""
+
+    _difference: Expression
+    _relation: Relation
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError(
+            "a constraint has no truth value; add `a <= x <= b` as two constraints, and compare "
+            "only arrays that come from the model's own"
+        )
+
+    def __repr__(self) -> str:
+        side = plain(-self._difference._constant)
+        return f"{self._difference._text(0)} {_OPERATORS[self._relation]} {side:.12g}"

@@ -1,0 +1,1 @@
+"""Private. Reductions of a 0-1 instance."""

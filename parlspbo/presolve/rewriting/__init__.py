@@ -1,0 +1,1 @@
+"""Private. Rewrites a problem in exact numbers, to bounded integers where it can."""

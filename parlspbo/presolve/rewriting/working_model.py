@@ -1,0 +1,155 @@
+"""A problem on its way to bounded integers.
+
+Its columns are the user's variables, then their products, then helpers. MixedRow 0 is the cost: its
+terms less its right side, over its scale. Terms are plain and merged, and no row is soft.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model import numbers
+from parlspbo.model.assemble import (
+    Ratios,
+    hard_rows,
+    join_rows,
+    scaled_rows,
+    without_negations,
+)
+from parlspbo.model.numbers import Exact, Rational, exact_array
+from parlspbo.model.problem import ALWAYS, HARD, NO_BOUND, Objective, Problem, Rows, Side
+from parlspbo.system.segments import offsets
+
+COST = 7  # the relation of row 0
+EXACT = 0  # the scale of a row that gets no tolerance
+NO_ROW = -1  # an origin; below it, -2 - k stands for special constraint k
+
+
+def _sides(bounds: NDArray[np.int64]) -> list[Side]:
+    sides = bounds.astype(object)
+    sides[bounds == NO_BOUND], sides[bounds == -NO_BOUND] = math.inf, -math.inf
+    return sides.tolist()
+
+
+class WorkingModel:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, products = problem, len(problem.products)
+        self.lower = _sides(problem.lower) + [0] * products
+        self.upper = _sides(problem.upper) + [1] * products
+        for variable, both in problem.continuous.items():
+            self.lower[variable], self.upper[variable] = both
+        self.real = set(problem.continuous)  # those still to be made whole
+        self.alias: dict[int, int] = {}  # the helper that a continuous variable is a multiple of
+        self._added: list[tuple[Mapping[int, Rational], int, Rational, int, int]] = []
+        self.rows = without_negations(self._first_rows())
+        self.bound_products(self.lower, self.upper)
+
+    def _first_rows(self) -> Rows:
+        problem, goal = self.problem, self.problem.objective or Objective()
+        own, count = problem.rows, problem.num_rows
+        soft = np.flatnonzero(own.weight != HARD)
+        broken = 2 * np.array([self.helper(0, 1) for _ in soft], np.int32)
+        condition = (
+            np.full(count, ALWAYS, np.int32) if own.condition is None else own.condition.copy()
+        )
+        condition[soft] = broken + 1
+        literal = np.append(goal.literal, broken)
+        cost = np.append(goal.sign * goal.coefficient, own.weight[soft])
+        first = hard_rows([len(literal)], literal, cost, COST, -goal.sign * goal.constant)
+        scale = np.ones(count, np.int64) if own.scale is None else own.scale
+        weight = np.full(count, HARD, np.int8)
+        own = replace(own, weight=weight, scale=scale, condition=condition, origin=np.arange(count))
+        return join_rows([first, own])
+
+    @property
+    def columns(self) -> NDArray[np.int32]:
+        """Of each term."""
+        return self.rows.literal >> 1
+
+    @property
+    def owners(self) -> NDArray[np.int64]:
+        """The row of each term."""
+        return np.repeat(np.arange(len(self.rows)), self.rows.lengths)
+
+    def mask(self, columns: Iterable[int]) -> NDArray[np.bool_]:
+        chosen = np.zeros(len(self.lower), bool)
+        chosen[list(columns)] = True
+        return chosen
+
+    def helper(self, lower: Side = -math.inf, upper: Side = math.inf) -> int:
+        self.lower.append(lower)
+        self.upper.append(upper)
+        return len(self.lower) - 1
+
+    def add(
+        self,
+        terms: Mapping[int, Rational],
+        relation: int,
+        rhs: Rational,
+        origin: int,
+        condition: int = ALWAYS,
+    ) -> None:
+        """An exact row, which joins the others at `flush`."""
+        self._added.append((terms, relation, rhs, origin, condition))
+
+    def flush(self) -> None:
+        if not self._added:
+            return
+        terms, relation, rhs, origin, condition = zip(*self._added, strict=True)
+        literal = [2 * column for each in terms for column in each]
+        values = Ratios.of([value for each in terms for value in each.values()])
+        new = scaled_rows(offsets(list(map(len, terms))), literal, values, relation, Ratios.of(rhs))
+        new = replace(
+            new,
+            scale=np.full(len(new), EXACT),
+            origin=np.array(origin),
+            condition=np.array(condition, np.int32),
+        )
+        self.rows, self._added = join_rows([self.rows, without_negations(new)]), []
+
+    def integer_products(self) -> list[int]:
+        """The products with a factor that is not binary."""
+        products = self.problem.products
+        wide = (~self.problem.is_boolean[products.literal >> 1]).astype(np.int64)
+        return np.flatnonzero(numbers.segment_sums(wide, products.start)).tolist()
+
+    def factors(self, product: int) -> list[int]:
+        products = self.problem.products
+        return products.literal[products.start[product] : products.start[product + 1]].tolist()
+
+    def bound_products(self, lower: list[Side], upper: list[Side]) -> None:
+        for product in self.integer_products():
+            ends: list[Side] = [1]
+            for literal in self.factors(product):
+                own = (0, 1) if literal & 1 else (lower[literal >> 1], upper[literal >> 1])
+                ends = [a * b if a and b else 0 for a in (min(ends), max(ends)) for b in own]
+            column = self.problem.num_variables + product
+            is_square = len(set(self.factors(product))) == 1 and len(self.factors(product)) == 2
+            lower[column], upper[column] = max(0, min(ends)) if is_square else min(ends), max(ends)
+
+    def label(self, origin: int) -> str:
+        if origin < NO_ROW:
+            return self.problem.specials[-2 - origin].label
+        return "a bound" if origin == NO_ROW else self.problem.rows.label(origin)
+
+
+def scaled_columns(rows: Rows, unit: Ratios) -> Rows:
+    """The rows over new columns, each the old one over its unit, and again in whole numbers."""
+    own = unit[rows.literal >> 1]
+    top = numbers.multiply(rows.coefficient, own.numerator)
+    common = np.gcd(top, own.denominator)
+    terms = Ratios(exact_array(top // common), exact_array(own.denominator // common))
+    sides = Ratios(rows.rhs, np.ones(len(rows), np.int64))
+    new = scaled_rows(rows.start, rows.literal, terms, rows.relation, sides)
+    assert rows.scale is not None and new.scale is not None
+    scale = numbers.multiply(rows.scale, new.scale)
+    return replace(rows, coefficient=new.coefficient, rhs=new.rhs, scale=scale)
+
+
+def row_sums(rows: Rows, values: Exact) -> Exact:
+    return numbers.segment_sums(
+        numbers.multiply(rows.coefficient, values[rows.literal >> 1]), rows.start
+    )

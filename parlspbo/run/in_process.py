@@ -1,0 +1,95 @@
+"""Solves a small job in the calling process. It loads no outside solver, as the user may have."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from parlspbo.mip.packing import pack
+from parlspbo.parallel.worker_group import Progress
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.context import TICKS_A_SECOND
+from parlspbo.portfolio.job import Job
+from parlspbo.solvers import branching, enumeration
+from parlspbo.solvers.claims import Source
+from parlspbo.views.propagation import UNSET
+from parlspbo.views.quadratic import QuadraticInstance
+
+_SLICE_SECONDS = 0.025
+_NAME = "branching"
+_SLACK = 2.0**-31  # of the cost; the last bits of a variable with a float's digits lie below it
+
+
+class InProcessSearch:
+    """What it finds goes into the job's shared state, where workers may go on from it."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._seconds, self._is_finished = job, 0.0, False
+        self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0
+
+    @staticmethod
+    def suits(job: Job) -> bool:
+        instance, parameters = job.instance, job.parameters
+        pairs = instance.num_pairs if isinstance(instance, QuadraticInstance) else 0
+        is_tiny = isinstance(instance, QuadraticInstance) and enumeration.suits(instance)
+        sizes = instance.num_variables + pairs, instance.num_rows + 3 * pairs, instance.nonzeros
+        is_on = parameters.portfolio and parameters.exact and parameters.branching_seconds > 0
+        return is_on and job.max_flips != 0 and (is_tiny or branching.is_small(*sizes))
+
+    def _branching(self) -> branching.Branching:
+        own, view = self._job.instance, self._job.integers
+        linear = own.linear_form() if isinstance(own, QuadraticInstance) else own
+        state = branching.make_branching(linear, self._job.shared.best_cost())
+        if view and (is_real := view.program.is_continuous == 1).any():
+            program = view.program
+            state.is_late[:] = view.partial_bits(program.lower, ~is_real) == UNSET
+            state.slack = _SLACK * ((program.upper - program.lower)[is_real].max() * _SLACK > 1)
+        return state
+
+    def slices(self) -> Iterator[None]:
+        """Limited by counted work, so that they repeat."""
+        began, job, shared = time.monotonic(), self._job, self._job.shared
+        own, ticks = job.instance, int(_SLICE_SECONDS * TICKS_A_SECOND)
+        is_tiny = isinstance(own, QuadraticInstance) and enumeration.suits(own)
+        method: Any = enumeration if is_tiny else branching
+        state = method.make_enumeration(own, shared.best_cost()) if is_tiny else self._branching()
+        while state.ticks < job.parameters.branching_seconds * TICKS_A_SECOND:
+            method.explore(state, ticks)
+            if state.has_news:
+                state.has_news, self._wins = False, self._wins + 1
+                packed = pack(state.best[: own.num_variables])
+                shared.submit(shared.coordinator_id, Entry(state.best_cost, 0, packed))
+            self._is_finished = state.is_finished or shared.best_bound() >= shared.best_cost()
+            if state.is_finished:
+                shared.bounds.claim(
+                    shared.coordinator_id, Source.BRANCHING, method.proved_bound(state)
+                )
+            self._seconds = time.monotonic() - began
+            yield
+            if state.is_finished:
+                return
+
+    def poll(self) -> Progress:
+        shared = self._job.shared
+        return Progress(
+            claims=shared.bounds.claims(),
+            seconds=self._seconds,
+            finished=self._is_finished,
+            statistics={f"{_NAME}_seconds": round(self._seconds, 3), f"{_NAME}_wins": self._wins},
+        )
+
+    def news(self) -> list[Entry]:
+        return self._job.shared.records.news(self._seen)
+
+    def others(self) -> list[Entry]:
+        return []
+
+    def finder(self, entry: Entry) -> str:
+        return _NAME if self._wins else "the start"
+
+    def withdraw(self, sources: Source) -> None:
+        self._job.shared.bounds.withdraw(sources)
+
+    def close(self) -> None:
+        """It holds nothing."""

@@ -1,0 +1,185 @@
+"""Annealing of an assignment under capacities, with shifts and ejections under adaptive penalties.
+
+After Yagiura, Ibaraki and Glover. Each *item* takes one of its *options*, and an option uses some
+of one capacity. The LP's prices choose which options are offered, and how often.
+"""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import (
+    F32,
+    F64,
+    I32,
+    I64,
+    Int32,
+    Record,
+    Struct,
+    Table,
+    inline,
+    inner,
+    kernel,
+    table,
+)
+from parlspbo.jit.random import Random, below
+from parlspbo.search.noise import NOISE
+from parlspbo.structure.assignment import Assignment
+
+ON_DEMAND = True
+_PERIOD = 256  # moves between changes of the penalties
+_RUNAWAY = 1e6  # a penalty that has frozen the search short of a solution, and starts anew
+
+
+class Option(Record):
+    cost: float
+    use: int
+    owner: Int32  # its item
+    capacity: Int32
+
+
+class Capacity(Record):
+    room: int
+    price: float
+    penalty: float  # for each unit of excess, in prices
+
+
+class Shifts(Struct):
+    random: Random
+    options: Table[Option]
+    capacities: Table[Capacity]
+    num_items: int
+    num_capacities: int
+    num_offers: int
+    offer: I32  # options to move to, the promising ones many times over
+    offer_start: I64  # they are sorted by capacity
+    taken: I32  # by item: its option
+    cost: float
+    num_overloaded: int
+    temperature: float
+    stiffness: float  # the share of its price that unused room costs; at 1, costs are the true ones
+    response: float  # the share by which a penalty rises
+    leniency: float  # about the share of the time for which each capacity is exceeded
+    best: I32
+    best_cost: float
+    steps: int
+    ticks: int
+
+
+@inline
+def _fine(state: Shifts, capacity: Capacity, change: int) -> float:
+    """What changing a capacity's room adds to a move's cost, in prices and penalties."""
+    before, after = capacity.room, capacity.room + change
+    unused = state.stiffness * (max(0, after) - max(0, before))
+    return capacity.price * (unused - change + capacity.penalty * (min(0, before) - min(0, after)))
+
+
+@inline
+def _give(state: Shifts, index: int, change: int) -> None:
+    capacity = state.capacities[index]
+    state.num_overloaded += int(capacity.room + change < 0) - int(capacity.room < 0)
+    capacity.room += change
+
+
+@inner
+def _take(state: Shifts, chosen: int) -> None:
+    new = state.options[chosen]
+    old = state.options[state.taken[new.owner]]
+    _give(state, old.capacity, old.use)
+    _give(state, new.capacity, -new.use)
+    state.cost, state.taken[new.owner] = state.cost + new.cost - old.cost, chosen
+    state.steps += 1
+
+
+@inline
+def _try_move(state: Shifts, limit: float) -> None:
+    """Try to shift an item; if too dear, with another shifted into the capacity that it left."""
+    chosen = state.offer[below(state.random, state.num_offers)]
+    new = state.options[chosen]
+    old = state.options[state.taken[new.owner]]
+    if old.capacity == new.capacity:
+        return
+    source, target, rise = (
+        state.capacities[old.capacity],
+        state.capacities[new.capacity],
+        new.cost - old.cost,
+    )
+    if rise + _fine(state, source, old.use) + _fine(state, target, -new.use) < limit:
+        _take(state, chosen)
+        return
+    first, end = state.offer_start[old.capacity], state.offer_start[old.capacity + 1]
+    for _ in range(min(4, end - first)):
+        second = state.offer[first + below(state.random, end - first)]
+        entering = state.options[second]
+        leaving = state.options[state.taken[entering.owner]]
+        if leaving.capacity != old.capacity:
+            total = (
+                rise + entering.cost - leaving.cost + _fine(state, source, old.use - entering.use)
+            )
+            if leaving.capacity == new.capacity:
+                total += _fine(state, target, leaving.use - new.use)
+            else:
+                total += _fine(state, target, -new.use) + _fine(
+                    state, state.capacities[leaving.capacity], leaving.use
+                )
+            if total < limit:
+                _take(state, chosen)
+                _take(state, second)
+                return
+
+
+@inline
+def _adapt(state: Shifts) -> None:
+    for index in range(state.num_capacities):
+        own = state.capacities[index]
+        change = state.response if own.room < 0 else -state.response * state.leniency
+        grown = own.penalty * (1 + change)
+        own.penalty = grown if state.stiffness < grown < _RUNAWAY else state.stiffness
+
+
+@kernel
+def run_shifts(state: Shifts, noise: F32, ticks: int, steps: int) -> None:
+    last_tick, last_step = state.ticks + ticks, state.steps + steps
+    while state.ticks < last_tick and state.steps < last_step:
+        offset = below(state.random, NOISE - _PERIOD)
+        for move in range(offset, offset + _PERIOD):
+            _try_move(state, state.temperature * noise[move])
+            if not state.num_overloaded and state.cost < state.best_cost:
+                state.best_cost = state.cost
+                for item in range(state.num_items):
+                    state.best[item] = state.taken[item]
+        _adapt(state)
+        state.ticks, state.steps = state.ticks + 6 * _PERIOD, state.steps + 1
+
+
+def make_shifts(
+    assignment: Assignment, price: F64, offers: np.ndarray, taken: np.ndarray, seed: int
+) -> Shifts:
+    count, offers = (
+        len(assignment.room),
+        offers[np.argsort(assignment.capacity[offers], kind="stable")],
+    )
+    options, capacities = table(Option, len(assignment.item)), table(Capacity, count)
+    options.cost[:], options.use[:] = assignment.cost, assignment.use
+    options.owner[:], options.capacity[:] = assignment.item, assignment.capacity
+    capacities.room[:], capacities.price[:], capacities.penalty[:] = (
+        assignment.room,
+        price,
+        0,
+    )
+    np.subtract.at(capacities.room, assignment.capacity[taken], assignment.use[taken])
+    return Shifts(
+        random=Random(state=seed),
+        options=options,
+        capacities=capacities,
+        num_items=len(taken),
+        num_capacities=count,
+        num_offers=len(offers),
+        offer=offers.astype(np.int32),
+        offer_start=np.searchsorted(assignment.capacity[offers], np.arange(count + 1)),
+        taken=taken.astype(np.int32),
+        cost=float(assignment.cost[taken].sum()),
+        num_overloaded=int((capacities.room < 0).sum()),
+        best=taken.astype(np.int32),
+        best_cost=math.inf,
+    )

@@ -1,0 +1,1 @@
+"""Private. Searches over integer and continuous variables."""

@@ -1,0 +1,244 @@
+"""A weighting search over integers, after Feasibility Jump and Local-MIP.
+
+A candidate takes a variable of a violated row straight to the value that meets that row. It keeps
+the variable's groups, or with a partner's step keeps one of its equalities.
+
+A determined variable of many rows, such as a makespan, is computed only at solutions. In between,
+the cost row holds it just under its best value. The excess of its rows over that threshold then
+shows progress that the greatest of them would hide.
+"""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import F64, inline, inner, kernel
+from parlspbo.jit.random import below
+from parlspbo.mip.program import terms
+from parlspbo.search.groups import NO_GROUP, load_groups
+from parlspbo.search.jump.moves import make_move
+from parlspbo.search.jump.state import (
+    NO_VARIABLE,
+    Jump,
+    gain_of_step,
+    keep,
+    list_row,
+    step_to_best,
+    take_back,
+    take_step,
+)
+
+ON_DEMAND = True
+_ROWS_SAMPLED = 5
+_CAUSE_TRIES = 12
+_NO_LIMIT = 1e300
+
+
+@inline
+def _is_tabu(state: Jump) -> bool:
+    for index in range(state.length):
+        if state.free_at[2 * state.moved[index] + (state.step[index] < 0)] > state.steps:
+            return True
+    return False
+
+
+@inner
+def _consider(state: Jump, variable: int, step: float) -> None:
+    """Score a step and keep it if it is the best, with the random state to make it again."""
+    program, draws = state.program, state.random.state
+    step = (
+        min(program.upper[variable], max(program.lower[variable], state.value[variable] + step))
+        - state.value[variable]
+    )
+    if not step or state.free_at[2 * variable + (step < 0)] > state.steps:
+        return
+    if (
+        state.pairs_steps
+        or state.has_computed[variable]
+        or state.groups.group[2 * variable] != NO_GROUP
+    ):
+        score = make_move(state, variable, step)
+        score = -math.inf if _is_tabu(state) else score
+        take_back(state)
+    else:
+        score = gain_of_step(state, variable, step, False)
+    if score > state.chosen_score:
+        state.chosen, state.chosen_step, state.chosen_score, state.chosen_draws = (
+            variable,
+            step,
+            score,
+            draws,
+        )
+
+
+@inner
+def _sample_row(state: Jump, index: int, count: int) -> None:
+    """Consider up to `count` steps that repair a row, skipping the many variables at a bound."""
+    program, excess = state.program, state.rows[index].excess
+    first, length = program.start[index], program.start[index + 1] - program.start[index]
+    at, stride = (
+        below(state.random, max(1, length)),
+        1 if length <= 2 * count else 1 + below(state.random, length - 1),
+    )
+    for _ in range(min(length, 30 * count)):
+        at = at + stride if at + stride < length else at + stride - length
+        variable, need = program.variable[first + at], -excess / program.coefficient[first + at]
+        if state.is_computed[variable]:
+            variable, need = _cause(state, variable, need)
+        end = program.upper[variable] if need > 0 else program.lower[variable]
+        state.ticks += 1
+        if need and state.value[variable] != end:
+            size = (
+                math.ceil(abs(need))
+                if not state.rows[index].is_equal
+                else max(1, math.floor(abs(need) + 0.5))
+            )
+            size = 1 if size > 1 and index == 0 and below(state.random, 2) else size
+            _consider(state, variable, float(size if need > 0 else -size))
+            count -= 1
+            if not count:
+                return
+
+
+@inner
+def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
+    """A decision variable, and its step, that would let a determined one get cheaper."""
+    program, direction = state.program, state.program.direction[variable]
+    end = program.lower[variable] if direction > 0 else program.upper[variable]
+    if need * direction < 0 and state.value[variable] != end:
+        first, length = (
+            state.column_start[variable],
+            state.column_start[variable + 1] - state.column_start[variable],
+        )
+        offset = below(state.random, length)
+        for turn in range(length):
+            at = first + (offset + turn) % length
+            row, amount = state.column_row[at], direction * state.column_coefficient[at]
+            if row and state.rows[row].excess < amount:
+                for _ in range(_CAUSE_TRIES):
+                    term = program.start[row] + below(
+                        state.random, program.start[row + 1] - program.start[row]
+                    )
+                    other, own = program.variable[term], program.coefficient[term]
+                    if other != variable and state.value[other] != (
+                        program.upper[other] if own > 0 else program.lower[other]
+                    ):
+                        return other, amount / own
+    return variable, 0.0
+
+
+@inline
+def _choose(state: Jump) -> None:
+    state.chosen, state.chosen_score = NO_VARIABLE, 1e-9
+    state.pairs_steps = state.has_equalities and below(state.random, 2) == 0
+    rows = min(_ROWS_SAMPLED, state.num_violated)
+    for turn in range(rows):
+        place = turn if rows == state.num_violated else below(state.random, state.num_violated)
+        _sample_row(state, state.violated[place], 1 + state.sample_size // rows)
+    if state.chosen != NO_VARIABLE:
+        return
+    for place in range(state.num_violated):
+        if state.violated[place] or state.num_violated == 1 or state.presses:
+            state.rows[state.violated[place]].weight += 1
+    state.chosen_score, state.ticks = -math.inf, state.ticks + state.num_violated
+    _sample_row(
+        state,
+        state.violated[below(state.random, state.num_violated)],
+        state.sample_size if below(state.random, 50) else 1,
+    )
+
+
+@inner
+def _lift(state: Jump) -> None:
+    """At a solution, move each variable as far towards its cheaper end as its rows allow."""
+    program, first, count = state.program, state.program.start[0], state.program.start[1]
+    offset = below(state.random, max(1, count))
+    for turn in range(count):
+        variable = program.variable[first + (offset + turn) % count]
+        step = step_to_best(state, variable, 1 if program.cost[variable] > 0 else -1)
+        if step:
+            take_step(state, variable, step)
+            keep(state)
+
+
+@inline
+def _record(state: Jump) -> None:
+    """Save a solution that meets the cost row, or else an assignment with fewer broken rows."""
+    broken = state.num_violated - (state.rows[0].place >= 0)
+    if state.num_violated == 0:
+        _lift(state)
+    elif broken >= state.best_violated:
+        return
+    state.best_violated, state.has_news = broken, True
+    best, value = state.best, state.value
+    for variable in range(state.program.num_variables):
+        best[variable] = value[variable]
+    state.ticks += state.program.num_variables // 8
+    if broken == 0:
+        _aim_below(state, _cost(state))
+
+
+@inner
+def _cost(state: Jump) -> float:
+    program, total = state.program, 0.0
+    for term in terms(program, 0):
+        total -= program.coefficient[term] * state.value[program.variable[term]]
+    return total
+
+
+@inner
+def _aim_below(state: Jump, cost: float) -> None:
+    state.target = min(state.target, cost - max(1.0, abs(cost) * 1e-10))
+    state.rows[0].excess = state.target - _cost(state)
+    list_row(state, 0)
+
+
+@kernel
+def run_jumps(state: Jump, ticks: int, steps: int) -> None:
+    last_tick, last_step = state.ticks + ticks, state.steps + steps
+    while state.ticks < last_tick and state.steps < last_step:
+        _record(state)
+        state.ticks += 10
+        if state.num_violated:
+            _choose(state)
+        if not state.num_violated or state.chosen == NO_VARIABLE:
+            state.steps += 1
+            continue
+        draws, state.random.state = state.random.state, state.chosen_draws
+        make_move(state, state.chosen, state.chosen_step)
+        state.random.state = draws
+        for index in range(state.length):
+            if not state.is_computed[state.moved[index]]:
+                until = state.steps + 2 + below(state.random, state.tenure)
+                state.free_at[2 * state.moved[index] + (state.step[index] > 0)] = until
+        keep(state)
+
+
+def _with_groups_met(state: Jump, values: F64) -> F64:
+    groups, values = state.groups, values.copy()
+    members = np.flatnonzero(groups.group[::2] != NO_GROUP)
+    is_on = values[members] == groups.on[members]
+    order = np.lexsort((~is_on, groups.group[2 * members]))
+    members, own = members[order], groups.group[2 * members[order]]
+    rank = np.arange(len(members)) - np.searchsorted(own, own)
+    values[members] = (rank < groups.capacity[own]) == groups.on[members]
+    return values
+
+
+def recount(state: Jump) -> None:
+    """Recompute the rows from the values. Needed now and then, since sums past 2**53 drift."""
+    excess = state.program.excess(state.value)
+    excess[0] += state.target
+    violated = np.flatnonzero((excess < 0) | ((excess > 0) & (state.program.is_equal == 1)))
+    state.rows.excess[:], state.rows.place[:], state.num_violated = excess, -1, len(violated)
+    state.rows.place[violated], state.violated[: len(violated)] = np.arange(len(violated)), violated
+
+
+def load(state: Jump, values: F64) -> None:
+    """Move to an assignment, with fresh weights and no cost to beat."""
+    program, values = state.program, _with_groups_met(state, values)
+    state.value[:] = np.clip(program.with_determined(values), program.lower, program.upper)
+    load_groups(state.groups, (state.value > 0).astype(np.int8))
+    state.rows.weight[:], state.free_at[:] = 1, 0
+    state.target, state.best_violated = _NO_LIMIT, program.num_rows
+    recount(state)

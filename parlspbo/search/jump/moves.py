@@ -1,0 +1,104 @@
+"""Moves over integers: a step that keeps its groups or an equality, and what follows from it."""
+
+import math
+
+from parlspbo.jit import inline, inner
+from parlspbo.jit.random import below
+from parlspbo.search.groups import NO_GROUP, is_chosen, propose
+from parlspbo.search.jump.state import NO_VARIABLE, Jump, column, take_step
+
+_PARTNER_TRIES = 4
+
+
+@inline
+def _room_to_fall(state: Jump, variable: int) -> float:
+    """How far a determined variable can move towards its cheaper end."""
+    program, direction = state.program, state.program.direction[variable]
+    end = program.lower[variable] if direction > 0 else program.upper[variable]
+    room = abs(state.value[variable] - end)
+    for at in column(state, variable):
+        if room < 1:
+            break
+        row = state.rows[state.column_row[at]]
+        if row.computed == variable:
+            room = min(room, row.excess / row.relief)
+        state.ticks += 1
+    return max(0.0, float(math.floor(room)))
+
+
+@inline
+def _room_to_rise(state: Jump, variable: int) -> float:
+    program = state.program
+    end = program.upper[variable] if program.direction[variable] > 0 else program.lower[variable]
+    return abs(end - state.value[variable])
+
+
+@inner
+def follow(state: Jump) -> float:
+    """Update the determined variables, each at its best before the move. Returns the gain."""
+    gain = 0.0
+    for index in range(state.length):
+        if state.has_computed[state.moved[index]]:
+            for at in column(state, state.moved[index]):
+                row, rise = state.rows[state.column_row[at]], 0.0
+                if row.computed == NO_VARIABLE:
+                    continue
+                if row.excess < 0:
+                    need = float(math.ceil(-row.excess / row.relief))
+                    rise = min(need, _room_to_rise(state, row.computed))
+                elif (
+                    row.excess >= row.relief
+                    and state.step[index] * state.column_coefficient[at] > 0
+                ):
+                    rise = -_room_to_fall(state, row.computed)
+                if rise:
+                    step = rise * state.program.direction[row.computed]
+                    gain += take_step(state, row.computed, step)
+    return gain
+
+
+@inner
+def _swap(state: Jump, variable: int) -> float:
+    """Swap a variable into its group, or if chosen, out for a random one. Returns the gain."""
+    groups, gain = state.groups, 0.0
+    if is_chosen(groups, variable):
+        own = groups.group[2 * variable]
+        first = groups.start[own] + groups.chosen[own]
+        if first == groups.start[own + 1]:
+            return -math.inf
+        variable = groups.member[first + below(state.random, groups.start[own + 1] - first)]
+    for at in range(propose(groups, variable, state.random, state.proposal)):
+        gain += take_step(state, state.proposal[at], 1 - 2 * state.value[state.proposal[at]])
+    return gain if state.length else -math.inf
+
+
+@inner
+def _step_a_partner(state: Jump, variable: int, step: float) -> float:
+    """Mend one equality that the step has just broken, if a try finds a way."""
+    program, first = state.program, state.column_start[variable]
+    if first == state.column_start[variable + 1]:
+        return 0.0
+    at = first + below(state.random, state.column_start[variable + 1] - first)
+    row = state.column_row[at]
+    excess = state.rows[row].excess
+    if state.rows[row].is_equal and excess == step * state.column_coefficient[at]:
+        for _ in range(_PARTNER_TRIES):
+            term = program.start[row] + below(
+                state.random, program.start[row + 1] - program.start[row]
+            )
+            other, amount = program.variable[term], -excess / program.coefficient[term]
+            fits = program.lower[other] <= state.value[other] + amount <= program.upper[other]
+            is_plain = other != variable and state.groups.group[2 * other] == NO_GROUP
+            if fits and is_plain and amount == math.floor(amount):
+                return take_step(state, other, amount)
+    return 0.0
+
+
+@inner
+def make_move(state: Jump, variable: int, step: float) -> float:
+    if state.groups.group[2 * variable] != NO_GROUP:
+        gain = _swap(state, variable)
+    else:
+        gain = take_step(state, variable, step)
+        gain += _step_a_partner(state, variable, step) if state.pairs_steps else 0.0
+    return gain + follow(state)

@@ -1,0 +1,244 @@
+"""The state of the search over integers, and the pricing and making of its moves.
+
+Row 0 asks for a cost below the best one known, so the objective is weighted like any row. A move is
+a few steps of decisions, then the steps of the determined variables that follow from them.
+"""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, inline, inner, table
+from parlspbo.jit.random import Random
+from parlspbo.mip.program import Program
+from parlspbo.search.groups import Groups, make_groups, note_flip
+from parlspbo.system.segments import offsets, spans
+
+NO_VARIABLE = -1
+_DECISION_STEPS = 4  # of a move, at most
+_COMPUTED_ROWS = 24  # a determined variable in more rows is a threshold; see `jump`
+
+
+class JumpRow(Record):
+    excess: float  # of its sum over its right side
+    weight: float
+    inverse_scale: float  # of a typical coefficient
+    relief: float  # what one step of `computed` adds to the excess
+    place: Int32  # in `violated`, or -1
+    computed: Int32  # the determined variable that a change of this row moves
+    is_equal: Int8
+
+
+class Jump(Struct):
+    program: Program
+    random: Random
+    groups: Groups
+    rows: Table[JumpRow]
+    is_computed: I8
+    has_computed: I8  # by variable: one of its rows has such a variable
+    column_start: I64
+    column_row: I32
+    column_coefficient: F64
+    value: F64
+    violated: I32
+    num_violated: int
+    proposal: I32
+    moved: I32
+    step: F64
+    length: int
+    free_at: I64  # at `2 * variable + downward`: the step from which it may go that way
+    flat: float  # what any violation weighs, beside its size
+    softness: float  # 0 makes the weight of a violation linear, and more makes it level off
+    sample_size: int
+    tenure: int
+    presses: bool  # the cost row gains weight at every local optimum, not only at solutions
+    has_equalities: bool
+    pairs_steps: bool  # in this step
+    target: float  # the cost to reach
+    chosen: int  # the best candidate so far: its variable, step, score and random draws
+    chosen_step: float
+    chosen_score: float
+    chosen_draws: int
+    best: F64
+    best_violated: int
+    has_news: bool
+    steps: int
+    ticks: int
+
+
+@inline
+def column(state: Jump, variable: int) -> range:
+    return range(state.column_start[variable], state.column_start[variable + 1])
+
+
+@inline
+def miss(row: JumpRow, excess: float) -> float:
+    return abs(excess) if row.is_equal else max(0.0, -excess)
+
+
+@inline
+def _penalty(state: Jump, row: JumpRow, excess: float) -> float:
+    size = miss(row, excess) * row.inverse_scale
+    return state.flat + size / (1 + state.softness * size) if size > 0 else 0.0
+
+
+@inline
+def gain_of_step(state: Jump, variable: int, step: float, applies: bool) -> float:
+    gain = 0.0
+    for at in column(state, variable):
+        row = state.rows[state.column_row[at]]
+        before, after = row.excess, row.excess + step * state.column_coefficient[at]
+        if row.is_equal or min(before, after) < 0:
+            gain += row.weight * (_penalty(state, row, before) - _penalty(state, row, after))
+        if applies:
+            row.excess = after
+    state.ticks += (
+        2 + (1 + applies) * (state.column_start[variable + 1] - state.column_start[variable]) // 2
+    )
+    return gain
+
+
+@inner
+def take_step(state: Jump, variable: int, step: float) -> float:
+    """Add `step` to a variable as part of the move under way. Returns the gain."""
+    state.moved[state.length], state.step[state.length] = variable, step
+    state.length += 1
+    state.value[variable] += step
+    return gain_of_step(state, variable, step, True)
+
+
+@inner
+def step_to_best(state: Jump, variable: int, direction: int) -> float:
+    """The step to a variable's lowest value (direction 1), or highest, that its rows allow."""
+    program, value = state.program, state.value[variable]
+    rise = program.lower[variable] - value if direction > 0 else value - program.upper[variable]
+    most = program.upper[variable] - value if direction > 0 else value - program.lower[variable]
+    for at in column(state, variable):
+        amount, row = direction * state.column_coefficient[at], state.rows[state.column_row[at]]
+        if state.column_row[at] and (amount > 0 or row.is_equal):
+            rise = max(rise, 0.0 if row.is_equal else -row.excess / amount)
+    state.ticks += state.column_start[variable + 1] - state.column_start[variable]
+    return direction * min(most, float(math.ceil(rise)))
+
+
+@inner
+def take_back(state: Jump) -> None:
+    for index in range(state.length):
+        variable, step = state.moved[index], state.step[index]
+        state.value[variable] -= step
+        for at in column(state, variable):
+            state.rows[state.column_row[at]].excess -= step * state.column_coefficient[at]
+    state.length = 0
+
+
+@inline
+def list_row(state: Jump, index: int) -> None:
+    """Add a row to `violated` or remove it, according to its excess."""
+    row = state.rows[index]
+    if miss(row, row.excess) > 0:
+        if row.place < 0:
+            row.place, state.violated[state.num_violated] = state.num_violated, index
+            state.num_violated += 1
+    elif row.place >= 0:
+        state.num_violated -= 1
+        last = state.violated[state.num_violated]
+        state.violated[row.place], state.rows[last].place = last, row.place
+        row.place = -1
+
+
+@inner
+def keep(state: Jump) -> None:
+    for index in range(state.length):
+        note_flip(state.groups, state.moved[index])
+        for at in column(state, state.moved[index]):
+            list_row(state, state.column_row[at])
+    state.length = 0
+    state.steps += 1
+
+
+def groups_of(program: Program, is_wanted: bool = True) -> Groups:
+    """The groups made of exactly-one rows, and of other rows that count binary variables."""
+    variable, coefficient = program.variable, program.coefficient
+    is_binary = (program.lower == 0) & (program.upper == 1) & (program.direction == 0)
+    lengths, negative = np.diff(program.start), program.sums(coefficient < 0)
+    is_unit = program.sums((abs(coefficient) == 1) & is_binary[variable]) == lengths
+    true, is_equal = program.rhs + negative, program.is_equal == 1
+    is_turned = 2 * true > lengths
+    capacity = np.where(is_turned, lengths - true, true)
+    rows = np.flatnonzero(is_unit & (capacity > 0) & (is_equal | is_turned) & is_wanted)
+    is_choice = is_equal[rows] & (capacity[rows] == 1)
+    rows = rows[np.lexsort((np.where(is_choice, 0, -lengths[rows]), ~is_choice))]
+    terms = spans(program.start[rows], lengths[rows])
+    negated = (coefficient[terms] < 0) ^ np.repeat(is_turned[rows], lengths[rows])
+    literal = (2 * variable[terms] + negated).astype(np.int32)
+    return make_groups(
+        program.num_variables, lengths[rows], literal, capacity[rows], is_equal[rows]
+    )[0]
+
+
+def _with_cost_row(program: Program) -> Program:
+    priced = np.flatnonzero(program.cost).astype(np.int32)
+    own = {name: getattr(program, name) for name in Program._fields}
+    return Program(**own | {
+        "num_rows": program.num_rows + 1,
+        "start": np.append(0, program.start + len(priced)),
+        "variable": np.append(priced, program.variable),
+        "coefficient": np.append(-program.cost[priced], program.coefficient),
+        "rhs": np.append(0.0, program.rhs),
+        "is_equal": np.append(np.int8(0), program.is_equal),
+    })  # fmt: skip
+
+
+def _rows_of(program: Program, is_computed: np.ndarray) -> Table[JumpRow]:
+    rows, owners, sizes = table(JumpRow, program.num_rows), program.owners, abs(program.coefficient)
+    # A step of a determined variable can be tiny, so decisions give the scale where there are some.
+    is_decision = program.direction[program.variable] == 0
+    mean = program.sums(sizes * is_decision) / np.maximum(1, program.sums(is_decision))
+    steps = np.ones(program.num_variables)
+    np.maximum.at(
+        steps,
+        program.variable,
+        np.where(is_decision, 1, (mean * (np.arange(len(mean)) > 0))[owners] / sizes),
+    )
+    every = program.sums(sizes * steps[program.variable]) / np.maximum(1, np.diff(program.start))
+    rows.inverse_scale[:] = 1 / np.maximum(
+        1, np.where(np.arange(len(mean)) * mean > 0, mean, every)
+    )
+    rows.is_equal[:], rows.computed[:] = program.is_equal, NO_VARIABLE
+    own = is_computed[program.variable] & (
+        program.coefficient * program.direction[program.variable] > 0
+    )
+    rows.computed[owners[own]], rows.relief[owners[own]] = program.variable[own], sizes[own]
+    return rows
+
+
+def make_jump(program: Program, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
+    """Allocate the state of a search over integers. Call `jump.load` next."""
+    count, groups, program = program.num_variables, groups_of(program), _with_cost_row(program)
+    order, owners = np.argsort(program.variable, kind="stable"), program.owners
+    lengths = np.bincount(program.variable, minlength=count)
+    is_computed = (program.direction != 0) & (lengths <= computed_rows)
+    rows, longest = _rows_of(program, is_computed), _DECISION_STEPS * (1 + lengths.max(initial=0))
+    beside = np.bincount(program.variable, rows.computed[owners] != NO_VARIABLE, count)
+    return Jump(
+        program=program,
+        random=Random(state=seed),
+        groups=groups,
+        rows=rows,
+        is_computed=is_computed.astype(np.int8),
+        has_computed=((beside > 0) & ~is_computed).astype(np.int8),
+        column_start=offsets(lengths),
+        column_row=owners[order].astype(np.int32),
+        column_coefficient=program.coefficient[order],
+        value=np.zeros(count),
+        violated=np.empty(program.num_rows, np.int32),
+        proposal=np.empty(_DECISION_STEPS, np.int32),
+        moved=np.empty(longest, np.int32),
+        step=np.empty(longest),
+        free_at=np.zeros(2 * count, np.int64),
+        best=np.zeros(count),
+        softness=0.0,
+        sample_size=40,
+        tenure=5,
+        has_equalities=bool(program.is_equal.any()),
+    )

@@ -1,0 +1,1 @@
+"""Private. Annealing of a quadratic cost."""

@@ -1,0 +1,225 @@
+"""Annealing of a quadratic cost among the solutions of the rows.
+
+A move keeps its groups by construction. It is priced from the fields and the couplings among its
+flips, and the rows are looked at only if it could be accepted. Where it breaks one, it is either
+dropped or *repaired* by further flips.
+"""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import F32, F64, I8, I32, I64, Struct, inline, inner, kernel
+from parlspbo.jit.random import below
+from parlspbo.search.groups import Groups, load_groups, make_groups, note_flip, propose
+from parlspbo.search.noise import NOISE
+from parlspbo.search.qubo.couplings import Spins, coupling, field_of, keep_if_best, spread
+from parlspbo.system.segments import spans
+from parlspbo.views.bits import Instance, column, column_length, row_length
+from parlspbo.views.equalities import leads, mirrors
+
+ON_DEMAND = True
+SAMPLES = 2048
+_LONGEST, _LOOKED_AT = 64, 24  # flips of a move, and literals of a row for a repair
+
+
+class RowAnnealing(Struct):
+    spins: Spins
+    instance: Instance
+    groups: Groups
+    has_other_rows: bool  # than those of the groups
+    slack: I64
+    broken: I32  # a stack of rows that the move has broken; some hold again
+    num_broken: int
+    proposal: I32
+    move: I32
+    length: int
+    counted: int  # the flips of the move before this one are in `slack`
+    in_move: I8
+    rise: int
+    next: int  # the variable to lead the next move
+    repairs: bool
+    is_sampling: bool  # then every move is checked, and its rise kept
+    samples: F64
+    num_samples: int
+    travelled: float  # the sum of the accepted changes of energy, in size
+
+
+@inline
+def _rise_of(state: RowAnnealing, variable: int) -> int:
+    spins = state.spins
+    field = field_of(spins, variable)
+    for at in range(state.length):
+        other = state.move[at]
+        field += coupling(spins, variable, other) * (2 * spins.value[other] - 1)
+    return field * (1 - 2 * spins.value[variable])
+
+
+@inline
+def _extend(state: RowAnnealing, variable: int) -> None:
+    state.rise += _rise_of(state, variable)
+    state.move[state.length], state.in_move[variable] = variable, 1
+    state.length += 1
+    state.spins.value[variable] ^= 1
+
+
+@inner
+def _count(state: RowAnnealing, true: int) -> None:
+    instance = state.instance
+    for at in column(instance, true):
+        state.slack[instance.column_row[at]] += instance.column_coefficient[at]
+    for at in column(instance, true ^ 1):
+        row, amount = instance.column_row[at], instance.column_coefficient[at]
+        state.broken[state.num_broken] = row
+        state.num_broken += 0 <= state.slack[row] < amount
+        state.slack[row] -= amount
+    state.spins.ticks += (column_length(instance, true) + column_length(instance, true ^ 1)) // 3
+
+
+@inner
+def _broken_row(state: RowAnnealing) -> int:
+    """One that the move breaks, or -1."""
+    while state.counted < state.length:
+        variable = state.move[state.counted]
+        _count(state, 2 * variable + 1 - state.spins.value[variable])
+        state.counted += 1
+    while state.num_broken and state.slack[state.broken[state.num_broken - 1]] >= 0:
+        state.num_broken -= 1
+    return state.broken[state.num_broken - 1] if state.num_broken else -1
+
+
+@inner
+def _damage(state: RowAnnealing, false: int) -> int:
+    """How many more rows are broken once this literal is made true."""
+    instance, total = state.instance, 0
+    for at in column(instance, false):
+        total -= -instance.column_coefficient[at] <= state.slack[instance.column_row[at]] < 0
+    for at in column(instance, false ^ 1):
+        total += 0 <= state.slack[instance.column_row[at]] < instance.column_coefficient[at]
+    state.spins.ticks += (column_length(instance, false) + column_length(instance, false ^ 1)) // 3
+    return total
+
+
+@inner
+def _best_repair(state: RowAnnealing, row: int, noise: F32) -> int:
+    """The least damage, and of equals the least rise, give or take the temperature."""
+    instance, spins, length = state.instance, state.spins, row_length(state.instance, row)
+    best, least, lowest, seen = -1, 1 << 40, math.inf, 0
+    offset = below(spins.random, length * NOISE if length < NOISE else length)
+    for step in range(offset, offset + length):
+        literal = instance.literal[instance.row_start[row] + step % length]
+        if spins.value[literal >> 1] != literal & 1 or state.in_move[literal >> 1]:
+            continue
+        damage, seen = _damage(state, literal), seen + 1
+        if damage <= least:
+            rise = _rise_of(state, literal >> 1) - 2 * spins.temperature * noise[step & (NOISE - 1)]
+            if damage < least or rise < lowest:
+                best, least, lowest = literal >> 1, damage, rise
+        if seen == _LOOKED_AT:
+            break
+    spins.ticks += length + seen * state.length // 2
+    return best
+
+
+@inline
+def _holds(state: RowAnnealing, noise: F32) -> bool:
+    longest = min(_LONGEST, 4 << below(state.spins.random, 5)) if state.repairs else 0
+    while _broken_row(state) >= 0:
+        repair = _best_repair(state, _broken_row(state), noise) if state.length < longest else -1
+        if repair < 0:
+            return False
+        _extend(state, repair)
+    return True
+
+
+@inline
+def _breaks_at_once(state: RowAnnealing, variable: int) -> bool:
+    """Of a lone flip, without touching the slacks."""
+    instance = state.instance
+    for at in column(instance, 2 * variable + state.spins.value[variable]):
+        if state.slack[instance.column_row[at]] < instance.column_coefficient[at]:
+            return True
+        state.spins.ticks += at & 1
+    return False
+
+
+@inline
+def _finish(state: RowAnnealing, is_accepted: bool) -> None:
+    spins = state.spins
+    for at in range(state.length):
+        variable = state.move[at]
+        state.in_move[variable] = 0
+        if is_accepted:
+            spread(spins, variable, 2 * spins.value[variable] - 1)
+            note_flip(state.groups, variable)
+        else:
+            spins.value[variable] ^= 1
+            if at < state.counted:
+                _count(state, 2 * variable + 1 - spins.value[variable])
+                state.num_broken = 0
+    if is_accepted:
+        spins.energy, spins.steps = spins.energy + state.rise, spins.steps + state.length
+        state.travelled += abs(state.rise)
+        keep_if_best(spins)
+    state.length = state.counted = state.num_broken = state.rise = 0
+
+
+@kernel
+def run_moves(state: RowAnnealing, noise: F32, ticks: int, steps: int) -> None:
+    """The assignment must be a solution, and stays one."""
+    spins, draw = state.spins, below(state.spins.random, NOISE)
+    last_tick, last_step = spins.ticks + ticks, spins.steps + steps
+    while spins.ticks < last_tick and spins.steps < last_step:
+        state.next, draw = state.next + 1, draw + 1
+        if state.next >= spins.couplings.count:
+            state.next, draw, spins.steps = 0, below(spins.random, NOISE), spins.steps + 1
+        for at in range(propose(state.groups, state.next, spins.random, state.proposal)):
+            _extend(state, state.proposal[at])
+        spins.ticks += 1 + state.length
+        limit = spins.temperature * noise[draw & (NOISE - 1)]
+        is_open = state.length > 0 and (state.repairs or state.is_sampling or state.rise < limit)
+        if is_open and state.length == 1 and not state.repairs:
+            is_open = not _breaks_at_once(state, state.next)
+        is_open = is_open and _holds(state, noise)
+        if is_open and state.is_sampling and state.rise > 0:
+            state.samples[state.num_samples % SAMPLES] = state.rise
+            state.num_samples += 1
+        _finish(state, is_open and state.rise < limit)
+
+
+def _groups_of(instance: Instance) -> tuple[Groups, bool]:
+    """And whether they account for every row."""
+    lengths, mirror = np.diff(instance.row_start), mirrors(instance)
+    is_unit, is_exact = instance.coefficient[instance.row_start[:-1]] == 1, mirror >= 0
+    is_limit = ~is_exact & (2 * instance.degree > lengths)
+    rows = np.flatnonzero(is_unit & (is_exact & leads(instance, mirror) | is_limit))
+    capacity = np.where(is_exact, instance.degree, lengths - instance.degree)[rows]
+    order = np.argsort(capacity > 1, kind="stable")
+    rows, capacity = rows[order], capacity[order]
+    literal = instance.literal[spans(instance.row_start[rows], lengths[rows])]
+    literal ^= np.repeat(is_limit[rows], lengths[rows])
+    groups, family = make_groups(
+        instance.num_variables, lengths[rows], literal, capacity, is_exact[rows]
+    )
+    return groups, int(((family >= 0) * (1 + is_exact[rows])).sum()) == instance.num_rows
+
+
+def make_row_annealing(instance: Instance, spins: Spins) -> RowAnnealing:
+    """Call `load_rows` whenever the spins have been moved."""
+    groups, is_all = _groups_of(instance)
+    return RowAnnealing(
+        spins=spins,
+        instance=instance,
+        groups=groups,
+        has_other_rows=not is_all,
+        broken=np.empty(instance.nonzeros + 1, np.int32),
+        proposal=np.empty(4, np.int32),
+        move=np.empty(_LONGEST, np.int32),
+        in_move=np.zeros(instance.num_variables, np.int8),
+        samples=np.empty(SAMPLES),
+    )
+
+
+def load_rows(state: RowAnnealing) -> None:
+    state.slack = state.instance.slacks(state.spins.value)
+    load_groups(state.groups, state.spins.value)

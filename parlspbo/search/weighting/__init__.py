@@ -1,0 +1,1 @@
+"""Private. The weighting search over bits, and annealing by its compound moves."""

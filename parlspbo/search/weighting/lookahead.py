@@ -1,0 +1,48 @@
+"""Leaves a local optimum by the best pair of flips (farsighted sampling, by Zheng, He and Zhou).
+
+Each try makes an escape flip, and sees what the best candidate after it would gain.
+"""
+
+import math
+
+from parlspbo.jit import inner
+from parlspbo.search.weighting.flip import flip
+from parlspbo.search.weighting.pick import NONE, pick_candidate, pick_escape
+from parlspbo.search.weighting.record import record
+from parlspbo.search.weighting.scores import total_score
+from parlspbo.search.weighting.state import Search
+
+
+@inner
+def look_ahead(search: Search) -> None:
+    """Try escape flips with their best sequels. Keep the first that pays, or the least bad."""
+    best, partner, best_value = NONE, NONE, -math.inf
+    for _ in range(search.settings.lookahead):
+        first = pick_escape(search)
+        if first in (NONE, best):
+            continue
+        variable = search.variables[first]
+        value, stamp = total_score(search, first), variable.stamp
+        flip(search, first)
+        record(search)
+        if value > 0:
+            return
+        second = pick_candidate(search)
+        if second in (NONE, first):
+            second = NONE
+        else:
+            value += total_score(search, second)
+        if value > 0:
+            flip(search, second)
+            return
+        flip(search, first)
+        variable.stamp = stamp
+        if value > best_value:
+            best, partner, best_value = first, second, value
+    if best == NONE:
+        search.steps += 1
+        return
+    flip(search, best)
+    if partner != NONE:
+        record(search)
+        flip(search, partner)

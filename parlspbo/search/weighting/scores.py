@@ -1,0 +1,163 @@
+"""What a row adds to a score, and the three lists that follow from scores and values."""
+
+import math
+
+from parlspbo.jit import inline, inner
+from parlspbo.search.weighting.state import LISTED, TRUE_TERM, Search
+from parlspbo.views.bits import terms
+
+
+@inline
+def coarse(amount: int, shift: int) -> int:
+    """`amount / 2**shift` rounded up, so that the least violation of the widest row counts."""
+    return ((amount - 1) >> shift) + 1
+
+
+@inline
+def relief(coefficient: int, slack: int, is_true: bool, shift: int) -> int:
+    """By how much flipping a term lowers its row's violation."""
+    if is_true:
+        return -coarse(max(0, coefficient - max(0, slack)), shift)
+    return coarse(min(coefficient, max(0, -slack)), shift)
+
+
+@inline
+def holds(search: Search, literal: int) -> bool:
+    return search.truth[literal] != 0
+
+
+@inline
+def value_of(search: Search, index: int) -> int:
+    return -search.truth[2 * index]
+
+
+@inline
+def score_of(search: Search, index: int) -> int:
+    return search.margin[index] + search.variables[index].bar
+
+
+@inline
+def total_score(search: Search, index: int) -> float:
+    return score_of(search, index) + search.pull * search.variables[index].gain
+
+
+@inline
+def true_bar(search: Search, index: int) -> int:
+    return math.floor(-search.pull * search.variables[index].gain)
+
+
+@inline
+def set_bar(search: Search, index: int, bar: int) -> None:
+    search.margin[index] += search.variables[index].bar - bar
+    search.variables[index].bar = bar
+
+
+@inline
+def review(search: Search, index: int) -> None:
+    """Make an unlisted variable a candidate if it scores above its bar, or update the bar."""
+    bar = true_bar(search, index)
+    is_good = score_of(search, index) > bar
+    search.candidate[search.num_candidates] = index
+    search.num_candidates += is_good
+    set_bar(search, index, LISTED if is_good else bar)
+
+
+@inline
+def raise_score(search: Search, index: int, amount: int) -> None:
+    search.margin[index] += amount
+    if search.margin[index] > 0:
+        review(search, index)
+
+
+@inline
+def change_score(search: Search, index: int, amount: int) -> None:
+    """Like `raise_score`, for an amount whose sign the processor could not predict."""
+    search.margin[index] += amount
+    if min(search.margin[index], amount) > 0:
+        review(search, index)
+
+
+@inline
+def drop_candidate(search: Search, place: int) -> None:
+    index = search.candidate[place]
+    set_bar(search, index, true_bar(search, index))
+    search.num_candidates -= 1
+    search.candidate[place] = search.candidate[search.num_candidates]
+
+
+@inner
+def review_all(search: Search) -> None:
+    for index in range(search.instance.num_variables):
+        if search.variables[index].bar != LISTED:
+            review(search, index)
+    search.ticks += search.instance.num_variables
+
+
+@inline
+def mark_violated(search: Search, row: int) -> None:
+    search.rows[row].place = search.num_violated
+    search.violated[search.num_violated] = row
+    search.num_violated += 1
+
+
+@inline
+def mark_satisfied(search: Search, row: int) -> None:
+    search.num_violated -= 1
+    last, place = search.violated[search.num_violated], search.rows[row].place
+    search.violated[place], search.rows[last].place = last, place
+
+
+@inline
+def mark_costly(search: Search, index: int) -> None:
+    search.variables[index].place = search.num_costly
+    search.costly[search.num_costly] = index
+    search.num_costly += 1
+
+
+@inline
+def mark_free(search: Search, index: int) -> None:
+    search.num_costly -= 1
+    last, place = search.costly[search.num_costly], search.variables[index].place
+    search.costly[place], search.variables[last].place = last, place
+
+
+@inner
+def _recount_row(search: Search, row: int) -> None:
+    instance = search.instance
+    slack, tally = -instance.degree[row], 0
+    for term in terms(instance, row):
+        literal = instance.literal[term]
+        is_true = holds(search, literal)
+        slack += instance.coefficient[term] * is_true
+        tally += (TRUE_TERM + (literal >> 1)) * is_true
+    if instance.degree[row] > 1:
+        search.slack[row] = slack
+    else:
+        search.tally[row] = tally
+    if slack < 0:
+        mark_violated(search, row)
+    if slack < search.largest[row]:
+        for term in terms(instance, row):
+            literal = instance.literal[term]
+            search.margin[literal >> 1] += search.weight[row] * relief(
+                instance.coefficient[term], slack, holds(search, literal), search.shift[row]
+            )
+
+
+@inner
+def recount(search: Search) -> None:
+    """Recompute the cost, slacks, scores and lists from the values and the weights."""
+    instance = search.instance
+    search.cost = search.num_violated = search.num_costly = search.num_candidates = 0
+    for index in range(instance.num_variables):
+        variable, value = search.variables[index], value_of(search, index)
+        variable.bar = LISTED * variable.frozen
+        search.margin[index] = -variable.bar
+        variable.gain = abs(variable.gain) if value else -abs(variable.gain)
+        search.cost += instance.cost[index] * value
+        if variable.gain > 0 and not variable.frozen:
+            mark_costly(search, index)
+    for index in range(instance.num_rows):
+        _recount_row(search, index)
+    review_all(search)
+    search.ticks += 2 * instance.row_start[instance.num_rows]

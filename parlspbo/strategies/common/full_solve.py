@@ -1,0 +1,96 @@
+"""An outside solver on all that could still beat the best solution. Only these runs prove."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from parlspbo.mip.packing import NO_COST
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.roles import Aim
+from parlspbo.portfolio.strategy import Strategy
+from parlspbo.solvers.claims import Source
+from parlspbo.strategies.common import subsolver
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.propagation import UNSET
+
+_MOST_NONZEROS = 5_000_000
+_FIRST_SECONDS, _GROWTH = 0.6, 1.7
+_SHRUNK, _SHRUNK_FACTOR = 0.2, 5  # where the LP leaves so little, a proof is worth a longer run
+
+
+class _Allowance:
+    """A run goes on past its time while it improves, or while nobody has a solution."""
+
+    def __init__(self, context: Context, seconds: float) -> None:
+        self._context, self._seconds, self._improvements = context, seconds, context.improvements
+        self._began = self._end = 0.0
+
+    def is_spent(self) -> bool:
+        context, now = self._context, self._context.now()
+        if not self._end:  # loading the solver and the model does not count
+            self._began, self._end = now, now + self._seconds
+        if context.improvements > self._improvements:
+            self._improvements = context.improvements
+            self._end = now + max(2 * self._seconds, now - self._began)
+        if context.shared.best_cost() == NO_COST:
+            self._end = now + self._seconds
+        return now > self._end
+
+
+class FullSolve(Strategy):
+    """Runs of growing length."""
+
+    solver: Source
+    aim = Aim.PROOF
+    calls_solver = True
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._finished = False
+        self._seconds = _FIRST_SECONDS + subsolver.SECONDS_A_NONZERO * context.instance.nonzeros
+
+    @property
+    def overtime(self) -> float:
+        """A restart loses all that was learnt, so a needed run may be this many times longer."""
+        return 1
+
+    def is_ready(self) -> bool:
+        context = self.context
+        fits = (
+            context.instance.nonzeros <= _MOST_NONZEROS
+            and self._seconds < 2 * context.seconds_left()
+        )
+        return (
+            fits and not self._finished and context.may_call(self.solver, context.instance.nonzeros)
+        )
+
+    def run(self, hinted: bool, **options: Any) -> None:
+        context, best, sources = self.context, self.context.best_bits(), self.solver
+        values = np.full(context.instance.num_variables, UNSET, np.int8)
+        if best is not None and context.has_relaxation and context.trusts(Source.LP):
+            settled = context.relaxation.settled(context.instance.cost_of(best))
+            values[settled] = best[settled]
+            sources |= Source.LP if settled.any() else 0
+        try:
+            part = subsolver.cut(context, self.solver, values, wants_bound=True)
+        except Infeasible:
+            context.prove(NO_COST, sources)
+            return
+        view = context.job.integers
+        is_shrunk = (
+            part.nonzeros
+            < _SHRUNK * (view.program if view and view.has_integers else context.instance).nonzeros
+        )
+        seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
+        # Overtime depends on the clock, and would keep a lone worker from its own search.
+        alone = context.is_alone or context.job.repeatable
+        longest = seconds if alone else max(seconds, self._seconds * self.overtime)
+        is_spent = _Allowance(context, math.inf if alone else seconds).is_spent
+        request = subsolver.Request(
+            seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True
+        )
+        answer = part.solve(request, **options)
+        context.prove(answer.bound, sources)  # the part holds an optimum of the whole
+        self._finished = answer.finished
+        self._seconds *= _GROWTH

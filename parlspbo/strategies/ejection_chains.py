@@ -1,0 +1,81 @@
+"""Annealing of a generalised assignment, in coolings of growing length."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.mip.packing import NO_COST
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.strategy import Plan
+from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.schedule import cooling_seconds, countdown
+from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.structure.assignment import as_assignment
+
+_PRICE_STEPS = 250
+_FIRST_SECONDS, _LAST_SHARE = 0.05, 0.95
+_HOT, _COLD, _REACH = 0.8, 0.2, 1.0  # in the reduced cost of an item's usual second option
+_SOFTEST, _STIFFEST = 6, 150  # what room for an item costs if it is unused, in the same unit
+_RESPONSE = 2.0  # by what share a penalty rises in a period, times the number of items
+_COPIES, _LEAST_COPIES = 8, 0.05  # in the list of offers: of the best option, and of any
+_FEW_OPTIONS = 100  # all of so few are offered, and all of any until there is a solution
+_OVERLOADED = 4.0  # capacities at a time, on average
+
+
+class EjectionChains(Episodes):
+    name = "shifts"
+    tick = 1.2
+    share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
+    kernels = ("parlspbo.search.ejection_chains",)
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        assignment = context.recognised(as_assignment)
+        assert assignment
+        self._assignment = assignment
+
+    @classmethod
+    def plan(cls, context: Context) -> Plan | None:
+        return Plan(fades=False, leads=True) if context.recognised(as_assignment) else None
+
+    @cached_property
+    def _price(self) -> F64:
+        self.context.charge(_PRICE_STEPS * (self.context.instance.num_variables + 5000))
+        return self._assignment.prices(_PRICE_STEPS)
+
+    def episode(self) -> Steps:
+        from parlspbo.search import ejection_chains
+
+        context, assignment, random = self.context, self._assignment, self.context.random
+        reduced = assignment.reduced_costs(self._price)
+        taken = assignment.cheapest(reduced)
+        usual = 1e-9 + float(np.sort(reduced)[min(len(reduced) - 1, 3 * len(taken) // 2)])
+        least = max(_LEAST_COPIES, min(1.0, _FEW_OPTIONS / len(reduced)))
+        least = least if context.shared.best_cost() < NO_COST else 1
+        copies = _COPIES * np.exp(-reduced / (_REACH * usual)) + least + random.random(len(reduced))
+        offers = np.repeat(np.arange(len(reduced)), copies.astype(np.int64))
+        state = ejection_chains.make_shifts(
+            assignment, self._price, offers, taken, context.draw_seed()
+        )
+        state.leniency = min(0.3, _OVERLOADED / state.num_capacities)
+        state.response = min(0.05, _RESPONSE / len(taken))
+        paid = (self._price[assignment.capacity] * assignment.use)[taken]
+        stiff = usual / (1e-9 + float(paid.mean()))
+        length = cooling_seconds(context, self.episodes, _FIRST_SECONDS, _LAST_SHARE)
+        self.episodes, submitted = self.episodes + 1, math.inf
+        hot = _HOT * max(1.0, _FEW_OPTIONS / len(reduced))  # `usual` says little of so few
+        for rest in countdown(context, length):
+            ticks, steps = state.ticks, state.steps
+            state.temperature = usual * _COLD * (hot / _COLD) ** rest
+            state.stiffness = min(1.0, stiff * _STIFFEST * (_SOFTEST / _STIFFEST) ** rest)
+            ejection_chains.run_shifts(
+                state, context.draw_noise(), SLICE_TICKS, context.flips_left()
+            )
+            context.charge(state.ticks - ticks, state.steps - steps)
+            if state.best_cost < submitted:
+                submitted = state.best_cost
+                context.submit_checked(assignment.bits(state.best))
+            yield

@@ -1,0 +1,1 @@
+"""Private. Recognises what a program holds, such as assignments or circuits."""

@@ -1,0 +1,96 @@
+"""Recognises a generalised assignment problem in an instance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I8, I32, I64
+from parlspbo.views.bits import Instance
+from parlspbo.views.equalities import leads, mirrors
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Each item takes one option; they are sorted by item. The last capacity is unlimited."""
+
+    literal: I32
+    item: I64
+    cost: F64
+    capacity: I64
+    use: I64
+    room: I64  # by capacity
+
+    def bits(self, taken: np.ndarray) -> I8:
+        bits = np.empty(len(self.literal), np.int8)
+        bits[self.literal >> 1] = self.literal & 1
+        bits[self.literal[taken] >> 1] ^= 1
+        return bits
+
+    def cheapest(self, cost: F64) -> I64:
+        """Each item's option."""
+        return np.lexsort((cost, self.item))[np.flatnonzero(np.diff(self.item, prepend=-1))]
+
+    def reduced_costs(self, price: F64) -> F64:
+        priced = self.cost + price[self.capacity] * self.use
+        return priced - priced[self.cheapest(priced)][self.item]
+
+    def prices(self, steps: int) -> F64:
+        """Of the capacities, by subgradient steps on the Lagrangian dual."""
+        first = np.flatnonzero(np.diff(self.item, prepend=-1))
+        usual = (1e-9 + self.cost.std()) / max(1.0, self.use.std())
+        price, size, last = (
+            np.zeros(len(self.room)),
+            np.full(len(self.room), usual / 4),
+            0 * self.room,
+        )
+        level, last_total = 0.3, 0.0  # all prices also move together, which alone they do slowly
+        for _ in range(steps):
+            priced = self.cost + price[self.capacity] * self.use
+            taken = np.flatnonzero(priced == np.minimum.reduceat(priced, first)[self.item])
+            taken = taken[np.flatnonzero(np.diff(self.item[taken], prepend=-1))]
+            load = np.bincount(self.capacity[taken], self.use[taken], len(self.room))
+            rise = np.sign(load - self.room)
+            size *= np.where(rise * last < 0, 0.85, 1.08) ** (price > 0)
+            total = float(np.sign(price @ (load - self.room)))
+            level = min(0.3, level * (0.6 if total * last_total < 0 else 1.1))
+            price = np.maximum(0, price + size * rise) * (1 + level * total)
+            last, last_total = rise, total
+        return np.maximum(price, usual / 1000)
+
+
+def as_assignment(instance: Instance) -> Assignment | None:
+    """If each variable stands in one exactly-one row, and in at most one other, which limits it."""
+    count, lengths = instance.num_variables, np.diff(instance.row_start)
+    if instance.nonzeros > 3 * count:
+        return None
+    mirror = mirrors(instance)
+    is_item = (mirror >= 0) & leads(instance, mirror) & (instance.degree == 1)
+    literal = instance.literal[np.repeat(is_item, lengths)]
+    terms = np.repeat(mirror < 0, lengths)
+    limited = instance.literal[terms]
+    if 2 * is_item.sum() != (mirror >= 0).sum() or not len(limited) or len(literal) != count:
+        return None
+    option = np.full(2 * count, -1)
+    option[literal] = np.arange(count)
+    users = option[limited ^ 1]
+    if (
+        len(np.unique(literal >> 1)) < count
+        or users.min() < 0
+        or len(np.unique(users)) < len(users)
+    ):
+        return None
+    limits = np.flatnonzero(mirror < 0)
+    capacity, use = np.full(count, len(limits)), np.zeros(count, np.int64)
+    capacity[users], use[users] = (
+        np.repeat(np.arange(len(limits)), lengths[limits]),
+        instance.coefficient[terms],
+    )
+    totals = np.add.reduceat(instance.coefficient, instance.row_start[:-1])
+    return Assignment(
+        literal=literal,
+        item=np.repeat(np.arange(is_item.sum()), lengths[is_item]),
+        cost=instance.cost[literal >> 1] * (1.0 - 2 * (literal & 1)),
+        capacity=capacity,
+        use=use,
+        room=np.append((totals - instance.degree)[limits], 0),
+    )

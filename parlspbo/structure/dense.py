@@ -1,0 +1,92 @@
+"""A small instance as a dense matrix, without the integers that only take up a row's error.
+
+Such an integer is an error term: bits that stand in one row alone, reach every sum, and cost in
+proportion to their coefficients. Its value follows from the other variables, so it is a price on
+missing the row and no part of the search.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I8, I64
+from parlspbo.views.bits import Instance
+from parlspbo.views.ranged import ranged_rows
+
+SHORT, OVER = 0, 1  # the two ways to miss a row
+_LEAST_BITS = 3
+_MOST_ROWS, _MOST_VARIABLES, _MOST_WORK = 40, 1500, 2e6  # work is pairs times rows
+
+
+@dataclass(frozen=True)
+class ErrorTerm:
+    row: int
+    side: int
+    variables: I64  # by falling amount
+    amounts: I64
+    price: float  # of a unit
+
+
+@dataclass(frozen=True)
+class Dense:
+    count: int  # of the instance's variables
+    movers: I64  # the variables outside the error terms
+    matrix: I64  # movers by rows
+    lower: I64
+    is_equal: np.ndarray
+    cost: F64
+    error_terms: list[ErrorTerm]
+
+    def completed(self, values: I8) -> I8:
+        """The assignment of all variables that follows from the movers' values."""
+        bits, excess = np.zeros(self.count, np.int8), values @ self.matrix - self.lower
+        bits[self.movers] = values
+        for error_term in self.error_terms:
+            need = int(excess[error_term.row]) * (1 if error_term.side == OVER else -1)
+            for variable, amount in zip(
+                error_term.variables, error_term.amounts.tolist(), strict=True
+            ):
+                if need >= amount:
+                    bits[variable], need = 1, need - amount
+        return bits
+
+
+def _error_term(row: int, side: int, amounts: I64, cost: I64) -> ErrorTerm | None:
+    """The error term of a row's side, or None. `amounts` is positive where it offsets a miss."""
+    variables = np.flatnonzero((amounts > 0) & (cost > 0))
+    variables = variables[np.argsort(-amounts[variables], kind="stable")]
+    if len(variables) < _LEAST_BITS:
+        return None
+    amounts, prices = amounts[variables], cost[variables] / amounts[variables]
+    reach_every_sum = (2 * amounts <= 1 + np.cumsum(amounts[::-1])[::-1]).all()
+    if not reach_every_sum or prices.min() < prices.max():
+        return None
+    return ErrorTerm(row, side, variables, amounts, float(prices[0]))
+
+
+def as_dense(instance: Instance) -> Dense | None:
+    """The dense form; None if a scan of all pairs is too slow, or every coefficient is 1."""
+    count = instance.num_variables
+    if instance.num_rows > 2 * _MOST_ROWS or count > _MOST_VARIABLES:
+        return None
+    if instance.coefficient.max(initial=1) == 1:
+        return None
+    rows = ranged_rows(instance)
+    matrix = np.zeros((count, len(rows.lower)), np.int64)
+    row_of_term = np.repeat(np.arange(len(rows.lower)), np.diff(rows.start))
+    matrix[rows.variable, row_of_term] = rows.coefficient
+    alone = matrix * (np.count_nonzero(matrix, axis=1) == 1)[:, None]
+    found = [
+        _error_term(row, side, alone[:, row] * sign, instance.cost)
+        for row, is_equal in enumerate(rows.is_equal.tolist())
+        for side, sign in ((SHORT, 1), (OVER, -1))
+        if is_equal or side == SHORT
+    ]
+    error_terms, moves = [error_term for error_term in found if error_term], np.ones(count, bool)
+    for error_term in error_terms:
+        moves[error_term.variables] = False
+    movers = np.flatnonzero(moves)
+    if not 0 < len(movers) ** 2 * len(rows.lower) <= 2 * _MOST_WORK:
+        return None
+    cost = instance.cost[movers].astype(float)
+    return Dense(count, movers, matrix[movers], rows.lower, rows.is_equal, cost, error_terms)

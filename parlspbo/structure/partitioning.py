@@ -1,0 +1,73 @@
+"""Recognises set partitioning: columns that must cover each row once, or at most once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I8, I32, I64
+from parlspbo.system.segments import offsets, spans
+from parlspbo.views.bits import Instance
+from parlspbo.views.equalities import mirrors
+
+_EQUALITIES = 0.5  # of the rows, at least
+
+
+@dataclass(frozen=True)
+class Partitioning:
+    """Of columns with the same rows, it holds only the cheapest."""
+
+    on: I8  # by variable: the value that chooses its column
+    is_needed: np.ndarray  # by row: it must be covered
+    variable: I64  # by column, as are the next two
+    cost: F64
+    start: I64
+    row: I32  # column after column
+
+    def bits(self, chosen: np.ndarray) -> I8:
+        bits = 1 - self.on
+        bits[self.variable[chosen]] ^= 1
+        return bits
+
+    def reduced_costs(self, price: F64) -> F64:
+        return self.cost - np.add.reduceat(price[self.row], self.start[:-1])
+
+
+def _by_columns(
+    cost: F64, on: I8, is_needed: np.ndarray, owner: I32, variable: I32
+) -> Partitioning:
+    """From the row and the variable of each entry."""
+    lengths = np.bincount(variable, minlength=len(cost))
+    row, first = owner[np.argsort(variable, kind="stable")], offsets(lengths)[:-1]
+    digest = np.bincount(
+        variable, np.random.default_rng(0).random(len(is_needed))[owner], len(cost)
+    )
+    order = np.lexsort((cost, digest))
+    kept = np.sort(order[np.diff(digest[order], prepend=0) != 0])
+    own = row[spans(first[kept], lengths[kept])]
+    return Partitioning(on, is_needed, kept, cost[kept], offsets(lengths[kept]), own)
+
+
+def as_partitioning(instance: Instance) -> Partitioning | None:
+    if not instance.is_wide or instance.coefficient.max(initial=0) != 1:
+        return None
+    lengths, mirror = np.diff(instance.row_start), mirrors(instance)
+    is_at_most, on = instance.degree == lengths - 1, np.full(instance.num_variables, -1, np.int8)
+
+    def literals(rows: np.ndarray) -> I32:
+        return instance.literal[spans(instance.row_start[rows].astype(np.int64), lengths[rows])]
+
+    # Both rows of an equality of two look alike, so longer rows say which values choose.
+    longer = literals(np.flatnonzero(is_at_most & (lengths > 2)))
+    on[longer >> 1] = longer & 1
+    on[on < 0] = 1
+    is_at_most &= np.logical_and.reduceat(
+        on[instance.literal >> 1] == instance.literal & 1, instance.row_start[:-1]
+    )
+    rows = np.flatnonzero(is_at_most)
+    is_needed = mirror[rows] >= 0
+    if len(rows) + is_needed.sum() < instance.num_rows or is_needed.mean() < _EQUALITIES:
+        return None
+    owner = np.repeat(np.arange(len(rows), dtype=np.int32), lengths[rows])
+    return _by_columns(
+        instance.cost.astype(float) * (2 * on - 1), on, is_needed, owner, literals(rows) >> 1
+    )

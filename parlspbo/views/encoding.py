@@ -1,0 +1,71 @@
+"""Bounded integers as bits. Weights are 1, 2, 4, ... and a rest, so any pattern is in range."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model import numbers
+from parlspbo.model.numbers import Exact
+from parlspbo.system.segments import offsets, spans
+
+
+class Encoding:
+    """Variable `v` is `lower[v] + Σ weight·bit` over its bits; the first of them is number `v`."""
+
+    def __init__(self, lower: NDArray[np.int64], upper: NDArray[np.int64]) -> None:
+        count = len(lower)
+        self.lower = lower
+        self.width = np.maximum(upper - lower, 0)
+        self.is_plain = (lower == 0) & (upper == 1)
+        self.bits = np.ones(count, np.int64)
+        self._wide = np.flatnonzero(self.width > 1)
+        self.bits[self._wide] = [int(width).bit_length() for width in self.width[self._wide]]
+        self.start = offsets(self.bits)
+        self.num_bits = int(self.start[-1])
+        place = spans(np.zeros(count, np.int64), self.bits)
+        self.weight = np.left_shift(1, place)
+        self.weight[self.start[1:] - 1] = self.width - (np.left_shift(1, self.bits - 1) - 1)
+        self.bit = np.empty(self.num_bits, np.int64)
+        self.bit[place == 0] = np.arange(count)
+        self.bit[place > 0] = np.arange(count, self.num_bits)
+
+    def decode(self, bits: NDArray[np.int8]) -> NDArray[np.int64]:
+        if not len(self._wide):
+            return self.lower + self.width * bits[: self.num_bits]
+        return self.lower + numbers.segment_sums(self.weight * bits[self.bit], self.start)
+
+    def encode(self, values: NDArray[np.int64], known: NDArray[np.bool_]) -> NDArray[np.int8]:
+        """The bits of the known values, moved into range; -1 for the other bits."""
+        rest = np.clip(values, self.lower, self.lower + self.width) - self.lower
+        last = self.start[1:] - 1
+        on_top = rest >= np.left_shift(1, self.bits - 1)
+        rest = rest - on_top * self.weight[last]
+        ordered = (np.repeat(rest, self.bits) & self.weight) != 0
+        ordered[last] = on_top
+        bits = np.empty(self.num_bits, np.int8)
+        bits[self.bit] = np.where(np.repeat(known, self.bits), ordered, -1)
+        return bits
+
+    def rewrite(
+        self, start: NDArray[np.int64], literal: NDArray[np.int32], coefficient: Exact
+    ) -> tuple[NDArray[np.int64], NDArray[np.int32], Exact, Exact]:
+        """Sums over variables as sums over bits, and the constant that each leaves over."""
+        variable = literal >> 1
+        encoded = np.flatnonzero(~self.is_plain[variable])
+        own, negated = variable[encoded], literal[encoded] & 1
+        signed = coefficient[encoded] * (1 - 2 * negated.astype(np.int64))
+        base = numbers.multiply(signed, self.lower[own] - negated)
+        constants = numbers.segment_sums(base, np.searchsorted(encoded, start))
+        copies = np.ones(len(literal), np.int64)
+        copies[encoded] = self.bits[own]
+        first = offsets(copies)
+        new_literal = np.repeat(literal, copies)
+        source, target = (
+            spans(self.start[own], self.bits[own]),
+            spans(first[encoded], self.bits[own]),
+        )
+        weighted = numbers.multiply(np.repeat(signed, self.bits[own]), self.weight[source])
+        new_coefficient = np.repeat(coefficient, copies).astype(
+            np.result_type(coefficient, weighted)
+        )
+        new_literal[target], new_coefficient[target] = 2 * self.bit[source], weighted
+        return first[start], new_literal.astype(np.int32), new_coefficient, constants

@@ -1,0 +1,139 @@
+"""From a linear problem to its first instance. Rows too wide for int64 are narrowed in Python."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from parlspbo.mip.lowering import NO_ROW, Linear
+from parlspbo.model import numbers
+from parlspbo.model.numbers import INT64_MAX
+from parlspbo.model.problem import Problem, Relation, Rows
+from parlspbo.system.errors import Infeasible, Unsupported
+from parlspbo.system.segments import offsets
+from parlspbo.views.reduction import FlatRows, Reduction, reduce_rows
+from parlspbo.views.tidy import AT_LEAST, DROPPED, EQUAL
+
+_Row = tuple[dict[int, int], int]  # coefficients by literal, and a degree
+_ROUNDED_BITS = 49  # of an objective; within what CP-SAT may prove
+_SPLIT_BITS = 60  # of a row; within what it takes at all
+_TOO_WIDE = "does not fit 64 bits, even after saturation and division by common factors"
+
+
+def _wide_rows(rows: Rows) -> np.ndarray:
+    reach = numbers.magnitude(rows.coefficient) * int(rows.lengths.max(initial=0))
+    if reach + numbers.magnitude(rows.rhs) <= INT64_MAX:
+        return np.zeros(len(rows), bool)
+    sums = numbers.add(numbers.segment_sums(abs(rows.coefficient), rows.start), abs(rows.rhs))
+    return np.asarray(sums > INT64_MAX, bool)
+
+
+def _narrow(rows: Rows, row: int, sign: int) -> _Row:
+    """One side of a row, saturated and divided by its common factor."""
+    span, net = slice(rows.start[row], rows.start[row + 1]), Counter[int]()
+    degree = sign * int(rows.rhs[row])
+    for literal, a in zip(
+        rows.literal[span].tolist(), rows.coefficient[span].tolist(), strict=True
+    ):
+        net[literal & ~1] += -sign * a if literal & 1 else sign * a
+        degree -= sign * a * (literal & 1)
+    degree -= sum(a for a in net.values() if a < 0)
+    if degree <= 0:
+        return {}, 0
+    kept = {literal + (a < 0): min(abs(a), degree) for literal, a in net.items() if a}
+    if sum(kept.values()) < degree:
+        return {}, 1
+    divisor = math.gcd(*(a for a in kept.values() if a < degree)) or degree
+    return {literal: -(-a // divisor) for literal, a in kept.items()}, -(-degree // divisor)
+
+
+def _split(terms: dict[int, int], degree: int, linear: Linear) -> Iterator[_Row]:
+    """A row as several that fit 64 bits, joined by carries as in long addition.
+
+    With its carry at 0 a lower row always holds, and the upper one is the row rounded inward.
+    """
+    while (excess := sum(terms.values()).bit_length() - _SPLIT_BITS) > 0:
+        carry = linear.fresh(len(terms).bit_length()).tolist()
+        shift = min(excess + 1, _SPLIT_BITS - 2 - len(carry))
+        lower = {literal: a % (1 << shift) for literal, a in terms.items()}
+        lower |= {literal: -(1 << shift + place) for place, literal in enumerate(carry)}
+        yield lower, degree % (1 << shift) - (1 << shift)
+        terms = {literal: a >> shift for literal, a in terms.items() if a >> shift}
+        terms |= {literal: 1 << place for place, literal in enumerate(carry)}
+        degree = (degree >> shift) + 1
+    yield terms, degree
+
+
+def _fitting(problem: Problem, linear: Linear, row: int, sign: int) -> Iterator[_Row]:
+    """A format of whole numbers has a limit of 64 bits; any that can hold floats has none."""
+    terms, degree = _narrow(linear.rows, row, sign)
+    if problem.rows.scale is not None:
+        yield from _split(terms, degree, linear)
+    elif sum(terms.values()) <= INT64_MAX:
+        yield terms, degree
+    else:
+        origin = linear.origin[row]
+        label = "the top cost" if origin == NO_ROW else problem.rows.label(origin)
+        raise Unsupported(f"the sum of {label} {_TOO_WIDE}")
+
+
+def _flat_rows(problem: Problem, linear: Linear) -> tuple[FlatRows, np.ndarray, np.ndarray]:
+    """The rows in int64, with the sense and the origin of each."""
+    rows = linear.rows
+    sense = np.where(rows.relation == Relation.EQ, EQUAL, AT_LEAST).astype(np.int8)
+    if not (wide := _wide_rows(rows)).any():
+        coefficient, rhs = (a.astype(np.int64, copy=False) for a in (rows.coefficient, rows.rhs))
+        return FlatRows(rows.start, rows.literal, coefficient, rhs), sense, linear.origin
+    narrowed = [
+        (row, *each)
+        for row in np.flatnonzero(wide).tolist()
+        for sign in (1, -1)[: sense[row]]
+        for each in _fitting(problem, linear, row, sign)
+    ]
+    replaced, terms, degrees = zip(*narrowed, strict=True)
+    fitting = np.where(np.repeat(wide, rows.lengths), 0, rows.coefficient).astype(np.int64)
+    flat = FlatRows(rows.start, rows.literal, fitting, np.where(wide, 0, rows.rhs).astype(np.int64))
+    added = FlatRows(
+        offsets([len(each) for each in terms]),
+        np.array([literal for each in terms for literal in each], np.int32),
+        np.array([a for each in terms for a in each.values()], np.int64),
+        np.array(degrees, np.int64),
+    )
+    sense[wide] = DROPPED
+    sense = np.append(sense, np.full(len(narrowed), AT_LEAST, np.int8))
+    return flat.plus(added), sense, np.append(linear.origin, linear.origin[list(replaced)])
+
+
+def _costs(linear: Linear, has_decimals: bool) -> tuple[np.ndarray, int, int]:
+    """The cost of each variable over their common factor, that factor, and the constant.
+
+    Decimals printed from doubles can need 25 digits and more. The search then sees them rounded
+    down, which keeps every bound true; the checker still gives each solution its exact value.
+    """
+    coefficient, negated = linear.coefficient, linear.literal & 1 == 1
+    fits = numbers.total(abs(coefficient)) <= INT64_MAX
+    cost = np.zeros(linear.num_variables, np.int64 if fits else object)
+    signed = np.where(negated, -coefficient, coefficient).astype(cost.dtype)
+    np.add.at(cost, linear.literal >> 1, signed)
+    unit = 1 if fits else max(1, math.gcd(*cost.tolist()))
+    if numbers.total(abs(cost // unit)) >= INT64_MAX:
+        if not has_decimals:
+            raise Unsupported(f"the sum of the objective {_TOO_WIDE}")
+        unit = numbers.total(abs(cost)) >> _ROUNDED_BITS
+    constant = linear.constant + numbers.total(coefficient[negated])
+    return (cost // unit).astype(np.int64), unit, constant
+
+
+def normalise(problem: Problem, linear: Linear) -> Reduction:
+    """Raises Unsupported, or Infeasible with the user's row."""
+    rows, sense, origin = _flat_rows(problem, linear)
+    has_decimals = bool(problem.objective and problem.objective.scale > 1)
+    cost, unit, constant = _costs(linear, has_decimals or problem.rows.scale is not None)
+    try:
+        reduced = reduce_rows(rows, sense, cost, 2 * np.arange(len(cost), dtype=np.int32))
+    except Infeasible as proof:
+        row = int(origin[proof.row])
+        raise Infeasible(None if row == NO_ROW else row) from None
+    return replace(reduced, offset=constant + unit * reduced.offset, unit=unit * reduced.unit)
