@@ -9,11 +9,11 @@ from scipy import sparse
 import parlspbo
 from parlspbo.evaluate.backend import LANES, Weighting
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.mip.lowering import linearise
 from parlspbo.mip.packing import pack
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.members import Pool
 from parlspbo.views.bits import Instance, make_instance
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 BATCH = 256

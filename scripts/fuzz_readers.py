@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _SECONDS_A_CASE, _MEGABYTES, _LONGEST = 20, 4000, 4000
+_MOST_DESCRIBED = 10**6
 _LP = (
     "\\ remark\nMaximize\n obj: 3 a + 2.5 b - n + [ 2 a * b + n ^ 2 ] / 2 + 4\nSubject To\n"
     " r: -1 <= a + 2 y <= 8e0\n i: a = 1 -> n + y >= 2\n e: b = 0 <-> n >= 3\nBounds\n n <= 9\n"
@@ -74,7 +75,9 @@ def read(kind: str, data: bytes) -> bool:
             parse_solution(data.decode(), "case", registry.parse(_LP.encode(), "model", "lp"))
         else:
             detect(data, kind)
-            describe(registry.parse(data, "case", kind))
+            problem = registry.parse(data, "case", kind)
+            if problem.num_variables <= _MOST_DESCRIBED:  # one literal may name 10**8 variables
+                describe(problem)
         return True
     return False
 

@@ -25,7 +25,7 @@ def info(
     from parlspbo.formats.registry import read
     from parlspbo.model.summary import describe
     from parlspbo.model.tolerance import DEFAULT
-    from parlspbo.presolve.rewriting.reformulation import Reformulation
+    from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_reformulation
 
     def listed(names: list[str]) -> str:
         shown = names if all_names else names[:_NAMED]
@@ -37,7 +37,10 @@ def info(
             _say(name, value)
         if problem.is_plain:
             return
-        reformulation, by_fate = Reformulation(problem, DEFAULT), dict[str, list[str]]()
+        reformulation = whole_reformulation(problem, DEFAULT) or Reformulation(
+            problem, DEFAULT, True
+        )
+        by_fate: dict[str, list[str]] = {}
         for variable, fate in reformulation.fates().items():
             by_fate.setdefault(fate, []).append(problem.names[variable])
         for fate, names in by_fate.items():

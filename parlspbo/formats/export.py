@@ -81,7 +81,7 @@ def linearised(problem: Problem) -> Problem:
     names = _safe_names(list(problem.names), linear.num_variables, "x")
     cost, constant = goal.sign * linear.coefficient, goal.sign * linear.constant
     goal = Objective(linear.literal, cost, constant, goal.scale, goal.maximise)
-    return Problem(names, *linear.bounds(), linear.rows, goal)
+    return Problem(names, *linear.bounds(), replace(linear.rows, condition=None, scale=None), goal)
 
 
 def decimal(value: Rational, what: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.mip.lowering import Linear, encoded, with_linear_rows
+from parlspbo.mip.lowering import Linear, with_linear_rows
 from parlspbo.model import numbers
 from parlspbo.model.assemble import join_rows, merged_terms, select_rows, without_negations
 from parlspbo.model.numbers import Exact
@@ -14,7 +14,7 @@ from parlspbo.model.problem import Objective, Problem, Relation, Rows
 from parlspbo.model.tolerance import DEFAULT, widened
 from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.system.errors import InputError, printable
-from parlspbo.views.encoding import Encoding
+from parlspbo.views.encoding import Encoding, encoded
 
 
 def each_row(rows: Rows) -> Iterator[tuple[list[tuple[int, int]], int, int]]:

@@ -7,8 +7,7 @@ import highspy
 import numpy as np
 
 from parlspbo.jit.layout import F64
-from parlspbo.mip.program import Program
-from parlspbo.solvers.highs import empty_solver, pivot_seconds, scaled_numbers
+from parlspbo.solvers.highs_model import HighsModel, Status, pivot_seconds
 
 _WHOLE = 1e-5
 _MOST_BACKTRACKS = 12
@@ -25,19 +24,16 @@ class _Decision:
 class Diver:
     """It keeps its basis, so a dive can pause after any step. Nothing that it says is a bound."""
 
-    def __init__(self, program: Program) -> None:
-        self._program, self._numbers = program, scaled_numbers(program)
-        self._solver = empty_solver({"presolve": "off"})
-        self._numbers.load(self._solver, program, whole=False)
-        self._lower, self._upper = program.lower.copy(), program.upper.copy()
+    def __init__(self, model: HighsModel) -> None:
+        self._model, self._mip = model, model.mip
+        self._lower, self._upper = model.mip.lower.copy(), model.mip.upper.copy()
         self._decisions: list[_Decision] = []
         self._root: highspy.HighsBasis | None = None
         self._backtracks, self.seconds = 0, 0.0  # the latter counted
 
     def _bound(self, variables: np.ndarray, lower: F64, upper: F64) -> None:
         self._lower[variables], self._upper[variables] = lower, upper
-        unit, columns = self._numbers.unit[variables], variables.astype(np.int32)
-        self._solver.changeColsBounds(len(columns), columns, lower / unit, upper / unit)
+        self._model.set_bounds(variables, lower, upper)
 
     def restart(self) -> None:
         while self._decisions:
@@ -45,7 +41,7 @@ class Diver:
             self._bound(last.variables, last.lower, last.upper)
         self._backtracks = 0
         if self._root:
-            self._solver.setBasis(self._root)
+            self._model.solver.setBasis(self._root)
 
     def _backtrack(self) -> bool:
         """Take the other side of the last lone decision. A batch is only undone."""
@@ -62,7 +58,7 @@ class Diver:
 
     def _round(self, values: F64, noise: F64, haste: float) -> bool:
         fraction = values % 1
-        is_open = (np.minimum(fraction, 1 - fraction) > _WHOLE) & (self._program.is_continuous == 0)
+        is_open = (np.minimum(fraction, 1 - fraction) > _WHOLE) & self._mip.is_decision
         if not len(order := np.flatnonzero(is_open)):
             return False
         order = order[np.argsort(-fraction[order] * noise[order])]
@@ -76,19 +72,20 @@ class Diver:
     def step(
         self, pivots: int, ceiling: float, noise: F64, haste: float, found: Callable[[F64], None]
     ) -> bool:
-        """False once the dive has ended. `haste` is the share of the fractions rounded at once."""
-        solver, known, own = self._solver, highspy.HighsModelStatus, self._numbers
-        solver.setOptionValue("simplex_iteration_limit", pivots)
-        solver.run()
-        info, status = solver.getInfo(), solver.getModelStatus()
-        each = pivot_seconds(solver.getNumRow(), solver.getNumNz())
-        self.seconds += each * (10 + info.simplex_iteration_count)
-        if status != known.kOptimal:
-            return status == known.kIterationLimit or self._backtrack()
-        self._root = self._root or solver.getBasis()
-        if self._decisions and info.objective_function_value > ceiling * own.scale:
+        """Solve the LP and round once; False if the dive has ended.
+
+        `haste` is the share of the fractions that are rounded at once.
+        """
+        model = self._model
+        status, counted = model.solve_lp(pivots * pivot_seconds(self._mip), repeatable=True)
+        self.seconds += counted
+        if status != Status.kOptimal:
+            return status == Status.kIterationLimit or self._backtrack()
+        self._root = self._root or model.solver.getBasis()
+        values = model.values()
+        if self._decisions and self._mip.cost @ values > ceiling:
             return self._backtrack()
-        if self._round(values := solver.getSolution().col_value * own.unit, noise, haste):
+        if self._round(values, noise, haste):
             return True
-        found(np.rint(values))
+        found(self._mip.rounded(values))
         return self._backtrack()

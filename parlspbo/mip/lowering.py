@@ -14,7 +14,6 @@ from parlspbo.model import numbers
 from parlspbo.model.assemble import hard_rows, join_rows, select_rows, with_last_term
 from parlspbo.model.numbers import Exact
 from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, Relation, Rows
-from parlspbo.views.encoding import Encoding
 
 NO_ROW = -1
 
@@ -61,7 +60,8 @@ class Linear:
         return taken
 
     def put(self, rows: Rows, origin: NDArray[np.int64] | int = NO_ROW) -> None:
-        hard = replace(rows, condition=None, weight=np.full(len(rows), HARD))
+        """Add hard rows. A `condition` then only says whose term is a row's big M."""
+        hard = replace(rows, weight=np.full(len(rows), HARD))
         self.rows = join_rows([self.rows, hard])
         self.origin = np.concatenate([self.origin, np.broadcast_to(origin, len(rows))])
 
@@ -70,17 +70,12 @@ class Linear:
         self.coefficient = np.concatenate([self.coefficient, weight])
 
 
-def linearise(problem: Problem) -> Linear:
-    """Over 0-1 variables."""
-    return encoded(with_linear_rows(problem))[0]
-
-
 def with_linear_rows(problem: Problem) -> Linear:
-    """Integers stay as they are."""
+    """Give products, soft rows, indicators and `!=` helper variables and big-M rows."""
     objective, rows = problem.objective or Objective(), problem.rows
     linear = Linear(
         problem.num_variables,
-        replace(rows, names=None, line=None, scale=None, origin=None),
+        replace(rows, names=None, line=None, origin=None),
         np.arange(len(rows)) if rows.origin is None else rows.origin,
         objective.literal,
         objective.sign * objective.coefficient,
@@ -109,22 +104,6 @@ def with_linear_rows(problem: Problem) -> Linear:
         soft = linear.literal[own_terms:]
         linear.put(hard_rows([len(soft)], soft, -weights, Relation.GE, 1 - problem.top))
     return linear
-
-
-def encoded(linear: Linear) -> tuple[Linear, Encoding]:
-    rows, encoding = linear.rows, Encoding(*linear.bounds())
-    if linear.is_binary:
-        return linear, encoding
-    start, literal, coefficient, left = encoding.rewrite(rows.start, rows.literal, rows.coefficient)
-    rhs = numbers.add(rows.rhs, -left)
-    rows = replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
-    whole, none = np.array([0, len(linear.literal)]), np.zeros(0, np.int64)
-    _, literal, cost, left = encoding.rewrite(whole, linear.literal, linear.coefficient)
-    constant = linear.constant + int(left[0])
-    bits = Linear(encoding.num_bits, rows, linear.origin, literal, cost, constant, none, none)
-    if (linear.lower > linear.upper).any():
-        bits.put(hard_rows([0], [], 1, Relation.GE, 1))
-    return bits, encoding
 
 
 def _define_products(linear: Linear, products: Products) -> None:
@@ -173,7 +152,8 @@ def _relax_soft_rows(linear: Linear) -> None:
 def _unless(linear: Linear, rows: Rows, literal: NDArray[np.int32]) -> Rows:
     """`>=` rows that hold of themselves once their literal is true."""
     lowest = linear.lowest_sums(rows)
-    return with_last_term(rows, literal, np.maximum(numbers.add(rows.rhs, -lowest), 0))
+    big = np.maximum(numbers.add(rows.rhs, -lowest), 0)
+    return replace(with_last_term(rows, literal, big), condition=literal ^ 1)
 
 
 def _put_guarded(

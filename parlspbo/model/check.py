@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,18 @@ class _Point:
     def of(self, variable: int) -> Rational:
         return int(self.whole[2 * variable]) + self.fraction.get(variable, 0)
 
+    @cached_property
+    def denominator(self) -> int:
+        return math.lcm(*{each.denominator for each in self.fraction.values()})
+
+    def fractional_terms(self, literal: I32) -> tuple[I64, Exact]:
+        """The terms whose variables have a fraction, and those fractions times the denominator."""
+        numerator, common = np.zeros(len(self.whole) // 2, object), self.denominator
+        own = self.fraction
+        numerator[list(own)] = [f.numerator * (common // f.denominator) for f in own.values()]
+        terms = np.flatnonzero((numerator != 0)[literal >> 1])
+        return terms, numerator[literal[terms] >> 1]
+
 
 class Checker:
     """Values are int64, or objects where the problem has continuous variables.
@@ -85,9 +98,8 @@ class Checker:
     def _point(self, values: Exact) -> _Point:
         products, fraction = self.problem.products, {}
         if values.dtype == object:
-            fraction = {
-                v: values[v] % 1 for v in self.problem.continuous if values[v].denominator > 1
-            }
+            own = values.tolist()
+            fraction = {v: own[v] % 1 for v in self.problem.continuous if own[v].denominator > 1}
             values = values.copy()
             values[list(fraction)] = [math.floor(values[v]) for v in fraction]
             values = numbers.exact_array(values)
@@ -107,65 +119,55 @@ class Checker:
             of = np.concatenate([of, np.stack([whole, 1 - whole], axis=1).ravel()])
         return _Point(of, fraction)
 
-    def _fractional_terms(self, literal: I32, point: _Point) -> list[int]:
-        if not point.fraction:
-            return []
-        is_fractional = np.zeros(len(point.whole) // 2, bool)
-        is_fractional[list(point.fraction)] = True
-        return np.flatnonzero(is_fractional[literal >> 1]).tolist()
-
-    def _shortfalls(self, point: _Point) -> tuple[Exact, Exact]:
-        """Per row, how far it is from holding, or zero or less; and how far it may be."""
-        rows, of, allowance = self.problem.rows, point.whole, self._allowance
-        if self._reach * max(1, numbers.magnitude(of)) <= numbers.INT64_MAX and (
-            object not in (rows.coefficient.dtype, of.dtype)
-        ):
+    def _whole_sums(self, of: Exact) -> Exact:
+        rows = self.problem.rows
+        is_narrow = object not in (rows.coefficient.dtype, of.dtype)
+        if is_narrow and self._reach * max(1, numbers.magnitude(of)) <= numbers.INT64_MAX:
             sums = np.empty(len(rows), np.int64)
             wide = of.astype(np.int64) if len(rows) else sums
             _add_rows(len(rows), rows.start, rows.literal, rows.coefficient, wide, sums)
-        else:
-            terms = numbers.multiply(rows.coefficient, of[rows.literal])
-            sums = numbers.segment_sums(terms, rows.start)
-        gap = numbers.add(rows.rhs, -sums)
+            return sums
+        terms = np.flatnonzero((of != 0)[rows.literal])
+        amounts = numbers.multiply(rows.coefficient[terms], of[rows.literal[terms]])
+        return numbers.segment_sums(amounts, np.searchsorted(terms, rows.start))
+
+    def _shortfalls(self, point: _Point) -> tuple[Exact, Exact]:
+        """Per row, how far it is from holding, or zero or less; and how far it may be.
+
+        Both are in the row's scale, times the point's denominator.
+        """
+        rows, of, allowance = self.problem.rows, point.whole, self._allowance
+        gap = numbers.add(rows.rhs, -self._whole_sums(of))
         if numbers.magnitude(gap) == numbers.INT64_MAX or point.fraction:
             gap = gap.astype(object)
-        if terms_at := self._fractional_terms(rows.literal, point):
-            allowance = allowance.astype(object)
-            self._add_fractions(point, terms_at, gap, allowance)
+        if point.fraction:
+            terms, numerator = point.fractional_terms(rows.literal)
+            start, common = np.searchsorted(terms, rows.start), point.denominator
+            gap = gap * common - numbers.segment_sums(rows.coefficient[terms] * numerator, start)
+            allowance = allowance.astype(object) * common
+            is_soft = (np.diff(start) > 0) & (rows.relation <= Relation.EQ)
+            scale = 1 if rows.scale is None else rows.scale[is_soft].astype(object)
+            allowed = self._tolerance * common
+            allowance[is_soft] = scale * allowed.numerator // allowed.denominator
         for relation, chosen in self._with.items():
             if relation != Relation.GE:
-                gap[chosen] = _shortfall(relation, gap[chosen])
+                gap[chosen] = _shortfall(relation, gap[chosen], point.denominator)
         if rows.condition is not None:
             gap[(rows.condition != ALWAYS) & (of[rows.condition] == 0)] = 0
         return gap, allowance
-
-    def _add_fractions(self, point: _Point, terms: list[int], gap: Exact, allowance: Exact) -> None:
-        """A row that holds whatever its fractions are is left as it is."""
-        rows = self.problem.rows
-        owner = np.searchsorted(rows.start, terms, side="right") - 1
-        room = np.zeros(len(rows), object)
-        np.add.at(room, owner, abs(rows.coefficient[terms]).astype(object))
-        signed = np.where(rows.relation[owner] == Relation.LE, -gap[owner], gap[owner])
-        matters = (rows.relation[owner] > Relation.LE) | (signed + room[owner] > 0)
-        for term, row in zip(
-            np.array(terms)[matters].tolist(), owner[matters].tolist(), strict=True
-        ):
-            gap[row] -= int(rows.coefficient[term]) * point.fraction[rows.literal[term] >> 1]
-            if rows.relation[row] <= Relation.EQ:
-                allowance[row] = self._tolerance * (
-                    1 if rows.scale is None else int(rows.scale[row])
-                )
 
     def _soft_weight(self, broken: np.ndarray) -> int:
         return numbers.total(self.problem.rows.weight[broken & ~self._hard])
 
     def _outside(self, values: Exact) -> list[Violation]:
         problem = self.problem
+        if problem.continuous:
+            values = values.copy()
+            values[list(problem.continuous)] = 0
         outside = np.flatnonzero((values < problem.lower) | (values > problem.upper)).tolist()
         return [
             self._past_bounds(v, int(values[v]), int(problem.lower[v]), int(problem.upper[v]))
             for v in outside
-            if v not in problem.continuous
         ]
 
     def _past_bounds(self, variable: int, value: Rational, lower: Any, upper: Any) -> Violation:
@@ -175,7 +177,11 @@ class Checker:
     def _other_misses(self, point: _Point) -> Iterator[tuple[Violation, bool]]:
         """The missed fractional bounds and special constraints, and whether each is tolerated."""
         problem = self.problem
+        whole = point.whole[::2].tolist() if problem.continuous or problem.stated_bounds else []
         for variable, (lower, upper) in {**problem.continuous, **problem.stated_bounds}.items():
+            # The whole part nearly always decides, and fractions are slow to compare.
+            if lower <= whole[variable] and whole[variable] + (variable in point.fraction) <= upper:
+                continue
             if not lower <= (value := point.of(variable)) <= upper:
                 yield self._judged(self._past_bounds(variable, value, lower, upper))
         for special in self.problem.specials:
@@ -195,10 +201,10 @@ class Checker:
             pairs = zip(multipliers, halves.tolist(), strict=True)
             return sum(each * ((high << 32) + low) for each, (high, low) in pairs)
         total = numbers.total(numbers.multiply(objective.coefficient, of[objective.literal]))
-        return total + sum(
-            int(objective.coefficient[term]) * point.fraction[objective.literal[term] >> 1]
-            for term in self._fractional_terms(objective.literal, point)
-        )
+        if not point.fraction:
+            return total
+        terms, numerator = point.fractional_terms(objective.literal)
+        return total + Fraction(sum(objective.coefficient[terms] * numerator), point.denominator)
 
     def cost(self, values: Exact) -> Rational | None:
         """The cost of a feasible assignment, or None for any other."""
@@ -227,18 +233,22 @@ class Checker:
         others = [miss for miss, is_tolerated in self._other_misses(point) if not is_tolerated]
         if top is not None and (excess := self._soft_weight(missed) - top + 1) > 0:
             others.append(Violation("the top cost", excess))
-        found = [self._violation(row, gap) for row in broken[:most].tolist()]
+        found = [self._violation(row, gap, point) for row in broken[:most].tolist()]
         return len(broken) + len(others), (found + others)[:most]
 
     def broken_rows(self, values: Exact) -> np.ndarray:
-        """Hard and soft."""
+        """The hard and soft rows that the values break."""
         return np.flatnonzero(np.greater(*self._shortfalls(self._point(values))))
 
-    def _violation(self, row: int, gap: Exact) -> Violation:
+    def _violation(self, row: int, gap: Exact, point: _Point) -> Violation:
         rows = self.problem.rows
         scale = 1 if rows.scale is None else int(rows.scale[row])
-        amount = Fraction(gap[row : row + 1].tolist()[0]) / scale
+        amount = Fraction(gap[row : row + 1].tolist()[0]) / (scale * point.denominator)
         return Violation(rows.label(row), numbers.simplest(amount))
+
+    def is_exact(self, values: Exact) -> bool:
+        """Whether the values are a solution that needs none of the tolerance."""
+        return self.cost(values) is not None and self.tolerated(values) is None
 
     def tolerated(self, values: Exact) -> str | None:
         """What to tell the user of a solution that holds only within the tolerance."""
@@ -248,7 +258,7 @@ class Checker:
             return None
         gap, allowance = self._shortfalls(point := self._point(values))
         rows = np.flatnonzero((gap > 0) & (gap <= allowance)).tolist()
-        found = [self._violation(row, gap) for row in rows]
+        found = [self._violation(row, gap, point) for row in rows]
         found += [miss for miss, _ in self._other_misses(point)]
         if not found:
             return None
@@ -256,18 +266,18 @@ class Checker:
         return f"the solution needs the tolerance: {max(found, key=lambda v: v.amount)}{others}"
 
 
-def _shortfall(relation: Relation, gap: Exact) -> Exact:
-    """`gap` is the right side less the left."""
+def _shortfall(relation: Relation, gap: Exact, one: int) -> Exact:
+    """How far a relation is from holding, where `gap` is the right side less the left."""
     match relation:
         case Relation.LE:
             return -gap
         case Relation.EQ:
             return abs(gap)
         case Relation.GT:
-            return gap // 1 + 1
+            return (gap // one + 1) * one
         case Relation.LT:
-            return -gap // 1 + 1
-    return (gap == 0).astype(np.int64)
+            return (-gap // one + 1) * one
+    return (gap == 0).astype(gap.dtype) * one
 
 
 def first_unset(problem: Problem, known: np.ndarray) -> str | None:

@@ -172,7 +172,7 @@ class Problem:
     # By variable, where the fields above cannot hold them: fractions of an integer, or huge ones.
     stated_bounds: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
     specials: tuple[Special, ...] = ()
-    determined: tuple[int, ...] = ()  # after rewriting: each is as low as its rows allow
+    implied: tuple[int, ...] = ()  # after rewriting: the integers that were continuous
     lines: Sequence[int] = ()  # where each variable first stands
 
     @property

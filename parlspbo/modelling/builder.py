@@ -119,7 +119,7 @@ class Model:
     def continuous(
         self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
-        """One whose value follows from the decisions, such as a slack or a makespan."""
+        """A variable that may take any value within its bounds; None stands for no bound."""
         return self._reals(self._unnamed(1) if name is None else [name], lower, upper)[0]
 
     def binaries(self, shape: int | Iterable[Any], name: str | None = None) -> Any:

@@ -72,6 +72,7 @@ class ClusterSearch:
             max((progress.seconds for progress in progresses), default=0.0),
             self._lost or (bool(working) and all(working)),
             {**statistics, "islands": self._started},
+            any(progress.may_be_unbounded for progress in progresses),
         )
 
     def news(self) -> list[Entry]:
@@ -86,6 +87,9 @@ class ClusterSearch:
 
     def withdraw(self, sources: Source) -> None:
         self._withdrawn |= sources
+
+    def void(self, entry: Entry) -> None:
+        """Islands keep their records."""
 
     def close(self) -> None:
         self._closing.set()

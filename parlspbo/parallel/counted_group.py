@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from parlspbo.parallel.worker_group import Progress, WorkerGroup
-from parlspbo.pool.service import Service
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.own_service import service_of
 from parlspbo.strategies.registry import STRATEGIES
 
 
@@ -15,16 +15,7 @@ class CountedGroup(WorkerGroup):
         job, self._wants_service = self.job, False
         assert job.meetings
         self._meetings = meetings = job.meetings
-        self._service = Service(
-            job.instance,
-            job.shared,
-            job.parameters,
-            job.seed,
-            None,
-            lambda: meetings.seconds,
-            False,
-            job.couplings,
-        )
+        self._service = service_of(job, None, lambda: meetings.seconds, False)
 
     def meet(self) -> bool:
         """Hold the next meeting, if all have come. Only this changes the shared solutions."""

@@ -11,7 +11,6 @@ from parlspbo.jit.building import ensure_compiled
 from parlspbo.parallel.worker_group import Progress, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
-from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.solvers.claims import Claims
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
@@ -52,7 +51,7 @@ class _Island:
             gpu, self.notes = None, [f"{error}; going on with the CPU"]
         own = replace(
             job,
-            shared=SharedState(job.instance.num_variables, workers, job.parameters.pool_size),
+            shared=job.new_state(workers),
             workers=workers,
             seed=settings.seed,
             deadline=time.monotonic() + settings.seconds,

@@ -16,13 +16,12 @@ from typing import BinaryIO
 from parlspbo.jit import building, sources
 from parlspbo.parallel.processes import OUT_OF_MEMORY
 from parlspbo.parallel.shared import Handle
-from parlspbo.pool.service import Service
 from parlspbo.portfolio.barrier import Barrier
-from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
-from parlspbo.portfolio.own_service import SERVICE_PAUSE, serve_between_slices
+from parlspbo.portfolio.own_service import SERVICE_PAUSE, serve_between_slices, service_of
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.shared_state import Phase
+from parlspbo.portfolio.views import own_context
 from parlspbo.strategies.registry import STRATEGIES
 from parlspbo.system import machine
 
@@ -30,7 +29,7 @@ _IDLE_SECONDS = 30
 
 
 def search(job: Job, worker: int) -> None:
-    context = Context(job, worker)
+    context = own_context(job, worker)
     if job.lone and job.parameters.sharing:
         serve_between_slices(context)
     Scheduler(context, STRATEGIES).run()
@@ -38,7 +37,7 @@ def search(job: Job, worker: int) -> None:
 
 def search_counted(job: Job, worker: int, meetings: Barrier) -> None:
     own = job.shared.private_copy()
-    context = Context(replace(job, shared=own), worker)
+    context = own_context(replace(job, shared=own), worker)
     context.join_meetings(partial(meetings.attend, worker, own, job.shared), meetings.seconds)
     Scheduler(context, STRATEGIES).run()
     meetings.arrive(worker, own, context.now(), is_last=True)
@@ -46,16 +45,7 @@ def search_counted(job: Job, worker: int, meetings: Barrier) -> None:
 
 def serve(job: Job, gpu: int | None) -> None:
     shared, born = job.shared, time.monotonic()
-    service = Service(
-        job.instance,
-        shared,
-        job.parameters,
-        job.seed,
-        gpu,
-        lambda: time.monotonic() - born,
-        True,
-        job.couplings,
-    )
+    service = service_of(job, gpu, lambda: time.monotonic() - born, True)
     # The first step on a GPU also compiles the kernels.
     patience = 10 + 2e-6 * job.instance.nonzeros
     allowed = 3 * patience

@@ -31,6 +31,7 @@ class Progress:
     seconds: float = 0.0  # since the first worker began
     finished: bool = False
     statistics: dict[str, float] = field(default_factory=dict)  # all of them add up over hosts
+    may_be_unbounded: bool = False  # HiGHS suspects so
     work: float = 0.0  # counted seconds of each worker, where that is the limit
 
     def after(self, earlier: "Progress") -> "Progress":
@@ -58,6 +59,9 @@ class Searchers(Protocol):
         """Who found a record."""
 
     def withdraw(self, sources: Source) -> None: ...
+
+    def void(self, entry: Entry) -> None:
+        """Drop a record that has failed the exact check."""
 
     def close(self) -> None: ...
 
@@ -104,6 +108,10 @@ class WorkerGroup:
     def withdraw(self, sources: Source) -> None:
         self.shared.bounds.withdraw(sources)
 
+    def void(self, entry: Entry) -> None:
+        if not self.job.meetings:
+            self.shared.void(entry)
+
     def poll(self) -> Progress:
         shared, now, workers = self.shared, time.monotonic(), self.job.workers
         began = min((t for t in shared.began[:workers].tolist() if t), default=now)
@@ -125,6 +133,7 @@ class WorkerGroup:
             max(0.0, now - began),
             bool((shared.phase[:workers] == Phase.FINISHED).all()),
             self._statistics(),
+            bool(shared.may_be_unbounded.any()),
         )
 
     def _statistics(self) -> dict[str, float]:

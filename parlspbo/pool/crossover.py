@@ -7,7 +7,8 @@ whichever way its parts go joins none.
 
 import numpy as np
 
-from parlspbo.jit import I8, I32, I64, inline, kernel
+from parlspbo.jit import F64, I8, I32, I64, inline, kernel
+from parlspbo.mip.mip import Mip
 from parlspbo.views.bits import Instance, terms
 from parlspbo.views.quadratic import QuadraticInstance
 
@@ -77,3 +78,25 @@ def crossed(instance: Instance, first: I8, second: I8) -> I8:
         _join_pairs(instance, first, second, parent, rise)
     _choose(count, parent, rise, second, child)
     return child
+
+
+@kernel
+def _join_all(count: int, first: I32, second: I32, variables: int, parent: I32) -> None:
+    """Join pairs of variables, and leave each variable's root in `parent`."""
+    for pair in range(count):
+        _join(parent, first[pair], second[pair])
+    for variable in range(variables):
+        parent[variable] = _root(parent, variable)
+
+
+def crossed_values(mip: Mip, first: F64, second: F64) -> F64:
+    """Cross two solutions of a program with a linear cost."""
+    least, most = (mip.sums(each) - mip.rhs for each in mip.term_ranges(first, second))
+    is_joining = (least < -mip.tolerance) | (most > mip.width + mip.tolerance)
+    terms = np.flatnonzero((first != second)[mip.variable] & is_joining[mip.owners])
+    links = np.flatnonzero(np.diff(mip.owners[terms]) == 0)
+    part = np.arange(len(first), dtype=np.int32)
+    _join_all(
+        len(links), mip.variable[terms[links]], mip.variable[terms[links + 1]], len(part), part
+    )
+    return np.where(np.bincount(part, mip.cost * (second - first))[part] <= 0, second, first)

@@ -27,7 +27,7 @@ _SECONDS_A_TERM = 6e-8  # of one round on 64 candidates, until measured, and whe
 _CPU_VARIABLES = 200_000  # above this the CPU back end's 512 bytes a variable are not worth it
 _CROSSING = 0.1  # what a crossover takes, in rounds
 _CROSSING_SHARE, _MOST_CROSSING = 0.015, 0.8  # of a core: for each worker, and in all
-_NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
+NEWCOMERS = 8  # a step's most; the dearer ones are dropped as stale
 _SEARCHED_TERMS = 1_000_000  # above this, the launch that starts a population would be too long
 
 
@@ -86,7 +86,10 @@ class Service:
         checked_gpus.release_memory(self.gpu)
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
-        slot, slots = pool.offer(entry.cost, entry.packed), self.shared.members
+        slot, slots = (
+            pool.offer(entry.cost, entry.packed[: pool.backend.words]),
+            self.shared.members,
+        )
         if slot is not None:
             slots.put(slot, entry, int(slots.serial.max()) + 1)
         return slot is not None
@@ -103,7 +106,7 @@ class Service:
     def _work(self, pool: Pool) -> None:
         began, one_pass = time.thread_time(), _SECONDS_A_TERM * (self.instance.nonzeros + 5000)
         newcomers = sorted(self.shared.offers.news(self.seen), key=lambda entry: entry.cost)
-        admitted = [entry for entry in newcomers[:_NEWCOMERS] if self._admit(pool, entry)]
+        admitted = [entry for entry in newcomers[:NEWCOMERS] if self._admit(pool, entry)]
         if admitted:
             self.shared.polarity[:] = pool.polarity
         self._charge(began, 0)
@@ -163,14 +166,24 @@ class Service:
                 return
             self.spent += generations.last_core_seconds
 
+    def _best_to_cross(self, seconds: float) -> Entry | None:
+        """The best solution, if crossover is on and has so much time to spare."""
+        allowed = min(_MOST_CROSSING, _CROSSING_SHARE * self.shared.service_id) * self.clock()
+        is_on = self.parameters.portfolio and self.parameters.crossover
+        best = self.shared.records.best() if is_on else None
+        return (
+            best
+            if best and not best.violated and self._crossing_seconds + seconds <= allowed
+            else None
+        )
+
     def _recombine(self, newcomers: list[Entry], pool: Pool, one_pass: float) -> None:
-        """Adds up what workers have improved in different places."""
+        """Cross newcomers with the best, which adds up gains in different places."""
         count, estimate = self.instance.num_variables, _CROSSING * one_pass
         estimate += _CROSSING * _SECONDS_A_TERM * getattr(self.instance, "num_pairs", 0)
-        for entry in newcomers if self.parameters.portfolio and self.parameters.crossover else ():
-            best, began = self.shared.records.best(), time.thread_time()
-            allowed = min(_MOST_CROSSING, _CROSSING_SHARE * self.shared.service_id) * self.clock()
-            if not best or best.violated or self._crossing_seconds + estimate > allowed:
+        for entry in newcomers:
+            best, began = self._best_to_cross(estimate), time.thread_time()
+            if not best:
                 return
             if not np.array_equal(best.packed, entry.packed):
                 child = crossed(self.instance, best.bits(count), entry.bits(count))

@@ -12,9 +12,10 @@ OFFSPRING = 4
 class SharedSolutions:
     """The slots of all writers: the workers by number, then the service and the coordinator."""
 
-    def __init__(self, count: int, workers: int, pool_size: int) -> None:
+    def __init__(self, count: int, workers: int, pool_size: int, words: int | None = None) -> None:
+        """`words` is the length of a program's solutions; without it they are `count` bits."""
         self.service_id, self.coordinator_id, self.writers = workers, workers + 1, workers + 2
-        words = words_for(count)
+        count, words = (count, words_for(count)) if words is None else (0, words)
         # Written by each:
         self.records = SolutionSlots(2 * self.writers, words)  # its best, and the one before
         self.offers = SolutionSlots(_OFFERS * self.writers, words)  # for the pool
@@ -40,6 +41,11 @@ class SharedSolutions:
 
     def offer(self, writer: int, entry: Entry) -> None:
         self.offers.push(entry, writer, _OFFERS)
+
+    def void(self, entry: Entry) -> None:
+        """Drop a record that has failed the exact check, so that it does not hold back others."""
+        slots = self.records
+        slots.serial[(slots.cost == entry.cost) & (slots.violated == 0)] = 0
 
     def best_cost(self) -> int:
         return int(self.records.costs().min())

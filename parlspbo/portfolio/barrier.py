@@ -17,8 +17,8 @@ _SHORTEST_NAP, _LONGEST_NAP = 0.0003, 0.02
 
 
 class Barrier:
-    def __init__(self, count: int, workers: int) -> None:
-        self._outbox = SharedState(count, workers, 0)
+    def __init__(self, count: int, workers: int, words: int | None = None) -> None:
+        self._outbox = SharedState(count, workers, 0, words)
         self._awaited = np.zeros(workers, np.int64)  # by each worker; negative for its last one
         self._held = np.zeros(1, np.int64)  # by the coordinator
 

@@ -5,15 +5,14 @@ from dataclasses import replace
 
 from parlspbo.jit.layout import I8
 from parlspbo.lp.relaxation import Relaxation
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.job import Job
-from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.solvers.claims import Source
 
 
-def _fresh_job(outer: Context) -> Job:
+def _fresh_job(outer: BitContext) -> Job:
     job = outer.job
-    shared = SharedState(job.instance.num_variables, 1, job.parameters.pool_size)
+    shared = job.new_state(1)
     shared.stop, parameters = job.shared.stop, replace(job.parameters, offspring=False)
     return replace(
         job, shared=shared, parameters=parameters, workers=1, seed=outer.draw_seed(), start=None,
@@ -21,10 +20,10 @@ def _fresh_job(outer: Context) -> Job:
     )  # fmt: skip
 
 
-class FreshContext(Context):
+class FreshContext(BitContext):
     """Its clock starts at 0, and runs only from `resume` to `pause`."""
 
-    def __init__(self, outer: Context, seconds: float) -> None:
+    def __init__(self, outer: BitContext, seconds: float) -> None:
         super().__init__(_fresh_job(outer), 0)
         self._outer, self._seconds, self._structures = outer, seconds, outer._structures
         self._elapsed, self._resumed = 0.0, outer.now()
@@ -62,7 +61,7 @@ class FreshContext(Context):
     def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
         return self._outer.may_call(solver, nonzeros)
 
-    def inside(
+    def inside(  # type: ignore[override]
         self, solver: Source, seconds: float, nonzeros: int, patience: float = 0
     ) -> AbstractContextManager[None]:
         return self._outer.inside(solver, seconds, nonzeros, patience)

@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from parlspbo.jit.layout import I8
+from parlspbo.mip.mip import Mip
+from parlspbo.mip.packing import NO_COST
+from parlspbo.mip.solution import SolutionLayout
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.shared_state import SharedState
@@ -12,7 +17,6 @@ from parlspbo.views.bits import Instance
 
 if TYPE_CHECKING:
     from parlspbo.search.qubo.couplings import Couplings
-    from parlspbo.views.integers import IntegerView
 
 
 @dataclass(kw_only=True)
@@ -30,13 +34,26 @@ class Job:
     target: int = -1
     cost_unit: int = 1
     assumptions: tuple[int, ...] = ()  # a literal for each worker
-    start: I8 | None = None
+    start: np.ndarray | None = None  # bits, or a program's values
     zeros: I8 | None = None  # the user's all-zero assignment, if that is a solution
     gpu: int | None = None
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
     couplings: "Couplings | None" = None  # of a quadratic instance
-    integers: "IntegerView | None" = None  # the same problem before its encoding in bits
-    zero: int = 0  # the cost at which the user's objective is 0
+    # With a program, `instance` has no rows, and only spans the bits that the pool compares.
+    mip: Mip | None = None
+    layout: SolutionLayout | None = None
+    structure: tuple[Any, ...] = ()  # the schedules and circuits that the program holds
+    has_groups: bool = False  # most bits stand in exactly-one rows
+    zero: float = 0  # the cost at which the user's objective is 0; the shared one, if whole
+    dearest: int = NO_COST  # no shared cost is higher
+
+    def new_state(self, workers: int) -> SharedState:
+        words = self.layout.words if self.layout else None
+        return SharedState(self.instance.num_variables, workers, self.parameters.pool_size, words)
+
+    def __post_init__(self) -> None:
+        if not self.mip:
+            self.dearest = self.instance.dearest
 
     @property
     def lone(self) -> bool:

@@ -1,17 +1,26 @@
 """A worker that keeps a pool by itself."""
 
+from collections.abc import Callable
+
+from parlspbo.pool.mip_service import MipService
 from parlspbo.pool.service import Service
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.job import Job
 
 SERVICE_PAUSE = 0.02
 
 
+def service_of(job: Job, gpu: int | None, clock: Callable[[], float], measured: bool) -> Service:
+    own = job.instance, job.shared, job.parameters, job.seed, gpu, clock, measured
+    return (
+        MipService(job.mip, job.layout, *own)
+        if job.mip and job.layout
+        else Service(*own, job.couplings)
+    )
+
+
 def serve_between_slices(context: Context) -> None:
-    job, last = context.job, 0.0
-    service = Service(
-        job.instance, job.shared, job.parameters, job.seed, None, context.now,
-        not job.repeatable, job.couplings,
-    )  # fmt: skip
+    service, last = service_of(context.job, None, context.now, not context.job.repeatable), 0.0
 
     def serve_now_and_then() -> None:
         nonlocal last

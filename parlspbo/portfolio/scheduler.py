@@ -8,15 +8,18 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from parlspbo.mip.packing import NO_COST
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
 from parlspbo.portfolio.roles import role_of
 from parlspbo.portfolio.shared_state import MOST_STRATEGIES
 from parlspbo.portfolio.strategy import Plan, Strategy, View
+from parlspbo.portfolio.views import LaterBits, ValuesOfBits
 
 _SHORTEST, _LONGEST, _TURN_SHARE = 0.01, 2.0, 0.015  # a turn: seconds, and of the time so far
 _TURN_TICKS = 10_000  # of the scheduler's own Python
@@ -33,7 +36,7 @@ _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starv
 @dataclass
 class _Scheduled:
     index: int  # in the shared statistics
-    strategy: Strategy
+    strategy: Strategy[Any]
     plan: Plan
     share: float
     opening: float  # what is left of it
@@ -45,7 +48,7 @@ class _Scheduled:
 
 
 def _planned(
-    context: Context, kinds: Iterable[tuple[int, type[Strategy]]], weight: float = 1
+    context: Context, kinds: Iterable[tuple[int, type[Strategy[Any]]]], weight: float = 1
 ) -> Iterator[_Scheduled]:
     parameters = context.parameters
     for index, kind in kinds:
@@ -59,21 +62,37 @@ def _planned(
         if is_on and (plan := kind.plan(context)):
             opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
-            delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.instance.nonzeros)
+            delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.nonzeros)
             share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)
 
 
+def first_views(context: Context) -> dict[View, Context]:
+    """The views that a worker has from the start."""
+    job = context.job
+    if job.mip:
+        return {View.MIP: context, View.EITHER: context}
+    if job.couplings:
+        return {View.QUADRATIC: context}
+    assert isinstance(context, BitContext)
+    views: dict[View, Context] = {View.BITS: context, View.EITHER: context}
+    return views | ({View.MIP: ValuesOfBits(context)} if job.has_groups else {})
+
+
 class Scheduler:
-    def __init__(self, context: Context, kinds: Sequence[type[Strategy]]) -> None:
-        numbered = list(enumerate(kinds))
-        native = [(i, kind) for i, kind in numbered if kind.form.is_native_to(context.job)]
-        self.context, self._all = context, list(_planned(context, native))
+    def __init__(self, context: Context, kinds: Sequence[type[Strategy[Any]]]) -> None:
+        self.context, self._all, views = context, list[_Scheduled](), first_views(context)
+        for index, kind in enumerate(kinds):
+            self._all += _planned(views[kind.view], [(index, kind)]) if kind.view in views else ()
         has_leader = any(each.plan.leads for each in self._all)
         self._all = [each for each in self._all if not (has_leader and each.plan.yields)]
         self._later = [
-            each for each in numbered if each[1].form == View.LINEAR and each not in native
-        ]
+            (index, kind)
+            for index, kind in enumerate(kinds)
+            if kind.view in (View.BITS, View.EITHER) and kind.view not in views
+            and not (kind.calls_solver and context.job.mip)
+        ]  # fmt: skip
+        self._later_bits = LaterBits(context)
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()
         self._shares, self._greed = sum(each.share for each in self._all), context.parameters.greed
@@ -128,24 +147,19 @@ class Scheduler:
             own.opening, weight = own.opening - seconds, _OPENING_WEIGHT
         own.due += seconds / weight
 
-    def _admit_linear_form(self) -> None:
-        from parlspbo.portfolio.linear_context import (
-            LinearContext,
-            QuadraticInstance,
-            linear_weight,
-        )
-
-        context, now = self.context, min(each.due for each in self._all)
-        assert isinstance(context.instance, QuadraticInstance)
-        if weight := linear_weight(context, context.instance, context.shared.best_cost() < NO_COST):
-            for each in _planned(LinearContext(context, context.instance), self._later, weight):
+    def _admit_bits(self) -> None:
+        if not (weight := self._later_bits.weight()):
+            return
+        later, self._later, now = self._later, [], min(each.due for each in self._all)
+        if bits := self._later_bits.context():
+            for each in _planned(bits, later, weight):
                 each.due = now
                 self._all.append(each)
-            self._later, self._shares = [], sum(each.share for each in self._all)
+            self._shares = sum(each.share for each in self._all)
 
     def next_turn(self) -> None:
         if self._later:
-            self._admit_linear_form()
+            self._admit_bits()
         now, ready = self.context.now(), [each for each in self._all if each.strategy.is_ready()]
         chosen = min(ready, key=lambda each: (max(now, each.start), each.due))
         for each in self._all:  # time that a strategy could not use is not owed to it

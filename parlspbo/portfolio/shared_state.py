@@ -20,8 +20,8 @@ class Phase(IntEnum):
 
 
 class SharedState(SharedSolutions):
-    def __init__(self, count: int, workers: int, pool_size: int) -> None:
-        super().__init__(count, workers, pool_size)
+    def __init__(self, count: int, workers: int, pool_size: int, words: int | None = None) -> None:
+        super().__init__(count, workers, pool_size, words)
         writers, by_strategy = self.writers, (self.writers, MOST_STRATEGIES)
         self.flips, self.restarts, self.ratio_changes, self.phase, self.pid = (
             np.zeros(writers, np.int64) for _ in range(5)
@@ -37,7 +37,8 @@ class SharedState(SharedSolutions):
         self.began = np.zeros(writers)  # on the monotonic clock, as is the next
         self.due = np.zeros(writers)  # when an outside call counts as hung; 0 outside one
         # What reduced costs have fixed: 0 for nothing, else 1 + the value. One worker writes it.
-        self.settled = np.zeros(count, np.int8)
+        self.settled = np.zeros(len(self.polarity), np.int8)
+        self.may_be_unbounded = np.zeros(writers, np.int64)
         self.stop = np.zeros(1, np.int64)  # written by the coordinator
 
     def best_bound(self) -> int:
@@ -46,6 +47,7 @@ class SharedState(SharedSolutions):
 
     def _by_writer(self) -> list[np.ndarray]:
         counts = [self.flips, self.restarts, self.ratio_changes, self.winning_cost, self.winner]
+        counts.append(self.may_be_unbounded)
         tables = [self.seconds, self.real_seconds, self.wins, self.rewards, self.bounds.highest]
         return [*counts, *tables, *self.records.arrays]
 

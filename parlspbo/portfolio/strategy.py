@@ -2,25 +2,22 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 from parlspbo.parameters.spec import Spec
 from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.roles import Aim
+
+C = TypeVar("C", bound=Context)
 
 
 class View(Enum):
     """What a strategy reads."""
 
-    LINEAR = auto()  # `context.instance`; for a quadratic one, its linear form, once that is wanted
+    BITS = auto()  # linear rows over bits; another problem is encoded, once that is wanted
     QUADRATIC = auto()  # a quadratic `context.instance` and `job.couplings`
-    INTEGER = auto()  # `job.integers`
-
-    def is_native_to(self, job: Job) -> bool:
-        if self == View.INTEGER:
-            return job.integers is not None
-        return (job.couplings is None) == (self == View.LINEAR)
+    MIP = auto()  # `context.mip`; a 0-1 problem only if it has groups
+    EITHER = auto()  # the program if the job has one, and otherwise bits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +35,13 @@ class Plan:
     boost: float = 1.0  # on its share after a win; for those that win rarely and from scratch
 
 
-class Strategy:
+class Strategy(Generic[C]):
     """One is made in each worker that plans to run it. Leave costly set-up to the first turn."""
 
     name: ClassVar[str]  # in statistics
     share: ClassVar[Spec]  # the parameter that holds its share of time
     specs: ClassVar[tuple[Spec, ...]] = ()  # its other parameters
-    form: ClassVar[View] = View.LINEAR
+    view: ClassVar[View] = View.BITS
     aim: ClassVar[Aim] = Aim.GLOBAL
     tick: ClassVar[float] = 0.5  # what one of its ticks takes, beside the nominal one
     kernels: ClassVar[tuple[str, ...]] = ()  # the modules it needs that are compiled on demand
@@ -52,12 +49,12 @@ class Strategy:
     calls_solver: ClassVar[bool] = False  # so not with --no-exact, and only for exploring workers
     suits_steady: ClassVar[bool] = False  # steady workers run it even though it calls a solver
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: C) -> None:
         self.context = context
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
-        """None where it does not suit."""
+    def plan(cls, context: C) -> Plan | None:
+        """Say how much time it should get on this instance and worker; None for none."""
         return Plan()
 
     def is_ready(self) -> bool:

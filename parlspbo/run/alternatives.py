@@ -17,7 +17,8 @@ from parlspbo.presolve.rewriting.refinement import Refined
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status
-from parlspbo.run.rounds import best_as_start, is_out_of_time, search, solve_in_rounds
+from parlspbo.run.rounds import is_out_of_time, solve_in_rounds
+from parlspbo.run.search import Search
 from parlspbo.system.errors import InputError
 
 # Of the time, kept for the further solutions. The pool supplies near ones by itself.
@@ -80,7 +81,7 @@ def _exclude_best(incumbent: Incumbent, options: Options, among: np.ndarray, mos
         assert incumbent.best
         bound = math.inf if rest.verdict == Status.UNSATISFIABLE else rest.bound
         if bound is not None and bound >= incumbent.best[0]:
-            incumbent.bound = incumbent.best[0]
+            incumbent.take_bound(incumbent.best[0], rest.is_numerical)
         best = rest.best and (rest.best[0], rest.restore(rest.best[1]))
 
 
@@ -100,7 +101,7 @@ def _solve_exactly(
         finer = Refined(formulation, incumbent.bound, incumbent.best[0])
         if incumbent.is_done or not finer.helps:
             break
-        search(incumbent, options, formulation := finer, best_as_start(incumbent), gpu)
+        Search(incumbent, options, formulation := finer, gpu).exactly(None)
     # The best values of rounded continuous variables follow from the decisions.
     if formulation.is_relaxed and not formulation.has_networks:
         _exclude_best(incumbent, options, incumbent.archive.decisions, math.inf)

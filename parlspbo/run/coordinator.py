@@ -2,28 +2,28 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.mip.packing import NO_COST, pack
-from parlspbo.model.numbers import Exact
 from parlspbo.parallel import processes
 from parlspbo.parallel.counted_group import CountedGroup
 from parlspbo.parallel.worker_group import Progress, Searchers, WorkerGroup
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
+from parlspbo.run.bit_preparation import BitPreparation
 from parlspbo.run.in_process import InProcessSearch
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
-from parlspbo.run.result import Status
 from parlspbo.search.weighting.starts import closest_assignment
 from parlspbo.solvers import trust
 from parlspbo.solvers.claims import Claims, Source
 from parlspbo.strategies.registry import kernels_for
-from parlspbo.views.bits import is_feasible
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
 _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
@@ -31,46 +31,66 @@ _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 _REVIEW_SHARE, _LONGEST_REVIEW = 0.5, 30.0
 _SETTLED = 0.3  # of the search, with no gain; before that a box may not be what holds it back
 _LEAST_ROUND = 1.0  # seconds, without which a larger box is not worth a new start
-_SLOW_START_NONZEROS = 10**6  # from here on, a first solution can take the search seconds
+_SAME, _NOISE = Fraction(1, 10**13), Fraction(1, 10**6)  # relative, of costs in floating point
 
 
 class Coordinator:
     def __init__(
-        self, incumbent: Incumbent, options: Options, preparation: Preparation, job: Job
-    ) -> None:
+        self, incumbent: Incumbent, options: Options, preparation: Preparation, job: Job,
+        wants_restart: Callable[[], bool] = lambda: False,
+    ) -> None:  # fmt: skip
+        """`wants_restart` says when the best solution allows a better formulation."""
         self._incumbent, self._options, self._preparation = incumbent, options, preparation
-        self._job, self._proves = job, not preparation.formulation.boxed
+        formulation, self._job, self._wants_restart = preparation.formulation, job, wants_restart
+        self._proves = not formulation.boxed and formulation.is_faithful
         # Of earlier searches. Their claims were of other instances, perhaps of a box.
         self._before = incumbent.progress = replace(incumbent.progress, claims=Claims())
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn, self._improved_at = Source(0), 0.0
-        self._earlier = incumbent.bound  # from a search with coarser costs
+        self._earlier = incumbent.bound, incumbent.is_numerical  # with coarser costs
+        self.heeds_suspicion = True  # it stops at a solution, if the cost may have no bound
 
-    def search(self) -> None:
-        incumbent, count = self._incumbent, self._job.instance.num_variables
+    def search(self, uses_workers: bool = True) -> bool:
+        """Search until the problem is solved or the run is over. False if that needs workers."""
+        incumbent, job = self._incumbent, self._job
         self._take_presolved_bound()
-        is_solved = not self._job.instance.num_rows and not self._job.couplings
-        if is_solved:
-            incumbent.offer(self._preparation.values(np.zeros(count, np.int8)), "presolve")
-        if is_solved or incumbent.is_done:
-            return
-        job = self._job
-        if job.start is not None and is_feasible(job.instance, job.start):
-            entry = Entry(job.instance.cost_of(job.start), 0, pack(job.start))
-            job.shared.submit(job.shared.coordinator_id, entry)
-        if job.zeros is not None:  # not shared, since polishing it would starve better starts
-            incumbent.offer(self._preparation.values(job.zeros), "the zeros")
-        if self._options.cluster is None and InProcessSearch.suits(job) and self._settle_here():
-            if not incumbent.best:
-                incumbent.explain(self._preparation.values(closest_assignment(job.instance)))
-            return
+        if self._offer_first_answers() or incumbent.is_done:
+            return True
+        if self._options.cluster is None and not job.mip and InProcessSearch.suits(job):
+            if self._settle_here():
+                if not incumbent.best:
+                    closest = pack(closest_assignment(job.instance))
+                    incumbent.explain(self._preparation.values(Entry(0, 1, closest)))
+                return True
+            self._before = incumbent.progress
+        if uses_workers:
+            self._run_workers()
+        return uses_workers
+
+    def _offer_first_answers(self) -> bool:
+        """Returns whether presolve has solved the problem.
+
+        Only a start is shared with the workers: polishing the others would starve better ones.
+        """
+        shared = self._job.shared
+        for name, entry in self._preparation.first_answers(self._job):
+            if name == "the start":
+                shared.submit(shared.coordinator_id, entry)
+            if not self._offer(entry, name) or name == "the start":
+                continue
+            if name == "presolve":
+                if self._proves and self._preparation.is_numerical:
+                    self._accept_numerical_optimum()
+                return True
+        return False
+
+    def _run_workers(self) -> None:
+        incumbent, parameters = self._incumbent, self._options.parameters
         incumbent.clock.begin("starting the workers")
         searchers = self._start()
         try:
-            parameters = self._options.parameters
             for remark in trust.remarks() if parameters.exact and parameters.portfolio else ():
                 incumbent.note(remark)
-            self._offer_majority()
             if isinstance(searchers, CountedGroup):
                 self._lead(searchers)
             else:
@@ -84,37 +104,29 @@ class Coordinator:
         if not incumbent.best and self._ran_out_early():
             incumbent.note(incumbent.clock.account())
         if not incumbent.best and len(self._closest.packed):
-            incumbent.explain(self._values(self._closest))
+            incumbent.explain(self._preparation.values(self._closest))
 
     @property
-    def _sees_too_little(self) -> bool:
-        """Whether huge costs, which the best solution rules out, hide the others by rounding."""
-        best = self._incumbent.best
-        return best is not None and self._preparation.could_be_finer(best[0])
-
-    def _offer_majority(self) -> None:
-        """Each variable as most of its rows want it, which satisfies any covering. Not shared."""
-        instance, incumbent = self._job.instance, self._incumbent
-        is_wanted = self._options.parameters.portfolio and not incumbent.best
-        if is_wanted and instance.nonzeros >= _SLOW_START_NONZEROS:
-            occurrences = instance.occurrences
-            bits = (occurrences[::2] > occurrences[1::2]).astype(np.int8)
-            if is_feasible(instance, bits):
-                incumbent.offer(self._preparation.values(bits), "the majority")
+    def _is_over(self) -> bool:
+        incumbent = self._incumbent
+        is_suspect = self.heeds_suspicion and incumbent.progress.may_be_unbounded
+        return incumbent.is_done or (bool(incumbent.best) and (is_suspect or self._wants_restart()))
 
     def _settle_here(self) -> bool:
         """Whether branch and bound has left nothing for workers to do."""
-        incumbent, small = self._incumbent, InProcessSearch(self._job)
+        incumbent, own = self._incumbent, self._preparation
+        assert isinstance(own, BitPreparation)
+        is_late = own.implied_bits() if own.formulation.problem.implied else None
+        small = InProcessSearch(self._job, is_late, own.formulation.is_relaxed)
         incumbent.clock.begin("branching")
         for _ in small.slices():
             is_finished = self._poll(small).finished
             self._collect(small)
-            if incumbent.is_done or (is_finished and not self._withdrawn) or self._sees_too_little:
+            if self._is_over or (is_finished and not self._withdrawn):
                 return True
             if incumbent.clock.is_late:
                 return bool(incumbent.best)
             processes.warm_up(self._job.workers)
-        self._before = incumbent.progress
         return False
 
     def _start(self) -> Searchers:
@@ -126,9 +138,8 @@ class Coordinator:
 
             return ClusterSearch(options.cluster, job, options.device, self._incumbent.note)
         group = (CountedGroup if job.meetings else WorkerGroup)(job, self._incumbent.note)
-        # Only the shared copy of the instance need stay in memory.
         self._job = group.job
-        preparation.reduction = replace(preparation.reduction, instance=group.job.instance)
+        preparation.adopt(group.job)
         return group
 
     def _ran_out_early(self) -> bool:
@@ -146,20 +157,21 @@ class Coordinator:
             return self._incumbent.progress.seconds > _LONGEST_REVIEW / 2
         if time.monotonic() - self._improved_at < _SETTLED * self._incumbent.progress.seconds:
             return False
-        bits = self._checked.bits(self._job.instance.num_variables)
-        return self._preparation.formulation.touches_box(self._preparation.own_values(bits))
+        own = self._preparation
+        return own.formulation.touches_box(own.stack.restore(own.point(self._checked), down_to=1))
 
     def _watch(self, searchers: Searchers) -> None:
-        incumbent, clock = self._incumbent, self._incumbent.clock
+        clock = self._incumbent.clock
         began = next_check = time.monotonic()
-        review = math.inf
-        if not self._proves and not self._job.repeatable:
+        review, slowest = math.inf, 0.0  # the latter of the checks, for which time is kept
+        if self._preparation.formulation.boxed and not self._job.repeatable:
             review = began + min(_LONGEST_REVIEW, _REVIEW_SHARE * (clock.deadline - began))
-        while not incumbent.is_done and not self._sees_too_little:
+        while not self._is_over:
             progress = self._poll(searchers)
             is_starting = progress.seconds < min(_LEAST_SEARCH, clock.limit / 2)
             now = time.monotonic()
-            if progress.finished or now >= clock.deadline + _STARTING_GRACE * is_starting:
+            end = clock.deadline + _STARTING_GRACE if is_starting else clock.deadline - slowest
+            if progress.finished or now >= end:
                 return
             if now >= review:
                 self._collect(searchers)
@@ -169,15 +181,16 @@ class Coordinator:
             if now >= next_check:
                 busy = time.thread_time()
                 self._collect(searchers)
-                affordable = (time.thread_time() - busy) / _CHECK_SHARE
-                next_check = now + min(1.0, affordable, (now - began) / 4)
+                slowest = max(slowest, spent := time.thread_time() - busy)
+                affordable = spent / _CHECK_SHARE
+                next_check = now + max(10 * spent, min(1.0, affordable, (now - began) / 4))
             pause = min(0.025, 0.001 + (now - began) / 10, clock.deadline - time.monotonic())
             time.sleep(max(0.001, pause))
 
     def _lead(self, group: CountedGroup) -> None:
         """Solutions are checked at fixed meetings, so a target or a gap ends each run alike."""
         incumbent, next_check = self._incumbent, 0.0
-        while not (incumbent.is_done or incumbent.clock.is_late or self._sees_too_little):
+        while not self._is_over and not incumbent.clock.is_late:
             has_met, progress = group.meet(), self._poll(group)
             if progress.finished:
                 return
@@ -187,42 +200,69 @@ class Coordinator:
                 self._collect(group)
                 next_check = min(progress.work + 1, 1.2 * progress.work)
 
-    def _values(self, entry: Entry) -> Exact:
-        return self._preparation.values(entry.bits(self._job.instance.num_variables))
+    def _offer(self, entry: Entry, found_by: str) -> bool:
+        """Check a solution exactly, and say whether it is one."""
+        incumbent, own = self._incumbent, self._preparation
+        if own.is_numerical and incumbent.best and self._options.keep == 1:
+            # Checking floats is slow, and a gain within their noise would only add to the misses.
+            known = incumbent.best[0]
+            if entry.cost > own.shared_cost(known - abs(Fraction(known)) * _SAME):
+                return True
+        return incumbent.offer(own.values(entry), found_by) is not None
 
     def _collect(self, searchers: Searchers) -> None:
-        incumbent = self._incumbent
+        incumbent, own = self._incumbent, self._preparation
         for entry in sorted(searchers.news(), key=lambda entry: entry.key):
             if entry.violated and entry.key < self._closest.key:
                 self._closest, incumbent.num_violated = entry, entry.violated
             if not entry.violated and entry.key < self._checked.key:
-                if incumbent.offer(self._values(entry), searchers.finder(entry)) is None:
-                    incumbent.note("a worker's solution failed the exact check, and was dropped")
-                else:
+                if self._offer(entry, searchers.finder(entry)):
                     self._checked, self._improved_at = entry, time.monotonic()
+                else:
+                    incumbent.note("a worker's solution failed the exact check, and was dropped")
+                    searchers.void(entry)
         for entry in searchers.others() if self._options.keep > 1 else ():
-            if incumbent.archive.wants(self._preparation.user_cost(entry.cost)):
-                incumbent.offer(self._values(entry), "the pool")
+            if (cost := own.user_cost(entry.cost)) is not None and incumbent.archive.wants(cost):
+                incumbent.offer(own.values(entry), "the pool")
         self._take_presolved_bound()
         if self._proves and incumbent.trusts_presolve:
             self._weigh_claims(searchers)
 
     def _take_presolved_bound(self) -> None:
-        if self._proves:
-            self._incumbent.take_presolved_bound(self._preparation.presolved_bound)
+        own = self._preparation
+        if self._proves and (bound := own.presolved_bound) is not None:
+            self._incumbent.take_presolved_bound(bound, own.is_numerical)
+
+    def _accept_numerical_optimum(self) -> None:
+        if best := self._incumbent.best:
+            self._incumbent.take_bound(best[0], True)
 
     def _weigh_claims(self, searchers: Searchers) -> None:
-        incumbent, preparation = self._incumbent, self._preparation
+        incumbent, own = self._incumbent, self._preparation
         claims, cost = incumbent.progress.claims, NO_COST
-        if incumbent.best:
-            cost = preparation.search_cost(incumbent.best[0])
+        if best := incumbent.best:
+            cost = own.shared_cost(best[0])
+            if own.is_numerical:  # a solution may undercut a bound by its noise
+                inner = own.stack.inner_cost(best[0])
+                cost = own.shared_cost(
+                    own.stack.outer_cost(inner + max(Fraction(1), abs(inner)) * _NOISE)
+                )
         fresh = claims.refuted(cost) & ~self._withdrawn
         self._withdrawn |= fresh
         searchers.withdraw(fresh)
         for title in fresh.titles:
             incumbent.note(f"a checked solution contradicts {title}; its claims no longer count")
-        if (bound := replace(claims, withdrawn=self._withdrawn).bound(cost)) < NO_COST:
-            known = () if self._withdrawn or self._earlier is None else (self._earlier,)
-            incumbent.bound = max(preparation.user_cost(bound), preparation.presolved_bound, *known)
+        bound = replace(claims, withdrawn=self._withdrawn).bound(cost)
+        exact = replace(claims, withdrawn=self._withdrawn | Source.FLOATS).bound(cost)
+        is_numerical = own.is_numerical or exact < bound
+        if bound == NO_COST:
+            incumbent.refute(None, is_numerical)
+        elif own.is_numerical and not self._checked.violated and self._checked.cost <= bound:
+            self._accept_numerical_optimum()
         else:
-            incumbent.verdict = Status.UNSATISFIABLE
+            known = [(own.presolved_bound, own.is_numerical), (own.user_cost(bound), is_numerical)]
+            known += [] if self._withdrawn else [self._earlier]
+            usable = [(value, kind) for value, kind in known if value is not None]
+            incumbent.bound = None
+            if usable:
+                incumbent.take_bound(*max(usable, key=lambda each: (each[0], not each[1])))

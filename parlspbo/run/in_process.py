@@ -13,7 +13,6 @@ from parlspbo.portfolio.context import TICKS_A_SECOND
 from parlspbo.portfolio.job import Job
 from parlspbo.solvers import branching, enumeration
 from parlspbo.solvers.claims import Source
-from parlspbo.views.propagation import UNSET
 from parlspbo.views.quadratic import QuadraticInstance
 
 _SLICE_SECONDS = 0.025
@@ -24,7 +23,9 @@ _SLACK = 2.0**-31  # of the cost; the last bits of a variable with a float's dig
 class InProcessSearch:
     """What it finds goes into the job's shared state, where workers may go on from it."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, is_late: np.ndarray | None, is_relaxed: bool) -> None:
+        """`is_late` marks bits to branch on last. In a relaxed problem the lowest mean nothing."""
+        self._is_late, self._is_relaxed = is_late, is_relaxed
         self._job, self._seconds, self._is_finished = job, 0.0, False
         self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0
 
@@ -38,13 +39,12 @@ class InProcessSearch:
         return is_on and job.max_flips != 0 and (is_tiny or branching.is_small(*sizes))
 
     def _branching(self) -> branching.Branching:
-        own, view = self._job.instance, self._job.integers
+        own = self._job.instance
         linear = own.linear_form() if isinstance(own, QuadraticInstance) else own
         state = branching.make_branching(linear, self._job.shared.best_cost())
-        if view and (is_real := view.program.is_continuous == 1).any():
-            program = view.program
-            state.is_late[:] = view.partial_bits(program.lower, ~is_real) == UNSET
-            state.slack = _SLACK * ((program.upper - program.lower)[is_real].max() * _SLACK > 1)
+        if self._is_late is not None:
+            state.is_late[: len(self._is_late)] = self._is_late
+        state.slack = _SLACK if self._is_relaxed else 0.0
         return state
 
     def slices(self) -> Iterator[None]:
@@ -90,6 +90,9 @@ class InProcessSearch:
 
     def withdraw(self, sources: Source) -> None:
         self._job.shared.bounds.withdraw(sources)
+
+    def void(self, entry: Entry) -> None:
+        self._job.shared.void(entry)
 
     def close(self) -> None:
         """It holds nothing."""

@@ -28,7 +28,7 @@ _ROUNDING = 1e-9  # of a cost, what rounding of continuous variables can leave o
 class Incumbent:
     def __init__(self, part: UsedPart, options: Options, clock: Clock) -> None:
         self.problem, self.clock, self._options = part.problem, clock, options
-        self._part, self._checker = part, Checker(part.problem, options.tolerance)
+        self._part, self.checker = part, Checker(part.problem, options.tolerance)
         self.target = None  # as a cost
         if options.target is not None and self.problem.objective:
             self.target = self.problem.objective.cost(options.target)
@@ -37,6 +37,7 @@ class Incumbent:
         self.bound: Rational | None = None
         self.verdict: Status | None = None  # UNSATISFIABLE or UNSUPPORTED
         self.is_unbounded = self.is_numerically_optimal = False
+        self.is_numerical = False  # the bound, or the refutation, rests on floating point
         self.archive = Archive(part.problem, options.keep, options.distance)
         self.on_solution: Callable[[Exact, str], object] = lambda *_: None
         self.progress, self._found_by = Progress(), ""
@@ -50,6 +51,10 @@ class Incumbent:
         """The values of the variables that are in use."""
         return Assignment(self._part.select(start.values), self._part.select(start.known))
 
+    def as_start(self) -> Assignment | None:
+        best = self.best
+        return best and Assignment(best[1], np.ones(len(best[1]), bool))
+
     def restore(self, values: Exact) -> Exact:
         return self._part.restore(values)
 
@@ -60,7 +65,7 @@ class Incumbent:
 
     def offer(self, values: Exact, found_by: str = "") -> bool | None:
         """Whether the assignment is a better solution; None if it is no solution."""
-        if (cost := self._checker.cost(values)) is None:
+        if (cost := self.checker.cost(values)) is None:
             return None
         self.on_solution(values, found_by)
         if self._options.keep > 1:
@@ -82,24 +87,29 @@ class Incumbent:
             self.note("a checked solution contradicts presolve; no bound counts in this run")
         self.trusts_presolve, self.bound = False, None
 
-    def take_presolved_bound(self, bound: Rational) -> None:
-        if self.best and self.best[0] < bound:
+    def take_presolved_bound(self, bound: Rational, is_numerical: bool) -> None:
+        if self.best and self.best[0] < bound and not is_numerical:
             self._withdraw_presolve()
         elif self.trusts_presolve and (self.bound is None or self.bound < bound):
-            self.bound = bound
+            self.take_bound(bound, is_numerical)
 
-    def refute(self, label: str | None) -> None:
-        """Presolve has found that there is no solution, perhaps by the row with this label."""
+    def take_bound(self, bound: Rational, is_numerical: bool) -> None:
+        """A bound in floating point can lie a hair above the solution that meets it."""
+        self.bound = min(bound, self.best[0]) if is_numerical and self.best else bound
+        self.is_numerical = is_numerical
+
+    def refute(self, label: str | None, is_numerical: bool = False) -> None:
+        """Take a proof that there is no solution, perhaps by the row with this label."""
         if self.best:
             self._withdraw_presolve()
             return
-        self.verdict = Status.UNSATISFIABLE
+        self.verdict, self.is_numerical = Status.UNSATISFIABLE, is_numerical
         if label:
             self.note(f"{label} can never hold")
 
     def offer_start(self, values: Exact) -> None:
         """Continuous values that lean on the tolerance could undercut a true bound."""
-        if not (self.problem.continuous and self._checker.tolerated(values)):
+        if not (self.problem.continuous and self.checker.tolerated(values)):
             self.offer(values, "the start")
 
     def accept_rounding(self) -> None:
@@ -120,7 +130,7 @@ class Incumbent:
 
     def explain(self, closest: Exact) -> None:
         self.closest = closest
-        self.num_violated, found = self._checker.violations(closest, _ROWS_NAMED)
+        self.num_violated, found = self.checker.violations(closest, _ROWS_NAMED)
         self._violated = tuple(map(str, found))
 
     @property
@@ -148,11 +158,15 @@ class Incumbent:
             )
         return self.clock.is_stopped or reached or self.is_optimal or bool(self.verdict)
 
+    @property
+    def _proof(self) -> str:
+        return "numerical" if self.is_numerical else "exact"
+
     def _solution_fields(self, solution: Solution) -> dict[str, Any]:
         objective, exact = self.problem.objective, self._part.restore(solution.values)
         proof = None
         if objective and self.bound is not None and solution.cost <= self.bound:
-            proof = "exact"
+            proof = self._proof
         elif self.is_numerically_optimal and self.best and solution.cost <= self.best[0]:
             proof = "numerical"
         return {
@@ -171,7 +185,7 @@ class Incumbent:
             fields = self._solution_fields(Solution(*best, self._found_by))
             fields["trace"] = tuple(self._trace) if objective else ()
         else:
-            fields["proof"] = "exact" if self.verdict == Status.UNSATISFIABLE else None
+            fields["proof"] = self._proof if self.verdict == Status.UNSATISFIABLE else None
             fields |= {"num_violated": self.num_violated, "violated": self._violated}
         if objective and self.bound is not None and not self.verdict:
             fields["exact_bound"] = objective.value(self.bound)
@@ -188,8 +202,13 @@ class Incumbent:
 
     def final_result(self) -> Result:
         """The result with the further solutions that were asked for, and its closing notes."""
-        if (best := self.best) and (remark := self._checker.tolerated(best[1])):
+        if (best := self.best) and (remark := self.checker.tolerated(best[1])):
             self.note(remark)
+        is_proved = self.verdict == Status.UNSATISFIABLE or (
+            self.problem.objective and self.is_optimal
+        )
+        if self.is_numerical and is_proved:
+            self.note("the proof is numerical: it rests on floating-point arithmetic")
         result, others = self.result(), self.archive.chosen()[1:]
         rest = (replace(result, trace=(), **self._solution_fields(each)) for each in others)
         return replace(result, _others=tuple(rest))

@@ -1,4 +1,4 @@
-"""One search, or where integers have no bounds, one after another in a box that grows."""
+"""One search after another, until a formulation is found that can settle the problem."""
 
 import contextlib
 import time
@@ -8,46 +8,21 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.model.assemble import select_rows
 from parlspbo.model.bounds import far_bounded
-from parlspbo.model.numbers import segment_sums
-from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
+from parlspbo.presolve.encoding import keeps_structure
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.rays import ray_problem
-from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_reformulation
 from parlspbo.presolve.rewriting.saturation import Saturation
-from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
-from parlspbo.run.preparation import Preparation
-from parlspbo.run.result import Status
-from parlspbo.system.errors import Infeasible, InputError, Unsupported
+from parlspbo.run.search import Search
+from parlspbo.system.errors import InputError
 
-_GROWTH, _MOST_GROWTH = 64, 2**54
+_GROWTH, _MOST_GROWTH, _MOST_MIXED_GROWTH = 64, 2**54, 2**24
 _SIDE_SECONDS = 2.0
 _NAMED = 4
-
-
-def search(
-    incumbent: Incumbent,
-    options: Options,
-    formulation: Formulation,
-    start: Assignment | None,
-    gpu: int | None,
-) -> None:
-    options = options.less(incumbent.progress.flips, incumbent.progress.work)
-    preparation = Preparation(incumbent, options, formulation)
-    try:
-        coordinator = Coordinator(incumbent, options, preparation, preparation.job(start, gpu))
-    except Unsupported as cause:
-        incumbent.verdict = Status.UNSUPPORTED
-        incumbent.note(str(cause))
-    except Infeasible as proof:
-        if not formulation.boxed:
-            incumbent.refute(None if proof.row is None else incumbent.problem.rows.label(proof.row))
-    else:
-        coordinator.search()
 
 
 def _names(names: list[str]) -> str:
@@ -68,32 +43,11 @@ def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
         return []
     own = replace(_briefly(incumbent, options), tolerance=0, target=-Fraction(1, 10**30))
     ray = Incumbent(UsedPart(steps), own, incumbent.clock.within(own.time_limit))
-    try:
-        search(ray, own, Reformulation(ray.problem, 0).formulate(), None, None)
-    except InputError:
-        return []
+    with contextlib.suppress(InputError):
+        solve_in_rounds(ray, own, None, None)
     if not ray.best or ray.best[0] >= 0:
         return []
     return [ray.problem.names[variable] for variable in np.flatnonzero(ray.best[1]).tolist()]
-
-
-def _without(problem: Problem, names: tuple[str, ...]) -> Problem:
-    """A relaxation: the hard rows that hold none of these variables, and no product."""
-    rows, is_out = problem.rows, np.ones(problem.num_variables + len(problem.products), np.int64)
-    is_out[: problem.num_variables] = np.isin(list(problem.names), names)
-    kept = (segment_sums(is_out[rows.literal >> 1], rows.start) == 0) & (rows.weight == HARD)
-    rows = select_rows(rows, np.flatnonzero(kept))
-    return replace(problem, rows=rows, objective=None, top=None, specials=(), products=Products())
-
-
-def _is_refuted_outside_box(incumbent: Incumbent, options: Options, boxed: tuple[str, ...]) -> bool:
-    own = _briefly(incumbent, options)
-    own = replace(own, tolerance=options.tolerance, parameters=options.parameters)
-    part = UsedPart(_without(incumbent.problem, boxed))
-    rest = Incumbent(part, own, incumbent.clock.within(own.time_limit))
-    with contextlib.suppress(InputError):
-        search(rest, own, Reformulation(rest.problem, own.tolerance).formulate(), None, None)
-    return rest.verdict == Status.UNSATISFIABLE
 
 
 def _refuse_far_optimum(incumbent: Incumbent, options: Options) -> None:
@@ -110,27 +64,90 @@ def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
     return incumbent.clock.is_late or options.less(progress.flips, progress.work).is_spent
 
 
-def best_as_start(incumbent: Incumbent) -> Assignment | None:
-    best = incumbent.best
-    return best and Assignment(best[1], np.ones(len(best[1]), bool))
-
-
-def _is_settled_outside_box(
-    incumbent: Incumbent, options: Options, boxed: tuple[str, ...], is_first: bool
-) -> bool:
-    """Try to show that there is no solution at all, or that solutions improve without end."""
-    if not is_first or is_out_of_time(incumbent, options):
-        return False
-    if not incumbent.best:
-        if is_refuted := _is_refuted_outside_box(incumbent, options, boxed):
-            incumbent.refute(None)
-        return is_refuted
+def _is_unbounded(incumbent: Incumbent, options: Options) -> bool:
     if endless := _endless_variables(incumbent, options):
         incumbent.is_unbounded = True
         incumbent.note(
             f"the objective is unbounded: it improves without end along {_names(endless)}"
         )
     return bool(endless)
+
+
+class _Rounds:
+    """The exact formulation goes first. Floats take over where it is missing, or cannot prove."""
+
+    def __init__(self, incumbent: Incumbent, options: Options, gpu: int | None) -> None:
+        self._incumbent, self._options, self._gpu = incumbent, options, gpu
+        self._problem, self._saturation = incumbent.problem, Saturation(incumbent.problem)
+        self._growth, self._may_be_unbounded = 1, True
+        self._reformulation = self._reformulated(is_mixed=False)
+
+    def _reformulated(self, is_mixed: bool) -> Reformulation:
+        problem, tolerance = self._problem, self._options.tolerance
+        whole = None if is_mixed else whole_reformulation(problem, tolerance)
+        return whole or Reformulation(problem, tolerance, is_mixed=True)
+
+    def _turn_to_floats(self) -> None:
+        self._reformulation, self._growth = self._reformulated(is_mixed=True), 1
+
+    @property
+    def _floats_can_prove(self) -> bool:
+        parameters = self._options.parameters
+        return parameters.exact and keeps_structure(parameters) and not len(self._problem.products)
+
+    def _could_be_finer(self) -> bool:
+        best = self._incumbent.best
+        return best is not None and self._saturation.pays_at(best[0])
+
+    def _search(self, start: Assignment | None) -> Formulation | None:
+        """Search the next formulation; None if it was left to floats."""
+        incumbent, options = self._incumbent, self._options
+        if incumbent.best and self._could_be_finer():
+            self._problem, self._saturation = self._saturation.saturated(incumbent.best[0])
+            self._reformulation = self._reformulated(self._reformulation.is_mixed)
+        own = self._reformulation.formulate(incumbent.best and incumbent.best[0], self._growth)
+        search = Search(incumbent, options, own, self._gpu, self._saturation)
+        search.heeds_suspicion = self._may_be_unbounded
+        if own.is_mixed:
+            search.in_floats(start, self._reformulation.may_need_tolerance)
+            return own
+        return own if search.exactly(start, self._floats_can_prove) else None
+
+    def _grow_box(self, boxed: tuple[str, ...]) -> bool:
+        """Widen the box, or give it up for floats. False if the run must end."""
+        incumbent, is_mixed = self._incumbent, self._reformulation.is_mixed
+        self._growth *= _GROWTH
+        is_late = is_out_of_time(incumbent, self._options)
+        if not (is_mixed or is_late) and self._floats_can_prove and self._growth > _GROWTH**2:
+            self._turn_to_floats()
+        elif is_late or self._growth > (_MOST_MIXED_GROWTH if is_mixed else _MOST_GROWTH):
+            names = _names(list(dict.fromkeys(boxed)))
+            incumbent.note(f"no bound follows for {names}, so only a box was searched")
+            return False
+        return True
+
+    def run(self, start: Assignment | None) -> Formulation | None:
+        incumbent, options = self._incumbent, self._options
+        while True:
+            formulation = self._search(start)
+            is_late = is_out_of_time(incumbent, options)
+            if incumbent.is_done or (is_late and formulation and not formulation.boxed):
+                return None
+            is_suspect = incumbent.progress.may_be_unbounded or (formulation and formulation.boxed)
+            if incumbent.best and not is_late and is_suspect and self._may_be_unbounded:
+                if _is_unbounded(incumbent, options):
+                    return None
+                self._may_be_unbounded = False
+                if formulation and not formulation.boxed:
+                    continue
+            if not formulation or not (formulation.is_faithful or formulation.boxed):
+                self._turn_to_floats()
+            elif not is_late and self._could_be_finer():
+                continue
+            elif not formulation.boxed:
+                return None if formulation.is_mixed else formulation
+            elif not self._grow_box(formulation.boxed):
+                return None
 
 
 def solve_in_rounds(
@@ -142,29 +159,4 @@ def solve_in_rounds(
     if incumbent.is_done:
         return None
     _refuse_far_optimum(incumbent, options)
-    reformulation = Reformulation(incumbent.problem, options.tolerance)
-    saturation, growth, asked = Saturation(incumbent.problem), 1, set[bool]()
-    while True:
-        cutoff = incumbent.best and incumbent.best[0]
-        if cutoff is not None and saturation.pays_at(cutoff):
-            problem, saturation = saturation.saturated(cutoff)
-            reformulation = Reformulation(problem, options.tolerance)
-        formulation = reformulation.formulate(cutoff, growth)
-        formulation.saturation = saturation
-        search(incumbent, options, formulation, start, gpu)
-        if incumbent.is_done:
-            return None
-        start, is_late = best_as_start(incumbent) or start, is_out_of_time(incumbent, options)
-        if incumbent.best and not is_late and saturation.pays_at(incumbent.best[0]):
-            continue
-        if not formulation.boxed:
-            return None if is_late else formulation
-        is_first = bool(incumbent.best) not in asked
-        asked.add(bool(incumbent.best))
-        if _is_settled_outside_box(incumbent, options, formulation.boxed, is_first):
-            return None
-        growth *= _GROWTH
-        if is_late or growth > _MOST_GROWTH:
-            names = _names(list(dict.fromkeys(formulation.boxed)))
-            incumbent.note(f"no bound follows for {names}, so only a box was searched")
-            return None
+    return _Rounds(incumbent, options, gpu).run(start)

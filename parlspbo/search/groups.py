@@ -9,6 +9,8 @@ import numpy as np
 
 from parlspbo.jit import I8, I32, I64, Struct, inline, kernel
 from parlspbo.jit.random import Random, below
+from parlspbo.mip.mip import Mip
+from parlspbo.structure.cardinality import cardinality_rows
 from parlspbo.system.segments import offsets
 
 ON_DEMAND = True
@@ -141,3 +143,11 @@ def make_groups(
             groups.rank[groups.group[2 * both]] * width + groups.rank[groups.group[2 * both + 1]]
         ] = both
     return groups, family
+
+
+def groups_of_mip(mip: Mip, may_join: np.ndarray) -> Groups:
+    """Make groups of the exactly-one rows, and of other rows that count binary variables."""
+    rows, literal, capacity = cardinality_rows(mip, may_join)
+    is_exact = mip.width[rows] == 0
+    lengths = np.diff(mip.start)[rows]
+    return make_groups(mip.num_variables, lengths, literal, capacity, is_exact)[0]

@@ -2,22 +2,49 @@
 
 import numpy as np
 
-from parlspbo.jit import I32, U8, inner, kernel
+from parlspbo.jit import I32, U8, Struct, inner, kernel
 from parlspbo.jit.random import Random, below
-from parlspbo.views.bits import Instance, column, row_length
+from parlspbo.mip.mip import Mip
+from parlspbo.views.bits import KINDS, Instance
 
 _FROM_A_ROW = 30  # a long row would otherwise make everything near
 
 
+class Graph(Struct):
+    """Rows of variables, and the rows of each variable. It can share the arrays of bits."""
+
+    count: int
+    rows: int
+    row_start: I32
+    member: I32  # a variable, shifted left by `shift`
+    shift: int
+    column_start: I32  # at `stride * variable`
+    stride: int
+    column_row: I32
+
+
+def graph_of_bits(own: Instance) -> Graph:
+    return Graph(
+        count=own.num_variables, rows=own.num_rows, row_start=own.row_start, member=own.literal,
+        shift=1, column_start=own.column_start, stride=2 * KINDS, column_row=own.column_row,
+    )  # fmt: skip
+
+
+def graph_of_mip(own: Mip) -> Graph:
+    start, terms = own.by_column
+    return Graph(
+        count=own.num_variables, rows=own.num_rows, row_start=own.start.astype(np.int32),
+        member=own.variable, column_start=start.astype(np.int32), stride=1,
+        column_row=own.owners[terms].astype(np.int32),
+    )  # fmt: skip
+
+
 @inner
-def _reach_row(
-    instance: Instance, row: int, random: Random, order: I32, count: int, reached: U8
-) -> int:
-    first, length = instance.row_start[row], row_length(instance, row)
+def _reach_row(graph: Graph, row: int, random: Random, order: I32, count: int, reached: U8) -> int:
+    first, length = graph.row_start[row], graph.row_start[row + 1] - graph.row_start[row]
     for i in range(min(length, _FROM_A_ROW)):
-        variable = (
-            instance.literal[first + (i if length <= _FROM_A_ROW else below(random, length))] >> 1
-        )
+        at = first + (i if length <= _FROM_A_ROW else below(random, length))
+        variable = graph.member[at] >> graph.shift
         if not reached[variable]:
             reached[variable], order[count] = 1, variable
             count += 1
@@ -26,7 +53,7 @@ def _reach_row(
 
 @kernel
 def _spread(
-    instance: Instance,
+    graph: Graph,
     origins: I32,
     given: int,
     wanted: int,
@@ -49,31 +76,31 @@ def _spread(
         variable, order[pick] = order[pick], order[head]
         order[head] = variable
         head += 1
-        for literal in range(2 * variable, 2 * variable + 2):
-            for at in column(instance, literal):
-                row = instance.column_row[at]
-                if not used[row] and count < wanted:
-                    used[row] = row_length(instance, row) <= _FROM_A_ROW
-                    count = _reach_row(instance, row, random, order, count, reached)
+        own = graph.stride * variable
+        for at in range(graph.column_start[own], graph.column_start[own + graph.stride]):
+            row = graph.column_row[at]
+            if not used[row] and count < wanted:
+                used[row] = graph.row_start[row + 1] - graph.row_start[row] <= _FROM_A_ROW
+                count = _reach_row(graph, row, random, order, count, reached)
     return count
 
 
 def nearest(
-    instance: Instance, origin: int | np.ndarray, wanted: int, random: np.random.Generator
+    graph: Graph, origin: int | np.ndarray, wanted: int, random: np.random.Generator
 ) -> I32:
     """`wanted` variables, the nearest to one or several distinct origins first."""
-    count = instance.num_variables
+    count = graph.count
     origins = np.append(origin, random.permutation(count)).astype(np.int32)
     order, wanted = np.empty(count, np.int32), min(wanted, count)
     state = Random(state=int(random.integers(2**63)))
     _spread(
-        instance,
+        graph,
         origins,
         np.size(origin),
         wanted,
         state,
         order,
         np.zeros(count, np.uint8),
-        np.zeros(instance.num_rows, np.uint8),
+        np.zeros(graph.rows, np.uint8),
     )
     return order[:wanted]

@@ -14,11 +14,12 @@ class Source(IntFlag):
     CPSAT = 2
     HIGHS = 4
     BRANCHING = 8
+    FLOATS = 16  # HiGHS where its word is no exact proof
 
     @property
     def titles(self) -> list[str]:
         names = {Source.LP: "the LP", Source.CPSAT: "CP-SAT", Source.HIGHS: "HiGHS"}
-        names[Source.BRANCHING] = "branch and bound"
+        names |= {Source.BRANCHING: "branch and bound", Source.FLOATS: "HiGHS in floating point"}
         return [name for source, name in names.items() if source in self]
 
 
@@ -43,6 +44,8 @@ class Claims:
         A wrong claim that rests on several counts against all, unless one is wrong by itself.
         """
         found = int(self.withdrawn)
+        if max(self.highest) <= cost:
+            return Source(found)
         for sources, bound in enumerate(self.highest):
             if bound > cost and not sources & found:
                 found |= sources
@@ -50,7 +53,8 @@ class Claims:
 
     def bound(self, cost: int) -> int:
         """The highest that stands beside a solution of this cost."""
-        refuted = int(self.refuted(cost))
+        if not (refuted := int(self.refuted(cost))):
+            return max(self.highest)
         return max(b for sources, b in enumerate(self.highest) if not sources & refuted)
 
 

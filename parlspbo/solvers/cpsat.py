@@ -9,16 +9,14 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model_helper as sat
 
-from parlspbo.jit.layout import I8, I64
-from parlspbo.mip.packing import NO_COST
-from parlspbo.mip.program import Program
+from parlspbo.jit.layout import F64, I64
+from parlspbo.mip.mip import Mip
 from parlspbo.solvers import trust
-from parlspbo.solvers.task import Answer, IntegerAnswer, IntegerTask, Task
-from parlspbo.views.bits import Instance
-from parlspbo.views.ranged import ranged_rows
+from parlspbo.solvers.task import Answer, Task
 
 _WORK_A_SECOND = 0.3  # of CP-SAT's deterministic time
 _LARGEST_SUM = 2**61  # it refuses models whose sums could overflow
+_NO_SIDE = 2**63 - 1
 # One rule of its presolve adds a row up in 32 bits, and drops solutions past 2**31. It is switched
 # off from the square root of that, since presolve may first multiply one row into another.
 _NARROW_ROW = 2**15
@@ -34,48 +32,68 @@ _LIGHT = (
 )
 
 
-def build_model(instance: Instance) -> Any:
+def _is_clause(mip: Mip, amounts: I64, rhs: I64) -> np.ndarray:
+    """Which rows ask for at least one of their literals, or for exactly one."""
+    is_literal = (
+        (abs(amounts) == 1) & (mip.lower == 0)[mip.variable] & (mip.upper == 1)[mip.variable]
+    )
+    is_plain = (mip.sums(~is_literal) == 0) & ((mip.width == 0) | np.isinf(mip.width))
+    return is_plain & (rhs + mip.sums(amounts < 0) == 1)
+
+
+def build_model(mip: Mip) -> Any:
+    """State a program of bounded integers and whole numbers for CP-SAT."""
     model = sat.CpModelProto()
-    model.merge_text_format("variables { domain: [0, 1] }" * instance.num_variables)
-    rows, add = ranged_rows(instance), model.constraints.add
-    references = np.where(rows.coefficient < 0, -rows.variable - 1, rows.variable).tolist()
-    start, degrees = rows.start.tolist(), instance.degree[rows.row].tolist()
-    for row, is_equal in enumerate(rows.is_equal.tolist()):
+    ends = zip(*(each.astype(np.int64).tolist() for each in (mip.lower, mip.upper)), strict=True)
+    model.merge_text_format("".join(f"variables {{ domain: [{a}, {b}] }}" for a, b in ends))
+    amounts, rhs, add = (
+        mip.coefficient.astype(np.int64),
+        mip.rhs.astype(np.int64),
+        model.constraints.add,
+    )
+    references = np.where(amounts < 0, -mip.variable - 1, mip.variable).tolist()
+    start, is_clause = mip.start.tolist(), _is_clause(mip, amounts, rhs).tolist()
+    rows = zip(rhs.tolist(), mip.width.tolist(), mip.switch.tolist(), strict=True)
+    for row, (side, width, switch) in enumerate(rows):
         span = slice(start[row], start[row + 1])
-        if degrees[row] == 1:
-            (add().exactly_one if is_equal else add().bool_or).literals.extend(references[span])
+        if is_clause[row]:
+            (add().bool_or if width else add().exactly_one).literals.extend(references[span])
             continue
-        signed, lower, linear = rows.coefficient[span].tolist(), int(rows.lower[row]), add().linear
-        linear.vars.extend(rows.variable[span].tolist())
-        linear.coeffs.extend(signed)
-        linear.domain.extend([lower, lower if is_equal else sum(a for a in signed if a > 0)])
-    if (costly := np.flatnonzero(instance.cost)).size:
+        own, variables, factors = add(), mip.variable[span].tolist(), amounts[span].tolist()
+        if switch in variables:  # an indicator holds where its big M gives no help
+            factor = factors.pop(place := variables.index(switch))
+            del variables[place]
+            own.enforcement_literal.append(switch if factor < 0 else -switch - 1)
+            side -= min(factor, 0)
+        own.linear.vars.extend(variables)
+        own.linear.coeffs.extend(factors)
+        own.linear.domain.extend([side, side + int(width) if width < math.inf else _NO_SIDE])
+    if (costly := np.flatnonzero(mip.cost)).size:
         model.objective.vars.extend(costly.tolist())
-        model.objective.coeffs.extend(instance.cost[costly].tolist())
+        model.objective.coeffs.extend(mip.cost[costly].astype(np.int64).tolist())
     return model
 
 
 class _Reporter(sat.SolutionCallback):
-    def __init__(self, task: Task | IntegerTask) -> None:
+    def __init__(self, task: Task) -> None:
         super().__init__()
-        self._found: Callable[[Any], None] = task.found
-        self._kind = np.int8 if isinstance(task, Task) else float
+        self._found, self._count = task.found, task.mip.num_variables
 
     def OnSolutionCallback(self) -> None:
-        self._found(np.array(list(self.Response().solution), self._kind))
+        self._found(np.array(list(self.Response().solution)[: self._count], float))
 
 
-def _settings(task: Task | IntegerTask, style: str, widest: float, dearest: float) -> str:
+def _settings(task: Task, style: str) -> str:
     limit = f"max_time_in_seconds: {task.seconds}"
     if task.repeatable:
         limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
     settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
-    if widest > _NARROW_ROW or dearest > _NARROW_ROW**2:
+    if task.mip.widest_row > _NARROW_ROW or task.mip.widest_cost > _NARROW_ROW**2:
         settings += " presolve_inclusion_work_limit: 0"
     return f"{settings} {STYLES[style]} {_LIGHT}"
 
 
-def _run(model: Any, settings: str, task: Task | IntegerTask) -> Any:
+def _run(model: Any, settings: str, task: Task) -> Any:
     if task.hint is not None:
         model.solution_hint.vars.extend(list(range(len(task.hint))))
         model.solution_hint.values.extend(task.hint.astype(np.int64).tolist())
@@ -99,98 +117,60 @@ def _run(model: Any, settings: str, task: Task | IntegerTask) -> Any:
     return response
 
 
-def solve(task: Task, style: str) -> Answer:
-    """Where it has finished on numbers too large for its word to count, it gets them rounded."""
+def solve(task: Task, style: str, extend: Callable[[Any], None] = lambda _: None) -> Answer:
+    """Solve a whole program. `extend` may add constraints that its rows imply.
+
+    Where it has finished on bits too wide for its word to count, it gets them again, rounded.
+    """
     seen = [] if task.hint is None else [task.hint]
 
-    def found(bits: I8) -> None:
-        seen[:] = [bits]
-        task.found(bits)
+    def found(values: F64) -> None:
+        seen[:] = [values]
+        task.found(values)
 
-    answer = _solve(replace(task, found=found), style)
+    answer, mip = _solve(replace(task, found=found), style, extend), task.mip
     if not (task.wants_bound and trust.is_tested("ortools")):
         return Answer(answer.finished)
-    if trust.integers_are_safe(task.instance):
+    if trust.integers_are_safe(mip):
         return answer
-    return _solve_rounded(task, style, *seen) if answer.finished else Answer(False)
+    can_round = mip.is_binary.all() and mip.cost.min() >= 0 and mip.switch.max(initial=-1) < 0
+    return (
+        _solve_rounded(task, style, *seen)
+        if answer.finished and can_round
+        else Answer(answer.finished)
+    )
 
 
-def _solve_rounded(task: Task, style: str, best: I8 | None = None) -> Answer:
-    """Rounded costs cannot tell `best` from a cheaper solution, so a clause must rule it out."""
-    relaxed, unit = trust.with_safe_integers(task.instance)
-    ceiling, paid = task.ceiling, None
-    if best is not None:
-        ceiling, paid = task.instance.cost_of(best) - 1, np.flatnonzero(best * task.instance.cost)
-    if ceiling is not None and ceiling < 0:
+def _solve_rounded(task: Task, style: str, best: F64 | None = None) -> Answer:
+    """Solve a relaxation in safe numbers. Its costs blur, so a clause must rule `best` out."""
+    relaxed, unit = trust.with_safe_integers(task.mip)
+    paid = None if best is None else np.flatnonzero(best * task.mip.cost)
+    if paid is not None:
+        task = replace(task, ceiling=int(task.mip.cost[paid].sum()) - 1)
+    if task.ceiling is not None and task.ceiling < 0:
         return Answer(True)
-    rounded = None if ceiling is None else ceiling // unit
-    answer = _solve(replace(task, instance=relaxed, ceiling=rounded, hint=None), style, paid)
-    beyond = NO_COST if ceiling is None else ceiling + 1
-    return replace(answer, bound=min(beyond, answer.bound * unit))
+
+    def exclude(model: Any) -> None:
+        if paid is not None:
+            model.constraints.add().bool_or.literals.extend((-paid - 1).tolist())
+
+    ceiling = None if task.ceiling is None else task.ceiling // unit
+    answer = _solve(replace(task, mip=relaxed, ceiling=ceiling, hint=None), style, exclude)
+    return replace(answer, bound=min(task.beyond, answer.bound * unit))
 
 
-def _solve(task: Task, style: str, not_all: I64 | None = None) -> Answer:
-    instance = task.instance
-    widest, dearest = trust.widest_row(instance), int(instance.cost.sum())
-    if max(widest, dearest) > _LARGEST_SUM:
+def _solve(task: Task, style: str, extend: Callable[[Any], None]) -> Answer:
+    mip, known = task.mip, sat.CpSolverStatus
+    if max(mip.widest_row, mip.widest_cost) > _LARGEST_SUM:
         return Answer(True)
-    model, has_costs = build_model(instance), bool(instance.cost.any())
-    if not_all is not None:
-        model.constraints.add().bool_or.literals.extend((-not_all - 1).tolist())
-    if task.ceiling is not None and has_costs:
-        model.objective.domain.extend([0, task.ceiling])
-    response = _run(model, _settings(task, style, widest, dearest), task)
-    status, known = response.status, sat.CpSolverStatus
-    finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
-    beyond = NO_COST if task.ceiling is None else task.ceiling + 1
-    if status == known.MODEL_INVALID:
-        return Answer(finished)
-    if status == known.INFEASIBLE:
-        return Answer(True, beyond)
-    if not has_costs or status == known.UNKNOWN:
+    extend(model := build_model(mip))
+    if task.ceiling is not None and mip.cost.any():
+        model.objective.domain.extend([-_LARGEST_SUM, int(task.ceiling)])
+    response = _run(model, _settings(task, style), task)
+    if (status := response.status) == known.INFEASIBLE:
+        return Answer(True, task.beyond)
+    finished = status in (known.OPTIMAL, known.MODEL_INVALID)
+    if not mip.cost.any() or status not in (known.OPTIMAL, known.FEASIBLE):
         return Answer(finished)
     bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))
-    return Answer(finished, max(0, min(beyond, bound)))
-
-
-def _build_integer_model(program: Program) -> Any:
-    model = sat.CpModelProto()
-    ends = zip(
-        *(each.astype(np.int64).tolist() for each in (program.lower, program.upper)), strict=True
-    )
-    model.merge_text_format("".join(f"variables {{ domain: [{a}, {b}] }}" for a, b in ends))
-    start, variables = program.start.tolist(), program.variable.tolist()
-    amounts, sides = (
-        program.coefficient.astype(np.int64).tolist(),
-        program.rhs.astype(np.int64).tolist(),
-    )
-    for row, is_equal in enumerate(program.is_equal.tolist()):
-        linear = model.constraints.add().linear
-        linear.vars.extend(variables[start[row] : start[row + 1]])
-        linear.coeffs.extend(amounts[start[row] : start[row + 1]])
-        linear.domain.extend([sides[row], sides[row] if is_equal else _LARGEST_SUM])
-    if (costly := np.flatnonzero(program.cost)).size:
-        model.objective.vars.extend(costly.tolist())
-        model.objective.coeffs.extend(program.cost[costly].astype(np.int64).tolist())
-    return model
-
-
-def solve_integers(task: IntegerTask, style: str) -> IntegerAnswer:
-    """The program must be exact."""
-    program, known = task.program, sat.CpSolverStatus
-    model, has_costs = _build_integer_model(program), bool(program.cost.any())
-    if task.ceiling is not None and has_costs:
-        model.objective.domain.extend([-_LARGEST_SUM, task.ceiling])
-    response = _run(model, _settings(task, style, program.widest_row, program.widest_cost), task)
-    status, beyond = response.status, math.inf if task.ceiling is None else task.ceiling + 1
-    finished = status in (known.OPTIMAL, known.INFEASIBLE, known.MODEL_INVALID)
-    if not (
-        task.wants_bound and trust.is_tested("ortools") and trust.integer_program_is_safe(program)
-    ):
-        return IntegerAnswer(finished)
-    if status == known.INFEASIBLE:
-        return IntegerAnswer(True, beyond)
-    if not has_costs or status not in (known.OPTIMAL, known.FEASIBLE):
-        return IntegerAnswer(finished)
-    bound = min(response.inner_objective_lower_bound, round(response.best_objective_bound))
-    return IntegerAnswer(finished, min(beyond, bound))
+    return Answer(finished, min(task.beyond, bound))

@@ -3,12 +3,13 @@
 Change a limit or add a release only after `scripts/check_claims.py` has passed with it.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from parlspbo.mip.program import Program
-from parlspbo.views.bits import Instance, make_instance
+from parlspbo.jit.layout import F64
+from parlspbo.mip.mip import Mip
 
 TESTED_RELEASES: dict[str, tuple[str, ...]] = {
     "ortools": ("9.15.6755",),
@@ -19,6 +20,8 @@ TESTED_RELEASES: dict[str, tuple[str, ...]] = {
 _FLOAT_ROW_SUM = 10**5
 _FLOAT_COST = 10**6
 _FLOAT_COST_SUM = 10**9
+# Numerical proofs count within these sizes, which the differential test spans.
+SMALLEST_ENTRY, LARGEST_ENTRY, LARGEST_COST, LARGEST_SIDE = 1e-6, 2e7, 1e8, 1e10
 # CP-SAT reasons in integers, but passes some sums through doubles.
 _INTEGER_ROW_SUM = 2**40
 _INTEGER_COST_SUM = 2**50
@@ -44,46 +47,40 @@ def remarks() -> list[str]:
     ]
 
 
-def _row_sums(instance: Instance) -> np.ndarray:
-    if not instance.num_rows:
-        return np.zeros(0, np.int64)
-    return np.add.reduceat(instance.coefficient, instance.row_start[:-1])
+def floats_are_exact(mip: Mip) -> bool:
+    """Whether HiGHS's errors are too small to change any claim about this program."""
+    costs_fit = abs(mip.cost).max(initial=0) <= _FLOAT_COST and mip.widest_cost <= _FLOAT_COST_SUM
+    return bool(mip.is_whole and costs_fit and mip.widest_row <= _FLOAT_ROW_SUM)
 
 
-def widest_row(instance: Instance) -> int:
-    return int(_row_sums(instance).max(initial=0))
-
-
-def floats_are_safe(instance: Instance) -> bool:
-    costs_fit = (
-        instance.cost.max(initial=0) <= _FLOAT_COST and instance.cost.sum() <= _FLOAT_COST_SUM
+def floats_are_usual(entries: F64, cost: F64, *sides: F64) -> bool:
+    """Whether these numbers, as HiGHS gets them, are within the limits of a numerical proof."""
+    ends = np.concatenate(sides)
+    sizes = abs(entries)
+    return bool(
+        sizes.min(initial=1) >= SMALLEST_ENTRY
+        and sizes.max(initial=1) <= LARGEST_ENTRY
+        and abs(cost).max(initial=0) <= LARGEST_COST
+        and abs(ends[np.isfinite(ends)]).max(initial=0) <= LARGEST_SIDE
     )
-    return bool(costs_fit) and widest_row(instance) <= _FLOAT_ROW_SUM
 
 
-def integers_are_safe(instance: Instance) -> bool:
-    return widest_row(instance) <= _INTEGER_ROW_SUM and instance.cost.sum() <= _INTEGER_COST_SUM
+def integers_are_safe(mip: Mip) -> bool:
+    return mip.widest_row <= _INTEGER_ROW_SUM and mip.widest_cost <= _INTEGER_COST_SUM
 
 
-def with_safe_integers(instance: Instance) -> tuple[Instance, int]:
-    """A relaxation, and the unit of its costs: rows are rounded up, and costs down."""
+def with_safe_integers(mip: Mip) -> tuple[Mip, int]:
+    """Relax a 0-1 program without negative costs to safe numbers. Also gives its costs' unit."""
 
     def divisor(sums: np.ndarray, limit: int) -> np.ndarray:
         return np.where(sums > limit, sums // (limit // 2) + 1, 1)
 
-    by_row = divisor(_row_sums(instance), _INTEGER_ROW_SUM)
-    unit = int(divisor(instance.cost.sum(), _INTEGER_COST_SUM))
-    coefficient = -(-instance.coefficient // np.repeat(by_row, np.diff(instance.row_start)))
-    degree, cost = -(-instance.degree // by_row), instance.cost // unit
-    return make_instance(cost, instance.row_start, instance.literal, coefficient, degree), unit
-
-
-def float_program_is_safe(program: Program) -> bool:
-    costs_fit = (
-        abs(program.cost).max(initial=0) <= _FLOAT_COST and program.widest_cost <= _FLOAT_COST_SUM
-    )
-    return bool(costs_fit) and program.widest_row <= _FLOAT_ROW_SUM
-
-
-def integer_program_is_safe(program: Program) -> bool:
-    return program.widest_row <= _INTEGER_ROW_SUM and program.widest_cost <= _INTEGER_COST_SUM
+    amounts, first = mip.coefficient.astype(np.int64), mip.start[:-1]
+    by_row = divisor(np.add.reduceat(abs(amounts), first), _INTEGER_ROW_SUM)
+    # Over literals, a row's positive coefficients and its degree are rounded up.
+    degree = mip.rhs.astype(np.int64) - np.add.reduceat(np.minimum(amounts, 0), first)
+    rounded = np.sign(amounts) * -(-abs(amounts) // by_row[mip.owners])
+    rhs = -(-degree // by_row) + np.add.reduceat(np.minimum(rounded, 0), first)
+    width = np.where((by_row > 1) & (mip.width == 0), np.diff(mip.start), mip.width)
+    unit = int(divisor(mip.cost.astype(np.int64).sum(), _INTEGER_COST_SUM))
+    return replace(mip, coefficient=rounded, rhs=rhs, width=width, cost=mip.cost // unit), unit

@@ -7,7 +7,7 @@ import numpy as np
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.strategies.common.slices import SLICE_TICKS
 from parlspbo.system.errors import Infeasible
@@ -36,13 +36,13 @@ def without_second_rails(instance: Instance) -> Reduction:
     return substitute(instance.rows_alone(), image)
 
 
-class Clauses(Strategy):
+class Clauses(Strategy[BitContext]):
     name = "clauses"
     share = share(name, 25.0, "probSAT, on clauses with no solution yet", tuned=False)
     kernels = ("parlspbo.search.probsat",)
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext) -> Plan | None:
         instance = context.instance
         lengths = np.bincount(np.diff(instance.row_start), minlength=4)
         if instance.degree.max() > 1 or not lengths[3:].any():

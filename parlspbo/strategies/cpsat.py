@@ -3,7 +3,9 @@
 from collections import deque
 
 from parlspbo.parameters.spec import share
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common.full_solve import FullSolve
@@ -22,21 +24,24 @@ class FullCpsat(FullSolve):
     share = share(name, 2.5, "CP-SAT on the whole problem", "exact")
     solver = Source.CPSAT
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext | MipContext) -> None:
         super().__init__(context)
-        is_tall = context.instance.num_rows > context.instance.num_variables
+        own = context.instance if isinstance(context, BitContext) else context.mip
+        is_tall = own.num_rows > own.num_variables
         first = ["clauses", "lp"] if is_tall else ["lp", "clauses"]
         self._styles = deque([*first, "cores", "default"])
         self._styles.rotate(-(context.worker // 2))
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
-        lp_first = context.is_wide and context.instance.nonzeros > _LP_FIRST_NONZEROS
+    def plan(cls, context: Context) -> Plan | None:
+        if context.job.mip and not context.job.mip.is_whole:
+            return None
+        lp_first = context.is_wide and context.nonzeros > _LP_FIRST_NONZEROS
         return Plan(delay=_LP_FIRST_DELAY if lp_first else _DELAY)
 
     def is_ready(self) -> bool:
         context = self.context
-        is_early = context.now() < min(_LATEST, _LATER_A_NONZERO * context.instance.nonzeros)
+        is_early = context.now() < min(_LATEST, _LATER_A_NONZERO * context.nonzeros)
         return (not is_early or context.is_open_to_proof()) and super().is_ready()
 
     @property

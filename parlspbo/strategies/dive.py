@@ -4,7 +4,7 @@ import numpy as np
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan, Strategy
 from parlspbo.search.weighting.starts import propagated
 
@@ -12,18 +12,18 @@ _TICKS_A_DIVE = 6000  # of Python
 _DELAY = 0.5  # by then the walk has solved most instances
 
 
-class Dive(Strategy):
+class Dive(Strategy[BitContext]):
     """Variables that occur most are decided first, so those that they define are computed."""
 
     name = "dive"
     share = share(name, 0.7, "assignments built by propagation, while none is feasible")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._has_solved, self._fewest = False, context.instance.num_rows
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
+    def plan(cls, context: BitContext) -> Plan:
         return Plan(delay=_DELAY)
 
     def is_ready(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from parlspbo.jit.layout import F64
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.common.schedule import cooling_seconds, countdown
@@ -25,21 +25,24 @@ _FEW_OPTIONS = 100  # all of so few are offered, and all of any until there is a
 _OVERLOADED = 4.0  # capacities at a time, on average
 
 
-class EjectionChains(Episodes):
+class EjectionChains(Episodes[BitContext]):
     name = "shifts"
     tick = 1.2
     share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
     kernels = ("parlspbo.search.ejection_chains",)
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         assignment = context.recognised(as_assignment)
         assert assignment
         self._assignment = assignment
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext) -> Plan | None:
         return Plan(fades=False, leads=True) if context.recognised(as_assignment) else None
+
+    def is_ready(self) -> bool:
+        return bool(self.context.instance.cost.any())
 
     @cached_property
     def _price(self) -> F64:

@@ -4,6 +4,7 @@ from functools import cached_property
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Strategy, View
 from parlspbo.search.weighting import engine
 from parlspbo.search.weighting.starts import first_assignment
@@ -11,10 +12,10 @@ from parlspbo.search.weighting.state import Search, make_search
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
 
-class FirstSolution(Strategy):
+class FirstSolution(Strategy[BitContext]):
     name = "first_solution"
     share = share(name, 5.0, "a first solution of a quadratic instance", tuned=False)
-    form = View.QUADRATIC
+    view = View.QUADRATIC
     kernels = ("parlspbo.views.quadratic",)
     is_fallback = True
 

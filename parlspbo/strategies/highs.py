@@ -1,4 +1,7 @@
-"""HiGHS on the whole problem. It gets no overtime, since it cannot be stopped within an LP."""
+"""HiGHS on the whole problem: runs of growing length on bits, and one tree on a program."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
@@ -6,45 +9,60 @@ from parlspbo.portfolio.strategy import Plan
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common.full_solve import FullSolve
 
+if TYPE_CHECKING:
+    from parlspbo.strategies.common.tree import Tree
+
 _SMALL, _NEAR, _PATIENCE = 5000, 0.05, 15.0  # nonzeros, gap and seconds
 _WIDE_WEIGHT = 2
 _DELAY = 1  # CP-SAT settles the easy problems sooner
-# On general integers it is the specialist, but its root takes seconds. One long run comes early.
-_MIP_NONZEROS, _MIP_DELAY, _MIP_SHARE, _MIP_SECONDS = 250_000, 0.2, 0.6, 10.0
-
-
-def _is_mip(context: Context) -> bool:
-    view = context.job.integers
-    return bool(view and view.has_integers and view.program.nonzeros < _MIP_NONZEROS)
+# On a program it is the specialist. Its root takes seconds, and cannot always be paused.
+_MIXED_WEIGHT, _WHOLE_WEIGHT, _LONE_WEIGHT = 150, 20, 15
+_WHOLE_NONZEROS, _LONE_DELAY = 250_000, 0.3
 
 
 class FullHighs(FullSolve):
-    """Branching on the LP is of use early only where the instance or its gap is small."""
+    """On bits, branching on the LP is of use early only where the instance or its gap is small."""
 
     name = "highs"
     tick = 0.9
     share = share(name, 1.0, "HiGHS on the whole problem", "exact")
     solver = Source.HIGHS
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        if _is_mip(context) and not context.is_alone:
-            self._seconds = max(
-                self._seconds, min(_MIP_SECONDS, _MIP_SHARE * context.seconds_left())
-            )
-
     @classmethod
-    def plan(cls, context: Context) -> Plan:
-        if _is_mip(context):
-            return Plan(delay=_MIP_DELAY)
-        return Plan(weight=_WIDE_WEIGHT if context.is_wide else 1, delay=_DELAY)
+    def plan(cls, context: Context) -> Plan | None:
+        if not (mip := context.job.mip):
+            return Plan(weight=_WIDE_WEIGHT if context.is_wide else 1, delay=_DELAY)
+        if mip.squares:
+            return None
+        if context.job.structure or (mip.is_whole and mip.nonzeros > _WHOLE_NONZEROS):
+            return Plan(delay=2 * _DELAY, weight=0.3 if context.job.structure else 1)
+        if context.is_alone and mip.is_decision.any():
+            return Plan(
+                weight=_LONE_WEIGHT, delay=_LONE_DELAY * (mip.nonzeros > _SMALL), fades=False
+            )
+        return Plan(
+            weight=_WHOLE_WEIGHT if mip.is_whole else _MIXED_WEIGHT, fades=False, leads=True
+        )
+
+    @cached_property
+    def _tree(self) -> "Tree":
+        from parlspbo.strategies.common.tree import Tree
+
+        return Tree(self.context)
 
     def is_ready(self) -> bool:
         context = self.context
-        hopeful = (
-            context.instance.nonzeros < _SMALL or context.gap() < _NEAR or context.now() > _PATIENCE
-        )
-        return (hopeful or _is_mip(context)) and super().is_ready()
+        if context.job.mip:
+            return not self._finished and context.may_call(Source.HIGHS, context.nonzeros)
+        hopeful = context.nonzeros < _SMALL or context.gap() < _NEAR or context.now() > _PATIENCE
+        return hopeful and super().is_ready()
 
     def work(self, seconds: float) -> None:
-        self.run(hinted=True)
+        if self.context.job.mip:
+            self._finished = self._tree.grow(seconds)
+        else:
+            self.run(hinted=True)
+
+    def finish(self) -> None:
+        if "_tree" in vars(self):
+            self._tree.close()

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, View
+from parlspbo.search.jump.program import directions
 from parlspbo.strategies.common.episodes import Episodes, Steps
-from parlspbo.strategies.common.integer_bits import bits_for
 from parlspbo.strategies.common.schedule import Throttle, cooling_seconds, countdown
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
@@ -18,27 +18,28 @@ if TYPE_CHECKING:
     from parlspbo.search.jump.integer_anneal import MoveAnnealing
 
 _HOT, _COLD = 0.08, 5e-4  # shares of the uphill moves that pass
+_WIDEST = 1e9  # range of a variable with no bound
 _DETERMINED = 0.9  # of the cost, where it plainly fits
 _FITTING, _ELSEWHERE = Plan(weight=4, delay=0.3, fades=False), Plan(weight=0.2, delay=0.5, boost=8)
 _FIRST_SECONDS, _LAST_SHARES = 0.1, (0.85, 0.125)  # on even and odd workers
 _SUBMITTING_SHARE = 0.05  # of the time, at most
 
 
-class IntegerAnneal(Episodes):
+class IntegerAnneal(Episodes[MipContext]):
     name = "move_anneal"
     tick = 1.6
     share = share(name, 4.0, "annealing of integers and groups", tuned=False)
-    form = View.INTEGER
+    view = View.MIP
     kernels = ("parlspbo.search.jump.integer_anneal", "parlspbo.search.groups")
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
-        assert context.job.integers
-        program = context.job.integers.program
-        if program.direction.all() or not program.cost.any():
+    def plan(cls, context: MipContext) -> Plan | None:
+        mip, direction = context.mip, directions(context.mip)
+        is_hard = ~mip.is_integer & (direction == 0)  # its steps are of whole numbers
+        if direction.all() or not mip.cost.any() or is_hard.any():
             return None
-        cost = abs(program.cost) * (program.upper - program.lower)
-        fits = cost[program.direction != 0].sum() > _DETERMINED * cost.sum()
+        cost = abs(mip.cost) * np.minimum(mip.upper - mip.lower, _WIDEST)
+        fits = cost[direction != 0].sum() > _DETERMINED * cost.sum()
         return _FITTING if fits and context.is_steady else _ELSEWHERE
 
     @cached_property
@@ -46,19 +47,15 @@ class IntegerAnneal(Episodes):
         from parlspbo.search.jump.integer_anneal import make_move_annealing
         from parlspbo.search.jump.state import make_jump
 
-        assert self.context.job.integers
-        program = self.context.job.integers.program
-        return make_move_annealing(make_jump(program, self.context.draw_seed(), math.inf))
+        return make_move_annealing(make_jump(self.context.mip, self.context.draw_seed(), math.inf))
 
     def episode(self) -> Steps:
         from parlspbo.search.jump import integer_anneal
 
-        context, state, view = self.context, self._state, self.context.job.integers
-        assert view
-        own, bits, program = state.jump, context.closest_bits(), view.program
-        zeros = np.clip(0, program.lower, program.upper)
-        integer_anneal.load(state, zeros if bits is None else view.values(bits))
-        context.charge(4 * program.nonzeros)
+        context, state, mip = self.context, self._state, self.context.mip
+        own, values = state.jump, context.closest()
+        integer_anneal.load(state, np.clip(0, mip.lower, mip.upper) if values is None else values)
+        context.charge(4 * mip.nonzeros)
         length = cooling_seconds(
             context, self.episodes, _FIRST_SECONDS, _LAST_SHARES[not context.is_steady]
         )
@@ -76,9 +73,7 @@ class IntegerAnneal(Episodes):
     def finish(self) -> None:
         from parlspbo.search.jump import jump
 
-        view = self.context.job.integers
-        if view and self.episodes and (own := self._state.jump).has_news:
+        if self.episodes and (own := self._state.jump).has_news:
             own.has_news = False
-            self.context.submit_checked(bits_for(self.context, view, own.best))
-            if not view.program.is_exact:
-                jump.recount(own)
+            self.context.submit(own.program.with_determined(own.best))
+            jump.recount(own)

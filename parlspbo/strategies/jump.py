@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from parlspbo.mip.packing import NO_COST
+from parlspbo.mip.mip import EXACT_SUM
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, Strategy, View
-from parlspbo.strategies.common.integer_bits import bits_for
 from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
 from parlspbo.strategies.common.variation import luby
@@ -27,37 +26,32 @@ _SUBMITTING_SHARE = 0.2  # of the time, at most
 _PROVEN_CHANCE = 0.6  # of reusing settings that have improved
 
 
-class JumpSearch(Strategy):
+class JumpSearch(Strategy[MipContext]):
     name = "jump"
-    share = share(name, 3.0, "the search over integers and groups", tuned=False)
-    form = View.INTEGER
+    share = share(name, 3.0, "jumps of integers, continuous variables and groups", tuned=False)
+    view = View.MIP
+    is_fallback = True
     kernels = ("parlspbo.search.jump.jump", "parlspbo.search.groups")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: MipContext) -> None:
         super().__init__(context)
-        assert context.job.integers
-        self._view, self._tries, self._patience = context.job.integers, 0, 0.0
+        self._tries, self._patience = 0, 0.0
         self._improved_at, self._throttle = 0, Throttle(context, _SUBMITTING_SHARE)
         self._settings: dict[str, float] = {}
         self._proven: dict[str, float] = {}
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
-        return (
-            Plan(fades=False, urgency=_URGENCY, opening=_OPENING * context.is_steady)
-            if context.has_integers
-            else Plan(weight=_BINARY_WEIGHT, boost=4)
-        )
+    def plan(cls, context: MipContext) -> Plan:
+        if not context.job.mip:
+            return Plan(weight=_BINARY_WEIGHT, boost=4)
+        opening = _OPENING if context.is_steady and not context.job.structure else 0.0
+        return Plan(fades=not context.mip.is_whole, urgency=_URGENCY, opening=opening)
 
     @cached_property
     def _state(self) -> "Jump":
         from parlspbo.search.jump.state import make_jump
 
-        return make_jump(self._view.program, self.context.draw_seed())
-
-    @cached_property
-    def _is_exact(self) -> bool:
-        return self._view.program.is_exact
+        return make_jump(self.context.mip, self.context.draw_seed())
 
     def _draw_settings(self) -> dict[str, float]:
         random = self.context.random
@@ -75,21 +69,16 @@ class JumpSearch(Strategy):
     def _restart(self) -> None:
         from parlspbo.search.jump import jump
 
-        context, state, program = self.context, self._state, self._view.program
+        context, state, program = self.context, self._state, self.context.mip
         self._settings, self._tries = self._draw_settings(), self._tries + 1
         for name, value in self._settings.items():
             setattr(state, name, value)
-        has_solution = context.shared.best_cost() < NO_COST
-        bits = (
-            context.closest_bits()
-            if context.random.random()
-            < (_FROM_BEST if has_solution else _FROM_CLOSEST) * (self._tries > 1)
-            else None
+        chance = _FROM_BEST if context.has_solution else _FROM_CLOSEST
+        is_warm = (
+            context.random.random() < chance if self._tries > 1 else context.job.start is not None
         )
-        values = (
-            np.clip(0, program.lower, program.upper) if bits is None else self._view.values(bits)
-        )
-        jump.load(state, values)
+        values = context.closest() if is_warm else None
+        jump.load(state, np.clip(0, program.lower, program.upper) if values is None else values)
         context.charge(4 * program.nonzeros)
         self._improved_at = state.ticks
         self._patience = (_BASE_TICKS + _TICKS_A_NONZERO * program.nonzeros) * luby(self._tries)
@@ -97,9 +86,7 @@ class JumpSearch(Strategy):
     def _submit(self) -> None:
         context, state, improvements = self.context, self._state, self.context.improvements
         with self._throttle.timing():
-            bits = bits_for(context, self._view, state.best)
-            violated = int(np.count_nonzero(context.instance.slacks(bits) < 0))
-            context.submit(bits, context.instance.cost_of(bits), violated)
+            context.submit_completed(state.program.with_determined(state.best))
         if context.improvements > improvements:
             self._proven = self._settings
         state.has_news = False
@@ -119,7 +106,7 @@ class JumpSearch(Strategy):
             if state.has_news and self._throttle.is_due:
                 self._submit()
             context.between_slices()
-        if not self._is_exact:
+        if self._tries and not (context.mip.is_whole and context.mip.widest_row < EXACT_SUM):
             jump.recount(state)
 
     def finish(self) -> None:

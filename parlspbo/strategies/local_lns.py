@@ -3,26 +3,27 @@
 from parlspbo.jit.layout import I8
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.strategies.anneal import Anneal
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
+from parlspbo.strategies.common.parts import PartEpisodes
 from parlspbo.strategies.wedelin import Wedelin
 from parlspbo.views.reduction import Reduction
 
 _SECONDS_A_NONZERO = 5e-7  # of a few episodes
 
 
-class LocalLns(Episodes):
+class LocalLns(PartEpisodes):
     name = "focus"
     tick = 0.7
     aim = Aim.LOCAL
     share = share(name, 0.8, "local search around the best solution")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._gain_scale = GainScale()
         shares = context.parameters
@@ -34,7 +35,7 @@ class LocalLns(Episodes):
         )
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
+    def plan(cls, context: BitContext) -> Plan:
         """On a large instance one episode outlasts many turns, so it needs an opening."""
         return Plan(opening=_SECONDS_A_NONZERO * context.instance.nonzeros)
 
@@ -46,7 +47,7 @@ class LocalLns(Episodes):
 
     def episode(self) -> Steps:
         context, seconds, gain = self.context, 0.0, 0
-        if (best := context.best_bits()) is None:
+        if (best := context.best()) is None:
             return
         began, saved = context.now(), context.saved
         choose, size, search = (bandit.choose(context.random) for bandit in self._bandits)

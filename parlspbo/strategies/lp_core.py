@@ -7,11 +7,13 @@ import numpy as np
 
 from parlspbo.lp import restriction
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import TICKS_A_SECOND, Context
+from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.portfolio.context import TICKS_A_SECOND
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
 from parlspbo.strategies.common.lp import advance_relaxation
+from parlspbo.strategies.common.parts import PartEpisodes
 from parlspbo.strategies.common.variation import luby
 from parlspbo.strategies.pair_flips import PairSearch
 from parlspbo.strategies.wedelin import Wedelin
@@ -24,19 +26,19 @@ _LP_SECONDS = 1.2  # about what the LP needs before its core is worth searching
 _ELSEWHERE = Plan(delay=0.4, opening=0.8, boost=4)
 
 
-class LpCore(Episodes):
+class LpCore(PartEpisodes):
     """Searches the variables that the LP is least sure of, under its reduced costs."""
 
     name = "core"
     tick = 0.85
     share = share(name, 1.0, "the LP, and local search in its core")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._width = 3.5  # in fractional variables
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext) -> Plan | None:
         """Without exact help, a steady worker's opening goes to pricing."""
         if not context.is_wide:
             return _ELSEWHERE if context.explores else None
@@ -56,7 +58,7 @@ class LpCore(Episodes):
         self._width = max(
             1.5, min(1 / fractional, self._width * (0.85 if self.was_feasible else 1.5))
         )
-        best = context.best_bits() if context.random.random() < 0.5 else None
+        best = context.best() if context.random.random() < 0.5 else None
         values = neighbourhoods.lp_core(context, best, min(1.0, fractional * self._width))
         cost = restriction.priced_costs(context.instance, relaxation.multiplier, self._tight)
         if not (part := self.cut(values, cost)):

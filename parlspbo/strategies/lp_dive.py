@@ -1,74 +1,85 @@
 """Dives in the LP, which find solutions where equalities keep local search from any."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import TICKS_A_SECOND, Context
-from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.portfolio.context import TICKS_A_SECOND
+from parlspbo.portfolio.mip_context import MipContext
+from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.solvers.claims import Source
 from parlspbo.views.equalities import mirrors
-from parlspbo.views.integers import IntegerView, view_of_bits
+from parlspbo.views.ranged import as_mip
 
 if TYPE_CHECKING:
     from parlspbo.lp.dive import Diver
 
-_MOST_VARIABLES, _MOST_ROWS = 20_000, 2000  # past these, the first LP alone takes too long
+_MOST_VARIABLES, _MOST_ROWS = 20_000, 2000  # past these, the first LP of bits takes too long
 _PIVOTS = 1500  # of a step, at most
 _OPENING = 3.0
 _EQUALITIES = 0.5  # of the rows, at least
-_HASTE = 0.05  # the share of the fractions that a step rounds
+_HASTE, _MIP_HASTES = 0.05, (0.25, 0.05, 0.1)  # shares of the fractions that a step rounds
+_ON_MIP = Plan(weight=0.7, urgency=6, opening=0.7)
 
 
-class LpDive(Strategy):
+class LpDive(Strategy[Any]):
     name = "lp_dive"
     tick = 1.5
+    view = View.EITHER
     share = share(name, 2.0, "dives in HiGHS's simplex", "exact", tuned=False)
-    calls_solver = True
+    calls_solver = suits_steady = True
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext | MipContext) -> None:
         super().__init__(context)
-        self._noise = np.ones(context.instance.num_variables)
+        self._mip = context.mip if isinstance(context, MipContext) else as_mip(context.instance)
+        self._noise, self._dives = np.ones(self._mip.num_variables), 0
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext | MipContext) -> Plan | None:
+        if isinstance(context, MipContext):
+            return _ON_MIP if context.wants_rounding else None
         instance = context.instance
-        if context.has_integers or not instance.is_wide or instance.num_variables > _MOST_VARIABLES:
+        if not (context.explores and instance.is_wide) or instance.num_variables > _MOST_VARIABLES:
             return None
         if instance.num_rows > _MOST_ROWS or (mirrors(instance) >= 0).mean() < _EQUALITIES:
             return None
         return Plan(weight=context.parameters.wide_boost, opening=_OPENING, yields=True)
 
     @cached_property
-    def _view(self) -> IntegerView:
-        return view_of_bits(self.context.instance)
-
-    @cached_property
     def _diver(self) -> "Diver":
         from parlspbo.lp.dive import Diver
+        from parlspbo.solvers.highs_model import HighsModel
 
-        return Diver(self._view.program)
+        if isinstance(self.context, MipContext) and self.context.relaxation:
+            return Diver(self.context.relaxation.copy())
+        return Diver(HighsModel(self._mip, {"presolve": "off"}, is_relaxed=True))
 
     def is_ready(self) -> bool:
-        return self.context.may_call(Source.HIGHS, self.context.instance.nonzeros)
+        context = self.context
+        has_start = isinstance(context, BitContext) or context.relaxation is not None
+        return has_start and context.may_call(Source.HIGHS, context.nonzeros)
 
     def _found(self, values: F64) -> None:
-        self.context.submit_checked(values.astype(np.int8))
+        if isinstance(self.context, BitContext):
+            self.context.submit_checked(values.astype(np.int8))
+        else:
+            self.context.submit_found(values)
 
     def work(self, seconds: float) -> None:
         context, end = self.context, self.context.now() + seconds
-        program = self._view.program
         while context.now() < end and not context.is_over():
-            with context.inside(Source.HIGHS, 0, program.nonzeros, patience=5):
+            ceiling, haste = context.shared.best_cost() - 0.5, _HASTE
+            if isinstance(context, MipContext):
+                ceiling, haste = context.best_cost(), _MIP_HASTES[self._dives % len(_MIP_HASTES)]
+            with context.inside(Source.HIGHS, 0, self._mip.nonzeros, patience=5):
                 diver = self._diver
                 before = diver.seconds
-                if not diver.step(
-                    _PIVOTS, context.shared.best_cost() - 0.5, self._noise, _HASTE, self._found
-                ):
-                    spread = context.random.choice([0.1, 0.3, 0.6])
-                    self._noise = context.random.uniform(1 - spread, 1, program.num_variables)
+                if not diver.step(_PIVOTS, ceiling, self._noise, haste, self._found):
+                    spread, self._dives = context.random.choice([0.1, 0.3, 0.6]), self._dives + 1
+                    self._noise = context.random.uniform(1 - spread, 1, self._mip.num_variables)
                     diver.restart()
             context.charge(TICKS_A_SECOND * (diver.seconds - before), 1)

@@ -1,45 +1,139 @@
-"""Large neighbourhood search with CP-SAT."""
+"""The neighbourhoods that each subsolver gets, on bits and on a program."""
+
+from types import ModuleType
 
 from parlspbo.parameters.spec import share
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.roles import Aim
-from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.portfolio.mip_context import MipContext
+from parlspbo.portfolio.strategy import Plan, View
 from parlspbo.solvers.claims import Source
-from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.lns import AdaptiveNeighbourhood, Rotation
+from parlspbo.strategies.common import mip_neighbourhoods as on_mip
+from parlspbo.strategies.common import neighbourhoods as on_bits
+from parlspbo.strategies.common.lns import Kind, NeighbourhoodSearch
+from parlspbo.strategies.common.lp import advance_relaxation, solve_by_simplex
 
 _DELAY = 1  # until then local search improves faster
+_SIMPLEX_SIZE = 2e8  # rows times nonzeros
+_NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
+_WIDE_DELAY = 0.1  # there the LP should start at once
+_MIXED_WEIGHT, _MIXED_DELAY = 6, 0.3  # jumps cannot follow coupled continuous variables
+_MANY_CONTINUOUS = 2000
 
 
-class Neighbourhood(Strategy):
-    """CP-SAT around the best solution. It stays with a kind while that improves."""
+class Neighbourhood(NeighbourhoodSearch):
+    """CP-SAT around the best solution."""
 
     name = "neighbourhood"
     tick = 1.4
-    aim = Aim.LOCAL
+    view = View.EITHER
     share = share(name, 1.5, "CP-SAT around the best solution", "exact")
-    calls_solver = True
+    solver = Source.CPSAT
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext | MipContext) -> None:
         super().__init__(context)
-        size = min(0.3, 1500 / context.instance.num_variables)
-        self._repair = AdaptiveNeighbourhood(neighbourhoods.trouble, Source.CPSAT, size)
-        self._kinds = Rotation([
-            AdaptiveNeighbourhood(neighbourhoods.region, Source.CPSAT, size),
-            AdaptiveNeighbourhood(neighbourhoods.choices, Source.CPSAT, min(0.2, size)),
-            AdaptiveNeighbourhood(neighbourhoods.disputed, Source.CPSAT, size),
-        ])  # fmt: skip
+        own: ModuleType = on_bits if isinstance(context, BitContext) else on_mip
+        whole = context.instance if isinstance(context, BitContext) else context.mip
+        size = min(0.3, 1500 / whole.num_variables)
+        style = {"style": "lp"}
+        self.kinds = [
+            Kind(own.trouble, size, repairs=True, options=style),
+            Kind(own.region, size, options=style),
+            Kind(own.choices, min(0.2, size), options=style),
+            Kind(own.disputed, size, options=style),
+        ]
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
-        return Plan(delay=_DELAY)
+    def plan(cls, context: Context) -> Plan | None:
+        mip = context.job.mip
+        return Plan(delay=_DELAY) if not mip or mip.is_whole else None
+
+
+class LpNeighbourhood(NeighbourhoodSearch):
+    """Solves the LP of bits, then gives HiGHS what that leaves open, unless it says too little."""
+
+    name = "lp_neighbourhood"
+    tick = 0.8
+    share = share(name, 1.5, "HiGHS on what the LP leaves open", "exact")
+    solver = Source.HIGHS
+
+    def __init__(self, context: BitContext) -> None:
+        super().__init__(context)
+        size = context.instance.num_rows * context.instance.nonzeros
+        self._wants_simplex = size < _SIMPLEX_SIZE / (1 if context.is_wide else 10)
+
+    @classmethod
+    def plan(cls, context: BitContext) -> Plan:
+        if context.is_wide:
+            return Plan(weight=context.parameters.wide_boost, delay=_WIDE_DELAY)
+        return Plan(weight=0.4, delay=0.6)
 
     def is_ready(self) -> bool:
-        return self.context.may_call(Source.CPSAT)
+        context = self.context
+        if not context.instance.cost.any() or not context.may_call(Source.HIGHS):
+            return False
+        hopeful = context.is_wide or context.gap() < _NEAR or context.now() > _PATIENCE
+        return hopeful or not self.kinds
 
     def work(self, seconds: float) -> None:
         context = self.context
-        if (best := context.best_bits()) is not None:
-            self._kinds.attempt(context, best, seconds)
-        elif (closest := context.closest_bits()) is not None:
-            self._repair.attempt(context, closest, None, seconds)
+        if self._wants_simplex and context.may_call(Source.HIGHS, context.nonzeros):
+            self._wants_simplex = False
+            solve_by_simplex(context)
+        if not advance_relaxation(context, seconds):
+            return
+        if self.kinds:
+            super().work(seconds)
+            return
+        fractional = on_bits.fractional_share(context)
+        self.kinds = [
+            Kind(on_bits.lp_core, min(0.5, 2 * fractional), needs_solution=False),
+            Kind(on_bits.lp_guided, min(0.3, fractional)),
+        ]
+
+
+class IntegerNeighbourhood(NeighbourhoodSearch):
+    """HiGHS around a program's best solution. Steady workers run it too."""
+
+    name = "integer_neighbourhood"
+    tick = 0.3
+    share = share(name, 3.0, "HiGHS around the best solution, with integers", "exact", tuned=False)
+    view = View.MIP
+    solver = Source.HIGHS
+    suits_steady = True
+
+    def __init__(self, context: MipContext) -> None:
+        super().__init__(context)
+        mip, self._has_lp_kinds = context.mip, False
+        size = min(0.2, 500 / mip.is_decision.sum())
+        self.kinds = [
+            Kind(on_mip.trouble, size, repairs=True),
+            Kind(on_mip.region, size),
+            Kind(on_mip.choices, size),
+            Kind(on_mip.scattered, 1.5 * size),
+            Kind(on_mip.disputed, size),
+        ]
+        if mip.is_binary.any() and (mip.is_decision & ~mip.is_binary).any():
+            self.kinds.insert(0, Kind(on_mip.switches, size / 10, patience=2))
+        if (~mip.is_decision).sum() > _MANY_CONTINUOUS:
+            self.kinds.append(Kind(on_mip.closed_region, min(0.3, 2000 / mip.num_variables)))
+
+    @classmethod
+    def plan(cls, context: MipContext) -> Plan | None:
+        mip = context.job.mip
+        if not mip or not mip.is_decision.any() or mip.squares:
+            return None
+        if mip.is_whole and not mip.is_implied.any():
+            return Plan(delay=_DELAY)
+        return Plan(weight=_MIXED_WEIGHT, delay=_MIXED_DELAY)
+
+    def work(self, seconds: float) -> None:
+        context = self.context
+        if context.relaxation and not self._has_lp_kinds:
+            point, self._has_lp_kinds = context.relaxation.point[context.mip.is_decision], True
+            fractional = ((abs(point - point.round()) > 1e-5).sum() + 10) / (len(point) + 10)
+            self.kinds[:0] = [
+                Kind(on_mip.lp_guided, min(0.5, 1.5 * fractional)),
+                Kind(on_mip.lp_core, min(0.7, 1.2 * fractional), needs_solution=False),
+            ]
+        super().work(seconds)

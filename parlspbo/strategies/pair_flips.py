@@ -3,9 +3,10 @@
 import numpy as np
 
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
+from parlspbo.strategies.common.parts import PartEpisodes
 from parlspbo.strategies.common.variation import luby
 from parlspbo.structure.dense import as_dense
 from parlspbo.views.reduction import Reduction
@@ -13,11 +14,11 @@ from parlspbo.views.reduction import Reduction
 _BASE_STEPS = 2000
 
 
-class PairSearch(Episodes):
+class PairSearch(PartEpisodes):
     name = "pairs"
     share = share(name, 5.0, "pairs of flips, where rows are few and dense")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         dense = context.recognised(as_dense)
         assert dense
@@ -25,14 +26,14 @@ class PairSearch(Episodes):
         self._whole = Reduction(context.instance, 2 * np.arange(dense.count, dtype=np.int32))
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext) -> Plan | None:
         return Plan(fades=False) if context.recognised(as_dense) else None
 
     def is_ready(self) -> bool:
         return True
 
     def episode(self) -> Steps:
-        context, dense, best = self.context, self._dense, self.context.best_bits()
+        context, dense, best = self.context, self._dense, self.context.best()
         self.episodes += 1
         if best is None or self.episodes % 2:
             best = context.random.integers(0, 2, dense.count, np.int8)

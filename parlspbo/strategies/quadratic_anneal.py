@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import Spec, share
-from parlspbo.portfolio.context import TICKS_A_SECOND, Context
+from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.portfolio.context import TICKS_A_SECOND
 from parlspbo.portfolio.rewards import Bandit, GainScale
 from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.search.temperature import temperature_for
@@ -47,12 +48,12 @@ _CLOSING_SECONDS, _SECONDS_A_PAIR = 0.12, 3e-8  # to submit and check the last s
 _SUBMITTING_SHARE = 0.03  # of the time, at most
 
 
-class QuadraticAnneal(Strategy):
+class QuadraticAnneal(Strategy[BitContext]):
     name = "quadratic_anneal"
     tick = 1.1
     share = share(name, 8.0, "annealing of a quadratic cost", tuned=False)
     specs = (MELTING, FREEZING)
-    form = View.QUADRATIC
+    view = View.QUADRATIC
     kernels = (
         "parlspbo.search.qubo.qubo_anneal",
         "parlspbo.search.qubo.constrained_qubo_anneal",
@@ -60,7 +61,7 @@ class QuadraticAnneal(Strategy):
     )
     is_fallback = True
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._began = self._end = self._hot = self._cold = 0.0
         self._throttle = Throttle(context, _SUBMITTING_SHARE)
@@ -69,7 +70,7 @@ class QuadraticAnneal(Strategy):
         self._coolings, self._is_cooling, self._submitted = 0, False, math.inf
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
+    def plan(cls, context: BitContext) -> Plan:
         return Plan(fades=False)
 
     @cached_property
@@ -96,7 +97,7 @@ class QuadraticAnneal(Strategy):
 
     def _begin(self) -> None:
         context, annealer = self.context, self._annealer
-        if (best := context.best_bits()) is None:
+        if (best := context.best()) is None:
             return
         annealer.load(best)
         rises = annealer.uphill_rises(SLICE_TICKS + 4 * context.instance.num_variables)
@@ -124,7 +125,7 @@ class QuadraticAnneal(Strategy):
     def _end_cooling(self) -> None:
         context, spins = self.context, self._annealer.spins
         self._submit(True)
-        if (best := context.best_bits()) is not None:
+        if (best := context.best()) is not None:
             context.submit_checked(context.crossed(best, spins.best))
         gain = context.saved - self._saved
         reward = self._gain_scale.reward(gain) if gain else 0

@@ -2,11 +2,13 @@
 
 import pkgutil
 from dataclasses import replace
+from typing import Any
 
 from parlspbo.jit.building import missing
-from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.scheduler import first_views
 from parlspbo.portfolio.strategy import Strategy
+from parlspbo.portfolio.views import own_context
 
 _NAMES = (
     "walk:Walk",
@@ -17,13 +19,15 @@ _NAMES = (
     "lp_core:LpCore",
     "wedelin:Wedelin",
     "pair_flips:PairSearch",
-    "lp_neighbourhood:LpNeighbourhood",
+    "neighbourhood:LpNeighbourhood",
     "neighbourhood:Neighbourhood",
     "cpsat:FullCpsat",
     "highs:FullHighs",
+    "rounding:Rounding",
     "jump:JumpSearch",
+    "pump:Pump",
     "integer_anneal:IntegerAnneal",
-    "integer_neighbourhood:IntegerNeighbourhood",
+    "neighbourhood:IntegerNeighbourhood",
     "clauses:Clauses",
     "lp_dive:LpDive",
     "ejection_chains:EjectionChains",
@@ -32,14 +36,14 @@ _NAMES = (
     "first_solution:FirstSolution",
     "quadratic_anneal:QuadraticAnneal",
 )
-STRATEGIES: tuple[type[Strategy], ...] = tuple(
+STRATEGIES: tuple[type[Strategy[Any]], ...] = tuple(
     pkgutil.resolve_name(f"parlspbo.strategies.{name}") for name in _NAMES
 )
 
 
 def kernels_for(job: Job) -> list[str]:
-    """The modules compiled on demand that it needs. A worker would wait for any that is missing."""
-    context = Context(replace(job, workers=1), 0)  # which has every role
-    native = (kind for kind in STRATEGIES if kind.kernels and kind.form.is_native_to(job))
-    suited = (kind for kind in native if not missing(kind.kernels) or kind.plan(context))
+    """List the modules compiled on demand that a job needs, so that no worker waits for one."""
+    views = first_views(own_context(replace(job, workers=1), 0))  # which has every role
+    usable = (kind for kind in STRATEGIES if kind.kernels and kind.view in views)
+    suited = (kind for kind in usable if not missing(kind.kernels) or kind.plan(views[kind.view]))
     return [name for kind in suited for name in kind.kernels]

@@ -2,7 +2,7 @@
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.fresh_context import FreshContext
 from parlspbo.portfolio.own_service import serve_between_slices
 from parlspbo.portfolio.roles import Aim
@@ -18,7 +18,7 @@ _STEADY_WEIGHT = 0.15
 class _Progress:
     """When a context's best solution last improved."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         self._context, self._cost, self.at = context, NO_COST, 0.0
 
     def is_stalled(self, least: float) -> bool:
@@ -29,7 +29,7 @@ class _Progress:
 
 
 class _Attempt:
-    def __init__(self, outer: Context, seconds: float) -> None:
+    def __init__(self, outer: BitContext, seconds: float) -> None:
         from parlspbo.strategies.registry import STRATEGIES
 
         self.context = FreshContext(outer, seconds)
@@ -44,21 +44,21 @@ class _Attempt:
         self.scheduler, self.progress = Scheduler(self.context, kinds), _Progress(self.context)
 
 
-class Restart(Strategy):
+class Restart(Strategy[BitContext]):
     """An attempt ends when it stalls too. Its result is crossed with the best."""
 
     name = "restart"
     tick = 1.0  # the strategies within it charge their own
     share = share(name, 12.0, "fresh starts, while the best solution stands still")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._progress, self._attempts = _Progress(context), 0
         self._attempt: _Attempt | None = None
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
-        if context.job.couplings or not context.instance.cost.any():
+    def plan(cls, context: BitContext) -> Plan | None:
+        if context.job.couplings or context.job.mip or not context.instance.cost.any():
             return None
         return Plan(weight=1 if context.explores else _STEADY_WEIGHT, fades=False)
 
@@ -83,7 +83,7 @@ class Restart(Strategy):
     def finish(self) -> None:
         if attempt := self._attempt:
             attempt.scheduler.finish()
-            own, best = attempt.context.best_bits(), self.context.best_bits()
+            own, best = attempt.context.best(), self.context.best()
             if own is not None and best is not None:
                 self.context.submit_checked(own)
                 self.context.submit_checked(self.context.crossed(best, own))

@@ -7,7 +7,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.strategies.common.episodes import Episodes, Steps
 from parlspbo.strategies.common.schedule import cooling_seconds, countdown
@@ -24,24 +24,21 @@ _SLOWEST, _FIRST_RISE, _FASTEST = 1e-4, 0.02, 1.0
 _LIVES = 20  # of a rise, in one cooling
 
 
-class SetPartitioning(Episodes):
+class SetPartitioning(Episodes[BitContext]):
     name = "columns"
     tick = 1.5
     share = share(name, 60.0, "annealing of a set partitioning", tuned=False)
     kernels = ("parlspbo.search.set_partitioning", "parlspbo.lp.volume")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         partitioning = context.recognised(as_partitioning)
         assert partitioning
         self._own = partitioning
 
     @classmethod
-    def plan(cls, context: Context) -> Plan | None:
+    def plan(cls, context: BitContext) -> Plan | None:
         return Plan(fades=False, leads=True) if context.recognised(as_partitioning) else None
-
-    def is_ready(self) -> bool:
-        return True
 
     @cached_property
     def _price(self) -> F64:

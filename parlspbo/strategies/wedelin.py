@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.search.wedelin import Manner
 from parlspbo.strategies.common import neighbourhoods
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
+from parlspbo.strategies.common.parts import PartEpisodes
 from parlspbo.strategies.common.variation import luby
 from parlspbo.views.propagation import UNSET
 
@@ -21,19 +22,19 @@ _STEADY = Plan(weight=0.5, delay=1, boost=12)
 _FOLLOWING = 0.7  # the chance that a run varies the settings of the best so far
 
 
-class Wedelin(Episodes):
+class Wedelin(PartEpisodes):
     """Wedelin runs on the whole instance and, by turns, on what some choices of the best leave."""
 
     name = "pricing"
     tick = 0.95
     share = share(name, 0.5, "Wedelin's pricing heuristic")
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._leader: tuple[tuple[int, int], Manner] | None = None  # of its runs on the whole
 
     @classmethod
-    def plan(cls, context: Context) -> Plan:
+    def plan(cls, context: BitContext) -> Plan:
         """It leads on wide instances. Elsewhere it gets one early run to show its worth."""
         if context.is_wide:
             opening = _WIDE_OPENING * context.is_steady
@@ -42,7 +43,7 @@ class Wedelin(Episodes):
         return replace(_EXPLORING, opening=one_run) if context.explores else _STEADY
 
     def episode(self) -> Steps:
-        context, best, random = self.context, self.context.best_bits(), self.context.random
+        context, best, random = self.context, self.context.best(), self.context.random
         values = np.full(context.instance.num_variables, UNSET, np.int8)
         is_whole = best is None or self.episodes % 3 != 2
         if best is not None and not is_whole:

@@ -1,10 +1,15 @@
 """Bounded integers as bits. Weights are 1, 2, 4, ... and a rest, so any pattern is in range."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from parlspbo.mip.lowering import Linear, with_linear_rows
 from parlspbo.model import numbers
+from parlspbo.model.assemble import hard_rows
 from parlspbo.model.numbers import Exact
+from parlspbo.model.problem import Problem, Relation
 from parlspbo.system.segments import offsets, spans
 
 
@@ -69,3 +74,25 @@ class Encoding:
         )
         new_literal[target], new_coefficient[target] = 2 * self.bit[source], weighted
         return first[start], new_literal.astype(np.int32), new_coefficient, constants
+
+
+def encoded(linear: Linear) -> tuple[Linear, Encoding]:
+    """State a linear problem over bits."""
+    rows, encoding = replace(linear.rows, condition=None), Encoding(*linear.bounds())
+    if linear.is_binary:
+        return replace(linear, rows=rows), encoding
+    start, literal, coefficient, left = encoding.rewrite(rows.start, rows.literal, rows.coefficient)
+    rhs = numbers.add(rows.rhs, -left)
+    rows = replace(rows, start=start, literal=literal, coefficient=coefficient, rhs=rhs)
+    whole, none = np.array([0, len(linear.literal)]), np.zeros(0, np.int64)
+    _, literal, cost, left = encoding.rewrite(whole, linear.literal, linear.coefficient)
+    constant = linear.constant + int(left[0])
+    bits = Linear(encoding.num_bits, rows, linear.origin, literal, cost, constant, none, none)
+    if (linear.lower > linear.upper).any():
+        bits.put(hard_rows([0], [], 1, Relation.GE, 1))
+    return bits, encoding
+
+
+def linearise(problem: Problem) -> Linear:
+    """State a problem of bounded integers as linear rows over bits."""
+    return encoded(with_linear_rows(problem))[0]

@@ -7,17 +7,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from parlspbo.mip.costs import rounding_unit
 from parlspbo.mip.lowering import NO_ROW, Linear
+from parlspbo.mip.mip import Mip
 from parlspbo.model import numbers
+from parlspbo.model.assemble import hard_rows
 from parlspbo.model.numbers import INT64_MAX
 from parlspbo.model.problem import Problem, Relation, Rows
 from parlspbo.system.errors import Infeasible, Unsupported
 from parlspbo.system.segments import offsets
+from parlspbo.views.encoding import Encoding, encoded
 from parlspbo.views.reduction import FlatRows, Reduction, reduce_rows
 from parlspbo.views.tidy import AT_LEAST, DROPPED, EQUAL
 
 _Row = tuple[dict[int, int], int]  # coefficients by literal, and a degree
-_ROUNDED_BITS = 49  # of an objective; within what CP-SAT may prove
 _SPLIT_BITS = 60  # of a row; within what it takes at all
 _TOO_WIDE = "does not fit 64 bits, even after saturation and division by common factors"
 
@@ -121,7 +124,7 @@ def _costs(linear: Linear, has_decimals: bool) -> tuple[np.ndarray, int, int]:
     if numbers.total(abs(cost // unit)) >= INT64_MAX:
         if not has_decimals:
             raise Unsupported(f"the sum of the objective {_TOO_WIDE}")
-        unit = numbers.total(abs(cost)) >> _ROUNDED_BITS
+        unit = rounding_unit(cost)
     constant = linear.constant + numbers.total(coefficient[negated])
     return (cost // unit).astype(np.int64), unit, constant
 
@@ -137,3 +140,17 @@ def normalise(problem: Problem, linear: Linear) -> Reduction:
         row = int(origin[proof.row])
         raise Infeasible(None if row == NO_ROW else row) from None
     return replace(reduced, offset=constant + unit * reduced.offset, unit=unit * reduced.unit)
+
+
+def bits_of_mip(mip: Mip) -> tuple[Reduction, Encoding]:
+    """Encode a whole program in bits. Raises Infeasible."""
+    is_ranged = (mip.width > 0) & np.isfinite(mip.width)
+    assert mip.is_whole and not is_ranged.any()
+    amounts, rhs, cost, lower, upper = (
+        each.astype(np.int64) for each in (mip.coefficient, mip.rhs, mip.cost, mip.lower, mip.upper)
+    )
+    relation = np.where(mip.width == 0, Relation.EQ, Relation.GE)
+    rows = hard_rows(np.diff(mip.start), 2 * mip.variable, amounts, relation, rhs)
+    literal, origin = 2 * np.arange(len(cost), dtype=np.int32), np.full(len(rows), NO_ROW)
+    bits, encoding = encoded(Linear(len(cost), rows, origin, literal, cost, 0, lower, upper))
+    return normalise(Problem((), lower, upper, rows), bits), encoding

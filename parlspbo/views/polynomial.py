@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from parlspbo.mip.costs import rounding_unit
 from parlspbo.model import numbers
 from parlspbo.model.problem import HARD, Objective, Problem, Products
 from parlspbo.views.encoding import Encoding
@@ -11,7 +12,7 @@ from parlspbo.views.quadratic import Polynomial
 from parlspbo.views.reduction import through
 from parlspbo.views.tidy import FALSE
 
-_WIDEST, _ROUNDED_BITS = 2**60, 48
+_WIDEST = 2**60
 
 
 def has_quadratic_objective(problem: Problem) -> bool:
@@ -52,7 +53,7 @@ def polynomial(problem: Problem, encoding: Encoding) -> Polynomial:
         first, second = (through(each, image.astype(np.int32)) for each in (first, second))
     total, unit = numbers.total(abs(amount)) + numbers.total(abs(weight)), 1
     if total >= _WIDEST:
-        unit = total >> _ROUNDED_BITS
+        unit = rounding_unit(amount, weight)
         amount, weight = amount // unit, weight // unit
     amount, weight = amount.astype(np.int64), weight.astype(np.int64, copy=False)
     return Polynomial(

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
-from parlspbo.mip.lowering import linearise
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.context import Context
@@ -13,6 +12,7 @@ from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.highs import FullHighs
 from parlspbo.strategies.lp_neighbourhood import LpNeighbourhood
 from parlspbo.strategies.neighbourhood import Neighbourhood
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 

@@ -14,13 +14,13 @@ from parlspbo import InputError
 from parlspbo.formats.dimacs import conversion_shift
 from parlspbo.formats.solution import parse_solution
 from parlspbo.formats.value_lines import value_lines
-from parlspbo.mip.lowering import linearise
 from parlspbo.model.summary import describe
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.builder import as_problem
 from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.system import text
 from parlspbo.system.errors import Infeasible, Unsupported
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels

@@ -5,12 +5,11 @@ import numpy as np
 import pytest
 from twins import least_cost, parsed, random_spec
 
-from parlspbo.mip.lowering import linearise
 from parlspbo.model import numbers
 from parlspbo.model.check import Checker
 from parlspbo.modelling.builder import as_problem
 from parlspbo.system.errors import Infeasible, Unsupported
-from parlspbo.views.encoding import Encoding
+from parlspbo.views.encoding import Encoding, linearise
 from parlspbo.views.normalise import normalise
 
 

@@ -9,11 +9,11 @@ from twins import cli, last, solutions
 
 import parlspbo
 from parlspbo import Status
-from parlspbo.mip.lowering import linearise
 from parlspbo.model.check import Checker
 from parlspbo.model.tolerance import widened
 from parlspbo.modelling.builder import as_problem
 from parlspbo.system.errors import Infeasible
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 THIRDS = """Minimize

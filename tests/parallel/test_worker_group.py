@@ -14,7 +14,6 @@ import psutil
 import pytest
 from twins import covering_spec, eventually, make_job, parsed, reduced
 
-from parlspbo.mip.lowering import linearise
 from parlspbo.parallel import island
 from parlspbo.parallel.shared import Shared
 from parlspbo.parallel.worker_group import WorkerGroup
@@ -22,6 +21,7 @@ from parlspbo.search.weighting.starts import NO_LITERAL, draw_assumptions
 from parlspbo.solvers.calls import SolverCalls
 from parlspbo.solvers.claims import Claims, Source
 from parlspbo.system.errors import Infeasible
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 

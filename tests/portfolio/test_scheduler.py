@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from twins import make_job, parsed
 
-from parlspbo.mip.lowering import linearise
 from parlspbo.parameters.spec import share as share_spec
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.scheduler import Scheduler
 from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.portfolio.strategy import Plan, Strategy
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 STEADY, EXPLORING, IMPROVING = 0, 1, 2  # workers, where there are several

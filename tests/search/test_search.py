@@ -4,13 +4,13 @@ from twins import covering_spec, parsed, random_spec, reduced, rows_of, slacks, 
 
 from parlspbo.lp import restriction
 from parlspbo.lp.relaxation import Relaxation
-from parlspbo.mip.lowering import linearise
 from parlspbo.mip.packing import NO_COST
 from parlspbo.run.settings import resolve
 from parlspbo.search.spread import nearest
 from parlspbo.search.weighting import engine, pick
 from parlspbo.search.weighting.anneal import Annealing
 from parlspbo.search.weighting.state import LISTED, TRUE_TERM, make_search
+from parlspbo.views.encoding import linearise
 from parlspbo.views.equalities import mirrors
 from parlspbo.views.normalise import normalise
 

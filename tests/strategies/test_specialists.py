@@ -8,7 +8,6 @@ from twins import make_job, slacks
 
 import parlspbo
 from parlspbo.lp import volume
-from parlspbo.mip.lowering import linearise
 from parlspbo.modelling.builder import as_problem
 from parlspbo.portfolio.context import Context
 from parlspbo.search import ejection_chains, probsat, set_partitioning
@@ -20,6 +19,7 @@ from parlspbo.strategies.lp_dive import LpDive
 from parlspbo.strategies.set_partitioning import SetPartitioning
 from parlspbo.structure.assignment import as_assignment
 from parlspbo.structure.partitioning import as_partitioning
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
-from parlspbo.mip.lowering import linearise
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.context import Context
@@ -13,6 +12,7 @@ from parlspbo.strategies.dive import Dive
 from parlspbo.strategies.pair_flips import PairSearch
 from parlspbo.strategies.restart import Restart
 from parlspbo.structure.dense import as_dense
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels

@@ -13,7 +13,7 @@ import numpy as np
 from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
 
 from parlspbo.lp.relaxation import Relaxation
-from parlspbo.mip.lowering import encoded, linearise, with_linear_rows
+from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
@@ -33,6 +33,7 @@ from parlspbo.solvers.task import Task
 from parlspbo.strategies.common import subsolver
 from parlspbo.system.errors import Infeasible, InputError
 from parlspbo.views.bits import is_feasible
+from parlspbo.views.encoding import encoded, linearise
 from parlspbo.views.normalise import normalise
 from parlspbo.views.propagation import UNSET
 from parlspbo.views.quadratic import QuadraticInstance, with_cost

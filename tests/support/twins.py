@@ -15,12 +15,12 @@ import numpy as np
 
 import parlspbo
 from parlspbo.formats import registry
-from parlspbo.mip.lowering import linearise
 from parlspbo.model.check import Checker
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.shared_state import SharedState
 from parlspbo.system.errors import Infeasible
+from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 RELATIONS = {

@@ -30,6 +30,7 @@ class Bounds(Struct):
     column_term: I64
     high: F64  # by side
     least: F64  # by side: the opposite bound rounded inward, below which no ceiling holds
+    is_real: U8  # by column; its limits are rounded outward
     may_change: U8  # by side: LIMITS, and which ceilings hold
     # By `2 * row + negated`: the greatest value of the row's sum less its right side, or of the
     # negation. It counts the finite terms only.
@@ -109,7 +110,10 @@ def _visit(bounds: Bounds, row: int) -> None:
     for term in range(bounds.start[row], bounds.start[row + 1]):
         for side in range(2 * bounds.column[term], 2 * bounds.column[term] + 2):
             if bounds.may_change[side] & bounds.role[term] >> BITS * (side & 1) & LIMITS:
-                _propose(bounds, side, -_ceil(-_tight_at(bounds, term, side)))
+                limit = _tight_at(bounds, term, side)
+                _propose(
+                    bounds, side, _ceil(limit) if bounds.is_real[side >> 1] else -_ceil(-limit)
+                )
             _try_ceilings(bounds, side)
 
 

@@ -25,8 +25,10 @@ def _floats(values: Exact) -> np.ndarray:
 
 
 class BoundTightener:
-    def __init__(self, model: WorkingModel, determined: list[int]) -> None:
-        self._draft, rows, count = model, model.rows, len(model.lower)
+    def __init__(self, model: WorkingModel, determined: list[int], needed: np.ndarray) -> None:
+        """`needed` marks the columns that `close` must bound."""
+        self._needed = needed
+        self._model, rows, count = model, model.rows, len(model.lower)
         self._is_determined = model.mask(determined)
         self._columns, self._owners = model.columns, model.owners.astype(np.int32)
         self._coefficient, self._rhs = _floats(rows.coefficient), _floats(rows.rhs)
@@ -38,11 +40,11 @@ class BoundTightener:
         self._may_change = self._allowed_changes()
 
     def _selecting_terms(self) -> np.ndarray:
-        rows, found = self._draft.rows, np.zeros(len(self._columns), bool)
+        rows, found = self._model.rows, np.zeros(len(self._columns), bool)
         assert rows.origin is not None
         groups: dict[int, list[int]] = {}
         for row in np.flatnonzero((rows.origin < NO_ROW) & (rows.condition != ALWAYS)).tolist():
-            if (column := selected_by(self._draft, origin := int(rows.origin[row]))) is not None:
+            if (column := selected_by(self._model, origin := int(rows.origin[row]))) is not None:
                 own = np.flatnonzero(self._columns[rows.start[row] : rows.start[row + 1]] == column)
                 groups.setdefault(origin, []).append(rows.start[row] + own[0] if len(own) else -1)
         for terms in groups.values():
@@ -51,21 +53,20 @@ class BoundTightener:
 
     def _allowed_changes(self) -> np.ndarray:
         """A side has a ceiling of needs unless lowering it costs, or acts beyond its rows."""
-        model, rows, problem = self._draft, self._draft.rows, self._draft.problem
+        model, rows, problem = self._model, self._model.rows, self._model.problem
         may = np.full((len(model.lower), 2), LIMITS | NEEDS, np.uint8)
         priced = slice(0, rows.start[1])
         may[self._columns[priced], (rows.coefficient[priced] > 0).astype(int)] = LIMITS
         may[problem.products.literal >> 1] = LIMITS
         may[self._columns[rows.relation[self._owners] == Relation.NE]] = LIMITS
         may[self._columns[self._selects]] |= SELECTS
-        may[
-            [low >= 0 and high <= 1 for low, high in zip(model.lower, model.upper, strict=True)]
-        ] = 0
+        ends = zip(model.lower, model.upper, strict=True)
+        may[[low >= 0 and high <= 1 for low, high in ends]] = 0
         may[problem.num_variables : problem.num_variables + len(problem.products)] = 0
         return may.ravel()
 
     def _roles(self, has_cutoff: bool) -> np.ndarray:
-        rows, owners = self._draft.rows, self._owners
+        rows, owners = self._model.rows, self._owners
         at_least = np.isin(rows.relation, (Relation.GE, Relation.EQ))[owners]
         at_most = np.isin(rows.relation, (Relation.LE, Relation.EQ))[owners]
         binds, is_cost = np.asarray(rows.condition == ALWAYS)[owners], rows.relation[owners] == COST
@@ -82,11 +83,11 @@ class BoundTightener:
 
     def tighten(self, lower: list[Side], upper: list[Side], cutoff: int | None) -> None:
         """Some optimum stays inside, if one costs no more than `cutoff`."""
-        self._draft.bound_products(lower, upper)
-        rows, count, rhs = self._draft.rows, len(lower), self._rhs.copy()
+        self._model.bound_products(lower, upper)
+        rows, count, rhs = self._model.rows, len(lower), self._rhs.copy()
         rhs[0] = rhs[0] if math.isnan(rhs[0]) else float(int(rows.rhs[0]) + (cutoff or 0))
         before = np.stack([np.array(upper, float), -np.array(lower, float)], axis=1).ravel()
-        wide = np.isfinite(before) & (abs(before) >= 2.0**53)
+        wide = np.isfinite(before) & ((abs(before) >= 2.0**53) | (np.floor(before) != before))
         least = np.where(wide, np.nextafter(-before, math.inf), -before)[np.arange(2 * count) ^ 1]
         before[wide] = np.nextafter(before[wide], math.inf)
         bounds = Bounds(
@@ -102,6 +103,7 @@ class BoundTightener:
             column_term=self._order,
             high=before.copy(),
             least=least,
+            is_real=self._model.mask(self._model.real).astype(np.uint8),
             may_change=self._may_change,
             reach=np.empty(2 * len(rows)),
             size=np.empty(2 * len(rows)),
@@ -114,23 +116,23 @@ class BoundTightener:
         derive(bounds)
         usable = np.repeat(self._is_determined, 2) | (abs(bounds.high) <= LARGEST_BOUND)
         for side in np.flatnonzero((bounds.high < before) & usable).tolist():
-            column, high = side >> 1, int(bounds.high[side])
+            column, high = side >> 1, math.ceil(bounds.high[side])
             if side & 1:
                 lower[column] = max(lower[column], -high)
             else:
                 upper[column] = min(upper[column], high)
-        self._draft.bound_products(lower, upper)
+        self._model.bound_products(lower, upper)
 
     def _open(self, lower: list[Side], upper: list[Side]) -> np.ndarray:
         is_open = np.isinf(np.array(lower, float)) | np.isinf(np.array(upper, float))
-        first = self._draft.problem.num_variables
-        is_open[first : first + len(self._draft.problem.products)] = False
-        return is_open
+        first = self._model.problem.num_variables
+        is_open[first : first + len(self._model.problem.products)] = False
+        return is_open & self._needed
 
     def close(
         self, lower: list[Side], upper: list[Side], cutoff: int | None, growth: int
     ) -> dict[int, tuple[int, ...]]:
-        """Bound every column. Returns the ends that had to be chosen, by column.
+        """Bound every needed column. Returns the ends that had to be chosen, by column.
 
         Decisions are boxed first, since what they determine then gets its bounds from them.
         """
@@ -159,7 +161,7 @@ class BoundTightener:
         self, lower: list[Side], upper: list[Side], growth: int, chosen: dict[int, tuple[int, ...]]
     ) -> None:
         """A bound such as 2**53 stands for none, and its square would drown every other cost."""
-        factors = np.unique(self._draft.problem.products.literal >> 1).tolist()
+        factors = np.unique(self._model.problem.products.literal >> 1).tolist()
         if not (wide := [c for c in factors if _WIDE_FACTOR < upper[c] - lower[c] < math.inf]):
             return
         sizes = self._typical_sizes()
@@ -175,6 +177,6 @@ class BoundTightener:
         """Twice what a column needs to meet a right side, or a coefficient, all by itself."""
         largest = np.nan_to_num(abs(self._rhs))
         np.maximum.at(largest, self._owners, abs(self._coefficient))
-        largest[0], sizes = 0, np.full(len(self._draft.lower), float(_SMALLEST_BOX))
+        largest[0], sizes = 0, np.full(len(self._model.lower), float(_SMALLEST_BOX))
         np.maximum.at(sizes, self._columns, 2 * largest[self._owners] / abs(self._coefficient))
         return sizes

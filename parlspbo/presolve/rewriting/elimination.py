@@ -11,28 +11,15 @@ from parlspbo.model.numbers import Exact, exact_array, simplest
 from parlspbo.model.problem import ALWAYS, Relation
 from parlspbo.presolve.rewriting.forms import LinearForm, Parts, common_unit
 from parlspbo.presolve.rewriting.specials import selected_by
-from parlspbo.presolve.rewriting.system import MixedRow, System, TooDense
+from parlspbo.presolve.rewriting.system import MixedRow, NotWhole, System
 from parlspbo.presolve.rewriting.unimodular import is_unimodular
 from parlspbo.presolve.rewriting.working_model import WorkingModel
-from parlspbo.system.errors import InputError
 
-_NAMED = 4
+_TRIES = 4
 _TOTAL_USES = 3
-_ADVICE = (
-    "Continuous variables work if each follows from the integer ones, as a slack, a total or a "
-    "makespan does, or if they are whole at an optimum, as in a flow. Declare these integer, in "
-    "a small enough unit, or use a MIP solver"
-)
-
-
-def refusal(model: WorkingModel, variables: list[int], cause: str) -> InputError:
-    problem = model.problem
-    names = ", ".join(problem.names[v] for v in variables[:_NAMED])
-    more = f" and {len(variables) - _NAMED} more" * (len(variables) > _NAMED)
-    line = problem.lines[variables[0]] if problem.lines else 0
-    return InputError(
-        f"cannot take the continuous {names}{more}: {cause}. {_ADVICE}", problem.source, line
-    )
+# Continuous terms of coupled rows, up to which rewriting is cheap: in a network, and otherwise.
+_MOST_IN_NETWORK, _MOST_COUPLED = 40_000, 3000
+_MOST_DEFINED = 40_000  # continuous terms of equalities
 
 
 def _defined_integers(model: WorkingModel) -> dict[int, int]:
@@ -62,8 +49,13 @@ def _entangled(model: WorkingModel) -> set[int]:
     rows, terms = model.rows, np.flatnonzero(model.mask(model.real)[model.columns])
     owners = model.owners[terms]
     is_involved = (rows.relation == Relation.EQ) | (np.bincount(owners, minlength=len(rows)) > 1)
-    for term in terms[(owners > 0) & (rows.relation[owners] > Relation.EQ)][:1].tolist():
-        raise refusal(model, [int(model.columns[term])], "it stands in a row with <, > or !=")
+    if ((owners > 0) & (rows.relation[owners] > Relation.EQ)).any():
+        raise NotWhole
+    shares = (owners[1:] == owners[:-1]) & (owners[1:] > 0)
+    sizes = abs(rows.coefficient[terms])
+    most = _MOST_COUPLED if (shares & (sizes[1:] != sizes[:-1])).any() else _MOST_IN_NETWORK
+    if 2 * shares.sum() > most or ((owners > 0) & is_involved[owners]).sum() > _MOST_DEFINED:
+        raise NotWhole
     fixed = {v for v in model.real if model.lower[v] == model.upper[v]}
     return fixed | set(model.columns[terms[(owners > 0) & is_involved[owners]]].tolist())
 
@@ -133,7 +125,7 @@ class _Eliminator:
             self._adopt_definitions(system)
             if len(rows := system.rows_of.get(variable := stack.pop(), {})) == 1:
                 tries[row := next(iter(rows))] += 1
-                if tries[row] <= _NAMED and self._is_total(variable, row):
+                if tries[row] <= _TRIES and self._is_total(variable, row):
                     stack += row.form.real
                     system.define_by(variable, row)
 
@@ -164,7 +156,7 @@ class _Eliminator:
         assert trial
         try:
             trial.eliminate(math.inf)
-        except TooDense:
+        except NotWhole:
             trial = None
         if trial and not trial.coupling_row():
             return trial
@@ -172,9 +164,7 @@ class _Eliminator:
             if is_unimodular(row.form.real for row in system.rows):
                 self.result.networks.append([v for v, rows in system.rows_of.items() if rows])
                 return system
-        row = max(coupled.rows, key=lambda each: len(each.form.real))
-        cause = f"{self.model.label(row.origin)} couples them, so each assignment would need an LP"
-        raise refusal(self.model, list(row.form.real), cause)
+        raise NotWhole
 
     def run(self) -> Elimination:
         self.system.eliminate(1)
@@ -207,15 +197,7 @@ class _Eliminator:
 
 
 def eliminate(model: WorkingModel, keep_integers: bool) -> Elimination | None:
-    """Raises InputError for continuous variables that are coupled."""
-    if multiplied := model.real.intersection(
-        (model.problem.products.literal >> 1).tolist() if model.real else ()
-    ):
-        raise refusal(model, sorted(multiplied), "a product holds it")
+    """Substitute what equalities define. Raises NotWhole for variables that stay coupled."""
     integers = {} if keep_integers else _defined_integers(model)
     variables = _entangled(model) | integers.keys()
-    try:
-        return _Eliminator(model, variables, integers).run() if variables else None
-    except TooDense as error:
-        cause = "its chain of definitions is too long for numbers of so many digits"
-        raise refusal(model, [error.args[0]], cause) from None
+    return _Eliminator(model, variables, integers).run() if variables else None

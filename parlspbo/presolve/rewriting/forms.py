@@ -63,7 +63,7 @@ class Parts:
     """The terms of each row of a model, less those of the given columns."""
 
     def __init__(self, model: WorkingModel, left_out: np.ndarray) -> None:
-        rows, kept, self._draft = model.rows, ~left_out[model.columns], model
+        rows, kept, self._model = model.rows, ~left_out[model.columns], model
         start = offsets(kept)[rows.start]
         self.rows = replace(
             rows, start=start, literal=rows.literal[kept], coefficient=rows.coefficient[kept]
@@ -92,7 +92,7 @@ class Parts:
         """The least and the greatest value, or beyond."""
         terms = [(c, f * a) for part, f in form.parts.items() for c, a in self.terms(part)]
         terms += form.real.items()
-        lower, upper = self._draft.lower, self._draft.upper
+        lower, upper = self._model.lower, self._model.upper
         ends = [sorted((a * lower[column], a * upper[column])) for column, a in terms]
         return form.constant + sum(e[0] for e in ends), form.constant + sum(e[1] for e in ends)
 

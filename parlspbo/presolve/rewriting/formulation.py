@@ -1,4 +1,4 @@
-"""A problem of bounded integers and exact rows that stands for the user's, and the maps between."""
+"""A problem with plain rows that stands for the user's, as the first step of a postsolve stack."""
 
 import math
 from dataclasses import replace
@@ -6,55 +6,42 @@ from fractions import Fraction
 
 import numpy as np
 
-from parlspbo.jit.layout import I64
-from parlspbo.model.numbers import Exact, Rational, simplest
+from parlspbo.mip.costs import ROUNDED_BITS
+from parlspbo.mip.mip import Squares
 from parlspbo.model.problem import Objective, Problem
-from parlspbo.presolve.rewriting.saturation import Saturation
-
-_ROUNDED_BITS = 48
+from parlspbo.presolve.postsolve import Step
 
 
-class Formulation:
-    """This plain kind has the user's own variables."""
+class Formulation(Step):
+    """This plain kind has the user's own variables, all of them bounded integers."""
 
     boxed: tuple[str, ...] = ()  # variables with a bound of our choosing; then nothing is proved
+    is_mixed = False  # it is for a search in doubles, and may have continuous or open variables
     is_relaxed = False  # continuous variables are rounded down, so its costs can lie a little low
+    is_faithful = True  # it keeps the decisions that need the tolerance, so its bounds hold
     has_networks = False  # some continuous variables are searched, as integers
-    is_rounded = False  # its costs are
 
-    def __init__(self, problem: Problem, cost_scale: Rational = 1) -> None:
+    squares = Squares()  # of a mixed one, beside the linear cost of `problem`
+
+    def __init__(self, problem: Problem, cost_scale: int = 1) -> None:
         self.problem = self.exact = problem  # the latter keeps costs that are rounded here
-        self._cost_scale = self.exact_scale = cost_scale
-        self.saturation = Saturation(replace(problem, objective=None), 0)
+        self.exact_scale, self.unit = cost_scale, 1 / Fraction(cost_scale)
         if (objective := problem.objective) and objective.group is not None:
             self._round_down(objective)
 
     def _round_down(self, objective: Objective) -> None:
-        """Costs that are rounded down keep every bound true."""
+        """Round millions of floats down in bulk, without making an exact number of each."""
         top = max(map(abs, objective.multipliers))
         sizes = np.array([each / top for each in objective.multipliers])
         cost = objective.sign * objective.mantissa * sizes[objective.group]
-        factor = 2.0 ** (_ROUNDED_BITS - math.frexp(abs(cost).sum())[1])
+        factor = 2.0 ** (ROUNDED_BITS - math.frexp(abs(cost).sum())[1])
         cost *= factor
         cost -= abs(cost) * 2.0**-50
-        self._cost_scale, self.is_rounded = self._cost_scale * Fraction(factor) / top, True
+        self.unit *= top / Fraction(factor)
         constant = math.floor(objective.sign * objective.constant * Fraction(factor) / top)
         rounded = Objective(objective.literal, np.floor(cost).astype(np.int64), constant)
         self.problem = replace(self.problem, objective=rounded)
 
-    def user_cost(self, cost: int) -> Rational:
-        return simplest(Fraction(cost) / self._cost_scale)
-
-    def own_cost(self, cost: Rational) -> int:
-        """The highest that is no worse than the user's."""
-        return math.floor(cost * self._cost_scale)
-
-    def restore(self, values: I64) -> Exact:
-        return values
-
-    def project(self, values: Exact, known: np.ndarray) -> tuple[I64, np.ndarray]:
-        """The values of its own variables that the user's give, and which those are."""
-        return values, known
-
-    def touches_box(self, values: I64) -> bool:
+    def touches_box(self, values: np.ndarray) -> bool:
+        """Whether a solution of `problem` lies near a bound of our choosing."""
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from parlspbo.model.assemble import merged_terms, without_negations
 from parlspbo.model.problem import HARD, NO_BOUND, Objective, Problem, Relation
 
-_LONGEST = 2**20  # step of an integer
+_LONGEST = 2**20  # step of a variable
 
 
 def ray_problem(problem: Problem) -> Problem | None:
@@ -19,7 +19,7 @@ def ray_problem(problem: Problem) -> Problem | None:
     held += [variable for special in problem.specials for variable in special.variables]
     lower, upper = -_LONGEST * (problem.lower == -NO_BOUND), _LONGEST * (problem.upper == NO_BOUND)
     continuous = {
-        variable: (low if low == -math.inf else 0, high if high == math.inf else 0)
+        variable: (-_LONGEST if low == -math.inf else 0, _LONGEST if high == math.inf else 0)
         for variable, (low, high) in problem.continuous.items()
     }
     for variable, (low, high) in continuous.items():

@@ -9,15 +9,17 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.jit.layout import I64
-from parlspbo.mip.lowering import encoded, with_linear_rows
+from parlspbo.mip.costs import rounding_unit
+from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.model import numbers
 from parlspbo.model.assemble import hard_rows, join_rows, merged_terms
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.problem import NumberedNames, Objective, Problem, Relation
+from parlspbo.presolve.postsolve import padded
 from parlspbo.presolve.rewriting.formulation import Formulation
+from parlspbo.views.encoding import encoded
 
 _ROW_BITS = 36  # of the sum of the high parts; within what CP-SAT may prove
-_EXACT_BITS = 48  # of a sum of costs that needs no rounding
 
 
 class Refined(Formulation):
@@ -38,7 +40,7 @@ class Refined(Formulation):
         high, low = numbers.exact_array(cost // unit), numbers.exact_array(cost % unit)
         first = max(0, -((numbers.total(low) - least) // unit))
         width, count = max(0, most // unit - first), linear.num_variables
-        self.helps = total >> _EXACT_BITS > 0 and 2 * (numbers.total(low) + unit * width) < total
+        self.helps = rounding_unit(cost) > 1 and 2 * (numbers.total(low) + unit * width) < total
         literal = np.append(literal, 2 * count).astype(np.int32)
         tie = hard_rows([len(literal)], literal, np.append(high, -1), Relation.LE, first)
         rows = join_rows([linear.rows, tie])
@@ -59,7 +61,6 @@ class Refined(Formulation):
         return self._coarse.restore(own[: self._coarse.exact.num_variables])
 
     def project(self, values: Exact, known: np.ndarray) -> tuple[I64, np.ndarray]:
-        own = self._coarse.project(values, known)
-        more = (0, len(self._encoding.lower) - len(own[0]))
-        bits = self._encoding.encode(*(np.pad(each, more) for each in own))
+        own = padded(*self._coarse.project(values, known), len(self._encoding.lower))
+        bits = self._encoding.encode(*own)
         return np.maximum(bits, 0).astype(np.int64), bits >= 0

@@ -11,6 +11,7 @@ from parlspbo.model.assemble import select_rows
 from parlspbo.model.numbers import Exact, Rational, exact_array
 from parlspbo.model.problem import (
     ALWAYS,
+    NO_BOUND,
     NumberedNames,
     Objective,
     Problem,
@@ -21,63 +22,151 @@ from parlspbo.model.problem import (
 )
 from parlspbo.model.tolerance import allowances, widened
 from parlspbo.presolve.rewriting.bounds import BoundTightener
-from parlspbo.presolve.rewriting.elimination import eliminate
+from parlspbo.presolve.rewriting.elimination import Elimination, eliminate
 from parlspbo.presolve.rewriting.forms import ratio
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.products import Expansion
-from parlspbo.presolve.rewriting.scaling import make_whole
+from parlspbo.presolve.rewriting.scaling import ContinuousScaling, make_whole
 from parlspbo.presolve.rewriting.specials import lower_specials
-from parlspbo.presolve.rewriting.working_model import EXACT, NO_ROW, WorkingModel
+from parlspbo.presolve.rewriting.system import NotWhole
+from parlspbo.presolve.rewriting.working_model import COST, EXACT, NO_ROW, WorkingModel
+from parlspbo.system.errors import InputError
 from parlspbo.system.segments import offsets, spans
 
+_STRICT_SCALE = 500_000  # a continuous sum passes a strict side by one over this
+_AMPLIFYING = 10**5  # ratio of a variable's coefficients, by which the tolerance can grow to matter
+_NAMED = 4
 
-def _has_floats(problem: Problem, tolerance: Rational) -> bool:
-    """Is any number stated more finely than the tolerance? Otherwise all is taken as exact."""
+
+def _is_finer(scale: int, tolerance: Rational) -> bool:
+    return scale > 1 and scale * tolerance >= 1
+
+
+def _has_fine_constants(problem: Problem, tolerance: Rational) -> bool:
+    """Whether a continuous bound or a constant is stated more finely than the tolerance."""
     stated = [end for both in problem.continuous.values() for end in both]
     stated += [each for special in problem.specials for each in special.constants if each]
     finest = max((each.denominator for each in stated if not isinstance(each, float)), default=1)
-    return (finest > 1 and finest * tolerance >= 1) or allowances(
-        problem.rows, tolerance
-    ) is not None
+    return _is_finer(finest, tolerance)
 
 
-def _without_strict_rows(rows: Rows) -> Rows:
+def _feels_tolerance(problem: Problem, tolerance: Rational) -> bool:
+    """Whether the tolerance on continuous variables could allow further decisions."""
+    rows = problem.rows
+    terms = np.flatnonzero(np.isin(rows.literal >> 1, list(problem.continuous)))
+    if not tolerance or not len(terms):
+        return _has_fine_constants(problem, tolerance)
+    owners = np.searchsorted(rows.start, terms, side="right") - 1
+    scale = np.ones(len(terms), np.int64) if rows.scale is None else rows.scale[owners]
+    if _is_finer(numbers.magnitude(scale), tolerance) or _has_fine_constants(problem, tolerance):
+        return True
+    sizes = numbers.nearest_doubles(abs(rows.coefficient[terms])) / scale.astype(float)
+    return bool(max(1, sizes.max()) / min(1, sizes.min()) * tolerance * 10**6 >= _AMPLIFYING)
+
+
+def _without_strict_rows(model: WorkingModel) -> Rows:
+    """Turn `>` into `>=` by one more unit. Beside continuous variables that unit is a small one."""
+    rows = model.rows
+    assert rows.scale is not None
+    if model.real:
+        is_mixed = np.bincount(model.owners, model.mask(model.real)[model.columns], len(rows)) > 0
+        is_strict = is_mixed & (rows.relation > Relation.EQ) & (rows.relation != COST)
+        factor = exact_array(np.where(is_strict, np.maximum(1, _STRICT_SCALE // rows.scale), 1))
+        if is_strict.any():
+            coefficient = numbers.multiply(rows.coefficient, factor[model.owners])
+            rhs, scale = (numbers.multiply(each, factor) for each in (rows.rhs, rows.scale))
+            rows = replace(rows, coefficient=coefficient, rhs=rhs, scale=scale)
     above, below = rows.relation == Relation.GT, rows.relation == Relation.LT
     relation = np.where(above, Relation.GE, np.where(below, Relation.LE, rows.relation))
     rhs = numbers.add(rows.rhs, above.astype(np.int64) - below)
-    scale = np.where(above | below, EXACT, np.asarray(rows.scale))
+    scale = np.where((above | below) & (not model.keeps_scales), EXACT, np.asarray(rows.scale))
     return replace(rows, relation=relation.astype(np.int8), rhs=rhs, scale=scale)
 
 
-class Reformulation:
-    """Raises InputError for continuous variables that cannot be taken."""
+def _refuse_continuous_products(problem: Problem) -> None:
+    factors = (problem.products.literal >> 1).tolist() if problem.continuous else ()
+    if held := sorted(problem.continuous.keys() & set(factors)):
+        names = ", ".join(problem.names[variable] for variable in held[:_NAMED])
+        more = f" and {len(held) - _NAMED} more" if len(held) > _NAMED else ""
+        cause = (
+            f"cannot take the continuous {names}{more}: a product holds it. Continuous variables "
+            "can be multiplied only in a convex quadratic objective"
+        )
+        raise InputError(cause, problem.source, problem.lines[held[0]] if problem.lines else 0)
 
-    def __init__(self, problem: Problem, tolerance: Rational, keep_integers: bool = False) -> None:
-        self.problem, self._tolerance = problem, tolerance
+
+class Reformulation:
+    """Rewrites soft rows, special constraints and products of integers, and finds bounds.
+
+    Unless `is_mixed`, it also makes every variable a bounded integer, or raises NotWhole.
+    """
+
+    def __init__(
+        self, problem: Problem, tolerance: Rational, is_mixed: bool = False,
+        keep_integers: bool = False,
+    ) -> None:  # fmt: skip
+        _refuse_continuous_products(problem)
+        self.problem, self._tolerance, self.is_mixed = problem, tolerance, is_mixed
+        self.elimination: Elimination | None = None
+        self.scaling: ContinuousScaling | None = None
+        self.tightener: BoundTightener | None = None
+        self.is_faithful = True
         if problem.is_plain:
             return
-        self.model = model = WorkingModel(problem)
-        tolerance = tolerance if _has_floats(problem, tolerance) else 0
+        self.model = model = WorkingModel(problem, keeps_scales=is_mixed)
         lower_specials(model)
+        if is_mixed:
+            self._bound_switched_variables()
+        else:
+            self._make_whole(keep_integers)
+
+    def _bound_switched_variables(self) -> None:
+        """Only big-M rows and products need bounds. The tolerance is left to the search."""
+        model = self.model
+        rows = model.rows = _without_strict_rows(model)
+        is_switched = (rows.condition != ALWAYS) | (rows.relation == Relation.NE)
+        needed = model.mask(model.columns[is_switched[model.owners]])
+        needed[self.problem.products.literal >> 1] = True
+        if needed.any():
+            self.tightener = BoundTightener(model, [], needed)
+
+    def _make_whole(self, keep_integers: bool) -> None:
+        model, problem, tolerance = self.model, self.problem, self._tolerance
+        if allowances(problem.rows, tolerance) is None and not _has_fine_constants(
+            problem, tolerance
+        ):
+            tolerance = 0
         self.elimination = eliminate(model, keep_integers)
         networks = self.elimination.networks if self.elimination else []
         self.scaling = make_whole(model, networks, tolerance)
-        model.rows = widened(_without_strict_rows(model.rows), tolerance)
-        self.tightener = BoundTightener(model, self.scaling.determined if self.scaling else [])
+        model.rows = widened(_without_strict_rows(model), tolerance)
+        determined = self.scaling.determined if self.scaling else []
+        self.tightener = BoundTightener(model, determined, np.ones(len(model.lower), bool))
+        is_free = len(determined) == len(problem.continuous) and not problem.specials
+        if problem.continuous and not (is_free and self.scaling and not self.scaling.is_capped):
+            self.is_faithful = not _feels_tolerance(problem, self._tolerance)
+
+    @property
+    def may_need_tolerance(self) -> bool:
+        """Whether some decisions could be feasible only with the tolerance."""
+        problem, tolerance = self.problem, self._tolerance
+        return allowances(problem.rows, tolerance) is not None or _feels_tolerance(
+            problem, tolerance
+        )
 
     def formulate(self, cutoff: Rational | None = None, growth: int = 1) -> Formulation:
         """`cutoff` is the cost of a solution. `growth` multiplies the size of any box."""
         if self.problem.is_plain:
-            return Formulation(
-                replace(self.problem, rows=widened(self.problem.rows, self._tolerance))
-            )
+            rows = widened(self.problem.rows, self._tolerance)
+            return Formulation(replace(self.problem, rows=rows))
         return _Rewritten(self, cutoff, growth)
 
     def fates(self) -> dict[int, str]:
         """What each continuous variable became."""
         if not self.problem.continuous:
             return {}
-        found = dict.fromkeys(self.problem.continuous, "whole at an optimum")
+        usual = "searched as it is" if self.is_mixed else "whole at an optimum"
+        found = dict.fromkeys(self.problem.continuous, usual)
         used = self.problem.is_used()
         found |= dict.fromkeys(
             self.scaling.determined if self.scaling else (), "at the limit that its rows set"
@@ -85,6 +174,12 @@ class Reformulation:
         for variable, form in self.elimination.definitions if self.elimination else ():
             found[variable] = "defined by other variables" if form.real or form.parts else "fixed"
         return {v: found[v] if used[v] else "unused" for v in self.problem.continuous}
+
+
+def _rounded_up(bounds: np.ndarray) -> I64:
+    """Upper bounds as whole numbers, with NO_BOUND for none."""
+    clipped = np.clip(bounds, -NO_BOUND, NO_BOUND)
+    return exact_array(-(-clipped // 1))
 
 
 class _Rewritten(Formulation):
@@ -96,7 +191,10 @@ class _Rewritten(Formulation):
         scale, names = int(model.rows.scale[0]), model.problem.names
         lower, upper, rows = list(model.lower), list(model.upper), model.rows
         highest = None if cutoff is None else math.ceil(cutoff * scale)
-        self._box = source.tightener.close(lower, upper, highest, growth)
+        self._box = (
+            source.tightener.close(lower, upper, highest, growth) if source.tightener else {}
+        )
+        self.is_mixed, self.is_faithful = source.is_mixed, source.is_faithful
         self.boxed = tuple(names[c] if c < len(names) else "a sum" for c in self._box)
         self._step: dict[int, int] = {}
         if source.scaling:
@@ -134,12 +232,13 @@ class _Rewritten(Formulation):
         condition = np.where(own.condition == ALWAYS, ALWAYS, renumbered(own.condition))
         return Problem(
             NumberedNames("y", range(len(self._variables))),
-            np.array(lower, object)[self._variables].astype(np.int64),
-            np.array(upper, object)[self._variables].astype(np.int64),
+            -_rounded_up(-np.array(lower, object)[self._variables]),
+            _rounded_up(np.array(upper, object)[self._variables]),
             replace(own, condition=condition, origin=np.maximum(own.origin, NO_ROW)),
             user.objective and Objective(cost.literal, cost.coefficient, -int(cost.rhs[0])),
             Products(offsets([*sizes.tolist(), *map(len, new)]), renumbered(factors)),
-            determined=tuple(scaling.determined) if scaling else (),
+            continuous={v: (lower[v], upper[v]) for v in sorted(self._source.model.real)},
+            implied=tuple(scaling.units) if scaling else (),
         )
 
     def _columns(self, values: I64) -> np.ndarray:
@@ -157,6 +256,9 @@ class _Rewritten(Formulation):
             own, negated = columns[products.literal >> 1], products.literal & 1
             each = np.multiply.reduceat(np.where(negated, 1 - own, own), products.start[:-1])
             columns[user.num_variables : user.num_variables + len(products)] = each
+        if source.is_mixed:
+            own = columns[: user.num_variables]
+            return own if user.continuous else exact_array(own)
         whole = exact_array(columns.copy())
         if source.scaling:
             source.scaling.restore(whole, columns)
@@ -169,14 +271,15 @@ class _Rewritten(Formulation):
         source, count = self._source, len(values)
         columns, is_known = np.zeros(self._count, object), np.zeros(self._count, bool)
         columns[:count], is_known[:count] = values, known
-        is_known[list(source.problem.continuous)] = False
+        if not source.is_mixed:
+            is_known[list(source.problem.continuous)] = False
         for network in source.elimination.networks if source.elimination and source.scaling else ():
             for variable in network:
                 columns[variable] = round(ratio(values[variable], source.scaling.units[variable]))  # type: ignore[union-attr]
                 is_known[variable] = known[variable]
         self._expansion.project(columns, is_known)
         own = np.clip(columns * is_known, -(2**62), 2**62)[self._variables]
-        return own.astype(np.int64), is_known[self._variables]
+        return own if source.is_mixed else exact_array(own), is_known[self._variables]
 
     def touches_box(self, values: I64) -> bool:
         columns = self._columns(values)
@@ -185,3 +288,11 @@ class _Rewritten(Formulation):
             for column, ends in self._box.items()
             for end in ends
         )
+
+
+def whole_reformulation(problem: Problem, tolerance: Rational) -> Reformulation | None:
+    """Rewrite a problem to bounded integers, if that is cheap and exact."""
+    try:
+        return Reformulation(problem, tolerance)
+    except NotWhole:
+        return None

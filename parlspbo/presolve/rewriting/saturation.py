@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from parlspbo.mip.costs import ROUNDED_BITS
 from parlspbo.model import numbers
 from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.problem import NO_BOUND, Objective, Problem
 
 _WORTH = 2**12  # by how much the costs must shrink
-_WIDE = 2**48  # sum of the costs, below which none is rounded
 
 
 class Saturation:
@@ -81,7 +81,7 @@ class Saturation:
 
     def _pays_at(self, cutoff: Rational) -> bool:
         terms = len(self._goal.literal) + self._problem.num_rows
-        if self._problem.top is not None or self._largest * terms < _WIDE:
+        if self._problem.top is not None or self._largest * terms < 2**ROUNDED_BITS:
             return False
         present = min(self._largest, self.ceiling)
         if (ceiling := self._ceiling_at(cutoff)) is None or ceiling * _WORTH > present:

@@ -17,8 +17,8 @@ from parlspbo.model import numbers
 from parlspbo.model.assemble import Ratios, select_rows
 from parlspbo.model.numbers import Exact, Rational, exact_array, simplest
 from parlspbo.model.problem import ALWAYS, Relation, Rows, Side
-from parlspbo.presolve.rewriting.elimination import refusal
 from parlspbo.presolve.rewriting.forms import common_unit, ratio
+from parlspbo.presolve.rewriting.system import NotWhole
 from parlspbo.presolve.rewriting.working_model import (
     COST,
     EXACT,
@@ -85,6 +85,7 @@ class ContinuousScaling:
     limited: np.ndarray  # by row of `limits`: the variable
     factor: Exact  # and its coefficient there
     is_rounded: bool  # some unit would have been too fine
+    is_capped: bool  # a bound or a row can keep one from the value that its other rows need
 
     def restore(self, whole: Exact, values: np.ndarray) -> None:
         """Turn the steps in `values` into the values that the user's rows give."""
@@ -133,6 +134,8 @@ class _Builder:
         owners, columns = model.owners[terms], model.columns[terms]
         limits = _upward(rows, terms, owners) == (self.direction[columns] > 0)
         shaping = limits | ~self.is_alone[columns]
+        ends = (model.upper[v] if self.direction[v] > 0 else model.lower[v] for v in self.alone)
+        self.is_capped = not shaping.all() or not all(isinstance(end, float) for end in ends)
         self.terms, self.owners = terms[shaping], owners[shaping]
         others = np.append(np.where(is_real, 0, rows.coefficient), 0)
         self.row_step = np.gcd(np.gcd.reduceat(others, rows.start[:-1]), rows.rhs)
@@ -152,7 +155,7 @@ class _Builder:
             every = {step for variable in network for step in steps[variable]}
             unit = _unit(every, [side[variable] for variable in network for side in ends])
             if unit is None or unit.denominator > _FINEST_NETWORK:
-                raise refusal(model, network, "they share rows, whose numbers have too many digits")
+                raise NotWhole
             found |= dict.fromkeys(network, unit)
             self.direction[network] = 1
         return found
@@ -194,6 +197,7 @@ class _Builder:
             rows.literal[terms] >> 1,
             rows.coefficient[terms],
             bool(rounded.any()),
+            self.is_capped,
         )
 
 

@@ -15,11 +15,12 @@ _DEEPEST = 12  # definitions within definitions; a longer chain would fill its r
 _FILL, _FREE_FILL = 4, 200  # terms that a substitution may make: by each that it has, and in all
 _WIDEST_KEPT = 2**40  # coefficient of a helper's row, so that the helper fits 64 bits
 _WORK_A_TERM, _FREE_WORK = 30, 10**6
+_FINEST = 10**60  # denominator; a chain such as a decay adds digits at every link
 _serial = itertools.count()
 
 
-class TooDense(Exception):
-    """Substitution has passed its budget, which is linear in the size of the rows."""
+class NotWhole(Exception):
+    """The continuous variables cannot be made integers, or not in linear time."""
 
 
 @dataclass(slots=True, eq=False)
@@ -87,8 +88,8 @@ class System:
             value = self._with_helper(value, origin)
         self._budget -= (uses + 1) * (len(value.real) + self.parts.length(value))
         self._coupling_budget -= uses * len(value.real)
-        if min(self._budget, self._coupling_budget) < 0:
-            raise TooDense(variable)
+        if min(self._budget, self._coupling_budget) < 0 or value.denominator > _FINEST:
+            raise NotWhole
         self.definitions.append((variable, value))
         for row in users:
             self._substitute(row, variable, value)

@@ -35,7 +35,9 @@ def _sides(bounds: NDArray[np.int64]) -> list[Side]:
 
 
 class WorkingModel:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, keeps_scales: bool = False) -> None:
+        """With `keeps_scales`, rows of our own get a scale too, and so a tolerance."""
+        self.keeps_scales = keeps_scales
         self.problem, products = problem, len(problem.products)
         self.lower = _sides(problem.lower) + [0] * products
         self.upper = _sides(problem.upper) + [1] * products
@@ -104,7 +106,7 @@ class WorkingModel:
         new = scaled_rows(offsets(list(map(len, terms))), literal, values, relation, Ratios.of(rhs))
         new = replace(
             new,
-            scale=np.full(len(new), EXACT),
+            scale=new.scale if self.keeps_scales else np.full(len(new), EXACT),
             origin=np.array(origin),
             condition=np.array(condition, np.int32),
         )
@@ -129,11 +131,6 @@ class WorkingModel:
             column = self.problem.num_variables + product
             is_square = len(set(self.factors(product))) == 1 and len(self.factors(product)) == 2
             lower[column], upper[column] = max(0, min(ends)) if is_square else min(ends), max(ends)
-
-    def label(self, origin: int) -> str:
-        if origin < NO_ROW:
-            return self.problem.specials[-2 - origin].label
-        return "a bound" if origin == NO_ROW else self.problem.rows.label(origin)
 
 
 def scaled_columns(rows: Rows, unit: Ratios) -> Rows:

@@ -46,7 +46,7 @@ def _draw_variable(state: MoveAnnealing) -> int:
         variable = (
             program.variable[program.start[row] + below(own.random, length)] if length else -1
         )
-        if row and not own.is_computed[variable]:
+        if row and length and not own.is_computed[variable]:
             return variable
     return state.decision[below(own.random, state.num_decisions)]
 
@@ -56,7 +56,7 @@ def _draw_step(own: Jump, variable: int) -> float:
     """Draw a step within the bounds: a power of two, each half as likely as the one before."""
     above = own.program.upper[variable] - own.value[variable]
     beneath = own.value[variable] - own.program.lower[variable]
-    if above + beneath == 1:
+    if above + beneath == 1 and own.program.is_integer[variable]:
         return above - beneath
     is_up, size = not beneath or (above > 0 and below(own.random, 2) == 0), 1.0
     while below(own.random, 2) == 0:

@@ -1,4 +1,4 @@
-"""A weighting search over integers, after Feasibility Jump and Local-MIP.
+"""A weighting search over integer and continuous variables, after Feasibility Jump and Local-MIP.
 
 A candidate takes a variable of a violated row straight to the value that meets that row. It keeps
 the variable's groups, or with a partner's step keeps one of its equalities.
@@ -14,12 +14,13 @@ import numpy as np
 
 from parlspbo.jit import F64, inline, inner, kernel
 from parlspbo.jit.random import below
-from parlspbo.mip.program import terms
 from parlspbo.search.groups import NO_GROUP, load_groups
 from parlspbo.search.jump.moves import make_move
+from parlspbo.search.jump.program import terms
 from parlspbo.search.jump.state import (
     NO_VARIABLE,
     Jump,
+    at_least,
     gain_of_step,
     keep,
     list_row,
@@ -31,7 +32,8 @@ from parlspbo.search.jump.state import (
 ON_DEMAND = True
 _ROWS_SAMPLED = 5
 _CAUSE_TRIES = 12
-_NO_LIMIT = 1e300
+_NO_LIMIT, _LONGEST_STEP = 1e300, 1e18
+_LEAST_GAIN = 1e-5  # of a cost in floats; an LP finds smaller ones faster
 
 
 @inline
@@ -71,6 +73,17 @@ def _consider(state: Jump, variable: int, step: float) -> None:
         )
 
 
+@inline
+def _step_size(state: Jump, row: int, variable: int, need: float) -> float:
+    """How far to move a variable that would meet a row by moving `need`."""
+    if not state.program.is_integer[variable]:
+        return need
+    if state.rows[row].is_equal:
+        return max(1.0, float(math.floor(need + 0.5)))
+    size = max(1.0, at_least(state.program, variable, need))
+    return 1.0 if size > 1 and row == 0 and below(state.random, 2) else size
+
+
 @inner
 def _sample_row(state: Jump, index: int, count: int) -> None:
     """Consider up to `count` steps that repair a row, skipping the many variables at a bound."""
@@ -88,13 +101,8 @@ def _sample_row(state: Jump, index: int, count: int) -> None:
         end = program.upper[variable] if need > 0 else program.lower[variable]
         state.ticks += 1
         if need and state.value[variable] != end:
-            size = (
-                math.ceil(abs(need))
-                if not state.rows[index].is_equal
-                else max(1, math.floor(abs(need) + 0.5))
-            )
-            size = 1 if size > 1 and index == 0 and below(state.random, 2) else size
-            _consider(state, variable, float(size if need > 0 else -size))
+            size = _step_size(state, index, variable, min(abs(need), _LONGEST_STEP))
+            _consider(state, variable, size if need > 0 else -size)
             count -= 1
             if not count:
                 return
@@ -114,7 +122,8 @@ def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
         for turn in range(length):
             at = first + (offset + turn) % length
             row, amount = state.column_row[at], direction * state.column_coefficient[at]
-            if row and state.rows[row].excess < amount:
+            is_tight = state.rows[row].excess < (amount if program.is_integer[variable] else 1e-6)
+            if row and amount > 0 and is_tight:
                 for _ in range(_CAUSE_TRIES):
                     term = program.start[row] + below(
                         state.random, program.start[row + 1] - program.start[row]
@@ -188,7 +197,10 @@ def _cost(state: Jump) -> float:
 
 @inner
 def _aim_below(state: Jump, cost: float) -> None:
-    state.target = min(state.target, cost - max(1.0, abs(cost) * 1e-10))
+    gain = (
+        max(1.0, abs(cost) * 1e-10) if state.program.is_whole else _LEAST_GAIN * (abs(cost) + 0.1)
+    )
+    state.target = min(state.target, cost - gain)
     state.rows[0].excess = state.target - _cost(state)
     list_row(state, 0)
 
@@ -226,10 +238,12 @@ def _with_groups_met(state: Jump, values: F64) -> F64:
 
 
 def recount(state: Jump) -> None:
-    """Recompute the rows from the values. Needed now and then, since sums past 2**53 drift."""
+    """Recompute the rows from the values. Needed now and then, since sums of floats drift."""
     excess = state.program.excess(state.value)
     excess[0] += state.target
-    violated = np.flatnonzero((excess < 0) | ((excess > 0) & (state.program.is_equal == 1)))
+    violated = np.flatnonzero(
+        np.where(state.program.is_equal, abs(excess), -excess) > state.rows.tolerance
+    )
     state.rows.excess[:], state.rows.place[:], state.num_violated = excess, -1, len(violated)
     state.rows.place[violated], state.violated[: len(violated)] = np.arange(len(violated)), violated
 
@@ -238,7 +252,7 @@ def load(state: Jump, values: F64) -> None:
     """Move to an assignment, with fresh weights and no cost to beat."""
     program, values = state.program, _with_groups_met(state, values)
     state.value[:] = np.clip(program.with_determined(values), program.lower, program.upper)
-    load_groups(state.groups, (state.value > 0).astype(np.int8))
+    load_groups(state.groups, (state.value > 0.5).astype(np.int8))
     state.rows.weight[:], state.free_at[:] = 1, 0
     state.target, state.best_violated = _NO_LIMIT, program.num_rows
     recount(state)

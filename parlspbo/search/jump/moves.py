@@ -5,7 +5,7 @@ import math
 from parlspbo.jit import inline, inner
 from parlspbo.jit.random import below
 from parlspbo.search.groups import NO_GROUP, is_chosen, propose
-from parlspbo.search.jump.state import NO_VARIABLE, Jump, column, take_step
+from parlspbo.search.jump.state import NO_VARIABLE, Jump, at_least, column, take_step
 
 _PARTNER_TRIES = 4
 
@@ -15,15 +15,15 @@ def _room_to_fall(state: Jump, variable: int) -> float:
     """How far a determined variable can move towards its cheaper end."""
     program, direction = state.program, state.program.direction[variable]
     end = program.lower[variable] if direction > 0 else program.upper[variable]
-    room = abs(state.value[variable] - end)
+    room, least = abs(state.value[variable] - end), 1.0 if program.is_integer[variable] else 1e-12
     for at in column(state, variable):
-        if room < 1:
+        if room < least:
             break
         row = state.rows[state.column_row[at]]
         if row.computed == variable:
             room = min(room, row.excess / row.relief)
         state.ticks += 1
-    return max(0.0, float(math.floor(room)))
+    return max(0.0, -at_least(program, variable, -room))
 
 
 @inline
@@ -44,10 +44,10 @@ def follow(state: Jump) -> float:
                 if row.computed == NO_VARIABLE:
                     continue
                 if row.excess < 0:
-                    need = float(math.ceil(-row.excess / row.relief))
+                    need = at_least(state.program, row.computed, -row.excess / row.relief)
                     rise = min(need, _room_to_rise(state, row.computed))
                 elif (
-                    row.excess >= row.relief
+                    row.excess >= (row.relief if state.program.is_integer[row.computed] else 1e-12)
                     and state.step[index] * state.column_coefficient[at] > 0
                 ):
                     rise = -_room_to_fall(state, row.computed)
@@ -81,7 +81,8 @@ def _step_a_partner(state: Jump, variable: int, step: float) -> float:
     at = first + below(state.random, state.column_start[variable + 1] - first)
     row = state.column_row[at]
     excess = state.rows[row].excess
-    if state.rows[row].is_equal and excess == step * state.column_coefficient[at]:
+    own = state.rows[row]
+    if own.is_equal and abs(excess - step * state.column_coefficient[at]) <= own.tolerance:
         for _ in range(_PARTNER_TRIES):
             term = program.start[row] + below(
                 state.random, program.start[row + 1] - program.start[row]
@@ -89,7 +90,11 @@ def _step_a_partner(state: Jump, variable: int, step: float) -> float:
             other, amount = program.variable[term], -excess / program.coefficient[term]
             fits = program.lower[other] <= state.value[other] + amount <= program.upper[other]
             is_plain = other != variable and state.groups.group[2 * other] == NO_GROUP
-            if fits and is_plain and amount == math.floor(amount):
+            if (
+                fits
+                and is_plain
+                and (amount == math.floor(amount) or not program.is_integer[other])
+            ):
                 return take_step(state, other, amount)
     return 0.0
 

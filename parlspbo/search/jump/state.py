@@ -10,9 +10,10 @@ import numpy as np
 
 from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, inline, inner, table
 from parlspbo.jit.random import Random
-from parlspbo.mip.program import Program
-from parlspbo.search.groups import Groups, make_groups, note_flip
-from parlspbo.system.segments import offsets, spans
+from parlspbo.mip.mip import Mip
+from parlspbo.search.groups import Groups, groups_of_mip, note_flip
+from parlspbo.search.jump.program import Program, make_program
+from parlspbo.system.segments import offsets
 
 NO_VARIABLE = -1
 _DECISION_STEPS = 4  # of a move, at most
@@ -27,6 +28,7 @@ class JumpRow(Record):
     place: Int32  # in `violated`, or -1
     computed: Int32  # the determined variable that a change of this row moves
     is_equal: Int8
+    tolerance: float
 
 
 class Jump(Struct):
@@ -73,7 +75,14 @@ def column(state: Jump, variable: int) -> range:
 
 @inline
 def miss(row: JumpRow, excess: float) -> float:
-    return abs(excess) if row.is_equal else max(0.0, -excess)
+    size = abs(excess) if row.is_equal else -excess
+    return size if size > row.tolerance else 0.0
+
+
+@inline
+def at_least(program: Program, variable: int, step: float) -> float:
+    """Round a step up, if the variable is an integer."""
+    return float(math.ceil(step - program.tolerance)) if program.is_integer[variable] else step
 
 
 @inline
@@ -118,7 +127,7 @@ def step_to_best(state: Jump, variable: int, direction: int) -> float:
         if state.column_row[at] and (amount > 0 or row.is_equal):
             rise = max(rise, 0.0 if row.is_equal else -row.excess / amount)
     state.ticks += state.column_start[variable + 1] - state.column_start[variable]
-    return direction * min(most, float(math.ceil(rise)))
+    return direction * min(most, at_least(program, variable, rise))
 
 
 @inner
@@ -156,39 +165,6 @@ def keep(state: Jump) -> None:
     state.steps += 1
 
 
-def groups_of(program: Program, is_wanted: bool = True) -> Groups:
-    """The groups made of exactly-one rows, and of other rows that count binary variables."""
-    variable, coefficient = program.variable, program.coefficient
-    is_binary = (program.lower == 0) & (program.upper == 1) & (program.direction == 0)
-    lengths, negative = np.diff(program.start), program.sums(coefficient < 0)
-    is_unit = program.sums((abs(coefficient) == 1) & is_binary[variable]) == lengths
-    true, is_equal = program.rhs + negative, program.is_equal == 1
-    is_turned = 2 * true > lengths
-    capacity = np.where(is_turned, lengths - true, true)
-    rows = np.flatnonzero(is_unit & (capacity > 0) & (is_equal | is_turned) & is_wanted)
-    is_choice = is_equal[rows] & (capacity[rows] == 1)
-    rows = rows[np.lexsort((np.where(is_choice, 0, -lengths[rows]), ~is_choice))]
-    terms = spans(program.start[rows], lengths[rows])
-    negated = (coefficient[terms] < 0) ^ np.repeat(is_turned[rows], lengths[rows])
-    literal = (2 * variable[terms] + negated).astype(np.int32)
-    return make_groups(
-        program.num_variables, lengths[rows], literal, capacity[rows], is_equal[rows]
-    )[0]
-
-
-def _with_cost_row(program: Program) -> Program:
-    priced = np.flatnonzero(program.cost).astype(np.int32)
-    own = {name: getattr(program, name) for name in Program._fields}
-    return Program(**own | {
-        "num_rows": program.num_rows + 1,
-        "start": np.append(0, program.start + len(priced)),
-        "variable": np.append(priced, program.variable),
-        "coefficient": np.append(-program.cost[priced], program.coefficient),
-        "rhs": np.append(0.0, program.rhs),
-        "is_equal": np.append(np.int8(0), program.is_equal),
-    })  # fmt: skip
-
-
 def _rows_of(program: Program, is_computed: np.ndarray) -> Table[JumpRow]:
     rows, owners, sizes = table(JumpRow, program.num_rows), program.owners, abs(program.coefficient)
     # A step of a determined variable can be tiny, so decisions give the scale where there are some.
@@ -201,9 +177,9 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[JumpRow]:
         np.where(is_decision, 1, (mean * (np.arange(len(mean)) > 0))[owners] / sizes),
     )
     every = program.sums(sizes * steps[program.variable]) / np.maximum(1, np.diff(program.start))
-    rows.inverse_scale[:] = 1 / np.maximum(
-        1, np.where(np.arange(len(mean)) * mean > 0, mean, every)
-    )
+    scale = np.where(np.arange(len(mean)) * mean > 0, mean, every)
+    rows.inverse_scale[:] = 1 / np.maximum(1 if program.is_whole else 1e-9, scale)
+    rows.tolerance[1:] = program.tolerance
     rows.is_equal[:], rows.computed[:] = program.is_equal, NO_VARIABLE
     own = is_computed[program.variable] & (
         program.coefficient * program.direction[program.variable] > 0
@@ -212,9 +188,10 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[JumpRow]:
     return rows
 
 
-def make_jump(program: Program, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
+def make_jump(mip: Mip, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
     """Allocate the state of a search over integers. Call `jump.load` next."""
-    count, groups, program = program.num_variables, groups_of(program), _with_cost_row(program)
+    count, program = mip.num_variables, make_program(mip)
+    groups = groups_of_mip(mip, program.direction == 0)
     order, owners = np.argsort(program.variable, kind="stable"), program.owners
     lengths = np.bincount(program.variable, minlength=count)
     is_computed = (program.direction != 0) & (lengths <= computed_rows)

@@ -1,119 +1,23 @@
-"""Short searches in a part of the instance, for strategies that cut out one part after another."""
+"""A strategy that works through one episode after another, and can pause after any slice."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import replace
 
-import numpy as np
+from parlspbo.portfolio.strategy import C, Strategy
 
-from parlspbo.jit.layout import I8
-from parlspbo.lp import restriction
-from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.strategy import Strategy
-from parlspbo.search import pair_tabu, wedelin
-from parlspbo.search.weighting import engine
-from parlspbo.search.weighting.state import make_search
-from parlspbo.strategies.common.cooling import Cooling
-from parlspbo.strategies.common.slices import SLICE_TICKS, SlicedSearch
-from parlspbo.strategies.common.variation import varied
-from parlspbo.structure.dense import Dense
-from parlspbo.system.errors import Infeasible
-from parlspbo.views.reduction import Reduction
-
-_SETUP_TICKS = 4  # per nonzero, to cut out a part
 Steps = Iterator[None]  # yields after each slice of work
 
 
-class Episodes(Strategy):
-    """Works through one episode after another, and can pause after any slice."""
-
-    def __init__(self, context: Context) -> None:
+class Episodes(Strategy[C]):
+    def __init__(self, context: C) -> None:
         super().__init__(context)
         self.episodes = 0
-        self.was_feasible = True  # the last episode's search
-        self.outcome = 0, 0  # the last walk's fewest violated rows, and its least cost in its part
         self._steps: Steps = iter(())
 
     def episode(self) -> Steps:
         raise NotImplementedError
-
-    def is_ready(self) -> bool:
-        return bool(self.context.instance.cost.any())
 
     def work(self, seconds: float) -> None:
         context, end = self.context, self.context.now() + seconds
         while context.now() < end and not context.is_over():
             if next(self._steps, True):
                 self._steps = self.episode()
-
-    def cut(self, values: I8, cost: np.ndarray) -> Reduction | None:
-        self.context.charge(_SETUP_TICKS * self.context.instance.nonzeros + 50_000)
-        self.episodes, self.was_feasible = self.episodes + 1, False
-        try:
-            return restriction.restricted(
-                self.context.instance, self.context.with_fixings(values), cost
-            )
-        except Infeasible:
-            return None
-
-    def walk(self, part: Reduction, start: I8, patience: float) -> Steps:
-        """Search until it stagnates for `patience` ticks a nonzero."""
-        context = self.context
-        parameters = (
-            varied(context.parameters, context.random)
-            if context.random.random() < 0.5
-            else context.parameters
-        )
-        search = make_search(
-            part.instance, replace(parameters, scale_rows=True), context.draw_seed()
-        )
-        engine.load(search, start)
-        runner = SlicedSearch(context, search, engine.run_weighting, part)
-        patience = patience * part.instance.nonzeros + _SETUP_TICKS * context.instance.nonzeros
-        runner.submit_best()
-        while not runner.is_exhausted and search.ticks - runner.improved_at <= max(
-            patience, runner.improved_at
-        ):
-            runner.run_slice()
-            yield
-        runner.submit_latest()
-        self.was_feasible, self.outcome = (
-            not search.best_violated,
-            (search.best_violated, search.best_cost),
-        )
-
-    def price(self, part: Reduction, sweeps: float, manner: wedelin.Manner | None = None) -> Steps:
-        """One run of pricing. The walk after it mends the last rows and drops what is spare."""
-        if not part.instance.num_rows:
-            return
-        random = self.context.random
-        state = wedelin.make_pricing(
-            part.instance, random, sweeps, manner or wedelin.Manner.drawn(random)
-        )
-        while wedelin.is_open(state):
-            before = state.ticks
-            wedelin.sweep_rows(state, SLICE_TICKS)
-            self.context.charge(state.ticks - before)
-            yield
-        yield from self.walk(part, state.value, 30)
-
-    def pair(self, part: Reduction, dense: Dense, start: I8, steps: int) -> Steps:
-        context = self.context
-        state = pair_tabu.make_pairs(dense, start[dense.movers], context.random)
-        while state.steps < steps:
-            ticks, done, cost = state.ticks, state.steps, state.best_cost
-            pair_tabu.run_pairs(state, SLICE_TICKS, context.flips_left())
-            context.charge(state.ticks - ticks, state.steps - done)
-            if state.best_cost < cost:
-                context.submit_checked(part.expand(dense.completed(state.best)))
-            yield
-        self.was_feasible = state.best_cost < math.inf
-
-    def anneal(self, part: Reduction, solution: I8, ticks_a_nonzero: float) -> Steps:
-        if part.instance.num_rows:
-            cooling = Cooling(self.context, part)
-            cooling.begin(solution, ticks_a_nonzero * part.instance.nonzeros + 4 * SLICE_TICKS)
-            while not cooling.is_cold:
-                cooling.runner.run_slice()
-                yield
-            cooling.runner.submit_latest()

@@ -3,16 +3,14 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from parlspbo.mip.packing import NO_COST
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.roles import Aim
-from parlspbo.portfolio.strategy import Strategy
+from parlspbo.portfolio.strategy import Strategy, View
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import subsolver
 from parlspbo.system.errors import Infeasible
-from parlspbo.views.propagation import UNSET
 
 _MOST_NONZEROS = 5_000_000
 _FIRST_SECONDS, _GROWTH = 0.6, 1.7
@@ -38,17 +36,18 @@ class _Allowance:
         return now > self._end
 
 
-class FullSolve(Strategy):
+class FullSolve(Strategy[Any]):
     """Runs of growing length."""
 
     solver: Source
+    view = View.EITHER
     aim = Aim.PROOF
     calls_solver = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._finished = False
-        self._seconds = _FIRST_SECONDS + subsolver.SECONDS_A_NONZERO * context.instance.nonzeros
+        self._seconds = _FIRST_SECONDS + subsolver.SECONDS_A_NONZERO * context.nonzeros
 
     @property
     def overtime(self) -> float:
@@ -57,31 +56,23 @@ class FullSolve(Strategy):
 
     def is_ready(self) -> bool:
         context = self.context
-        fits = (
-            context.instance.nonzeros <= _MOST_NONZEROS
-            and self._seconds < 2 * context.seconds_left()
-        )
-        return (
-            fits and not self._finished and context.may_call(self.solver, context.instance.nonzeros)
-        )
+        fits = context.nonzeros <= _MOST_NONZEROS and self._seconds < 2 * context.seconds_left()
+        return fits and not self._finished and context.may_call(self.solver, context.nonzeros)
 
     def run(self, hinted: bool, **options: Any) -> None:
-        context, best, sources = self.context, self.context.best_bits(), self.solver
-        values = np.full(context.instance.num_variables, UNSET, np.int8)
-        if best is not None and context.has_relaxation and context.trusts(Source.LP):
+        context, best, sources = self.context, self.context.best(), self.solver
+        values = subsolver.nothing_fixed(context)
+        has_lp = isinstance(context, BitContext) and context.has_relaxation
+        if best is not None and has_lp and context.trusts(Source.LP):
             settled = context.relaxation.settled(context.instance.cost_of(best))
             values[settled] = best[settled]
             sources |= Source.LP if settled.any() else 0
         try:
-            part = subsolver.cut(context, self.solver, values, wants_bound=True)
+            part = subsolver.cut(context, values)
         except Infeasible:
-            context.prove(NO_COST, sources)
+            context.claim(NO_COST, sources)
             return
-        view = context.job.integers
-        is_shrunk = (
-            part.nonzeros
-            < _SHRUNK * (view.program if view and view.has_integers else context.instance).nonzeros
-        )
+        is_shrunk = part.mip.nonzeros < _SHRUNK * context.nonzeros
         seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.
         alone = context.is_alone or context.job.repeatable
@@ -90,7 +81,7 @@ class FullSolve(Strategy):
         request = subsolver.Request(
             seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True
         )
-        answer = part.solve(request, **options)
-        context.prove(answer.bound, sources)  # the part holds an optimum of the whole
+        answer = part.solve(self.solver, request, **options)
+        part.prove(answer, sources)
         self._finished = answer.finished
         self._seconds *= _GROWTH

@@ -1,62 +1,102 @@
-"""Large neighbourhood search: fix most variables, and give the rest to an outside solver."""
+"""Adaptive large neighbourhood search: fix most variables, and give the rest to a subsolver."""
 
-from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
-from parlspbo.jit.layout import I8
+import numpy as np
+
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.rewards import GainScale
+from parlspbo.portfolio.roles import Aim
+from parlspbo.portfolio.strategy import Strategy
 from parlspbo.solvers.claims import Source
-from parlspbo.strategies.common import neighbourhoods, subsolver
+from parlspbo.strategies.common import subsolver
 from parlspbo.system.errors import Infeasible
 
 _LEAST_SECONDS = {Source.CPSAT: 0.25, Source.HIGHS: 0.7}
-_OPTIONS: dict[Source, dict[str, Any]] = {Source.CPSAT: {"style": "lp"}, Source.HIGHS: {}}
+_FADING = 0.85  # what is left of a kind's earnings after each of its tries
 
 
 @dataclass
-class AdaptiveNeighbourhood:
+class Kind:
     """One way to choose a neighbourhood, with the size that was last solved in time."""
 
-    choose: neighbourhoods.Chooser
-    solver: Source
+    choose: Callable[[Any, Any, float], np.ndarray]
     size: float
     patience: float = 1.0  # on the time for a call
+    needs_solution: bool = True  # otherwise it may start from the closest assignment
+    repairs: bool = False  # it is of use only while there is no solution
+    options: dict[str, Any] = field(default_factory=dict)
     tries: int = 0
+    seconds: float = 0.0
+    earned: float = 0.0
 
-    def _adapt(self, solved: bool, haste: float) -> None:
+    def adapt(self, solved: bool, haste: float) -> None:
         self.tries += 1
         factor = 1 + 1.2 * haste / self.tries**0.5
         odds = self.size / (1 - self.size) * (factor if solved else 1 / factor)
         self.size = min(0.98, max(1e-4, odds / (1 + odds)))
 
-    def attempt(self, context: Context, base: I8 | None, best: I8 | None, seconds: float) -> bool:
-        """Solve one neighbourhood of `base`, and say whether that improved."""
-        improvements, began = context.improvements, context.now()
-        values = context.with_fixings(self.choose(context, base, self.size))
-        inside = best if best is not None and not (values == 1 - best).any() else None
-        limit = max(seconds, self.patience * _LEAST_SECONDS[self.solver])
-        options = _OPTIONS[self.solver]
+
+class NeighbourhoodSearch(Strategy[Any]):
+    """Gives its kinds time by what they have earned, and stays with one while it improves."""
+
+    aim = Aim.LOCAL
+    calls_solver = True
+    solver: Source
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self.kinds: list[Kind] = []
+        self._gain_scale, self._lucky = GainScale(), list[Kind]()
+
+    def _usable(self) -> list[Kind]:
+        if self.context.has_solution:
+            return [kind for kind in self.kinds if not kind.repairs]
+        return [kind for kind in self.kinds if kind.repairs or not kind.needs_solution]
+
+    def is_ready(self) -> bool:
+        return self.context.may_call(self.solver) and bool(self._usable())
+
+    def _solve(self, kind: Kind, base: Any, limit: float) -> bool:
+        """Solve one neighbourhood of `base`, and say whether that was done in time."""
+        context, values = self.context, kind.choose(self.context, base, kind.size)
+        is_inside = context.has_solution
+        if isinstance(context, BitContext):
+            values = context.with_fixings(values)
+            is_inside = is_inside and not (values == 1 - base).any()
+        elif is_inside:
+            is_inside = bool((np.isnan(values) | (values == base)).all())
         try:
-            part, request = (
-                subsolver.cut(context, self.solver, values),
-                subsolver.Request(seconds=limit, best=inside),
-            )
-            fits = part.nonzeros * subsolver.SECONDS_A_NONZERO < 2 * limit
-            fits &= context.may_call(self.solver, part.nonzeros)
-            solved = fits and part.solve(request, **options).finished
+            part = subsolver.cut(context, values)
         except Infeasible:
-            solved = True
+            return True
+        nonzeros = part.mip.nonzeros
+        if nonzeros * subsolver.SECONDS_A_NONZERO >= 2 * limit or not context.may_call(
+            self.solver, nonzeros
+        ):
+            return False
+        request = subsolver.Request(seconds=limit, best=base if is_inside else None)
+        return part.solve(self.solver, request, **kind.options).finished
+
+    def work(self, seconds: float) -> None:
+        context, usable = self.context, self._usable()
+        base = context.best() if context.has_solution else context.closest()
+        if base is None:
+            usable = [kind for kind in usable if not kind.repairs and not context.has_solution]
+        if not usable:
+            return
+        lucky = [kind for kind in usable if any(kind is each for each in self._lucky)]
+        kind = min(lucky or usable, key=lambda each: each.seconds / (0.5 + each.earned))
+        improvements, saved, began = context.improvements, context.saved, context.now()
+        limit = max(seconds, kind.patience * _LEAST_SECONDS[self.solver])
+        solved, spent = self._solve(kind, base, limit), context.now() - began
         improved = context.improvements > improvements
-        spent = (context.now() - began) / limit
-        if not (improved and solved) or spent < 0.25:
-            self._adapt(solved, 2 if solved and spent < 0.1 else 1)
-        return improved
-
-
-class Rotation(deque[AdaptiveNeighbourhood]):
-    """Kinds of neighbourhood. The first stays first while it improves."""
-
-    def attempt(self, context: Context, best: I8 | None, seconds: float) -> None:
-        if not self[0].attempt(context, best, best, seconds):
-            self.rotate(-1)
+        if not (improved and solved) or spent < limit / 4:
+            kind.adapt(solved, 2 if solved and spent < limit / 10 else 1)
+        reward = self._gain_scale.reward(context.saved - saved) if improved else 0
+        kind.seconds += spent
+        kind.earned = _FADING * kind.earned + reward
+        self._lucky = [kind] if reward > 0.3 else []

@@ -1,18 +1,14 @@
-"""Ways to fix most variables. Each takes a size in (0, 1] and gives values, UNSET where free."""
-
-from collections.abc import Callable
-from typing import Any
+"""Ways to fix most bits. Each takes a size in (0, 1] and gives values, UNSET where free."""
 
 import numpy as np
 
 from parlspbo.jit.layout import I8
 from parlspbo.lp import restriction
 from parlspbo.mip.packing import NO_COST
-from parlspbo.portfolio.context import Context
-from parlspbo.search.spread import nearest
+from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.search.spread import graph_of_bits, nearest
 from parlspbo.views.propagation import UNSET
 
-Chooser = Callable[[Context, Any, float], I8]
 _FRACTIONAL = 1e-3
 _OWN_STRETCH = 0.7
 
@@ -23,7 +19,7 @@ def _freeing(best: I8, free: np.ndarray) -> I8:
     return values
 
 
-def _costly_variable(context: Context, best: I8) -> int:
+def _costly_variable(context: BitContext, best: I8) -> int:
     """Among many workers, mostly from its own stretch of them, so that gains lie apart."""
     costly, workers = np.flatnonzero(best * context.instance.cost), context.job.workers
     if 2 < workers <= len(costly) and context.random.random() < _OWN_STRETCH:
@@ -31,26 +27,35 @@ def _costly_variable(context: Context, best: I8) -> int:
     return int(context.random.choice(costly if len(costly) else len(best)))
 
 
-def region(context: Context, best: I8, size: float) -> I8:
+def region(context: BitContext, best: I8, size: float) -> I8:
     """Free what lies near one variable that costs."""
     origin = _costly_variable(context, best)
     return _freeing(
-        best, nearest(context.instance, origin, int(size * len(best)) + 2, context.random)
+        best,
+        nearest(
+            context.recognised(graph_of_bits), origin, int(size * len(best)) + 2, context.random
+        ),
     )
 
 
-def trouble(context: Context, closest: I8, size: float) -> I8:
+def trouble(context: BitContext, closest: I8, size: float) -> I8:
     """Free the variables of the rows that an assignment breaks, and what lies near them."""
     instance = context.instance
     broken = instance.slacks(closest) < 0
     variables = instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1
     origins = np.flatnonzero(np.bincount(variables)).astype(np.int32)
     return _freeing(
-        closest, nearest(instance, origins, len(origins) + int(size * len(closest)), context.random)
+        closest,
+        nearest(
+            context.recognised(graph_of_bits),
+            origins,
+            len(origins) + int(size * len(closest)),
+            context.random,
+        ),
     )
 
 
-def choices(context: Context, best: I8, size: float) -> I8:
+def choices(context: BitContext, best: I8, size: float) -> I8:
     """Take back some choices, and leave open every alternative that the others allow.
 
     A choice is a variable with the rarer value, among the costly or among the free of cost.
@@ -60,7 +65,10 @@ def choices(context: Context, best: I8, size: float) -> I8:
         chosen[kind] = best[kind] == (2 * best[kind].sum() <= kind.sum())
     if context.random.random() < 0.5:
         order = nearest(
-            context.instance, _costly_variable(context, best), len(best), context.random
+            context.recognised(graph_of_bits),
+            _costly_variable(context, best),
+            len(best),
+            context.random,
         )
     else:
         order = context.random.permutation(len(best)).astype(np.int32)
@@ -70,17 +78,17 @@ def choices(context: Context, best: I8, size: float) -> I8:
     ).copy()
 
 
-def disputed(context: Context, best: I8, size: float) -> I8:
+def disputed(context: BitContext, best: I8, size: float) -> I8:
     """Free what members of the pool disagree on, then a region if there is room."""
     members, free = context.shared.members, np.zeros(len(best), bool)
     costs = members.costs()
     for slot in np.argsort(costs * context.random.uniform(1, 1.02, len(costs)))[:8].tolist():
         if free.mean() < size and costs[slot] < NO_COST and (member := members.get(slot)):
-            free |= context.bits_of(member) != best
+            free |= context.point_of(member) != best
     return _freeing(region(context, best, max(0.0, size - free.mean())), free)
 
 
-def lp_guided(context: Context, best: I8, size: float) -> I8:
+def lp_guided(context: BitContext, best: I8, size: float) -> I8:
     """Fix where the LP agrees with the solution, from its surest variables on."""
     relaxation = context.relaxation
     order, _ = restriction.by_certainty(relaxation, context.random, 0.7)
@@ -94,7 +102,7 @@ def lp_guided(context: Context, best: I8, size: float) -> I8:
     return _freeing(best, order[-int(size * len(best)) - 2 :])
 
 
-def lp_core(context: Context, best: I8 | None, size: float) -> I8:
+def lp_core(context: BitContext, best: I8 | None, size: float) -> I8:
     """Round the LP from its surest variables on. The result need not hold any known solution."""
     order, lean = restriction.by_certainty(context.relaxation, context.random, 0.2)
     if best is not None:
@@ -104,16 +112,6 @@ def lp_core(context: Context, best: I8 | None, size: float) -> I8:
     ).copy()
 
 
-def fractional_share(context: Context) -> float:
+def fractional_share(context: BitContext) -> float:
     point = context.relaxation.point
     return float((np.minimum(point, 1 - point) > _FRACTIONAL).sum() + 10) / len(point)
-
-
-def switches(context: Context, best: I8, size: float) -> I8:
-    """Free a region and every general integer. With the binary ones fixed, little is often hard."""
-    view = context.job.integers
-    assert view
-    is_binary = view.program.upper - view.program.lower <= 1
-    context.charge(10 * len(best))
-    is_general = view.partial_bits(view.values(best), is_binary) == UNSET
-    return _freeing(region(context, best, size), is_general)

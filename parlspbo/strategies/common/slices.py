@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.search.weighting.state import Search
 from parlspbo.views.reduction import Reduction
 
@@ -14,7 +14,7 @@ class SlicedSearch:
     """`part` maps the search's instance, if that is a restricted copy, back to the context's."""
 
     def __init__(
-        self, context: Context, search: Search, kernel: Kernel, part: Reduction | None = None
+        self, context: BitContext, search: Search, kernel: Kernel, part: Reduction | None = None
     ) -> None:
         self.context, self.search, self.kernel, self.part = context, search, kernel, part
         self.improved_at = 0  # in ticks

@@ -1,7 +1,8 @@
-"""A part of the instance for CP-SAT or HiGHS: over bits, or with its integers whole."""
+"""A part of the problem for CP-SAT or HiGHS."""
 
 import importlib
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from parlspbo.jit.layout import F64, I8
+from parlspbo.mip.mip import Mip
 from parlspbo.mip.packing import NO_COST
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.presolve.binary.fixing import fix_variables
-from parlspbo.solvers import trust
 from parlspbo.solvers.claims import Source
-from parlspbo.solvers.task import Answer, IntegerTask, Task
-from parlspbo.strategies.common.integer_bits import bits_for
-from parlspbo.views.integers import IntegerView
+from parlspbo.solvers.task import Answer, Task
+from parlspbo.views.propagation import UNSET
+from parlspbo.views.ranged import as_mip
 from parlspbo.views.reduction import image_of, substitute
 
 SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
@@ -27,131 +30,124 @@ _MODULES = {Source.CPSAT: "parlspbo.solvers.cpsat", Source.HIGHS: "parlspbo.solv
 @dataclass(frozen=True, kw_only=True)
 class Request:
     seconds: float
-    best: I8 | None = None  # a solution that lies in the part, as a hint
+    best: np.ndarray | None = None  # a solution that lies in the part, as a hint
     is_spent: Callable[[], bool] = lambda: False
     wants_bound: bool = False
 
 
-class Part:
-    """Raises Infeasible. Its answers are in the instance's costs."""
+class Part(ABC):
+    """What is left of the problem with some variables fixed. Making one may raise Infeasible."""
 
-    nonzeros: int
+    mip: Mip
 
-    def __init__(self, context: Context, solver: Source) -> None:
-        self._context, self._solver = context, solver
-        context.charge(10 * context.instance.nonzeros + 50_000)
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        context.charge(10 * context.nonzeros + 50_000)
 
-    def solve(self, request: Request, **options: Any) -> Answer:
-        """Under the best known cost."""
-        context, best = self._context, request.best
-        known = context.shared.best_cost() if best is None else context.instance.cost_of(best)
-        return self._solve(request, None if known == NO_COST else known - (best is None), options)
+    @abstractmethod
+    def found(self, own: F64) -> None:
+        """Submit a solution of the part."""
 
-    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
-        raise NotImplementedError
+    @abstractmethod
+    def _hint_and_ceiling(self, best: np.ndarray | None) -> tuple[F64 | None, float | None]:
+        """A solution in the part's variables, and the highest cost that is of interest."""
 
-    def _call(
-        self,
-        function: str,
-        kind: Any,
-        request: Request,
-        own: dict[str, Any],
-        options: dict[str, Any],
-    ) -> Any:
-        context = self._context
-        counted = [_CALL_SECONDS + SECONDS_A_NONZERO * self.nonzeros]
-        task = kind(
-            seconds=max(0.01, min(request.seconds, context.seconds_left() - 0.05)),
-            repeatable=context.job.repeatable,
-            seed=context.draw_seed(),
-            stopped=lambda: self._is_stopped(request),
-            spent=counted.append,
-            wants_bound=request.wants_bound,
-            **own,
-        )
-        with context.inside(self._solver, task.seconds, self.nonzeros):
-            module = importlib.import_module(_MODULES[self._solver])
-            answer = getattr(module, function)(task, **options)
+    @abstractmethod
+    def prove(self, answer: Answer, sources: Source) -> None:
+        """Claim an answer's bound for the whole. The part must hold one of its optima."""
+
+    def task(self, request: Request, spent: Callable[[float], None]) -> Task:
+        context, (hint, ceiling) = self._context, self._hint_and_ceiling(request.best)
+
+        def stopped() -> bool:
+            if context.job.repeatable:  # CP-SAT asks from a thread, at times that do not repeat
+                return bool(context.shared.stop[0])
+            return context.is_over() or request.is_spent()
+
+        seconds = max(0.01, min(request.seconds, context.seconds_left() - 0.05))
+        repeatable, seed = context.job.repeatable, context.draw_seed()
+        return Task(
+            self.mip, ceiling, hint, seconds, repeatable, seed, self.found, stopped,
+            request.wants_bound, spent,
+        )  # fmt: skip
+
+    def solve(self, solver: Source, request: Request, **options: Any) -> Answer:
+        """Look for solutions that beat the best known one."""
+        context, mip = self._context, self.mip
+        counted = [_CALL_SECONDS + SECONDS_A_NONZERO * mip.nonzeros]
+        task = self.task(request, counted.append)
+        if task.ceiling is not None and task.ceiling < mip.least_cost:
+            return Answer(True, task.beyond)
+        if not mip.num_rows and mip.is_bounded:
+            self.found(np.where(mip.cost < 0, mip.upper, mip.lower))
+            return Answer(True, mip.least_cost)
+        with context.inside(solver, task.seconds, mip.nonzeros):
+            answer = importlib.import_module(_MODULES[solver]).solve(task, **options)
         context.charge_seconds(sum(counted))
         return answer
 
-    def _is_stopped(self, request: Request) -> bool:
-        """CP-SAT asks from another thread, at times that do not repeat."""
-        if self._context.job.repeatable:
-            return bool(self._context.shared.stop[0])
-        return self._context.is_over() or request.is_spent()
 
+class PartOfBits(Part):
+    _context: BitContext
 
-class _Bits(Part):
-    def __init__(self, context: Context, solver: Source, values: I8) -> None:
-        super().__init__(context, solver)
+    def __init__(self, context: BitContext, values: I8) -> None:
+        super().__init__(context)
         part = substitute(context.instance, image_of(values))
-        self._part = (
-            part.then(step) if (step := fix_variables(part.instance, dually=True)) else part
-        )
-        self.nonzeros = self._part.instance.nonzeros
+        self._part = part.then(step) if (step := fix_variables(part.instance, True)) else part
+        self.mip = as_mip(self._part.instance)
 
-    def _found(self, bits: I8) -> None:
-        self._context.submit_checked(self._part.expand(bits))
+    def found(self, own: F64) -> None:
+        self._context.submit_checked(self._part.expand((own > 0.5).astype(np.int8)))
 
-    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
-        part, answer = self._part, Answer(True)
-        ceiling = None if ceiling is None else part.inner_cost(ceiling)
-        if not part.instance.num_rows:
-            self._found(np.zeros(part.instance.num_variables, np.int8))
-        elif ceiling is None or ceiling >= 0:
-            hint = None if request.best is None else part.project(request.best)
-            own = {
-                "instance": part.instance,
-                "ceiling": ceiling,
-                "hint": hint,
-                "found": self._found,
-            }
-            answer = self._call("solve", Task, request, own, options)
-        return Answer(answer.finished, min(NO_COST, part.outer_cost(answer.bound)))
+    def _hint_and_ceiling(self, best: np.ndarray | None) -> tuple[F64 | None, float | None]:
+        context, part = self._context, self._part
+        if best is not None:
+            return part.project(best).astype(float), part.inner_cost(context.instance.cost_of(best))
+        known = context.shared.best_cost()
+        return None, None if known == NO_COST else part.inner_cost(known - 1)
+
+    def prove(self, answer: Answer, sources: Source) -> None:
+        if not answer.is_numerical:
+            bound = int(min(NO_COST, max(0, answer.bound)))
+            self._context.prove(min(NO_COST, self._part.outer_cost(bound)), sources)
 
 
-class _Integers(Part):
-    def __init__(self, context: Context, solver: Source, values: I8, view: IntegerView) -> None:
-        super().__init__(context, solver)
-        self._view, (self._lower, upper) = view, view.bounds_under(values)
-        self._program, self._kept = view.program.restricted(self._lower, upper)
-        self._constant = view.constant + int(
-            view.program.cost @ (self._lower * (self._lower == upper))
-        )
-        self.nonzeros = self._program.nonzeros
+class PartOfMip(Part):
+    _context: MipContext
 
-    def _found(self, own: F64) -> None:
-        values = self._lower.copy()
-        values[self._kept] = own
-        self._context.submit_checked(bits_for(self._context, self._view, values))
+    def __init__(self, context: MipContext, values: F64) -> None:
+        super().__init__(context)
+        self._part = context.mip.fixing(values, ~np.isnan(values))
+        self.mip, self.constant = self._part.mip, self._part.constant
 
-    def _solve(self, request: Request, ceiling: int | None, options: dict[str, Any]) -> Answer:
-        view, program = self._view, self._program
-        if not program.num_rows:
-            self._found(np.where(program.cost < 0, program.upper, program.lower))
-            return Answer(True)
-        hint = None if request.best is None else view.values(request.best)[self._kept]
-        if ceiling is not None:
-            ceiling = view.reduction.outer_cost(ceiling) - self._constant
-            # The instance's costs may have been rounded down.
-            ceiling = ceiling if hint is None else max(ceiling, math.ceil(program.cost @ hint))
-        own = {"program": program, "ceiling": ceiling, "hint": hint, "found": self._found}
-        answer = self._call("solve_integers", IntegerTask, request, own, options)
-        if answer.bound == -math.inf or not view.program.is_exact:
-            return Answer(answer.finished)
-        if answer.bound == math.inf:
-            return Answer(True, NO_COST)
-        below = view.reduction.inner_cost(int(answer.bound) + self._constant - 1)
-        return Answer(answer.finished, min(NO_COST, max(0, below + 1)))
+    def own_values(self, values: F64) -> F64:
+        return values[self._part.kept]
+
+    def found(self, own: F64) -> None:
+        self._context.submit_found(self._part.expand(own))
+
+    def _hint_and_ceiling(self, best: np.ndarray | None) -> tuple[F64 | None, float | None]:
+        if best is not None:
+            hint = self.own_values(best)
+            return hint, self.mip.cost_of(hint)
+        ceiling = self._context.best_cost() - self._part.constant
+        return None, None if ceiling == math.inf else ceiling - self.mip.is_whole
+
+    def prove(self, answer: Answer, sources: Source) -> None:
+        sources = Source.FLOATS if answer.is_numerical else sources
+        self._context.prove(answer.bound + self._part.constant, sources)
 
 
-def cut(context: Context, solver: Source, values: I8, wants_bound: bool = False) -> Part:
-    """What is left with these bits set. CP-SAT takes integers only in exact numbers."""
-    view = context.job.integers
-    if not view or not view.has_integers:
-        return _Bits(context, solver, values)
-    can_take = trust.integer_program_is_safe(view.program) if wants_bound else view.program.is_exact
-    if solver == Source.CPSAT and not can_take:
-        return _Bits(context, solver, values)
-    return _Integers(context, solver, values, view)
+def nothing_fixed(context: Context) -> np.ndarray:
+    if isinstance(context, BitContext):
+        return np.full(context.instance.num_variables, UNSET, np.int8)
+    assert isinstance(context, MipContext)
+    return np.full(context.mip.num_variables, math.nan)
+
+
+def cut(context: Context, values: np.ndarray) -> Part:
+    """What is left with these values fixed: bits unless UNSET, or a program's unless NaN."""
+    if isinstance(context, BitContext):
+        return PartOfBits(context, values)
+    assert isinstance(context, MipContext)
+    return PartOfMip(context, values)

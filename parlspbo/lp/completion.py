@@ -1,0 +1,41 @@
+"""Gives an assignment of the integers its best continuous values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.mip.mip import Mip
+from parlspbo.solvers.highs_model import HighsModel, Status
+from parlspbo.system.segments import offsets
+
+
+class Completion:
+    """One LP over the continuous variables. Integers only move its sides, so it starts warm."""
+
+    def __init__(self, mip: Mip) -> None:
+        self._mip, self._reals = mip, np.flatnonzero(~mip.is_decision)
+        terms = ~mip.is_decision[mip.variable]
+        lengths = mip.sums(terms).astype(np.int64)
+        self._rows = lengths > 0
+        by_column = ("lower", "upper", "cost", "is_integer", "is_implied")
+        part = replace(
+            mip.with_rows(self._rows),
+            start=offsets(lengths[self._rows]),
+            variable=np.searchsorted(self._reals, mip.variable[terms]).astype(np.int32),
+            coefficient=mip.coefficient[terms],
+            **{name: getattr(mip, name)[self._reals] for name in by_column},
+        )
+        self._model = HighsModel(part, {}, is_relaxed=True)
+
+    def complete(self, values: F64, seconds: float, repeatable: bool) -> tuple[F64 | None, float]:
+        """The assignment with its continuous values, or None; and the counted seconds."""
+        mip, own = self._mip, np.where(self._mip.is_decision, values, 0)
+        if mip.is_broken(own)[~self._rows].any():
+            return None, 0.0
+        self._model.set_sides(-mip.excess(own)[self._rows])
+        status, counted = self._model.solve_lp(seconds, repeatable)
+        if status != Status.kOptimal:
+            return None, counted
+        own[self._reals] = self._model.values()
+        return own, counted

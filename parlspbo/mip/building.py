@@ -1,0 +1,96 @@
+"""Makes a `Mip` of a problem with linear rows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.mip.costs import rounding_unit
+from parlspbo.mip.lowering import Linear
+from parlspbo.mip.mip import EXACT_SUM, Mip
+from parlspbo.model import numbers
+from parlspbo.model.assemble import merged_terms, without_negations
+from parlspbo.model.numbers import Exact, Rational
+from parlspbo.model.problem import NO_BOUND, Relation, Rows, Side
+
+_USED_TOLERANCE = 0.9  # of the user's; the rest covers the rounding of doubles to decimals
+_LEAST_TOLERANCE = 1e-9
+
+
+def _costs(linear: Linear) -> tuple[Exact, int]:
+    """The cost of each variable, and the constant."""
+    whole = np.array([0, len(linear.literal)])
+    _, literal, amount, left = merged_terms(whole, linear.literal, linear.coefficient)
+    cost = np.zeros(linear.num_variables, amount.dtype)
+    cost[literal >> 1] = amount
+    return cost, linear.constant + int(left[0])
+
+
+def _quotients(top: Exact, bottom: Exact | int) -> F64:
+    return np.asarray(top / bottom, float)
+
+
+def _rows_of(rows: Rows, scale: Exact) -> dict[str, np.ndarray]:
+    switch = np.full(len(rows), -1) if rows.condition is None else rows.condition >> 1
+    return {
+        "start": rows.start,
+        "variable": rows.literal >> 1,
+        "coefficient": _quotients(rows.coefficient, np.repeat(scale, rows.lengths)),
+        "rhs": _quotients(rows.rhs, scale),
+        "width": np.where(rows.relation == Relation.EQ, 0, math.inf),
+        "switch": switch.astype(np.int32),
+    }
+
+
+def whole_mip(linear: Linear, implied: Sequence[int]) -> tuple[Mip, int, int] | None:
+    """An exact program, with the constant and the unit of its cost; None if doubles cannot hold it.
+
+    Costs that are too wide are rounded down.
+    """
+    rows, (lower, upper) = without_negations(linear.rows), linear.bounds()
+    if max(map(numbers.magnitude, (rows.coefficient, rows.rhs, lower, upper))) >= EXACT_SUM:
+        return None
+    cost, constant = _costs(linear)
+    reach = numbers.multiply(cost, np.maximum(1, np.maximum(abs(lower), abs(upper))))
+    common = max(1, math.gcd(*cost[cost != 0].tolist()))
+    unit = common if numbers.total(abs(reach)) < EXACT_SUM / 4 * common else rounding_unit(reach)
+    cost = cost.astype(object) if unit > numbers.INT64_MAX else cost
+    constant += numbers.total(numbers.multiply(cost % unit, lower))
+    mip = Mip(
+        lower=lower.astype(float),
+        upper=upper.astype(float),
+        cost=(cost // unit).astype(float),
+        is_integer=np.ones(len(lower), bool),
+        is_implied=np.isin(np.arange(len(lower)), implied),
+        is_whole=True,
+        **_rows_of(rows, np.ones(len(rows), np.int64)),  # type: ignore[arg-type]
+    )
+    return (mip, constant, unit) if max(mip.widest_row, mip.widest_cost) < EXACT_SUM else None
+
+
+def float_mip(
+    linear: Linear, continuous: Mapping[int, tuple[Side, Side]], scale: int, tolerance: Rational
+) -> tuple[Mip, int]:
+    """A program in doubles, whose cost is the linear one over `scale`, and that cost's constant."""
+    rows, (cost, constant) = without_negations(linear.rows), _costs(linear)
+    lower, upper = (
+        np.where(abs(ends) == NO_BOUND, np.copysign(math.inf, ends), ends)
+        for ends in linear.bounds()
+    )
+    reals, is_integer = list(continuous), np.ones(len(lower), bool)
+    lower[reals], upper[reals] = np.array(list(continuous.values()), float).reshape(-1, 2).T
+    is_integer[reals] = False
+    by_row = np.ones(len(rows), np.int64) if rows.scale is None else rows.scale
+    mip = Mip(
+        lower=lower,
+        upper=upper,
+        cost=_quotients(cost.astype(object) if scale > numbers.INT64_MAX else cost, scale),
+        is_integer=is_integer,
+        is_implied=np.zeros(len(lower), bool),
+        is_whole=False,
+        tolerance=max(_LEAST_TOLERANCE, _USED_TOLERANCE * float(min(tolerance, Fraction(1, 10)))),
+        **_rows_of(rows, by_row),  # type: ignore[arg-type]
+    )
+    return mip, constant

@@ -1,0 +1,214 @@
+"""The mixed-integer program that strategies and outside solvers read."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I32, I64
+from parlspbo.system.errors import Infeasible
+from parlspbo.system.segments import offsets
+
+EXACT_SUM = 2.0**52  # doubles add whole numbers exactly below this
+_ROUNDING = 2.0**-51  # of the size of a row's terms
+
+
+@dataclass(frozen=True)
+class Squares:
+    """The convex part of a cost: `Σ weight·first·second`."""
+
+    first: I32 = field(default_factory=lambda: np.zeros(0, np.int32))
+    second: I32 = field(default_factory=lambda: np.zeros(0, np.int32))
+    weight: F64 = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def gradient(self, values: F64) -> F64:
+        count = len(values)
+        own = np.bincount(self.first, self.weight * values[self.second], count).astype(float)
+        return own + np.bincount(self.second, self.weight * values[self.first], count)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mip:
+    """Minimise `cost·x`, and any `squares`, under rows `rhs <= Σ coefficient·x <= rhs + width`.
+
+    A *whole* program has only bounded integers and whole numbers, and is exact. Its numbers are
+    doubles whose sums stay under EXACT_SUM, or 64-bit integers if it was made from bits. In any
+    other, rows are in their user's scale, and may be missed by `tolerance`.
+    """
+
+    lower: F64
+    upper: F64
+    cost: np.ndarray
+    is_integer: np.ndarray
+    is_implied: np.ndarray  # an integer that was continuous; at an optimum it is whole by itself
+    start: I64
+    variable: I32
+    coefficient: np.ndarray
+    rhs: np.ndarray
+    width: F64  # 0 for an equality, and infinite for a row of one side
+    switch: I32  # by row: a binary variable whose term is the big M of an indicator, or -1
+    is_whole: bool
+    tolerance: float = 0.0
+    squares: Squares = field(default_factory=Squares)
+
+    @property
+    def num_variables(self) -> int:
+        return len(self.lower)
+
+    @property
+    def num_rows(self) -> int:
+        return len(self.rhs)
+
+    @property
+    def nonzeros(self) -> int:
+        return len(self.variable)
+
+    @property
+    def is_decision(self) -> np.ndarray:
+        """Which variables an LP cannot be trusted with."""
+        return self.is_integer & ~self.is_implied
+
+    @property
+    def is_binary(self) -> np.ndarray:
+        return self.is_decision & (self.lower >= 0) & (self.upper <= 1)
+
+    @cached_property
+    def owners(self) -> I64:
+        """The row of each term."""
+        return np.repeat(np.arange(self.num_rows), np.diff(self.start))
+
+    @cached_property
+    def by_column(self) -> tuple[I64, I64]:
+        """Where each column starts, and the terms in the order of their columns."""
+        lengths = np.bincount(self.variable, minlength=self.num_variables)
+        return offsets(lengths), np.argsort(self.variable, kind="stable")
+
+    def sums(self, terms: np.ndarray) -> F64:
+        """Add up a number for each term, row by row."""
+        return np.bincount(self.owners, terms, self.num_rows).astype(float, copy=False)
+
+    def counts(self, terms: np.ndarray) -> F64:
+        """Add up a number for each term, column by column."""
+        return np.bincount(self.variable, terms, self.num_variables).astype(float, copy=False)
+
+    @property
+    def _size(self) -> F64:
+        return np.maximum(1, np.maximum(abs(self.lower), abs(self.upper)))
+
+    @cached_property
+    def widest_row(self) -> float:
+        """The largest sum that the sizes of a row's terms can reach."""
+        return float(self.sums(abs(self.coefficient) * self._size[self.variable]).max(initial=0))
+
+    @property
+    def widest_cost(self) -> float:
+        priced = self.cost != 0
+        return float(abs(self.cost[priced]) @ self._size[priced])
+
+    @property
+    def least_cost(self) -> float:
+        """What the bounds alone allow."""
+        priced = self.cost != 0
+        ends = np.where(self.cost > 0, self.lower, self.upper)
+        return float(self.cost[priced] @ ends[priced])
+
+    def cost_of(self, values: F64) -> float:
+        own = self.squares
+        return float(self.cost @ values + own.weight @ (values[own.first] * values[own.second]))
+
+    def excess(self, values: F64) -> F64:
+        """By how much each row's sum lies above its right side."""
+        return self.sums(self.coefficient * values[self.variable]) - self.rhs
+
+    def is_broken(self, values: F64) -> np.ndarray:
+        """For each row, whether it is missed by more than the tolerance, or than rounding."""
+        terms = self.coefficient * values[self.variable]
+        excess, allowed = self.sums(terms) - self.rhs, np.zeros(1)
+        if not self.is_whole:
+            allowed = np.maximum(self.tolerance, _ROUNDING * self.sums(abs(terms)))
+        return ~((excess >= -allowed) & (excess <= self.width + allowed))
+
+    def rounded(self, values: F64) -> F64:
+        """Move values into their bounds, and those of integers to whole numbers."""
+        return np.clip(np.where(self.is_integer, np.rint(values), values), self.lower, self.upper)
+
+    def term_ranges(self, lower: F64, upper: F64) -> tuple[F64, F64]:
+        """The least and the greatest value of each term under these bounds."""
+        ends = self.coefficient * lower[self.variable], self.coefficient * upper[self.variable]
+        return np.minimum(*ends), np.maximum(*ends)
+
+    def with_rows(self, is_kept: np.ndarray) -> "Mip":
+        terms = is_kept[self.owners]
+        return replace(
+            self,
+            start=offsets(np.diff(self.start)[is_kept]),
+            variable=self.variable[terms],
+            coefficient=self.coefficient[terms],
+            rhs=self.rhs[is_kept],
+            width=self.width[is_kept],
+            switch=self.switch[is_kept],
+        )
+
+    def widened(self, by: float) -> "Mip":
+        """Let every row be missed by so much, which comes out of the tolerance."""
+        return replace(
+            self, rhs=self.rhs - by, width=self.width + 2 * by, tolerance=self.tolerance - by
+        )
+
+    def restricted(self, lower: F64, upper: F64) -> "Restriction":
+        """What is left under narrower bounds, less the rows that then hold. Raises Infeasible."""
+        least, most = (self.sums(each) - self.rhs for each in self.term_ranges(lower, upper))
+        is_open, slack, noise = lower < upper, self.tolerance, self.tolerance / 10**4
+        is_cut_off = (most < -slack) | (least > self.width + slack)
+        if is_cut_off.any() or (lower > upper).any():
+            raise Infeasible(int(is_cut_off.argmax()) if is_cut_off.any() else None)
+        fixed, is_open_term = np.where(is_open, 0, lower), is_open[self.variable]
+        lengths = self.sums(is_open_term).astype(np.int64)
+        rows = (lengths > 0) & ((least < -noise) | (most > self.width + noise))
+        terms, kept = is_open_term & rows[self.owners], np.flatnonzero(is_open)
+        number = np.append(np.where(is_open, np.cumsum(is_open) - 1, -1), -1).astype(np.int32)
+        own = self.squares
+        pairs = is_open[own.first] & is_open[own.second]
+        part = replace(
+            self,
+            lower=lower[kept],
+            upper=upper[kept],
+            cost=(self.cost + own.gradient(fixed))[kept],
+            is_integer=self.is_integer[kept],
+            is_implied=self.is_implied[kept],
+            start=offsets(lengths[rows]),
+            variable=number[self.variable[terms]],
+            coefficient=self.coefficient[terms],
+            rhs=-self.excess(fixed)[rows],
+            width=self.width[rows],
+            switch=number[self.switch[rows]],
+            squares=Squares(number[own.first[pairs]], number[own.second[pairs]], own.weight[pairs]),
+        )
+        return Restriction(part, kept, fixed, self.cost_of(fixed))
+
+    def fixing(self, values: F64, is_fixed: np.ndarray) -> "Restriction":
+        """What is left with some variables at these values. Raises Infeasible."""
+        return self.restricted(*(np.where(is_fixed, values, e) for e in (self.lower, self.upper)))
+
+    @property
+    def is_bounded(self) -> bool:
+        return math.isfinite(self.lower.sum() - self.upper.sum())
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A program over some of another's variables, whose cost is lower by `constant`."""
+
+    mip: Mip
+    kept: I64
+    fixed: F64  # a value for each of the other's variables
+    constant: float
+
+    def expand(self, own: F64) -> F64:
+        values = self.fixed.copy()
+        values[self.kept] = own
+        return values

@@ -1,0 +1,124 @@
+"""The context of strategies that search the values of a mixed-integer program."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.mip.mip import Mip
+from parlspbo.mip.packing import NO_COST
+from parlspbo.mip.solution import SolutionLayout
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.job import Job
+from parlspbo.search.spread import Graph, graph_of_mip
+from parlspbo.solvers.claims import Source
+
+if TYPE_CHECKING:
+    from parlspbo.lp.completion import Completion
+    from parlspbo.lp.mip_relaxation import MipRelaxation
+    from parlspbo.search.fix_and_propagate import FixAndPropagate
+
+_LEAST_COMPLETION, _COMPLETION_SHARE = 0.5, 0.3  # seconds for an LP, and of the time so far
+
+
+class MipContext(Context):
+    """Costs are the program's."""
+
+    def __init__(self, job: Job, worker: int) -> None:
+        super().__init__(job, worker)
+        self.relaxation: MipRelaxation | None = None  # once its LP is solved
+        self._completed = b""
+
+    @cached_property
+    def mip(self) -> Mip:
+        assert self.job.mip
+        return self.job.mip
+
+    @property
+    def _layout(self) -> SolutionLayout:
+        assert self.job.layout
+        return self.job.layout
+
+    @property
+    def nonzeros(self) -> int:
+        return self.mip.nonzeros
+
+    @property
+    def is_wide(self) -> bool:
+        return self.mip.num_variables > 2 * self.mip.num_rows
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of_mip(self.mip)
+
+    @property
+    def may_use_lp(self) -> bool:
+        is_on = self.parameters.exact and self.parameters.portfolio
+        return is_on and self.may_call(Source.HIGHS, self.nonzeros)
+
+    @property
+    def wants_rounding(self) -> bool:
+        """Whether this worker builds solutions from the LP. HiGHS's own tree does so too."""
+        mip = self.job.mip
+        suits = mip is not None and mip.is_decision.any() and not mip.squares
+        return bool(suits) and self.is_steady and not self.job.structure
+
+    @cached_property
+    def fixing(self) -> "FixAndPropagate":
+        from parlspbo.search.fix_and_propagate import FixAndPropagate
+
+        return FixAndPropagate(self.mip)
+
+    def point_of(self, entry: Entry) -> F64:
+        return self._layout.unpack(entry.packed)
+
+    def best_cost(self) -> float:
+        best = self.shared.best_cost()
+        return math.inf if best == NO_COST else self._layout.cost(best)
+
+    def submit(self, values: F64) -> bool:
+        """Share an assignment, and say whether it is a solution."""
+        mip, values = self.mip, self.mip.rounded(values)
+        violated = int(np.count_nonzero(mip.is_broken(values)))
+        self.charge(4 * mip.nonzeros + 5000)
+        self.share(
+            Entry(
+                self._layout.shared_cost(mip.cost_of(values)), violated, self._layout.pack(values)
+            )
+        )
+        return not violated
+
+    @cached_property
+    def completion(self) -> "Completion":
+        from parlspbo.lp.completion import Completion
+
+        return Completion(self.mip)
+
+    def submit_completed(self, values: F64) -> bool:
+        """Share an assignment, and its integers with the continuous values of an LP."""
+        mip, values = self.mip, self.mip.rounded(values)
+        is_solution, decisions = self.submit(values), values[mip.is_decision].tobytes()
+        if mip.is_decision.all() or not self.may_use_lp or decisions == self._completed:
+            return is_solution
+        seconds = min(self.seconds_left(), max(_LEAST_COMPLETION, _COMPLETION_SHARE * self.now()))
+        with self.inside(Source.HIGHS, seconds, mip.nonzeros):
+            completed, counted = self.completion.complete(
+                values, max(0.01, seconds), self.job.repeatable
+            )
+        self.charge_seconds(counted)
+        self._completed = decisions
+        return (completed is not None and self.submit(completed)) or is_solution
+
+    def submit_found(self, values: F64) -> None:
+        """Share an outside solver's solution. If rounding breaks it, an LP mends it."""
+        if not self.submit(values):
+            self.submit_completed(values)
+
+    def prove(self, bound: float, sources: Source) -> None:
+        """Claim a bound on the cost of the whole program."""
+        if bound > -math.inf:
+            own = NO_COST if bound == math.inf else self._layout.shared_cost(bound)
+            self.claim(max(0, own), sources)

@@ -1,0 +1,53 @@
+"""The step from a problem's exact numbers to a program's doubles, and back."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.model.assemble import Ratios
+from parlspbo.model.numbers import Exact, Rational, exact_array, nearest_doubles, simplest
+from parlspbo.presolve.postsolve import Partial, Step, padded
+
+_NOISE = 1e-13  # of a value; what a simplex leaves beside a short decimal
+_PLACES = (9, 6, 3, 0)
+_LARGEST_DENOMINATOR = 10**6
+
+
+def _without_noise(values: F64) -> F64:
+    cleaned, noise = values.copy(), _NOISE * np.maximum(1, abs(values))
+    for places in _PLACES:
+        short = np.round(values, places)
+        cleaned = np.where(abs(short - values) <= noise, short, cleaned)
+    return cleaned
+
+
+def _fraction(value: Rational) -> Rational:
+    """A fraction of small terms, such as a third, if the value is one but for noise."""
+    short = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    return simplest(short) if abs(short - value) <= _NOISE * max(1, value, -value) else value
+
+
+class ToDoubles(Step):
+    """Its outer variables are the first `count` inner ones; helpers follow them."""
+
+    def __init__(self, count: int, inner: int, is_mixed: bool, offset: Rational, unit: int) -> None:
+        self._count, self._inner, self._is_mixed = count, inner, is_mixed
+        self.offset, self.unit = offset, unit
+        self.prefers_fractions = False  # to decimals, which cannot meet `3 x = 1` exactly
+
+    def restore(self, values: F64) -> Exact:
+        values = values[: self._count]
+        if not self._is_mixed:
+            return values.astype(np.int64)
+        values = _without_noise(values)
+        at = np.flatnonzero((values % 1 != 0) | (abs(values) >= 2**53))
+        exact, decimals = np.zeros(len(values), object), Ratios.of_array(values[at])
+        exact[:] = exact_array(np.where(abs(values) < 2**53, values, 0).astype(np.int64))
+        pairs = zip(decimals.numerator.tolist(), decimals.denominator.tolist(), strict=True)
+        own = [simplest(Fraction(*pair)) for pair in pairs]
+        exact[at] = list(map(_fraction, own)) if self.prefers_fractions else own
+        return exact
+
+    def project(self, values: Exact, known: np.ndarray) -> Partial:
+        return padded(nearest_doubles(values), known, self._inner)

@@ -1,0 +1,64 @@
+"""From a problem of bounded integers to a presolved instance of bits, linear or quadratic."""
+
+import numpy as np
+
+from parlspbo.jit.layout import I8, I64
+from parlspbo.mip.lowering import with_linear_rows
+from parlspbo.model.problem import Problem
+from parlspbo.parameters.core import Parameters
+from parlspbo.presolve.binary.passes import Keeps, presolve
+from parlspbo.presolve.binary.products import GatedReduction, extract_products
+from parlspbo.presolve.postsolve import Partial, Step, padded
+from parlspbo.views.encoding import Encoding, encoded
+from parlspbo.views.normalise import normalise
+from parlspbo.views.polynomial import has_quadratic_objective, polynomial, without_objective
+from parlspbo.views.propagation import UNSET
+from parlspbo.views.quadratic import with_cost
+from parlspbo.views.reduction import Reduction
+
+
+def keeps_structure(parameters: Parameters) -> bool:
+    """The paper's searches, and its assumed literals, know only linear rows over bits."""
+    return parameters.native and parameters.portfolio and not parameters.assume
+
+
+class ToBits(Step):
+    """Encodes the first `count` variables and their helpers in bits, and reduces those."""
+
+    def __init__(self, count: int, encoding: Encoding, reduction: Reduction) -> None:
+        self._count, self._encoding, self.reduction = count, encoding, reduction
+        self.offset, self.unit = reduction.offset, reduction.unit
+
+    def restore(self, values: I8) -> I64:
+        return self._encoding.decode(self.reduction.expand(values))[: self._count]
+
+    def project(self, values: I64, known: np.ndarray) -> Partial:
+        reduction, encoding = self.reduction, self._encoding
+        first = reduction.outer if isinstance(reduction, GatedReduction) else reduction
+        outer = np.full(len(first.image), UNSET, np.int8)
+        outer[: encoding.num_bits] = encoding.encode(*padded(values, known, len(encoding.lower)))
+        bits = reduction.project(outer)
+        return bits, bits != UNSET
+
+
+class Normalised:
+    """A problem in bits, before presolve. Raises Unsupported or Infeasible."""
+
+    def __init__(self, problem: Problem, parameters: Parameters) -> None:
+        self._parameters, self._is_native = parameters, keeps_structure(parameters)
+        is_quadratic = self._is_native and has_quadratic_objective(problem)
+        own = without_objective(problem) if is_quadratic else problem
+        linear, self.encoding = encoded(with_linear_rows(own))
+        self.first = normalise(own, linear)  # of a quadratic problem, only the rows
+        self._goal = polynomial(problem, self.encoding) if is_quadratic else None
+
+    def presolved(self, seconds: float) -> Reduction:
+        """Raises Infeasible."""
+        parameters, first = self._parameters, self.first
+        if goal := self._goal:
+            self._goal = None  # it is large, and soon stands twice
+            return with_cost(presolve(first, parameters, seconds, Keeps.EVERY_SOLUTION), goal)
+        if self._is_native and parameters.presolve and (found := extract_products(first.instance)):
+            rows = presolve(found.rows, parameters, seconds, Keeps.EVERY_SOLUTION)
+            return GatedReduction.of(first, found.gates, with_cost(rows, found.goal))
+        return presolve(first, parameters, seconds, Keeps.AN_OPTIMUM)

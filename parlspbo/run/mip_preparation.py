@@ -1,0 +1,168 @@
+"""Prepares a job whose solutions are the values of a mixed-integer program."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from parlspbo.formats.solution import Assignment
+from parlspbo.jit.building import ensure_compiled
+from parlspbo.jit.layout import F64
+from parlspbo.jit.sources import essential_modules
+from parlspbo.mip.building import float_mip, whole_mip
+from parlspbo.mip.lowering import NO_ROW, with_linear_rows
+from parlspbo.mip.mip import Mip
+from parlspbo.mip.packing import NO_COST
+from parlspbo.mip.solution import SolutionLayout
+from parlspbo.model.numbers import Exact, Rational
+from parlspbo.model.tolerance import DEFAULT
+from parlspbo.pool.slots import Entry
+from parlspbo.portfolio.job import Job
+from parlspbo.presolve.doubles import ToDoubles
+from parlspbo.presolve.mip import presolve_mip
+from parlspbo.presolve.rewriting.formulation import Formulation
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.options import Options
+from parlspbo.run.preparation import Preparation
+from parlspbo.system.errors import Infeasible
+from parlspbo.views.bits import make_instance
+
+_PRESOLVE_SECONDS_A_NONZERO = 3e-7
+_FEW_CONTINUOUS = 2000  # for so many, fractions are tried where decimals need the tolerance
+
+
+class TooWide(Exception):
+    """Doubles cannot hold the problem's whole numbers."""
+
+
+class MipPreparation(Preparation):
+    """Raises TooWide. With `is_widened`, the search may use half of the tolerance on every row."""
+
+    _layout: SolutionLayout  # once there is a job
+
+    def __init__(
+        self,
+        incumbent: Incumbent,
+        options: Options,
+        formulation: Formulation,
+        is_widened: bool = False,
+    ) -> None:
+        super().__init__(incumbent, options, formulation)
+        problem, self._is_widened = formulation.problem, is_widened
+        linear, self.is_numerical = with_linear_rows(problem), formulation.is_mixed
+        self._origin, unit = linear.origin, 1
+        if self.is_numerical:
+            goal = incumbent.problem.objective
+            unit = formulation.exact_scale * (goal.scale if goal else 1)
+            mip, constant = float_mip(linear, problem.continuous, unit, options.tolerance)
+            mip = replace(mip, squares=formulation.squares)
+        elif found := whole_mip(linear, problem.implied):
+            mip, constant, unit = found
+        else:
+            raise TooWide
+        self._mip = mip
+        self._doubles = ToDoubles(
+            problem.num_variables, mip.num_variables, self.is_numerical, constant, unit
+        )
+        self.stack.push(self._doubles)
+
+    def point(self, entry: Entry) -> F64:
+        return self._layout.unpack(entry.packed)
+
+    def values(self, entry: Entry) -> Exact:
+        values, checker = super().values(entry), self._incumbent.checker
+        if not (self.is_numerical and len(checker.problem.continuous) <= _FEW_CONTINUOUS):
+            return values
+        if checker.is_exact(values):
+            return values
+        self._doubles.prefers_fractions = True
+        other, self._doubles.prefers_fractions = super().values(entry), False
+        return other if checker.is_exact(other) else values
+
+    def user_cost(self, shared: int) -> Rational | None:
+        cost = self._layout.cost(shared)
+        return self.stack.outer_cost(Fraction(cost)) if math.isfinite(cost) else None
+
+    def shared_cost(self, cost: Rational) -> int:
+        own = self.stack.inner_cost(cost)
+        return min(NO_COST - 1, self._layout.shared_cost(own))  # type: ignore[arg-type]
+
+    @property
+    def presolved_bound(self) -> Rational | None:
+        least = self._mip.least_cost
+        if not math.isfinite(least):
+            return None
+        return self.stack.outer_cost(Fraction(least))
+
+    @property
+    def may_be_rounded(self) -> bool:
+        return self.is_numerical or self._doubles.unit > 1
+
+    def adopt(self, job: Job) -> None:
+        assert job.mip
+        self._mip = job.mip
+
+    def _presolved(self) -> Mip:
+        mip, options = self._mip, self._options
+        if self.is_numerical and options.tolerance > DEFAULT:
+            mip = mip.widened(mip.tolerance - float(DEFAULT) / 2)
+        if self._is_widened:
+            mip = mip.widened(mip.tolerance / 2)
+        is_affordable = _PRESOLVE_SECONDS_A_NONZERO * mip.nonzeros < 2 * self._presolve_seconds()
+        try:
+            is_thorough = options.parameters.presolve and is_affordable and not self._is_widened
+            return presolve_mip(mip, self.stack, is_thorough)
+        except Infeasible as proof:
+            row = NO_ROW if proof.row is None else int(self._origin[proof.row])
+            raise Infeasible(None if row == NO_ROW else row) from None
+
+    def _completed(self, start: Assignment) -> F64:
+        """Give the integers that a start lacks what propagation allows."""
+        mip, (values, known) = self._mip, self.stack.project(start.values, start.known)
+        cheapest = np.where(mip.cost < 0, mip.upper, mip.lower)
+        values = np.where(known, values, np.where(np.isfinite(cheapest), cheapest, 0))
+        if known.all():
+            return mip.rounded(values)
+        from parlspbo.search.fix_and_propagate import FixAndPropagate
+
+        order = np.lexsort((~mip.is_decision, ~known))
+        return FixAndPropagate(mip).assignment(order[(mip.is_integer | known)[order]], values)
+
+    def job(self, start: Assignment | None, gpu: int | None) -> Job:
+        ensure_compiled(essential_modules())
+        self._incumbent.clock.begin("presolving")
+        self._mip = mip = self._presolved()
+        layout = self._layout = SolutionLayout(mip)
+        none, zero = np.zeros(0, np.int64), self.stack.inner_cost(0)
+        bits = make_instance(
+            np.zeros(layout.num_bits, np.int64),
+            np.zeros(1, np.int32),
+            none.astype(np.int32),
+            none,
+            none,
+        )
+        return self._job(
+            bits,
+            layout.words,
+            start=self._completed(start) if start else None,
+            gpu=gpu,
+            mip=replace(mip),  # without what it has cached
+            layout=layout,
+            zero=layout.shared_cost(zero) if mip.is_whole else float(zero),  # type: ignore[arg-type]
+            dearest=layout.shared_cost(mip.least_cost + 2 * mip.widest_cost)
+            if mip.is_whole
+            else NO_COST - 1,
+        )
+
+    def first_answers(self, job: Job) -> Iterator[tuple[str, Entry]]:
+        mip, layout = self._mip, self._layout
+        zeros = np.clip(0.0, mip.lower, mip.upper)
+        candidates = {"the start": job.start, "the zeros": zeros}
+        if not mip.num_rows and not mip.squares and math.isfinite(mip.least_cost):
+            cheapest = np.where(mip.cost < 0, mip.upper, mip.lower)
+            candidates = {"presolve": np.where(mip.cost != 0, cheapest, zeros)}
+        for name, values in candidates.items():
+            if values is not None and not mip.is_broken(values).any():
+                yield name, Entry(layout.shared_cost(mip.cost_of(values)), 0, layout.pack(values))

@@ -1,0 +1,92 @@
+"""Searches one formulation, in the view that suits it."""
+
+from collections.abc import Callable
+
+from parlspbo.formats.solution import Assignment
+from parlspbo.presolve.encoding import keeps_structure
+from parlspbo.presolve.rewriting.formulation import Formulation
+from parlspbo.presolve.rewriting.saturation import Saturation
+from parlspbo.run.bit_preparation import BitPreparation
+from parlspbo.run.coordinator import Coordinator
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.mip_preparation import MipPreparation, TooWide
+from parlspbo.run.options import Options
+from parlspbo.run.preparation import Preparation
+from parlspbo.run.result import Status
+from parlspbo.solvers.branching import is_small
+from parlspbo.system.errors import Infeasible, Unsupported
+from parlspbo.views.polynomial import has_quadratic_objective
+
+
+class Search:
+    """`saturation` lets it stop once the best solution would allow finer costs."""
+
+    def __init__(
+        self, incumbent: Incumbent, options: Options, formulation: Formulation, gpu: int | None,
+        saturation: Saturation | None = None,
+    ) -> None:  # fmt: skip
+        self._incumbent, self._options, self._formulation = incumbent, options, formulation
+        self._gpu, self._saturation = gpu, saturation
+        self.heeds_suspicion = True  # that the cost has no bound
+
+    def _run(
+        self, make: Callable[..., Preparation], start: Assignment | None, uses_workers: bool
+    ) -> bool:
+        incumbent, formulation, saturation = self._incumbent, self._formulation, self._saturation
+        options = self._options.less(incumbent.progress.flips, incumbent.progress.work)
+        own = make(incumbent, options, formulation)
+
+        def wants_restart() -> bool:
+            best = incumbent.best
+            return bool(best and saturation and own.may_be_rounded and saturation.pays_at(best[0]))
+
+        try:
+            job = own.job(incumbent.as_start() or start, self._gpu)
+        except Unsupported as cause:
+            if uses_workers:
+                incumbent.verdict = Status.UNSUPPORTED
+                incumbent.note(str(cause))
+            return uses_workers
+        except Infeasible as proof:
+            if not formulation.boxed and formulation.is_faithful:
+                label = None if proof.row is None else incumbent.problem.rows.label(proof.row)
+                incumbent.refute(label, own.is_numerical)
+            return True
+        coordinator = Coordinator(incumbent, options, own, job, wants_restart)
+        coordinator.heeds_suspicion = self.heeds_suspicion
+        del job  # only the shared copy need stay in memory
+        return coordinator.search(uses_workers)
+
+    def in_floats(self, start: Assignment | None, may_need_tolerance: bool) -> None:
+        """Search a mixed formulation. A refutation must also hold with the rows widened."""
+        incumbent = self._incumbent
+        self._run(MipPreparation, start, True)
+        if incumbent.verdict == Status.UNSATISFIABLE and may_need_tolerance:
+            incumbent.verdict = None
+            self._run(lambda *given: MipPreparation(*given, is_widened=True), start, True)  # type: ignore[misc]
+
+    def exactly(self, start: Assignment | None, may_decline: bool = False) -> bool:
+        """Search a formulation of bounded integers. Returns False if it is left to floats.
+
+        With `may_decline`, that is so unless it is small, or proves what it finds in doubles.
+        """
+        formulation, parameters = self._formulation, self._options.parameters
+        problem = formulation.problem
+        is_bits = problem.is_plain or (problem.upper - problem.lower).max(initial=0) <= 1
+        if not keeps_structure(parameters) or has_quadratic_objective(problem):
+            return self._run(BitPreparation, start, True)
+        is_weak = bool(formulation.boxed) or formulation.is_relaxed or not formulation.is_faithful
+        if is_bits and not (may_decline and is_weak):
+            return self._run(BitPreparation, start, True)
+        sizes = problem.num_variables, problem.num_rows, len(problem.rows.literal)
+        if is_small(*sizes) and self._run(BitPreparation, start, False):
+            return True
+        if may_decline and is_weak:
+            return False
+        try:
+            return self._run(MipPreparation, start, True)
+        except TooWide:
+            has_fractions = problem.rows.scale is not None and problem.rows.scale.max(initial=1) > 1
+            if may_decline and (problem.implied or has_fractions):
+                return False
+        return self._run(BitPreparation, start, True)
