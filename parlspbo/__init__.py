@@ -29,9 +29,9 @@ _HOMES = {
     "run.explanation": ["Explanation", "explain"],
     "system.errors": ["InputError"],
     "formats.registry": ["read", "write"],
-    "model.arrays": ["from_arrays"],
-    "model.builder": ["Model"],
-    "model.expressions": ["Constraint", "Expression", "Variable"],
+    "modelling.arrays": ["from_arrays"],
+    "modelling.builder": ["Model"],
+    "modelling.expressions": ["Constraint", "Expression", "Variable"],
     "model.problem": ["Problem"],
     "run.result": ["Improvement", "Result", "Status"],
 }

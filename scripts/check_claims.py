@@ -1,7 +1,7 @@
 """The long form of the differential test: every source of a claim against brute force.
 
 It trusts whichever OR-Tools and highspy are installed, so that a new release can be tried before
-it is added to `parlspbo/exact/trust.py`.
+it is added to `parlspbo/solvers/trust.py`.
 """
 
 import argparse

@@ -25,9 +25,10 @@ def test_imports_point_up_the_list_of_packages():
                 assert order.index(node.module.split(".")[1]) <= order.index(own), path
 
 
-def test_each_strategy_is_a_file_of_its_name():
+def test_each_file_of_strategies_is_in_the_registry():
     files = {path.stem for path in ROOT.glob("parlspbo/strategies/*.py")} - {"__init__", "registry"}
-    assert sorted(kind.name for kind in STRATEGIES) == sorted(files)
+    assert {kind.__module__.rpartition(".")[2] for kind in STRATEGIES} == files
+    assert len({kind.name for kind in STRATEGIES}) == len(STRATEGIES)
     assert all(kind.share.name == f"{kind.name}_share" for kind in STRATEGIES)
     assert len(STRATEGIES) <= MOST_STRATEGIES
 

@@ -6,7 +6,7 @@ from twins import parsed, quadratic_spec, random_spec, slacks, solutions
 
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.crossover import crossed
-from parlspbo.run.reducing import Normalised
+from parlspbo.presolve.encoding import Normalised
 from parlspbo.system.errors import Infeasible
 
 

@@ -11,7 +11,7 @@ import parlspbo
 from parlspbo.parallel.worker_group import WorkerGroup
 from parlspbo.pool.service import Service
 from parlspbo.portfolio.shared_state import Phase
-from parlspbo.run.reducing import Normalised
+from parlspbo.presolve.encoding import Normalised
 from parlspbo.search.qubo.couplings import make_couplings
 from parlspbo.solvers import trust
 

@@ -65,7 +65,7 @@ def test_a_refined_problem_has_the_same_optimum():
         ranked = sorted(each for each in costs(problem) if each is not None)
         finer = Refined(Formulation(problem), ranked[0] - 10**seed, ranked[seed % 3])
         result = parlspbo.solve(finer.problem, workers=1)
-        assert finer.user_cost(result.exact_objective) == ranked[0]
+        assert finer.unit * result.exact_objective == ranked[0]
         assert Checker(problem).cost(finer.restore(result.x)) == ranked[0]
 
 

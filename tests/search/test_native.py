@@ -10,22 +10,24 @@ import differential
 import mixed_models
 import numpy as np
 import pytest
-from twins import make_job, parsed, quadratic_spec, slacks, solutions
+from twins import make_job, parsed, prepared, quadratic_spec, slacks, solutions
 
 import parlspbo
-from parlspbo import InputError, Status
+from parlspbo import Status
 from parlspbo.modelling.builder import as_problem
 from parlspbo.parameters.core import Parameters
-from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.linear_context import LinearContext
+from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.portfolio.views import LinearForm
+from parlspbo.presolve.encoding import Normalised
 from parlspbo.presolve.rewriting.reformulation import Reformulation
-from parlspbo.run.reducing import Normalised
+from parlspbo.presolve.rewriting.system import NotWhole
+from parlspbo.run.mip_preparation import TooWide
 from parlspbo.search.jump import integer_anneal, jump
 from parlspbo.search.jump import state as jump_state
 from parlspbo.search.noise import draw_noise
 from parlspbo.search.qubo import constrained_qubo_anneal, couplings, qubo_anneal
 from parlspbo.strategies.integer_anneal import IntegerAnneal
-from parlspbo.strategies.integer_neighbourhood import IntegerNeighbourhood
+from parlspbo.strategies.neighbourhood import IntegerNeighbourhood
 from parlspbo.system.errors import Infeasible
 from parlspbo.views.quadratic import QuadraticInstance
 
@@ -34,9 +36,11 @@ ALL = 1 << 40
 
 
 def reduce(problem):
-    normalised = Normalised(Reformulation(problem, 0).formulate().problem, Parameters())
-    reduction = normalised.presolved(math.inf)
-    return reduction.instance, normalised.integer_view(reduction)
+    return (
+        Normalised(Reformulation(problem, 0).formulate().problem, Parameters())
+        .presolved(math.inf)
+        .instance
+    )
 
 
 def placing_model(seed, items, places, each, quadratic=True):
@@ -60,7 +64,7 @@ def quadratic_instances():
     ]
     for problem in problems:
         try:
-            instance, _ = reduce(problem)
+            instance = reduce(problem)
         except Infeasible:
             continue
         if isinstance(instance, QuadraticInstance) and len(points := solutions(instance)):
@@ -139,80 +143,115 @@ def test_the_linear_form_has_the_same_solutions_and_costs():
             assert min(slacks(linear, whole)) < 0
 
 
-def programs():
-    problems = [parsed(mixed_models.draw(seed).lp(), "lp") for seed in range(150) if seed % 5 < 4]
+def programs(is_mixed=False):
+    problems = [parsed(mixed_models.draw(seed).lp(), "lp") for seed in range(200) if seed % 5 < 4]
     problems += [placing_model(0, *shape, quadratic=False) for shape in [(4, 4, 1), (6, 3, 2)]]
     for problem in problems:
         try:
-            instance, view = reduce(problem)
-        except (InputError, Infeasible):
+            mip = prepared(problem, is_mixed, presolve=False)[1].mip
+        except (NotWhole, TooWide, Infeasible):
             continue
-        if view and view.program.num_rows and view.program.is_exact:
-            yield instance, view
+        if mip.num_rows:
+            yield mip
+
+
+def least_cost(mip):
+    """By brute force; None if there are too many points, or no solution."""
+    if np.log2(mip.upper - mip.lower + 1).sum() > 14:
+        return None
+    ranges = [
+        range(int(low), int(high) + 1) for low, high in zip(mip.lower, mip.upper, strict=True)
+    ]
+    points, matrix = (
+        np.array(list(itertools.product(*ranges))),
+        np.zeros((mip.num_rows, len(ranges))),
+    )
+    matrix[mip.owners, mip.variable] = mip.coefficient
+    excess = points @ matrix.T - mip.rhs
+    return min(
+        (points @ mip.cost)[((excess >= 0) & (excess <= mip.width)).all(axis=1)], default=None
+    )
 
 
 def test_jumps_keep_their_sums_and_compute_what_is_determined():
     seen = Counter()
-    for instance, view in programs():
-        program, state = view.program, jump_state.make_jump(view.program, 3)
-        jump.load(state, program.lower)
+    for mip in programs():
+        state = jump_state.make_jump(mip, 3)
+        jump.load(state, mip.lower)
         for _ in range(40):
             jump.run_jumps(state, ALL, 5)
-            value, excess = state.value, program.excess(state.value)
-            assert state.rows.excess[1:].tolist() == excess.tolist()
-            broken = np.flatnonzero(np.where(program.is_equal, excess != 0, excess < 0)) + 1
+            value = state.value
+            assert state.rows.excess[1:].tolist() == mip.excess(value).tolist()
+            broken = np.flatnonzero(mip.is_broken(value)) + 1
             assert set(state.violated[: state.num_violated].tolist()) - {0} == set(broken.tolist())
-            assert ((program.lower <= value) & (value <= program.upper)).all()
-            computed = np.clip(program.with_determined(value), program.lower, program.upper)
+            assert ((mip.lower <= value) & (value <= mip.upper)).all()
+            computed = mip.rounded(state.program.with_determined(value))
             assert (computed == value)[state.is_computed == 1].all()
             check_groups(state.groups, value)
         seen.update(
             computed=int(state.is_computed.any()), grouped=int(state.groups.group.max() >= 0)
         )
-        if instance.num_variables <= 16 and len(points := solutions(instance)):
-            bits = view.partial_bits(state.best, np.ones(program.num_variables, bool))
-            is_best = (
-                not state.best_violated and instance.cost_of(bits) == (points @ instance.cost).min()
-            )
+        if (least := least_cost(mip)) is not None:
+            is_best = not state.best_violated and mip.cost_of(state.best) == least
             seen["optimal" if is_best else "missed"] += 1
     assert min(seen["computed"], seen["grouped"]) > 5
     assert seen["optimal"] > 9 * seen["missed"]
 
 
+def test_jumps_move_continuous_variables_to_solutions():
+    fractional = 0
+    for mip in filter(lambda each: each.is_bounded, programs(is_mixed=True)):
+        state = jump_state.make_jump(mip, 3)
+        jump.load(state, mip.lower)
+        jump.run_jumps(state, ALL, 300)
+        assert state.rows.excess[1 : mip.num_rows + 1] == pytest.approx(
+            mip.excess(state.value), abs=1e-9
+        )
+        assert state.value == pytest.approx(mip.rounded(state.value), abs=1e-9)
+        if not state.best_violated:
+            assert not mip.is_broken(state.best).any()
+            fractional += bool((state.best % 1).any())
+    assert fractional > 5
+
+
 def test_annealed_moves_keep_their_sums_and_compute_what_is_determined():
     solved, noise = 0, draw_noise(np.random.default_rng(0))
-    for _, view in programs():
-        program = view.program
-        if program.direction.all():
+    for mip in programs():
+        own = jump_state.make_jump(mip, 3, math.inf)
+        if own.program.direction.all():
             continue
-        state = integer_anneal.make_move_annealing(jump_state.make_jump(program, 3, math.inf))
-        integer_anneal.load(state, program.lower)
-        own, state.acceptance = state.jump, 0.2
+        integer_anneal.load(state := integer_anneal.make_move_annealing(own), mip.lower)
+        state.acceptance = 0.2
         for _ in range(20):
             integer_anneal.run_moves(state, noise, 1, ALL)
-            assert own.rows.excess[1:].tolist() == program.excess(own.value).tolist()
-            assert own.rows.excess[0] == own.target - program.cost @ own.value < 0
-            computed = np.clip(program.with_determined(own.value), program.lower, program.upper)
-            assert computed.tolist() == own.value.tolist()
+            assert own.rows.excess[1:].tolist() == mip.excess(own.value).tolist()
+            assert own.rows.excess[0] == own.target - mip.cost @ own.value < 0
+            assert (
+                mip.rounded(own.program.with_determined(own.value)).tolist() == own.value.tolist()
+            )
             check_groups(own.groups, own.value)
         if own.has_news:
-            excess, solved = program.excess(own.best), solved + 1
-            assert np.where(program.is_equal, excess == 0, excess >= 0).all()
+            assert not mip.is_broken(own.best).any()
+            solved += 1
     assert solved > 20
 
 
-def test_highs_improves_integers_around_a_solution():
+def chain(count, upper):
     model = parlspbo.Model()
-    x = model.integers(30, 0, 40)
+    x = model.integers(count, 0, upper)
     model.add(x[:-1] + 2 * x[1:] >= 30)
     model.minimise(x.sum())
-    normalised = Normalised(as_problem(model), Parameters())
-    reduction = normalised.presolved(math.inf)
-    view = normalised.integer_view(reduction)
-    context = Context(replace(make_job(reduction.instance), integers=view), 0)
-    context.submit_checked(view.partial_bits(view.program.upper, view.program.upper > 0))
-    IntegerNeighbourhood(context).work(1)
-    assert reduction.outer_cost(context.shared.best_cost()) == parlspbo.solve(model).objective
+    preparation, context = prepared(as_problem(model), presolve=False)
+    context.submit(context.mip.upper)
+    return model, preparation, context
+
+
+def test_highs_improves_integers_around_a_solution():
+    model, preparation, context = chain(30, 40)
+    strategy = IntegerNeighbourhood(context)
+    for _ in range(40):
+        strategy.work(1)
+    assert preparation.user_cost(context.shared.best_cost()) == parlspbo.solve(model).objective
 
 
 @pytest.mark.parametrize("kind", ["program", "quadratic"])
@@ -274,25 +313,18 @@ def test_the_linear_form_extends_every_assignment_of_the_job():
     instance = Normalised(as_problem(model), Parameters()).presolved(math.inf).instance
     bits = np.ones(3, np.int8)
     job = replace(make_job(instance), start=bits, zeros=bits)
-    linear = LinearContext(Context(job, 0), instance).job
-    assert linear.start.tolist() == linear.zeros.tolist() == instance.extended(bits).tolist()
-    assert len(linear.zeros) == linear.instance.num_variables == 5
+    linear = LinearForm(BitContext(job, 0), instance)
+    assert (
+        linear.job.start.tolist() == linear.job.zeros.tolist() == instance.extended(bits).tolist()
+    )
+    assert len(linear.job.zeros) == linear.instance.num_variables == 5
 
 
 def test_a_solution_that_was_held_back_is_submitted_at_the_end():
-    model = parlspbo.Model()
-    x = model.integers(300, 0, 1000)
-    model.add(x[:-1] + 2 * x[1:] >= 30)
-    model.minimise(x.sum())
-    normalised = Normalised(as_problem(model), Parameters())
-    reduction = normalised.presolved(math.inf)
-    job = replace(make_job(reduction.instance), integers=normalised.integer_view(reduction))
-    context = Context(job, 0)
-    context.submit_checked(np.ones(reduction.instance.num_variables, np.int8))
+    _, _, context = chain(300, 1000)
     (annealing := IntegerAnneal(context)).work(0.006)
     annealing.finish()
-    held = job.integers.program.cost @ annealing._state.jump.best
-    assert reduction.outer_cost(context.shared.best_cost()) == held + job.integers.constant
+    assert context.best_cost() == context.mip.cost @ annealing._state.jump.best < 300_000
 
 
 def test_a_tiny_quadratic_problem_is_proved_with_its_next_best():

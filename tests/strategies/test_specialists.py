@@ -8,11 +8,11 @@ from twins import make_job, slacks
 
 import parlspbo
 from parlspbo.lp import volume
+from parlspbo.lp.vertex import optimal_vertex
 from parlspbo.modelling.builder import as_problem
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.search import ejection_chains, probsat, set_partitioning
 from parlspbo.search.noise import draw_noise
-from parlspbo.solvers import highs
 from parlspbo.strategies.clauses import Clauses, without_second_rails
 from parlspbo.strategies.ejection_chains import EjectionChains
 from parlspbo.strategies.lp_dive import LpDive
@@ -31,10 +31,10 @@ def reduced(model):
 
 
 def best_of(kind, instance, seconds):
-    context = Context(make_job(instance), 0)
+    context = BitContext(make_job(instance), 0)
     assert kind.plan(context)
     kind(context).work(seconds)
-    assert min(slacks(instance, context.best_bits())) >= 0
+    assert min(slacks(instance, context.best())) >= 0
     return context.shared.best_cost()
 
 
@@ -121,7 +121,7 @@ def partitioning(seed, most=None):
 
 def test_a_dive_partitions_beside_another_row():
     reduction, optimum = partitioning(0, most=8)
-    assert not SetPartitioning.plan(Context(make_job(reduction.instance), 0))
+    assert not SetPartitioning.plan(BitContext(make_job(reduction.instance), 0))
     assert reduction.outer_cost(best_of(LpDive, reduction.instance, 0.5)) == optimum
 
 
@@ -143,7 +143,7 @@ def test_columns_keep_their_sums():
 
 def test_prices_come_close_to_the_lp():
     instance = partitioning(2)[0].instance
-    own, (point, _) = as_partitioning(instance), highs.solve_lp(instance, 10, True)
+    own, ((point, _), _) = as_partitioning(instance), optimal_vertex(instance, 10, True)
     price = volume.prices(own, 2000)
     bound = price.sum() + own.reduced_costs(price).clip(None, 0).sum()
     optimum = instance.cost @ (point - (1 - own.on))

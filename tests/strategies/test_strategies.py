@@ -6,7 +6,7 @@ from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks,
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.strategies.common.full_solve import _Allowance
 from parlspbo.strategies.dive import Dive
 from parlspbo.strategies.pair_flips import PairSearch
@@ -41,13 +41,13 @@ def split(seed, bits=(1, 2, 4, 8, 16, 32, 64), prices=None):
 def test_pairs_compute_encoded_errors_and_find_the_least():
     for seed in range(8):
         matrix, instance = split(seed)
-        dense, context = as_dense(instance), Context(make_job(instance, seed), 0)
+        dense, context = as_dense(instance), BitContext(make_job(instance, seed), 0)
         assert (len(dense.movers), len(dense.error_terms)) == (10, 4)
         PairSearch(context).work(0.02)
         points = np.array(list(itertools.product((0, 1), repeat=10)))
         errors = abs(points @ matrix.T - matrix.sum(axis=1) // 2).sum(axis=1)
         assert context.shared.best_cost() == errors.min()
-        assert min(slacks(instance, context.best_bits())) >= 0
+        assert min(slacks(instance, context.best())) >= 0
 
 
 @pytest.mark.parametrize(("bits", "prices"), [((1, 2, 8, 16), None), ((1, 2, 4), (1, 2, 3))])
@@ -60,7 +60,7 @@ def test_pairs_reach_the_optimum_under_hard_rows():
     for seed in range(60):
         reduction = reduced(random_spec(seed, 10, 4, False, size=(50, 10**12)[seed % 2]))
         if reduction and as_dense(instance := reduction.instance):
-            context = Context(make_job(instance, seed), 0)
+            context = BitContext(make_job(instance, seed), 0)
             PairSearch(context).work(0.01)
             optimum = min(solutions(instance) @ instance.cost, default=NO_COST)
             reached.append(context.shared.best_cost() == optimum)
@@ -72,16 +72,16 @@ def test_dives_factor_a_number():
     pairs = list(itertools.product(range(7), repeat=2))
     product = " ".join(f"+{2 ** (i + j)} x{1 + i} x{8 + j}" for i, j in pairs)
     instance = instance_of(f"{product} = {83 * 109};")
-    context = Context(make_job(instance), 0)
+    context = BitContext(make_job(instance), 0)
     Dive(context).work(0.5)
     for _ in range(10):
-        Dive(context).work(0.1 * (context.best_bits() is None))
-    assert min(slacks(instance, context.best_bits())) >= 0
+        Dive(context).work(0.1 * (context.best() is None))
+    assert min(slacks(instance, context.best())) >= 0
 
 
 def test_a_restart_waits_for_a_stall_and_starts_from_nothing():
     instance = reduced(covering_spec(0, 12, 20)).instance
-    context = Context(make_job(instance, exact=False), 0)
+    context = BitContext(make_job(instance, exact=False), 0)
     restart = Restart(context)
     assert not restart.is_ready()
     context.submit_checked(np.ones(instance.num_variables, np.int8))
@@ -89,21 +89,21 @@ def test_a_restart_waits_for_a_stall_and_starts_from_nothing():
     context.charge_seconds(1)
     assert restart.is_ready()
     restart.work(0)
-    assert restart._attempt.context.best_bits() is None
+    assert restart._attempt.context.best() is None
     restart.work(0.05)
     assert context.shared.best_cost() == min(solutions(instance) @ instance.cost)
     assert not restart.is_ready()
 
 
 def test_the_latest_of_equal_solutions_is_the_one_to_start_from():
-    context = Context(make_job(instance_of("min: 1 x1 +1 x2 +1 x3;\n1 x1 +1 x2 +1 x3 >= 1;")), 0)
+    context = BitContext(make_job(instance_of("min: 1 x1 +1 x2 +1 x3;\n1 x1 +1 x2 +1 x3 >= 1;")), 0)
     for submitted, best in [("110", "110"), ("011", "011"), ("100", "100"), ("101", "100")]:
         context.submit_checked(np.array(list(submitted), np.int8))
-        assert "".join(map(str, context.best_bits())) == best
+        assert "".join(map(str, context.best())) == best
 
 
 def test_an_exact_run_goes_on_only_while_it_is_needed():
-    context = Context(make_job(instance_of("min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;")), 0)
+    context = BitContext(make_job(instance_of("min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;")), 0)
     allowance = _Allowance(context, 1.0)
 
     def is_spent_after(seconds):

@@ -5,38 +5,43 @@ A check takes a seed, fails an assertion on a false claim, and returns what it g
 """
 
 import math
-from dataclasses import replace
 
 import hard_numbers
 import mixed_models
 import numpy as np
-from twins import least_cost, make_job, parsed, quadratic_spec, slacks, solutions
+from twins import least_cost, parsed, prepared, quadratic_spec, slacks, solutions
 
+from parlspbo.lp.mip_relaxation import MipRelaxation
 from parlspbo.lp.relaxation import Relaxation
+from parlspbo.lp.vertex import optimal_vertex
 from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
+from parlspbo.model.tolerance import DEFAULT
 from parlspbo.parameters.core import Parameters
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.views import LaterBits
 from parlspbo.presolve.binary.cliques import merge_cliques
 from parlspbo.presolve.binary.dominance import drop_dominated_columns, drop_implied_rows
 from parlspbo.presolve.binary.fixing import fix_variables
 from parlspbo.presolve.binary.passes import presolve
 from parlspbo.presolve.binary.probing import probe
 from parlspbo.presolve.binary.products import GatedReduction, extract_products
+from parlspbo.presolve.encoding import Normalised
 from parlspbo.presolve.rewriting.reformulation import Reformulation
-from parlspbo.run.reducing import Normalised
+from parlspbo.presolve.rewriting.system import NotWhole
+from parlspbo.run.mip_preparation import TooWide
 from parlspbo.search.weighting.starts import draw_assumptions
 from parlspbo.solvers import branching, cpsat, enumeration, highs
 from parlspbo.solvers.claims import Source
 from parlspbo.solvers.task import Task
 from parlspbo.strategies.common import subsolver
-from parlspbo.system.errors import Infeasible, InputError
+from parlspbo.strategies.common.tree import Tree
+from parlspbo.system.errors import Infeasible
 from parlspbo.views.bits import is_feasible
 from parlspbo.views.encoding import encoded, linearise
 from parlspbo.views.normalise import normalise
-from parlspbo.views.propagation import UNSET
 from parlspbo.views.quadratic import QuadraticInstance, with_cost
+from parlspbo.views.ranged import as_mip
 from parlspbo.views.reduction import Reduction
 
 
@@ -74,7 +79,7 @@ def check_relaxation(instance, points, seed):
     """After any number of steps, and with the multipliers of a simplex."""
     relaxation, costs = Relaxation(instance), points @ instance.cost
     relaxation.advance((30, 300, 2000)[seed % 3])
-    if seed % 2 and (vertex := highs.solve_lp(instance, 1.0, True)):
+    if seed % 2 and (vertex := optimal_vertex(instance, 1.0, True)[0]):
         relaxation.adopt(*vertex)
     if len(points):
         assert relaxation.bound <= int(costs.min()), "LP"
@@ -93,11 +98,21 @@ def check_solvers(instance, points, optimum, seed):
         known = ranked[(seed if seed % 2 else seed // 6 % 2) % len(points)].copy()
         ceiling = instance.cost_of(known)
         hint, ceiling = (known, ceiling) if seed % 3 == 1 else (None, max(0, ceiling - 1))
-    task = Task(instance, ceiling, hint, 2.0, False, seed, lambda _: None, lambda: False)
+    task = Task(
+        as_mip(instance),
+        ceiling,
+        None if hint is None else hint * 1.0,
+        2.0,
+        False,
+        seed,
+        lambda _: None,
+        lambda: False,
+    )
     style = list(cpsat.STYLES)[seed // 12 % len(cpsat.STYLES)]
     for name, answer in (("CP-SAT", cpsat.solve(task, style)), ("HiGHS", highs.solve(task))):
-        assert answer.bound <= optimum, name
-        if answer.bound == optimum > 0:
+        bound = 0 if answer.is_numerical else min(NO_COST, answer.bound)  # no use is made of those
+        assert bound <= optimum, name
+        if bound == optimum > 0:
             yield f"{name} {'refutes' if optimum == NO_COST else 'proves'}"
 
 
@@ -150,8 +165,9 @@ def solve_exactly(formulation):
         return None, None
     found, instance, bound = [], reduction.instance, 0
     if instance.num_rows:
-        task = Task(instance, None, None, 1.0, False, 0, found.append, lambda: False)
-        bound = cpsat.solve(task, "lp").bound
+        task = Task(as_mip(instance), None, None, 1.0, False, 0, found.append, lambda: False)
+        bound = min(NO_COST, max(0, cpsat.solve(task, "lp").bound))
+        found = [values.astype(np.int8) for values in found]
     else:
         found.append(np.zeros(instance.num_variables, np.int8))
     if bound == NO_COST:
@@ -159,7 +175,7 @@ def solve_exactly(formulation):
     best = min((b for b in found if is_feasible(instance, b)), key=instance.cost_of, default=None)
     if best is not None:
         best = encoding.decode(reduction.expand(best))[: formulation.problem.num_variables]
-    return best, formulation.user_cost(reduction.outer_cost(bound))
+    return best, formulation.unit * reduction.outer_cost(bound)
 
 
 def check_formulation(model, problem, formulation, optimum):
@@ -185,8 +201,8 @@ def check_mixed(seed):
     problem, optimum = parsed(model.lp(), "lp"), model.optimum()
     try:
         reformulation = Reformulation(problem, 0)
-    except InputError:
-        return ["coupled variables are refused"]
+    except NotWhole:
+        return ["coupled variables are left to floats"]
     if optimum is not None and optimum != mixed_models.UNBOUNDED:
         optimum = problem.objective.cost(optimum)
     tested = [f"a variable is {fate}" for fate in set(reformulation.fates().values())]
@@ -199,33 +215,89 @@ def check_mixed(seed):
     return tested + ["a box is searched"] * bool(formulation.boxed)
 
 
+def _least_cost(problem, model):
+    optimum = model.optimum()
+    return (
+        problem.objective.cost(optimum)
+        if optimum not in (None, mixed_models.UNBOUNDED)
+        else optimum
+    )
+
+
 def check_program(seed):
-    """CP-SAT and HiGHS with the integers whole."""
+    """Presolve, CP-SAT, HiGHS, the LP and the view in bits, with the integers whole."""
+    model = mixed_models.draw(seed)
+    problem = parsed(model.lp(), "lp")
     try:
-        problem = Reformulation(parsed(mixed_models.draw(seed).lp(), "lp"), 0).formulate().problem
-        normalised = Normalised(problem, Parameters())
-        reduction = normalised.presolved(math.inf)
-    except (InputError, Infeasible):
+        if Reformulation(problem, 0).formulate().boxed:
+            return []
+        own, context = prepared(problem, seed=seed)
+    except (NotWhole, TooWide):
         return []
-    instance, tested = reduction.instance, []
-    if not instance.num_rows or not (view := normalised.integer_view(reduction)):
+    except Infeasible:
+        assert model.optimum() is None, "presolve of integers"
         return []
-    if instance.num_variables > 17:
-        return []
-    points = solutions(instance)
-    optimum = int(min(points @ instance.cost, default=NO_COST))
-    for solver, options in ((Source.CPSAT, {"style": "lp"}), (Source.HIGHS, {})):
-        context = Context(replace(make_job(instance, seed), integers=view), 0)
-        if len(points) and seed % 3:
-            context.submit_checked(points[seed % len(points)].copy())
-        part = subsolver.cut(context, solver, np.full(instance.num_variables, UNSET, np.int8), True)
-        best = context.best_bits() if seed % 2 else None
-        bound = part.solve(
-            subsolver.Request(seconds=2.0, best=best, wants_bound=True), **options
-        ).bound
-        assert bound <= optimum, f"{solver.titles[0]} on integers"
-        tested += [f"{solver.titles[0]} proves on integers"] * (bound == optimum > 0)
+    optimum, tested = _least_cost(problem, model), []
+
+    def holds(name):
+        """Brute force has a window, so the true optimum is no higher than its own."""
+        bound = context.shared.bounds.claims().bound(NO_COST)
+        assert optimum is None or (bound < NO_COST and own.user_cost(bound) <= optimum), name
+        is_tight = optimum is not None and bound > 0 and own.user_cost(bound) == optimum
+        context.shared.bounds.highest[:] = 0
+        return [f"{name} proves on integers"] * is_tight
+
+    for solver, options in ((Source.CPSAT, {"style": "lp"}), (Source.HIGHS, {}))[
+        :: 1 - seed % 2 * 2
+    ]:
+        part = subsolver.cut(context, subsolver.nothing_fixed(context))
+        request = subsolver.Request(
+            seconds=2.0, best=context.best() if seed % 3 else None, wants_bound=True
+        )
+        part.prove(part.solve(solver, request, **options), solver)
+        tested += holds(solver.titles[0])
+    if context.mip.num_rows:
+        if (relaxation := MipRelaxation(context.mip)).solve(1.0, True):
+            context.prove(relaxation.bound, Source.LP)
+            holds("the LP")
+        LaterBits(context).context()
+        holds("the view in bits")
     return tested
+
+
+def check_floats(seed):
+    """Presolve, the LP and HiGHS in floating point, on numbers up to the limits of trust."""
+    model = mixed_models.draw(seed)
+    model.scale(seed)
+    problem, optimum = parsed(model.lp(), "lp"), model.optimum()
+    if Reformulation(problem, DEFAULT, True).formulate().boxed:
+        return []
+    try:
+        own, context = prepared(problem, True, seed, DEFAULT)
+    except Infeasible:
+        assert optimum is None, "presolve in floats"
+        return ["presolve refutes in floats"]
+    if not context.mip.num_variables:
+        return []
+    if (relaxation := MipRelaxation(context.mip)).solve(1.0, True):
+        context.prove(relaxation.bound, Source.FLOATS)
+    tree, turns = Tree(context), 0
+    while not tree.grow(0.1) and turns < 5:
+        turns += 1
+    tree.close()
+    bound = context.shared.bounds.claims().bound(NO_COST)
+    if optimum is None or optimum == mixed_models.UNBOUNDED:
+        assert optimum is None or bound == 0, "a bound on an endless cost"
+        return ["HiGHS refutes in floats"] * (bound == NO_COST)
+    assert bound < NO_COST, "a refutation in floats"
+    if (claimed := own.user_cost(bound)) is None:
+        return []
+    error = problem.objective.value(claimed) - optimum
+    assert error <= 1e-5 * max(model.cost_scale, abs(optimum)), "a bound in floats"
+    if context.shared.best_cost() > bound:
+        return []
+    values = own.values(context.shared.records.best())
+    return ["HiGHS proves in floats"] * (Checker(problem).cost(values) is not None)
 
 
 def check_quadratic(seed):
@@ -270,5 +342,6 @@ CHECKS = {
     "branching": lambda seed: check_linear(seed, with_solvers=False),
     "mixed": check_mixed,
     "program": check_program,
+    "floats": check_floats,
     "quadratic": check_quadratic,
 }

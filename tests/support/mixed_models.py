@@ -49,8 +49,8 @@ def _at_least(rows, values):
 
 def _text(number):
     """Exactly, for every decimal that is drawn here."""
-    digits = int(abs(number) * 10**20)
-    return f"{'-+'[number >= 0]}{digits // 10**20}.{digits % 10**20:020}".rstrip("0").rstrip(".")
+    digits = int(abs(number) * 10**24)
+    return f"{'-+'[number >= 0]}{digits // 10**24}.{digits % 10**24:024}".rstrip("0").rstrip(".")
 
 
 def _sum(terms):
@@ -66,6 +66,8 @@ class Mixed:
     cost: dict = field(default_factory=dict)
     cases: list = field(default_factory=list)  # each constraint: sets of rows, of which one holds
     sections: dict = field(default_factory=dict)
+    linear: list = field(default_factory=list)  # the rows, with their switches and values
+    cost_scale: Fraction = Fraction(1)
     stated: dict = field(default_factory=dict)  # bounds as the file has them, where they differ
 
     def state(self, section, line, cases):
@@ -73,11 +75,29 @@ class Mixed:
         self.cases.append(cases)
 
     def row(self, terms, relation, side, switch=None, value=1):
+        self.linear.append((terms, relation, side, switch, value))
         line, cases = f"{_sum(terms)} {relation} {_text(side)}", [[(terms, relation, side)]]
         if switch:
             line = f"{switch} = {value} -> {line}"
             cases.append([({switch: 1}, "=", 1 - value)])
         self.state("Subject To", f"r{len(self.cases)}: {line}", cases)
+
+    def scale(self, seed):
+        """State each row, and the cost, again in a unit of its own. Add a big-M row."""
+        rng, rows = random.Random(seed), self.linear
+        lines, self.linear = self.sections.pop("Subject To", []), []
+        self.cost_scale = Fraction(10) ** rng.choice([0, 0, 0, -3, 3, 7])
+        self.cost = {key: a * self.cost_scale for key, a in self.cost.items()}
+        assert len(lines) == len(rows)
+        if self.reals:
+            big = 10 ** rng.choice([1, 3, 5, 7])
+            rows = [*rows, ({next(iter(self.reals)): 1, "n0": -big}, "<=", 1, None, 1)]
+        for terms, relation, side, switch, value in rows:
+            unit = Fraction(10) ** rng.choice([0, 0, 0, 0, -4, -2, 2, 4, 6])
+            unit = 1 if max(map(abs, terms.values())) * unit > 2 * 10**7 else unit
+            self.row(
+                {key: a * unit for key, a in terms.items()}, relation, side * unit, switch, value
+            )
 
     def lp(self):
         every = self.integers | self.reals

@@ -16,9 +16,16 @@ import numpy as np
 import parlspbo
 from parlspbo.formats import registry
 from parlspbo.model.check import Checker
+from parlspbo.model.unused import UsedPart
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.run.clock import Clock
+from parlspbo.run.incumbent import Incumbent
+from parlspbo.run.mip_preparation import MipPreparation
+from parlspbo.run.options import Options
 from parlspbo.system.errors import Infeasible
 from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
@@ -246,3 +253,14 @@ def make_job(instance, seed=0, flips=10**9, **settings):
         repeatable=flips is not None,
         max_flips=flips,
     )
+
+
+def prepared(problem, is_mixed=False, seed=0, tolerance=0, **settings):
+    """A problem's preparation as a program, and the context of a lone worker on counted work."""
+    options = Options(
+        parameters=Parameters(**settings), max_flips=10**9, seed=seed, tolerance=tolerance
+    )
+    incumbent = Incumbent(UsedPart(problem), options, Clock(time.monotonic(), math.inf))
+    formulation = Reformulation(problem, tolerance, is_mixed).formulate()
+    preparation = MipPreparation(incumbent, options, formulation)
+    return preparation, MipContext(preparation.job(None, None), 0)

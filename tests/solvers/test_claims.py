@@ -12,12 +12,13 @@ from parlspbo.cli import doctor
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.run import coordinator, reducing
 from parlspbo.solvers import cpsat, highs, trust
 from parlspbo.solvers.claims import Claims, SharedBounds, Source
 from parlspbo.solvers.task import Task
 from parlspbo.system.errors import Infeasible
+from parlspbo.views.ranged import as_mip
 
 # With its whole presolve, CP-SAT 9.15 makes false claims on these.
 KNOWN_HARD = (1049, 1443, 3911, 4236, 4614, 6183, 6852, 7125)
@@ -56,7 +57,7 @@ def test_a_refuted_source_loses_all_that_it_said():
 
 
 def test_a_worker_searches_on_after_a_refuted_claim():
-    context = Context(make_job(reduced(covering_spec(0, 30, 80)).instance), 0)
+    context = BitContext(make_job(reduced(covering_spec(0, 30, 80)).instance), 0)
     context.submit_checked(np.ones(30, np.int8))
     context.prove(NO_COST, Source.CPSAT)
     assert not context.is_over()
@@ -113,7 +114,9 @@ def test_an_untested_release_supplies_solutions_but_no_proof(monkeypatch, capsys
     instance = reduced(covering_spec(0, 12, 30)).instance
     for solve in (highs.solve, lambda task: cpsat.solve(task, "lp")):
         found = []
-        answer = solve(Task(instance, None, None, 600.0, False, 0, found.append, lambda: False))
+        answer = solve(
+            Task(as_mip(instance), None, None, 600.0, False, 0, found.append, lambda: False)
+        )
         assert (answer.finished, answer.bound, bool(found)) == (True, 0, True)
     monkeypatch.setattr(doctor, "_check_gpus", lambda _: True)
     doctor.doctor()

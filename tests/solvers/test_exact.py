@@ -1,19 +1,21 @@
+import math
+
 import numpy as np
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.solvers import cpsat, highs, trust
 from parlspbo.solvers.task import Answer, Task
 from parlspbo.strategies.common.lp import advance_relaxation
 from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.highs import FullHighs
-from parlspbo.strategies.lp_neighbourhood import LpNeighbourhood
-from parlspbo.strategies.neighbourhood import Neighbourhood
+from parlspbo.strategies.neighbourhood import LpNeighbourhood, Neighbourhood
 from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
+from parlspbo.views.ranged import as_mip
 
 
 def small_instances(count):
@@ -40,7 +42,7 @@ def small_instances(count):
 def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, options):
     seen = []
     for seed, instance, points, optimum in small_instances(1200):
-        context = Context(make_job(instance, seed), 0)
+        context = BitContext(make_job(instance, seed), 0)
         if len(points) and seed % 4:
             context.submit_checked(points[seed % len(points)].copy())
             advance_relaxation(context, 0.001)
@@ -62,13 +64,13 @@ def test_the_whole_portfolio_ends_with_the_right_proof():
 def test_neighbourhoods_improve_but_prove_nothing():
     instance = reduced(covering_spec(3, 150, 500)).instance
     for kind in (Neighbourhood, LpNeighbourhood):
-        context = Context(make_job(instance), 0)
+        context = BitContext(make_job(instance), 0)
         context.submit_checked(np.ones(150, np.int8))
         strategy = kind(context)
         for _ in range(4):
             strategy.work(0.05)
         assert context.shared.best_cost() < instance.cost.sum()
-        assert min(slacks(instance, context.best_bits())) >= 0
+        assert min(slacks(instance, context.best())) >= 0
         assert context.shared.best_bound() == context.relaxation.bound
 
 
@@ -86,12 +88,13 @@ NEAR = 2**53
 def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
     problem = parsed(text)
     instance = normalise(problem, linearise(problem)).instance
-    task = Task(instance, None, None, 600.0, False, 0, lambda _: None, lambda: False)
-    assert highs.solve(task).bound == 0
+    task = Task(as_mip(instance), None, None, 600.0, False, 0, lambda _: None, lambda: False)
+    assert highs.solve(task).is_numerical or highs.solve(task).bound == -math.inf
+    context = BitContext(make_job(instance), 0)
+    FullHighs(context).run(hinted=False)
+    assert context.shared.best_bound() == 0
     optimum, is_safe = (solutions(instance) @ instance.cost).min(), trust.integers_are_safe
     bound = cpsat.solve(task, "lp").bound
-    assert bound == optimum if is_safe(instance) else bound <= optimum
-    monkeypatch.setattr(
-        cpsat, "_solve", lambda t, *_: Answer(True, 0 if is_safe(t.instance) else 1)
-    )
+    assert bound == optimum if is_safe(task.mip) else bound <= optimum
+    monkeypatch.setattr(cpsat, "_solve", lambda t, *_: Answer(True, 0 if is_safe(t.mip) else 1))
     assert cpsat.solve(task, "lp").bound == 0

@@ -34,7 +34,7 @@ def test_every_reformulation_agrees_with_brute_force():
         *(f"a reformulation {does}" for does in ("bounds", "proves", "refutes")),
         "a box is searched",
         "a solution bounds an integer",
-        "coupled variables are refused",
+        "coupled variables are left to floats",
     }
 
 
@@ -144,12 +144,12 @@ COUPLED = (
 )
 
 
-def test_coupled_variables_are_refused_by_name_but_can_be_verified(file):
+def test_coupled_variables_are_solved_in_floats_and_can_be_verified(file):
     path = file(COUPLED, "coupled.lp")
-    for command in ("solve", "info"):
-        run = cli(command, path)
-        assert (run.returncode, last(run.stdout, "s")) == (1, None)
-        assert "coupled.lp, line 2: cannot take the continuous y, z: row mix couples" in run.stderr
+    run = cli("solve", path)
+    assert (last(run.stdout, "s"), last(run.stdout, "v")) == (Status.OPTIMUM, "y=7/11 z=10/11 -b")
+    assert "c the proof is numerical" in run.stdout
+    assert "searched as it is: y z" in cli("info", path).stdout
     assert cli("verify", path, "-", input="v y=1/3 z=1.25 -b").stdout.endswith(
         "2.8333333333333333\n"
     )
