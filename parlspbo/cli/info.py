@@ -21,11 +21,12 @@ def info(
         bool, typer.Option("--all", help="Name every continuous variable, not just the first few.")
     ] = False,
 ) -> None:
-    """Print a problem's sizes and kinds of row, and what its continuous variables become."""
+    """Print a problem's sizes, kinds of row and structure, and how it is rewritten."""
     from parlspbo.formats.registry import read
     from parlspbo.model.summary import describe
     from parlspbo.model.tolerance import DEFAULT
     from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_reformulation
+    from parlspbo.run.mip_preparation import structure_of
 
     def listed(names: list[str]) -> str:
         shown = names if all_names else names[:_NAMED]
@@ -45,5 +46,7 @@ def info(
             by_fate.setdefault(fate, []).append(problem.names[variable])
         for fate, names in by_fate.items():
             _say("continuous", f"{fate}: {listed(names)}")
-        if boxed := reformulation.formulate().boxed:
+        if boxed := (formulation := reformulation.formulate()).boxed:
             _say("no bound follows for", listed(list(dict.fromkeys(boxed))))
+        if structure := structure_of(formulation):
+            _say("structure", structure.describe())

@@ -61,7 +61,10 @@ def _objective(data: dict[str, Any]) -> tuple[Any, np.ndarray, float]:
     rows = scipy.sparse.csr_array(data[keys.A])
     own = scipy.sparse.coo_array(rows @ scipy.sparse.diags_array(1.0 * is_continuous))
     own.eliminate_zeros()
-    defines = (np.bincount(own.row)[own.row] == 1) & (abs(square).sum(axis=0)[own.col] > 0)
+    is_squared = (abs(square).sum(axis=0) > 0)[own.col]
+    is_lone = (np.bincount(own.col) == 1)[own.col] & (abs(data[keys.F]).sum(axis=0) == 0)[own.col]
+    is_lone &= is_squared & (np.bincount(own.row, is_squared) == 1)[own.row]
+    defines = is_lone | (is_squared & (np.bincount(own.row)[own.row] == 1))
     helper, first = np.unique(own.col[defines], return_index=True)
     row, entry = own.row[defines][first], own.data[defines][first]
     solving = scipy.sparse.csr_array((1 / entry, (helper, row)), (count, rows.shape[0]))

@@ -11,7 +11,7 @@ from parlspbo.system.segments import offsets
 
 
 class Completion:
-    """One LP over the continuous variables. Integers only move its sides, so it starts warm."""
+    """One LP or QP over the continuous variables. Integers only move its sides: it starts warm."""
 
     def __init__(self, mip: Mip) -> None:
         self._mip, self._reals = mip, np.flatnonzero(~mip.is_decision)
@@ -24,6 +24,7 @@ class Completion:
             start=offsets(lengths[self._rows]),
             variable=np.searchsorted(self._reals, mip.variable[terms]).astype(np.int32),
             coefficient=mip.coefficient[terms],
+            squares=mip.squares.among(~mip.is_decision),
             **{name: getattr(mip, name)[self._reals] for name in by_column},
         )
         self._model = HighsModel(part, {}, is_relaxed=True)
@@ -34,8 +35,17 @@ class Completion:
         if mip.is_broken(own)[~self._rows].any():
             return None, 0.0
         self._model.set_sides(-mip.excess(own)[self._rows])
+        if mip.squares:
+            self._model.set_cost((mip.cost + mip.squares.gradient(own))[self._reals])
         status, counted = self._model.solve_lp(seconds, repeatable)
         if status != Status.kOptimal:
             return None, counted
         own[self._reals] = self._model.values()
         return own, counted
+
+    def reduced_costs(self, completed: F64) -> F64:
+        """How the cost would change with each variable, at the last completed assignment."""
+        mip, price = self._mip, np.zeros(self._mip.num_rows)
+        price[self._rows] = self._model.multipliers()
+        slope = mip.cost + mip.squares.gradient(completed)
+        return slope - mip.counts(price[mip.owners] * mip.coefficient)

@@ -25,6 +25,12 @@ class Squares:
     def __len__(self) -> int:
         return len(self.weight)
 
+    def among(self, is_kept: np.ndarray) -> "Squares":
+        """The products of two kept variables, which are numbered anew."""
+        number = (np.cumsum(is_kept) - 1).astype(np.int32)
+        pairs = is_kept[self.first] & is_kept[self.second]
+        return Squares(number[self.first[pairs]], number[self.second[pairs]], self.weight[pairs])
+
     def gradient(self, values: F64) -> F64:
         count = len(values)
         own = np.bincount(self.first, self.weight * values[self.second], count).astype(float)
@@ -171,13 +177,11 @@ class Mip:
         rows = (lengths > 0) & ((least < -noise) | (most > self.width + noise))
         terms, kept = is_open_term & rows[self.owners], np.flatnonzero(is_open)
         number = np.append(np.where(is_open, np.cumsum(is_open) - 1, -1), -1).astype(np.int32)
-        own = self.squares
-        pairs = is_open[own.first] & is_open[own.second]
         part = replace(
             self,
             lower=lower[kept],
             upper=upper[kept],
-            cost=(self.cost + own.gradient(fixed))[kept],
+            cost=(self.cost + self.squares.gradient(fixed))[kept],
             is_integer=self.is_integer[kept],
             is_implied=self.is_implied[kept],
             start=offsets(lengths[rows]),
@@ -186,7 +190,7 @@ class Mip:
             rhs=-self.excess(fixed)[rows],
             width=self.width[rows],
             switch=number[self.switch[rows]],
-            squares=Squares(number[own.first[pairs]], number[own.second[pairs]], own.weight[pairs]),
+            squares=self.squares.among(is_open),
         )
         return Restriction(part, kept, fixed, self.cost_of(fixed))
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
 from parlspbo.model.bounds import is_held_exactly, whole_bounds
 from parlspbo.model.numbers import Rational, exact_array, rational
-from parlspbo.model.problem import HARD, LARGEST_BOUND, NO_BOUND, Problem, Products, Side
+from parlspbo.model.problem import ALWAYS, HARD, LARGEST_BOUND, NO_BOUND, Problem, Products, Side
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.array_terms import objects
 from parlspbo.modelling.expressions import (
@@ -170,25 +170,31 @@ class Model:
         constraint: Constraint | bool | Iterable[Any],
         name: str = "",
         weight: Number | None = None,
+        *,
+        only_if: Expression | None = None,
     ) -> None:
         """One row, or an array, list, dict or generator of them, named `name[0]` and so on.
 
-        With a weight a row is soft: breaking it worsens the objective by that much.
+        With a weight a row is soft: breaking it worsens the objective by that much. With
+        `only_if`, a binary variable or its negation, it need hold only where that is 1.
         """
         if not isinstance(name, str):
             raise TypeError(f"a name is text; for a soft constraint, pass weight={name!r}")
         if (exact := None if weight is None else rational(weight)) and exact < 0:
             raise ValueError(f"a weight cannot be negative: {weight}")
+        if only_if is not None and weight is not None:
+            raise ValueError("a row can have a weight or `only_if`, but not both")
+        terms = exact, ALWAYS if only_if is None else self._own(only_if)._literal()
         if isinstance(constraint, Constraint):
-            self._rows.extend([NamedRow(self._checked(constraint), name, name, exact)])
+            self._rows.extend([NamedRow(self._checked(constraint), name, name, *terms)])
             return
         with without_collection():
-            self._rows.extend(self._members(constraint, name, exact))
+            self._rows.extend(self._members(constraint, name, terms))
 
-    def _members(self, given: Any, name: str, weight: Rational | None) -> list[NamedRow]:
+    def _members(self, given: Any, name: str, terms: tuple[Rational | None, int]) -> list[NamedRow]:
         rows = []
         for place, each in flattened(given):
-            rows.append(NamedRow(self._checked(each), _member(name, place), name, weight))
+            rows.append(NamedRow(self._checked(each), _member(name, place), name, *terms))
         return rows
 
     def row(self, name: str) -> Constraint | list[Constraint]:
@@ -248,6 +254,8 @@ class Model:
             objective = scaled_objective(*costs, goal._constant, self._maximise, shared)
             for row, weight in soft.items():
                 weights[row] = int(weight * objective.scale)
+        if any(each.condition != ALWAYS for each in own):
+            rows = replace(rows, condition=np.array([each.condition for each in own], np.int32))
         factors = np.array([each for product in registry.factors for each in product], np.int32)
         return Problem(
             list(registry.names),

@@ -67,8 +67,6 @@ class Registry:
     def product(self, a: int, b: int) -> int:
         every = (*self.factors_of(a), *self.factors_of(b))
         integers = [f for f in every if self.lower[f >> 1] < 0 or self.upper[f >> 1] > 1]
-        if any(f >> 1 in self.continuous for f in integers):
-            raise TypeError("a continuous variable cannot be multiplied by a variable")
         factors = tuple(sorted([*set(every).difference(integers), *integers]))
         if len(factors) == 1:
             return factors[0]
@@ -137,6 +135,11 @@ class Expression:
                 terms += (self._registry.product(first, second), a * b)
         return Expression(self._registry, terms, linear._constant)
 
+    def __pow__(self, exponent: int) -> "Expression":
+        if isinstance(exponent, Expression) or exponent < 0 or exponent % 1:
+            raise TypeError(f"a power must be a whole number from 0 up, not {exponent!r}")
+        return math.prod([self] * int(exponent), start=Expression(self._registry, [], 1))
+
     def __truediv__(self, other: Number) -> "Expression":
         return self * (1 / Fraction(rational(other)))
 
@@ -162,6 +165,13 @@ class Expression:
         if self._terms[0] < 0 or self._constant:
             return 1 - self
         return Expression(self._registry, [self._terms[0] ^ 1, 1])
+
+    def _literal(self) -> int:
+        """The code of the binary variable, or of the negation, that this is."""
+        is_single = self._length == 2 and (self._terms[1], self._constant) in ((1, 0), (-1, 1))
+        if is_single and (code := self._terms[0]) >= 0 and self._registry.is_boolean(code):
+            return code ^ int(self._constant)
+        raise TypeError(f"expected a binary variable or its negation, not {self!r}")
 
     def _compared(self, other: Any, relation: Relation) -> "Constraint":
         if isinstance(other, np.ndarray):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parlspbo.model.numbers import Rational
+from parlspbo.model.problem import ALWAYS
 from parlspbo.modelling.expressions import Constraint
 
 
@@ -14,6 +15,7 @@ class NamedRow(NamedTuple):
     name: str
     family: str  # the name under which it was added, perhaps with others
     weight: Rational | None
+    condition: int = ALWAYS  # the literal without which it need not hold
 
 
 def key_text(key: Any) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from parlspbo.mip.solution import SolutionLayout
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.structure.sequences import Sequences
 from parlspbo.views.bits import Instance
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class Job:
     # With a program, `instance` has no rows, and only spans the bits that the pool compares.
     mip: Mip | None = None
     layout: SolutionLayout | None = None
-    structure: tuple[Any, ...] = ()  # the schedules and circuits that the program holds
+    structure: Sequences | None = None  # a schedule or a circuit that the program holds
     has_groups: bool = False  # most bits stand in exactly-one rows
     zero: float = 0  # the cost at which the user's objective is 0; the shared one, if whole
     dearest: int = NO_COST  # no shared cost is higher
@@ -54,6 +55,11 @@ class Job:
     def __post_init__(self) -> None:
         if not self.mip:
             self.dearest = self.instance.dearest
+
+    @property
+    def is_sequenced(self) -> bool:
+        """Whether the program is little more than a schedule or a circuit."""
+        return bool(self.structure and self.structure.is_dominant)
 
     @property
     def lone(self) -> bool:

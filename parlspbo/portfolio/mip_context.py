@@ -64,7 +64,7 @@ class MipContext(Context):
         """Whether this worker builds solutions from the LP. HiGHS's own tree does so too."""
         mip = self.job.mip
         suits = mip is not None and mip.is_decision.any() and not mip.squares
-        return bool(suits) and self.is_steady and not self.job.structure
+        return bool(suits) and self.is_steady and not self.job.is_sequenced
 
     @cached_property
     def fixing(self) -> "FixAndPropagate":
@@ -97,19 +97,21 @@ class MipContext(Context):
 
         return Completion(self.mip)
 
+    def completed(self, values: F64) -> F64 | None:
+        """An assignment's integers with their best continuous values, if found in time."""
+        seconds = min(self.seconds_left(), max(_LEAST_COMPLETION, _COMPLETION_SHARE * self.now()))
+        with self.inside(Source.HIGHS, seconds, self.nonzeros):
+            own, counted = self.completion.complete(values, max(0.01, seconds), self.job.repeatable)
+        self.charge_seconds(counted)
+        return own
+
     def submit_completed(self, values: F64) -> bool:
         """Share an assignment, and its integers with the continuous values of an LP."""
         mip, values = self.mip, self.mip.rounded(values)
         is_solution, decisions = self.submit(values), values[mip.is_decision].tobytes()
         if mip.is_decision.all() or not self.may_use_lp or decisions == self._completed:
             return is_solution
-        seconds = min(self.seconds_left(), max(_LEAST_COMPLETION, _COMPLETION_SHARE * self.now()))
-        with self.inside(Source.HIGHS, seconds, mip.nonzeros):
-            completed, counted = self.completion.complete(
-                values, max(0.01, seconds), self.job.repeatable
-            )
-        self.charge_seconds(counted)
-        self._completed = decisions
+        completed, self._completed = self.completed(values), decisions
         return (completed is not None and self.submit(completed)) or is_solution
 
     def submit_found(self, values: F64) -> None:

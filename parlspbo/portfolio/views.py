@@ -146,7 +146,7 @@ class LaterBits:
         is_early = context.now() < _LATE
         if self._terms <= _NEARLY_BINARY * context.nonzeros:
             return 0.0 if is_early and not context.is_steady else 1.0
-        if is_early or self._terms > _MOST_BITS or context.job.structure:
+        if is_early or self._terms > _MOST_BITS or context.job.is_sequenced:
             return 0.0
         return _WIDE_INTEGERS if has_solution else 1.0
 

@@ -22,10 +22,13 @@ from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
 from parlspbo.presolve.doubles import ToDoubles
 from parlspbo.presolve.mip import presolve_mip
+from parlspbo.presolve.postsolve import Postsolve
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
+from parlspbo.structure.recognition import recognise
+from parlspbo.structure.sequences import Sequences
 from parlspbo.system.errors import Infeasible
 from parlspbo.views.bits import make_instance
 
@@ -35,6 +38,18 @@ _FEW_CONTINUOUS = 2000  # for so many, fractions are tried where decimals need t
 
 class TooWide(Exception):
     """Doubles cannot hold the problem's whole numbers."""
+
+
+def structure_of(formulation: Formulation) -> Sequences | None:
+    """The schedule or the circuit that a search of the formulation would find."""
+    if formulation.convex or len(formulation.problem.products):
+        return None
+    problem = formulation.problem
+    try:
+        mip, _ = float_mip(with_linear_rows(problem), problem.continuous, 1, DEFAULT)
+        return recognise(presolve_mip(mip, Postsolve(), True))
+    except (Infeasible, OverflowError):
+        return None
 
 
 class MipPreparation(Preparation):
@@ -57,7 +72,9 @@ class MipPreparation(Preparation):
             goal = incumbent.problem.objective
             unit = formulation.exact_scale * (goal.scale if goal else 1)
             mip, constant = float_mip(linear, problem.continuous, unit, options.tolerance)
-            mip = replace(mip, squares=formulation.squares)
+            if convex := formulation.convex:
+                mip.cost[: len(convex.linear)] += convex.linear
+                mip = replace(mip, squares=convex.squares)
         elif found := whole_mip(linear, problem.implied):
             mip, constant, unit = found
         else:
@@ -92,7 +109,7 @@ class MipPreparation(Preparation):
     @property
     def presolved_bound(self) -> Rational | None:
         least = self._mip.least_cost
-        if not math.isfinite(least):
+        if self._mip.squares or not math.isfinite(least):
             return None
         return self.stack.outer_cost(Fraction(least))
 
@@ -135,6 +152,9 @@ class MipPreparation(Preparation):
         self._incumbent.clock.begin("presolving")
         self._mip = mip = self._presolved()
         layout = self._layout = SolutionLayout(mip)
+        structure = recognise(mip) if self._options.parameters.portfolio else None
+        if structure:
+            self._incumbent.note(f"the rows hold {structure.describe()}")
         none, zero = np.zeros(0, np.int64), self.stack.inner_cost(0)
         bits = make_instance(
             np.zeros(layout.num_bits, np.int64),
@@ -150,6 +170,7 @@ class MipPreparation(Preparation):
             gpu=gpu,
             mip=replace(mip),  # without what it has cached
             layout=layout,
+            structure=structure,
             zero=layout.shared_cost(zero) if mip.is_whole else float(zero),  # type: ignore[arg-type]
             dearest=layout.shared_cost(mip.least_cost + 2 * mip.widest_cost)
             if mip.is_whole

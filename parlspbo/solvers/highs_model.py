@@ -45,6 +45,20 @@ class HighsModel:
             int(highspy.ObjSense.kMinimize), 0.0, cost, *ends, rhs, rhs + mip.width * self.by_row,
             mip.start, mip.variable, entries, kinds,
         )  # fmt: skip
+        if mip.squares:
+            self._pass_squares()
+
+    def _pass_squares(self) -> None:
+        """HiGHS takes the lower triangle of twice the form, by columns."""
+        own, count = self.mip.squares, self.mip.num_variables
+        low, high = np.minimum(own.first, own.second), np.maximum(own.first, own.second)
+        keys, place = np.unique(low.astype(np.int64) * count + high, return_inverse=True)
+        entries = np.bincount(place, own.weight * np.where(low == high, 2, 1) * self.scale)
+        start = np.searchsorted(keys, np.arange(count + 1) * count).astype(np.int32)
+        shape = int(highspy.HessianFormat.kTriangular)
+        self.solver.passHessian(
+            count, len(keys), shape, start, (keys % count).astype(np.int32), entries
+        )
 
     def _choose_scales(self) -> None:
         mip, largest = self.mip, np.ones(self.mip.num_rows)
@@ -58,9 +72,9 @@ class HighsModel:
             self.unit = _powers_of_two(np.where(is_kept, 1, unit / _USUAL_ENTRY))
         np.maximum.at(largest, mip.owners, sizes * self.unit[mip.variable])
         self.by_row = 1 / _powers_of_two(largest / (_USUAL_ENTRY if was_scaled else _LARGEST_ENTRY))
-        dearest = float(abs(mip.cost * self.unit).max(initial=0))
+        dearest = float(abs(np.append(mip.cost * self.unit, mip.squares.weight)).max(initial=0))
         self.scale = 1 / float(_powers_of_two(np.array(dearest / _LARGEST_ENTRY)))
-        if 0 < dearest < 1:  # its tolerances are absolute
+        if 0 < dearest < 1 or mip.squares:  # its tolerances are absolute
             self.scale = 2.0 ** -math.frexp(dearest)[1]
 
     def set(self, options: dict[str, Any]) -> None:

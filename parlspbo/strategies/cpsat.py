@@ -30,7 +30,7 @@ class FullCpsat(FullSolve):
         is_tall = own.num_rows > own.num_variables
         first = ["clauses", "lp"] if is_tall else ["lp", "clauses"]
         self._styles = deque([*first, "cores", "default"])
-        self._styles.rotate(-(context.worker // 2))
+        self._styles.rotate(-(context.worker // 2) + bool(context.job.structure))
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:

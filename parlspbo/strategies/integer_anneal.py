@@ -36,7 +36,7 @@ class IntegerAnneal(Episodes[MipContext]):
     def plan(cls, context: MipContext) -> Plan | None:
         mip, direction = context.mip, directions(context.mip)
         is_hard = ~mip.is_integer & (direction == 0)  # its steps are of whole numbers
-        if direction.all() or not mip.cost.any() or is_hard.any():
+        if direction.all() or not mip.cost.any() or is_hard.any() or mip.squares:
             return None
         cost = abs(mip.cost) * np.minimum(mip.upper - mip.lower, _WIDEST)
         fits = cost[direction != 0].sum() > _DETERMINED * cost.sum()

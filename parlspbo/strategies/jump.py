@@ -1,5 +1,6 @@
 """The search over integers and groups, in tries of growing length with settings drawn at random."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -44,14 +45,17 @@ class JumpSearch(Strategy[MipContext]):
     def plan(cls, context: MipContext) -> Plan:
         if not context.job.mip:
             return Plan(weight=_BINARY_WEIGHT, boost=4)
-        opening = _OPENING if context.is_steady and not context.job.structure else 0.0
+        opening = _OPENING if context.is_steady and not context.job.is_sequenced else 0.0
         return Plan(fades=not context.mip.is_whole, urgency=_URGENCY, opening=opening)
 
     @cached_property
     def _state(self) -> "Jump":
         from parlspbo.search.jump.state import make_jump
 
-        return make_jump(self.context.mip, self.context.draw_seed())
+        mip = self.context.mip
+        if mip.squares:  # the linear part alone would mislead it, so it only meets the rows
+            mip = replace(mip, cost=np.zeros(mip.num_variables))
+        return make_jump(mip, self.context.draw_seed())
 
     def _draw_settings(self) -> dict[str, float]:
         random = self.context.random

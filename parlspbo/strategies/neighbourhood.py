@@ -42,6 +42,8 @@ class Neighbourhood(NeighbourhoodSearch):
             Kind(own.choices, min(0.2, size), options=style),
             Kind(own.disputed, size, options=style),
         ]
+        if context.job.structure:
+            self.kinds.insert(0, Kind(on_mip.sequences, 0.2, options={"style": "default"}))
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
@@ -113,6 +115,8 @@ class IntegerNeighbourhood(NeighbourhoodSearch):
             Kind(on_mip.scattered, 1.5 * size),
             Kind(on_mip.disputed, size),
         ]
+        if context.job.structure:
+            self.kinds.insert(0, Kind(on_mip.sequences, 0.1))
         if mip.is_binary.any() and (mip.is_decision & ~mip.is_binary).any():
             self.kinds.insert(0, Kind(on_mip.switches, size / 10, patience=2))
         if (~mip.is_decision).sum() > _MANY_CONTINUOUS:

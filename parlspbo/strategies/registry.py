@@ -11,6 +11,8 @@ from parlspbo.portfolio.strategy import Strategy
 from parlspbo.portfolio.views import own_context
 
 _NAMES = (
+    "sequence_anneal:ScheduleAnneal",
+    "sequence_anneal:RouteAnneal",
     "walk:Walk",
     "variant:Variant",
     "dive:Dive",
@@ -23,6 +25,8 @@ _NAMES = (
     "neighbourhood:Neighbourhood",
     "cpsat:FullCpsat",
     "highs:FullHighs",
+    "convex:ConvexTree",
+    "convex:ConvexNeighbourhood",
     "rounding:Rounding",
     "jump:JumpSearch",
     "pump:Pump",

@@ -57,7 +57,7 @@ class BoundTightener:
         may = np.full((len(model.lower), 2), LIMITS | NEEDS, np.uint8)
         priced = slice(0, rows.start[1])
         may[self._columns[priced], (rows.coefficient[priced] > 0).astype(int)] = LIMITS
-        may[problem.products.literal >> 1] = LIMITS
+        may[problem.products.literal >> 1] = may[model.squared] = LIMITS
         may[self._columns[rows.relation[self._owners] == Relation.NE]] = LIMITS
         may[self._columns[self._selects]] |= SELECTS
         ends = zip(model.lower, model.upper, strict=True)

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.mip.costs import ROUNDED_BITS
-from parlspbo.mip.mip import Squares
 from parlspbo.model.problem import Objective, Problem
 from parlspbo.presolve.postsolve import Step
+from parlspbo.presolve.rewriting.convexity import ConvexPart
 
 
 class Formulation(Step):
@@ -21,7 +21,7 @@ class Formulation(Step):
     is_faithful = True  # it keeps the decisions that need the tolerance, so its bounds hold
     has_networks = False  # some continuous variables are searched, as integers
 
-    squares = Squares()  # of a mixed one, beside the linear cost of `problem`
+    convex: ConvexPart | None = None  # of a mixed one's cost, beside that of `problem`
 
     def __init__(self, problem: Problem, cost_scale: int = 1) -> None:
         self.problem = self.exact = problem  # the latter keeps costs that are rounded here

@@ -22,6 +22,7 @@ from parlspbo.model.problem import (
 )
 from parlspbo.model.tolerance import allowances, widened
 from parlspbo.presolve.rewriting.bounds import BoundTightener
+from parlspbo.presolve.rewriting.convexity import convex_part, refuse_continuous_products
 from parlspbo.presolve.rewriting.elimination import Elimination, eliminate
 from parlspbo.presolve.rewriting.forms import ratio
 from parlspbo.presolve.rewriting.formulation import Formulation
@@ -30,12 +31,10 @@ from parlspbo.presolve.rewriting.scaling import ContinuousScaling, make_whole
 from parlspbo.presolve.rewriting.specials import lower_specials
 from parlspbo.presolve.rewriting.system import NotWhole
 from parlspbo.presolve.rewriting.working_model import COST, EXACT, NO_ROW, WorkingModel
-from parlspbo.system.errors import InputError
 from parlspbo.system.segments import offsets, spans
 
 _STRICT_SCALE = 500_000  # a continuous sum passes a strict side by one over this
 _AMPLIFYING = 10**5  # ratio of a variable's coefficients, by which the tolerance can grow to matter
-_NAMED = 4
 
 
 def _is_finer(scale: int, tolerance: Rational) -> bool:
@@ -83,18 +82,6 @@ def _without_strict_rows(model: WorkingModel) -> Rows:
     return replace(rows, relation=relation.astype(np.int8), rhs=rhs, scale=scale)
 
 
-def _refuse_continuous_products(problem: Problem) -> None:
-    factors = (problem.products.literal >> 1).tolist() if problem.continuous else ()
-    if held := sorted(problem.continuous.keys() & set(factors)):
-        names = ", ".join(problem.names[variable] for variable in held[:_NAMED])
-        more = f" and {len(held) - _NAMED} more" if len(held) > _NAMED else ""
-        cause = (
-            f"cannot take the continuous {names}{more}: a product holds it. Continuous variables "
-            "can be multiplied only in a convex quadratic objective"
-        )
-        raise InputError(cause, problem.source, problem.lines[held[0]] if problem.lines else 0)
-
-
 class Reformulation:
     """Rewrites soft rows, special constraints and products of integers, and finds bounds.
 
@@ -105,15 +92,20 @@ class Reformulation:
         self, problem: Problem, tolerance: Rational, is_mixed: bool = False,
         keep_integers: bool = False,
     ) -> None:  # fmt: skip
-        _refuse_continuous_products(problem)
+        self.convex = convex_part(problem)
+        if self.convex and not is_mixed:
+            raise NotWhole
+        refuse_continuous_products(problem := self.convex.rest if self.convex else problem)
         self.problem, self._tolerance, self.is_mixed = problem, tolerance, is_mixed
         self.elimination: Elimination | None = None
         self.scaling: ContinuousScaling | None = None
         self.tightener: BoundTightener | None = None
         self.is_faithful = True
-        if problem.is_plain:
+        if problem.is_plain and not self.convex:
             return
         self.model = model = WorkingModel(problem, keeps_scales=is_mixed)
+        if self.convex:
+            model.squared = np.union1d(self.convex.squares.first, self.convex.squares.second)
         lower_specials(model)
         if is_mixed:
             self._bound_switched_variables()
@@ -156,7 +148,7 @@ class Reformulation:
 
     def formulate(self, cutoff: Rational | None = None, growth: int = 1) -> Formulation:
         """`cutoff` is the cost of a solution. `growth` multiplies the size of any box."""
-        if self.problem.is_plain:
+        if self.problem.is_plain and not self.convex:
             rows = widened(self.problem.rows, self._tolerance)
             return Formulation(replace(self.problem, rows=rows))
         return _Rewritten(self, cutoff, growth)
@@ -190,11 +182,12 @@ class _Rewritten(Formulation):
         assert model.rows.scale is not None
         scale, names = int(model.rows.scale[0]), model.problem.names
         lower, upper, rows = list(model.lower), list(model.upper), model.rows
-        highest = None if cutoff is None else math.ceil(cutoff * scale)
+        highest = None if cutoff is None or source.convex else math.ceil(cutoff * scale)
         self._box = (
             source.tightener.close(lower, upper, highest, growth) if source.tightener else {}
         )
         self.is_mixed, self.is_faithful = source.is_mixed, source.is_faithful
+        self.convex = source.convex
         self.boxed = tuple(names[c] if c < len(names) else "a sum" for c in self._box)
         self._step: dict[int, int] = {}
         if source.scaling:

@@ -1,6 +1,6 @@
 """A problem on its way to bounded integers.
 
-Its columns are the user's variables, then their products, then helpers. MixedRow 0 is the cost: its
+Its columns are the user's variables, then their products, then helpers. Row 0 is the cost: its
 terms less its right side, over its scale. Terms are plain and merged, and no row is soft.
 """
 
@@ -44,6 +44,7 @@ class WorkingModel:
         for variable, both in problem.continuous.items():
             self.lower[variable], self.upper[variable] = both
         self.real = set(problem.continuous)  # those still to be made whole
+        self.squared = np.zeros(0, np.int32)  # those in a convex cost, which row 0 leaves out
         self.alias: dict[int, int] = {}  # the helper that a continuous variable is a multiple of
         self._added: list[tuple[Mapping[int, Rational], int, Rational, int, int]] = []
         self.rows = without_negations(self._first_rows())

@@ -69,6 +69,16 @@ def switches(context: MipContext, best: F64, size: float) -> F64:
     return np.where(context.mip.is_binary, region(context, best, size), np.nan)
 
 
+def sequences(context: MipContext, best: F64, size: float) -> F64:
+    """Free a window of time or a few routes, and all that is not an order or an arc."""
+    values, own = np.full(len(best), np.nan), context.job.structure
+    assert own
+    values[own.binaries] = best[own.binaries]
+    values[own.region(best, size, context.random)] = np.nan
+    context.charge(30 * len(best))
+    return values
+
+
 def disputed(context: MipContext, best: F64, size: float) -> F64:
     """Free what members of the pool disagree on, and then a region."""
     members, votes = context.shared.members, np.zeros(len(best))

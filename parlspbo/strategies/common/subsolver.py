@@ -126,6 +126,13 @@ class PartOfMip(Part):
     def found(self, own: F64) -> None:
         self._context.submit_found(self._part.expand(own))
 
+    def solve(self, solver: Source, request: Request, **options: Any) -> Answer:
+        if solver == Source.CPSAT and (structure := self._context.job.structure):
+            from parlspbo.solvers.implied import add_implied
+
+            options["extend"] = lambda model: add_implied(model, self._part, structure)
+        return super().solve(solver, request, **options)
+
     def _hint_and_ceiling(self, best: np.ndarray | None) -> tuple[F64 | None, float | None]:
         if best is not None:
             hint = self.own_values(best)

@@ -1,0 +1,150 @@
+"""Sets up the annealing of routes, and turns them into a program's values."""
+
+import math
+
+import numpy as np
+
+from parlspbo.jit import F32, F64, table
+from parlspbo.jit.random import Random
+from parlspbo.search.sequences import ruin_and_recreate
+from parlspbo.search.sequences.engine import Engine
+from parlspbo.search.sequences.fleet import Fleet, Route
+from parlspbo.search.sequences.side_rows import RowChoice, adapt_weights, side_rows
+from parlspbo.structure.arcs import NONE
+from parlspbo.structure.circuit import Circuit
+from parlspbo.system.segments import offsets
+
+_HOT, _COLD = 1.5, 0.03  # of the cost of an arc to a near node
+_NEAR, _NEIGHBOURS = 5, 100
+_SIDE_TERMS_AN_ARC, _LEAST_SIDE_TERMS = 4, 20_000
+_FORBIDDEN = 100  # times all that a solution can cost
+
+
+def _fleet(circuit: Circuit) -> Fleet:
+    mip, depot, count, potential = (
+        circuit.mip,
+        circuit.depot,
+        circuit.most_routes,
+        circuit.potential,
+    )
+    count = len(circuit.arc) if len(circuit.arc) > 1 else count
+    cost, routes, zeros = (
+        np.append(mip.cost, [0, 0])[circuit.arc],
+        table(Route, count),
+        np.zeros(depot + 1),
+    )
+    price = np.maximum(0, np.append(mip.cost, 0)[potential.variable]) if potential else zeros
+    dearest = 2 * depot * abs(cost).max() + 1
+    if potential:
+        dearest += price.sum() * (abs(potential.lower).max() + depot * max(0, potential.step.max()))
+    cost[circuit.arc == NONE], cost[:, depot, depot] = _FORBIDDEN * dearest, 0
+    routes.first[:] = np.arange(count) * (depot + 2)
+    routes.matrix[:] = np.arange(count) % len(cost) * (depot + 1) ** 2
+    cost_in = cost.transpose(0, 2, 1).ravel()
+    return Fleet(
+        depot=depot, routes=routes, num_routes=count, least_routes=circuit.least_routes,
+        stops=np.empty(count * (depot + 2), np.int32), route_of=np.empty(depot + 1, np.int32),
+        absent=np.empty(depot, np.int32), cost=cost.ravel(), cost_in=cost_in,
+        forbidden=_FORBIDDEN * dearest, demand=circuit.load.demand if circuit.load else zeros,
+        capacity=circuit.load.capacity if circuit.load else math.inf,
+        is_timed=circuit.is_timed or bool(price.any()), time_price=price,
+        step=potential.step.ravel() if potential else zeros,
+        opening=potential.lower if potential else zeros,
+        closing=potential.upper if potential else zeros,
+        earliest=zeros.copy(), latest=zeros.copy(), first_time=cost.size,
+    )  # fmt: skip
+
+
+def _nearness(fleet: Fleet) -> F64:
+    """The cheaper of the arcs between each two nodes; by their steps if arcs are free."""
+    size = fleet.depot + 1
+    cost = fleet.cost.reshape(-1, size, size).min(axis=0)
+    is_arc = cost < fleet.forbidden
+    if not cost[is_arc].any() and fleet.is_timed:
+        cost = np.where(is_arc, np.maximum(0, fleet.step.reshape(size, size)), cost)
+        cost[is_arc] *= fleet.time_price.sum() / 2 or 1
+    near = np.minimum(cost, cost.T)[:-1, :-1]
+    np.fill_diagonal(near, -math.inf)
+    return near
+
+
+class RouteEngine(Engine):
+    def __init__(self, circuit: Circuit, seed: int) -> None:
+        self._circuit, mip, depot = circuit, circuit.mip, circuit.depot
+        self._fleet = fleet = _fleet(circuit)
+        near = _nearness(fleet)
+        neighbours = np.argsort(near, kind="stable")[:, :_NEIGHBOURS]
+        nearest = np.take_along_axis(near, neighbours[:, 1 : _NEAR + 1], 1)
+        nearest = nearest[nearest < fleet.forbidden]
+        self._unit = float((nearest - nearest.min()).mean()) or 1.0
+        self.hot, self.cold = _HOT * self._unit, _COLD * self._unit
+        by_route = ("saved", "saved_count", "best_count")
+        self._state = ruin_and_recreate.RouteAnnealing(
+            fleet=fleet, random=Random(state=seed), neighbours=neighbours.astype(np.int32).ravel(),
+            num_neighbours=neighbours.shape[1], key=np.empty(depot), saved_stops=fleet.stops.copy(),
+            **{name: np.empty(depot, np.int32) for name in ("saved_absent", "best_stops")},
+            **{name: np.empty(fleet.num_routes, np.int32) for name in by_route},
+        )  # fmt: skip
+        times = circuit.potential.variable[:-1] if circuit.potential else np.zeros(0, np.int64)
+        variables = np.append(circuit.arc, times)
+        self._owner = np.full(mip.num_variables + 2, NONE)  # of each variable's side terms
+        self._owner[variables] = np.arange(len(variables))
+        most_terms = max(_LEAST_SIDE_TERMS, _SIDE_TERMS_AN_ARC * circuit.arc.size)
+        self.rows = RowChoice(mip, self._owner != NONE, most_terms)
+        self.load(None, recounts=False)
+        self.heed_rows()
+
+    def heed_rows(self) -> None:
+        fleet, state, rows = self._fleet, self._state, self.rows.chosen
+        owner = self._owner[rows.variable]
+        order = np.argsort(owner, kind="stable")
+        fleet.term_start = offsets(np.bincount(owner, minlength=fleet.first_time + fleet.depot))
+        fleet.term_row = rows.owners[order].astype(np.int32)
+        fleet.term_coefficient = rows.coefficient[order]
+        fleet.is_timed |= bool((owner >= fleet.first_time).any())
+        typical = np.ones(rows.num_variables)
+        if potential := self._circuit.potential:
+            typical[~rows.is_binary] = potential.step[potential.step > 0].mean()
+        fleet.side = side_rows(rows, self._unit, typical)
+        state.saved_total, state.best_cost, state.has_news = (
+            np.empty(rows.num_rows),
+            math.inf,
+            False,
+        )
+        ruin_and_recreate.recount(state)
+
+    def load(self, values: F64 | None, recounts: bool = True) -> None:
+        fleet, circuit = self._fleet, self._circuit
+        has_vehicles = len(circuit.arc) > 1
+        routes = [] if values is None else circuit.routes(values)[: fleet.num_routes]
+        by_index = dict(routes) if has_vehicles else dict(enumerate(own for _, own in routes))
+        fleet.stops[:], fleet.routes.count[:] = fleet.depot, 0
+        for index, route in by_index.items():
+            if fleet.demand[route].sum() <= fleet.capacity:
+                first, fleet.routes.count[index] = index * (fleet.depot + 2) + 1, len(route)
+                fleet.stops[first : first + len(route)] = route
+        fleet.reached = fleet.num_routes if has_vehicles else min(fleet.num_routes, len(routes) + 1)
+        if recounts:
+            ruin_and_recreate.recount(self._state)
+        fleet.ticks += circuit.arc.size
+
+    def run(self, temperature: float, noise: F32, ticks: int) -> tuple[int, int]:
+        state, fleet = self._state, self._fleet
+        state.temperature, state.steps = temperature, 0
+        ruin_and_recreate.anneal(state, noise, ticks)
+        if fleet.side.count:
+            ruin_and_recreate.add_times(fleet, 1.0)
+            adapt_weights(fleet.side)
+            ruin_and_recreate.add_times(fleet, -1.0)
+        spent, fleet.ticks = fleet.ticks, 0
+        return spent, state.steps
+
+    @property
+    def has_news(self) -> bool:
+        return self._state.has_news
+
+    def take_best(self) -> F64:
+        state, vehicles = self._state, len(self._circuit.arc)
+        parts, state.has_news = np.split(state.best_stops, np.cumsum(state.best_count)[:-1]), False
+        routes = [(index % vehicles, own.tolist()) for index, own in enumerate(parts) if len(own)]
+        return self._circuit.values(routes)

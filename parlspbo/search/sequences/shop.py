@@ -1,0 +1,249 @@
+"""A schedule under search: a mode for each node, and one order of all nodes.
+
+The order is topological, and every machine takes its operations in it. So the times are the
+longest paths that one pass along it gives.
+"""
+
+from parlspbo.jit import F64, I32, Int32, Record, Struct, Table, inline, inner
+from parlspbo.jit.random import Random
+from parlspbo.search.sequences.side_rows import SideRows, penalty
+from parlspbo.structure.disjunctions import NONE
+from parlspbo.structure.schedule import ALWAYS, ANY_MACHINE
+
+TIME, MODE, ORDER = 0, 1, 2  # what a term of a side row reads
+NO_PATH = -1e18
+CLOSE = 1e-7
+
+
+class Node(Record):
+    time: float
+    rest: float  # the longest path on to a node that costs
+    earliest: float  # its mode's, or later to suit a side row
+    position: Int32
+    mode: Int32
+    first_use: Int32  # those of its mode
+    end_use: Int32
+    first_in: Int32
+    end_in: Int32
+    first_out: Int32
+    end_out: Int32
+    mark: int
+
+
+class Arc(Record):
+    other: Int32
+    owner: Int32
+    offset: int
+
+
+class Mode(Record):
+    earliest: float
+    cost: float
+    load: float  # the time for which it takes its machines
+    first_use: Int32
+    end_use: Int32
+
+
+class Use(Record):
+    """A mode's place on a machine. While the mode is taken, it is in that machine's list."""
+
+    gap: float  # the distance from the previous one
+    row: int  # where its distances to the others start
+    node: Int32
+    machine: Int32
+    column: Int32
+    previous: Int32
+    following: Int32
+
+
+class Term(Record):
+    coefficient: float
+    row: Int32  # NONE for a term of the cost
+    kind: Int32
+    first: Int32  # a node
+    second: Int32  # a mode, or the node that is to follow
+    machine: Int32
+
+
+class Shop(Struct):
+    count: int
+    nodes: Table[Node]
+    order: I32
+    incoming: Table[Arc]
+    outgoing: Table[Arc]
+    lengths: F64
+    mode_start: I32
+    modes: Table[Mode]
+    uses: Table[Use]
+    first_on: I32  # by machine
+    distance: F64
+    price: F64  # of each node's time
+    deadline: F64
+    watched: I32  # the nodes with a price, and then those with a deadline of their own
+    num_watched: int
+    num_priced: int
+    side: SideRows
+    terms: Table[Term]
+    term_start: I32  # by side row; those of the cost come before the first
+    num_terms: int
+    mode_cost: float
+    load: float
+    load_price: float  # it leads the search along plateaus of the cost
+    late_price: float
+    cost: float
+    lateness: float
+    random: Random
+    marks: int
+    ticks: int
+
+
+@inline
+def length_of(shop: Shop, arc: Arc) -> float:
+    return shop.lengths[arc.offset + shop.nodes[arc.owner].mode]
+
+
+@inline
+def distance(shop: Shop, one: int, other: int) -> float:
+    """From one use to another that directly follows it."""
+    return shop.distance[shop.uses[one].row + shop.uses[other].column]
+
+
+@inline
+def time_by_arcs(shop: Shop, node: Node) -> float:
+    """The earliest time that a node could have if machines were free."""
+    time = node.earliest
+    for at in range(node.first_in, node.end_in):
+        arc = shop.incoming[at]
+        time = max(time, shop.nodes[arc.other].time + length_of(shop, arc))
+    return time
+
+
+@inline
+def rest_by_arcs(shop: Shop, index: int) -> float:
+    node, rest = shop.nodes[index], 0.0 if shop.price[index] > 0 else NO_PATH
+    for at in range(node.first_out, node.end_out):
+        arc = shop.outgoing[at]
+        rest = max(rest, shop.nodes[arc.other].rest + length_of(shop, arc))
+    return rest
+
+
+@inner
+def update_times(shop: Shop, begin: int) -> None:
+    """Compute the times from a position on."""
+    for position in range(begin, shop.count):
+        node = shop.nodes[shop.order[position]]
+        time = time_by_arcs(shop, node)
+        for at in range(node.first_use, node.end_use):
+            use = shop.uses[at]
+            if use.previous != NONE:
+                time = max(time, shop.nodes[shop.uses[use.previous].node].time + use.gap)
+        node.time = time
+    shop.ticks += shop.count - begin
+
+
+@inner
+def update_rests(shop: Shop, last: int) -> None:
+    """Compute the paths to the costs, from a position back to the first."""
+    for position in range(last, -1, -1):
+        node = shop.nodes[shop.order[position]]
+        rest = rest_by_arcs(shop, shop.order[position])
+        for at in range(node.first_use, node.end_use):
+            if shop.uses[at].following != NONE:
+                following = shop.uses[shop.uses[at].following]
+                rest = max(rest, shop.nodes[following.node].rest + following.gap)
+        node.rest = rest
+    shop.ticks += last
+
+
+@inline
+def _join(shop: Shop, machine: int, one: int, other: int) -> None:
+    if one == NONE:
+        shop.first_on[machine] = other
+    else:
+        shop.uses[one].following = other
+    if other != NONE:
+        shop.uses[other].previous = one
+        shop.uses[other].gap = 0.0 if one == NONE else distance(shop, one, other)
+
+
+@inner
+def unlink(shop: Shop, index: int) -> None:
+    """Take a node off its machines."""
+    node = shop.nodes[index]
+    for at in range(node.first_use, node.end_use):
+        use = shop.uses[at]
+        _join(shop, use.machine, use.previous, use.following)
+    shop.mode_cost -= shop.modes[node.mode].cost
+    shop.load -= shop.modes[node.mode].load
+    node.first_use = node.end_use = 0
+
+
+@inner
+def link(shop: Shop, index: int, mode: int) -> None:
+    """Give a node a mode, and put it on that mode's machines where the order has it."""
+    node, own = shop.nodes[index], shop.modes[mode]
+    if mode != node.mode:
+        node.earliest = own.earliest
+    node.mode, node.first_use, node.end_use = mode, own.first_use, own.end_use
+    shop.mode_cost += own.cost
+    shop.load += own.load
+    for at in range(own.first_use, own.end_use):
+        machine = shop.uses[at].machine
+        before, after = NONE, int(shop.first_on[machine])
+        while after != NONE and shop.nodes[shop.uses[after].node].position < node.position:
+            before, after = after, shop.uses[after].following
+        _join(shop, machine, before, at)
+        _join(shop, machine, at, after)
+    shop.ticks += 15
+
+
+@inline
+def _precedes(shop: Shop, term: Term) -> bool:
+    one, other = shop.nodes[term.first], shop.nodes[term.second]
+    if term.machine == ALWAYS or one.position > other.position:
+        return one.position < other.position
+    if one.first_use == one.end_use or other.first_use == other.end_use:
+        return False
+    machine = shop.uses[one.first_use].machine
+    is_wanted = term.machine == ANY_MACHINE or term.machine == machine
+    return is_wanted and shop.uses[other.first_use].machine == machine
+
+
+@inline
+def value_of(shop: Shop, term: Term) -> float:
+    if term.kind == TIME:
+        return shop.nodes[term.first].time
+    if term.kind == MODE:
+        return 1.0 if shop.nodes[term.first].mode == term.second else 0.0
+    return 1.0 if _precedes(shop, term) else 0.0
+
+
+@inner
+def evaluate(shop: Shop) -> None:
+    """Compute the cost, the lateness and the side rows from the times."""
+    cost, lateness = shop.mode_cost, 0.0
+    for at in range(shop.num_watched):
+        index = shop.watched[at]
+        cost += shop.price[index] * shop.nodes[index].time
+        lateness += max(0.0, shop.nodes[index].time - shop.deadline[index] - CLOSE)
+    for row in range(shop.side.count):
+        shop.side.total[row] = 0.0
+    for at in range(shop.num_terms):
+        term = shop.terms[at]
+        if term.row == NONE:
+            cost += term.coefficient * value_of(shop, term)
+        else:
+            shop.side.total[term.row] += term.coefficient * value_of(shop, term)
+    shop.cost, shop.lateness = cost, lateness
+    shop.ticks += shop.num_watched // 2 + shop.num_terms
+
+
+@inline
+def fine(shop: Shop) -> float:
+    """What broken deadlines and side rows cost."""
+    return shop.late_price * shop.lateness + penalty(shop.side)
+
+
+@inline
+def energy(shop: Shop) -> float:
+    return shop.cost + fine(shop) + shop.load_price * shop.load

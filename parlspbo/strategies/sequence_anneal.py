@@ -1,0 +1,118 @@
+"""Annealing of the schedule or the routes that a program holds."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from parlspbo.jit.layout import F64
+from parlspbo.parameters.spec import share
+from parlspbo.portfolio.mip_context import MipContext
+from parlspbo.portfolio.strategy import Plan, View
+from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.schedule import Throttle, cooling_seconds, countdown
+from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.structure.sequences import Sequences
+
+if TYPE_CHECKING:
+    from parlspbo.search.sequences.engine import Engine
+
+_STEADY = Plan(weight=150, fades=False, leads=True, opening=0.5)
+_EXPLORING = Plan(weight=20, fades=False, opening=0.5)
+_ELSEWHERE = Plan(weight=0.3, delay=0.2, boost=6)  # where the structure is a small part
+_FIRST_SECONDS, _LAST_SHARES = 0.05, (0.92, 0.45)  # on even and odd workers
+_SUBMITTING_SHARE = 0.05  # of the time, at most
+
+
+class SequenceAnneal(Episodes[MipContext]):
+    """Each cooling starts from the best solution of all workers."""
+
+    view = View.MIP
+    structure: ClassVar[str]  # the name of the class that it searches
+
+    @classmethod
+    def plan(cls, context: MipContext) -> Plan | None:
+        if not (own := context.job.structure) or type(own).__name__ != cls.structure:
+            return None
+        if not own.is_dominant:
+            return _ELSEWHERE
+        return _EXPLORING if context.explores else _STEADY
+
+    @property
+    def _structure(self) -> Sequences:
+        assert self.context.job.structure
+        return self.context.job.structure
+
+    def _make_engine(self) -> "Engine":
+        raise NotImplementedError
+
+    @cached_property
+    def _engine(self) -> "Engine":
+        self.context.charge(10 * self.context.nonzeros)
+        return self._make_engine()
+
+    def episode(self) -> Steps:
+        context, engine = self.context, self._engine
+        engine.load(context.best())
+        share = _LAST_SHARES[not context.is_steady]
+        length = cooling_seconds(context, self.episodes, _FIRST_SECONDS, share)
+        self.episodes, throttle = self.episodes + 1, Throttle(context, _SUBMITTING_SHARE)
+        for rest in countdown(context, length):
+            temperature = engine.cold * (engine.hot / engine.cold) ** rest
+            context.charge(*engine.run(temperature, context.draw_noise(), SLICE_TICKS))
+            if engine.has_news and throttle.is_due:
+                with throttle.timing():
+                    self.finish()
+            yield
+        self.finish()
+
+    def _with_the_rest(self, values: F64) -> F64:
+        """Give the integers outside the structure values that suit it."""
+        context, mip = self.context, self.context.mip
+        own = self._structure
+        if not (rest := np.flatnonzero(mip.is_decision & ~own.is_known)).size:
+            return values
+        best, times = context.best(), own.computed[mip.is_decision[own.computed]]
+        cheapest = np.where(mip.cost < 0, np.minimum(mip.upper, 1e9), values)
+        values[rest] = (cheapest if best is None else np.where(mip.cost, cheapest, best))[rest]
+        values = context.fixing.assignment(np.concatenate([own.binaries, times, rest]), values)
+        context.charge(context.fixing.ticks)
+        return values
+
+    def finish(self) -> None:
+        """Submit the engine's best assignment, and teach it the rows which that breaks."""
+        if not (self.episodes and (engine := self._engine).has_news):
+            return
+        context, values = self.context, engine.take_best()
+        own = self._structure
+        context.charge(10 * context.nonzeros)
+        if engine.rows.add_broken(values):
+            engine.heed_rows()
+        elif not (own.is_known.all() and context.submit(values) and own.is_dominant):
+            context.submit_completed(self._with_the_rest(values))
+
+
+class ScheduleAnneal(SequenceAnneal):
+    name = "schedule"
+    tick = 0.6
+    share = share(name, 1.0, "annealing of a schedule that the rows state", tuned=False)
+    structure = "Schedule"
+    kernels = ("parlspbo.search.sequences.shop_anneal",)
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.sequences.shop_engine import ShopEngine
+
+        return ShopEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class RouteAnneal(SequenceAnneal):
+    name = "routes"
+    tick = 0.6
+    share = share(name, 1.0, "annealing of routes that the rows state", tuned=False)
+    structure = "Circuit"
+    kernels = ("parlspbo.search.sequences.ruin_and_recreate",)
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.sequences.route_engine import RouteEngine
+
+        return RouteEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]

@@ -1,0 +1,79 @@
+"""Replaces variables that an equality defines, so that the structure behind them shows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I64
+from parlspbo.mip.mip import Mip
+from parlspbo.system.segments import offsets, spans
+
+_MOST_GROWTH = 8  # of the terms
+
+
+@dataclass(frozen=True)
+class Definitions:
+    rows: Mip
+    variable: I64  # that each row defines
+    factor: F64
+
+    def fill(self, values: F64) -> None:
+        """Give the defined variables their values."""
+        values[self.variable] = 0
+        values[self.variable] = -self.rows.excess(values) / self.factor
+
+
+def _independent(mip: Mip, terms: I64) -> I64:
+    """Some of the terms, so that no variable is defined twice, or by another defined one."""
+    terms = np.sort(terms[np.unique(mip.variable[terms], return_index=True)[1]])
+    held = mip.sums(np.isin(mip.variable, mip.variable[terms]))
+    return terms[held[mip.owners[terms]] == 1]
+
+
+def substituted(mip: Mip, terms: I64) -> tuple[Mip, Definitions] | None:
+    """Solve the equality of each term for its variable. That one's bounds become rows."""
+    if not len(terms := _independent(mip, terms)):
+        return None
+    rows, defined, factor = mip.owners[terms], mip.variable[terms], mip.coefficient[terms]
+    place = np.full(mip.num_variables, -1)
+    place[defined] = np.arange(len(terms))
+    ones, count = np.ones(len(terms)), mip.num_rows + 2 * len(terms)
+    owner = np.append(mip.owners, np.arange(mip.num_rows, count))
+    variable = np.concatenate([mip.variable, defined, defined])
+    amount = np.concatenate([mip.coefficient, ones, -ones])
+    rhs = np.concatenate([mip.rhs, mip.lower[defined], -mip.upper[defined]])
+    uses = np.flatnonzero(place[variable] >= 0)
+    source, times = rows[place[variable[uses]]], -amount[uses] / factor[place[variable[uses]]]
+    lengths = np.diff(mip.start)[source]
+    if lengths.sum() > _MOST_GROWTH * mip.nonzeros:
+        return None
+    copied = spans(mip.start[source], lengths)
+    rhs += np.bincount(owner[uses], times * mip.rhs[source], count)
+    owner = np.append(owner, np.repeat(owner[uses], lengths))
+    variable = np.append(variable, mip.variable[copied])
+    amount = np.append(amount, mip.coefficient[copied] * np.repeat(times, lengths))
+    keys, merged = np.unique(owner * mip.num_variables + variable, return_inverse=True)
+    amount, (owner, variable) = np.bincount(merged, amount), np.divmod(keys, mip.num_variables)
+    is_kept, price = (amount != 0) & (place[variable] < 0), np.zeros(mip.num_rows)
+    price[rows], sizes = mip.cost[defined] / factor, np.bincount(owner[is_kept], minlength=count)
+    own = replace(
+        mip,
+        cost=np.where(place < 0, mip.cost - mip.counts(price[mip.owners] * mip.coefficient), 0),
+        start=offsets(sizes),
+        variable=variable[is_kept].astype(np.int32),
+        coefficient=amount[is_kept],
+        rhs=rhs,
+        width=np.append(mip.width, np.full(2 * len(terms), np.inf)),
+        switch=np.full(count, -1, np.int32),
+    )
+    defining = mip.with_rows(np.isin(np.arange(mip.num_rows), rows))
+    return own.with_rows(np.isfinite(rhs) & (sizes > 0)), Definitions(defining, defined, factor)
+
+
+def durations_and_ends(mip: Mip) -> I64:
+    """Terms of variables that equal a sum of binary ones, or lie by such a sum after another."""
+    is_time = ~mip.is_binary[mip.variable]
+    count, total = mip.sums(is_time), mip.sums(mip.coefficient * is_time)
+    is_later = mip.coefficient * (mip.rhs - mip.sums(mip.coefficient * ~is_time))[mip.owners] > 0
+    is_lone, is_pair = (count == 1)[mip.owners], ((count == 2) & (total == 0))[mip.owners]
+    return np.flatnonzero(is_time & (mip.width == 0)[mip.owners] & (is_lone | (is_pair & is_later)))

@@ -1,0 +1,64 @@
+"""Rows that keep two variables apart, by a length that binary variables may change."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I64
+from parlspbo.mip.mip import Mip
+
+ORIGIN = -1  # stands for a variable that is always 0
+
+
+@dataclass(frozen=True)
+class Differences:
+    """Each says `head - tail >= length + Σ step·binary`. Terms are in the order of their owners."""
+
+    tail: I64
+    head: I64
+    length: F64
+    owner: I64
+    binary: I64
+    step: F64
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def has_both_ends(self) -> np.ndarray:
+        return (self.tail != ORIGIN) & (self.head != ORIGIN)
+
+    def sums(self, terms: np.ndarray) -> F64:
+        """Add up a number for each term, difference by difference."""
+        return np.bincount(self.owner, terms, len(self)).astype(float)
+
+
+def differences_of(mip: Mip) -> Differences:
+    """The inequalities with one variable that is not binary, or two with opposite coefficients."""
+    is_time = ~mip.is_binary[mip.variable]
+    count, total = mip.sums(is_time), mip.sums(mip.coefficient * is_time)
+    is_kept = (mip.width > 0) & ((count == 1) | ((count == 2) & (total == 0)))
+    number, is_own = np.cumsum(is_kept) - 1, is_kept[mip.owners]
+    times, binaries = np.flatnonzero(is_own & is_time), np.flatnonzero(is_own & ~is_time)
+    ends, scale = np.full((2, is_kept.sum()), ORIGIN), np.ones(is_kept.sum())
+    owners, factor = number[mip.owners[times]], mip.coefficient[times]
+    ends[(factor > 0).astype(int), owners], scale[owners] = mip.variable[times], abs(factor)
+    owner = number[mip.owners[binaries]]
+    step = -mip.coefficient[binaries] / scale[owner]
+    binary = mip.variable[binaries].astype(np.int64)
+    return Differences(ends[0], ends[1], mip.rhs[is_kept] / scale, owner, binary, step)
+
+
+def is_exactly_one(mip: Mip) -> np.ndarray:
+    """Which rows ask for exactly one of their binary variables."""
+    is_plain = mip.is_binary[mip.variable] & (mip.coefficient == mip.rhs[mip.owners])
+    return (mip.width == 0) & (mip.sums(~is_plain) == 0)
+
+
+def ranges_by(group: I64, values: np.ndarray, count: int) -> tuple[F64, F64]:
+    """The least and the greatest of the values in each group; infinite for an empty one."""
+    least, most = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(least, group, values.astype(float))
+    np.maximum.at(most, group, values.astype(float))
+    return least, most

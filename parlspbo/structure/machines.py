@@ -1,0 +1,60 @@
+"""Groups disjunctions into machines: sets of operations of which no two may overlap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I64
+from parlspbo.structure.disjunctions import NONE, Disjunctions
+from parlspbo.structure.graphs import clique_cover, components
+
+_DENSE = 0.7  # of all pairs; the others are often left out since they are in order anyway
+_MOST_COVERED = 200_000  # edges for which cliques are sought one by one
+
+
+@dataclass(frozen=True)
+class Machine:
+    time: I64  # the variable of each operation
+    mode: I64  # the variable that puts it here, or NONE if it always is
+    distance: F64  # from each time to each that directly follows it
+    is_implied: bool  # the rows keep every pair apart, by the first one's least distance
+
+    @property
+    def duration(self) -> F64:
+        return self.distance.min(axis=1)
+
+
+def _cliques(tail: I64, head: I64, count: int) -> list[I64]:
+    root = components(count, tail, head)
+    sizes, edges = np.bincount(root, minlength=count), np.bincount(root[tail], minlength=count)
+    is_dense = (sizes > 1) & (edges >= _DENSE * sizes * (sizes - 1))
+    members = np.flatnonzero(is_dense[root])
+    members = members[np.argsort(root[members], kind="stable")]
+    dense, rest = np.split(members, np.cumsum(sizes[is_dense]))[:-1], ~is_dense[root[tail]]
+    return dense + (clique_cover(tail[rest], head[rest]) if rest.sum() <= _MOST_COVERED else [])
+
+
+def machines_of(own: Disjunctions) -> list[Machine]:
+    count = len(own.time_of_mode)
+    tail = np.where(own.tail_mode == NONE, own.tail, own.tail_mode)
+    head = np.where(own.head_mode == NONE, own.head, own.head_mode)
+    longest = np.argsort(-own.length, kind="stable")
+    keys, first = np.unique((tail * count + head)[longest], return_index=True)
+    length, choice, machines = own.length[longest[first]], own.choice[longest[first]], []
+    for members in _cliques(keys // count, keys % count, count):
+        wanted = members[:, None] * count + members
+        edge = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        is_stated = keys[edge] == wanted
+        distance = np.where(is_stated, length[edge], np.inf)
+        duration = np.nan_to_num(distance.min(axis=1), posinf=0)
+        is_sure = is_stated & (choice[edge] != NONE) & (choice[edge] == choice[edge].T)
+        is_mode = own.time_of_mode[members] != NONE
+        machines.append(
+            Machine(
+                np.where(is_mode, own.time_of_mode[members], members),
+                np.where(is_mode, members, NONE),
+                np.where(is_stated, distance, duration[:, None]),
+                bool(is_sure.sum() == len(members) * (len(members) - 1)),
+            )
+        )
+    return machines

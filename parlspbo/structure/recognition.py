@@ -1,0 +1,28 @@
+"""Looks for a schedule or a circuit in a program's rows."""
+
+import numpy as np
+
+from parlspbo.mip.mip import Mip
+from parlspbo.structure.sequences import Sequences
+
+_SWITCHED_ROWS = 6
+
+
+def _has_switched_rows(mip: Mip) -> bool:
+    """Both structures have many inequalities with a binary variable and one or two others."""
+    if mip.is_binary.all() or not mip.is_binary.any():
+        return False
+    others = mip.sums(~mip.is_binary[mip.variable])
+    is_switched = (mip.width > 0) & (others > 0) & (others <= 3) & (others < np.diff(mip.start))
+    return np.count_nonzero(is_switched) >= _SWITCHED_ROWS
+
+
+def recognise(mip: Mip) -> Sequences | None:
+    if mip.squares or not _has_switched_rows(mip):
+        return None
+    from parlspbo.structure.circuit import find_circuit
+    from parlspbo.structure.schedule import find_schedule
+
+    if (schedule := find_schedule(mip)) and schedule.is_dominant:
+        return schedule
+    return find_circuit(mip) or schedule

@@ -1,0 +1,73 @@
+"""What builds up along a route: a load under a capacity, or a time within windows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from parlspbo.jit.layout import F64, I64
+from parlspbo.mip.mip import Mip
+from parlspbo.structure.arcs import NONE, Flows, switching_terms
+from parlspbo.structure.differences import ORIGIN, Differences
+from parlspbo.structure.graphs import components
+
+_NEVER = -1e15  # the step of an arc that no row limits
+_SAME = 1e-7
+
+
+@dataclass(frozen=True)
+class Load:
+    demand: F64  # of each node; 0 at the depot
+    capacity: float
+
+
+@dataclass(frozen=True)
+class Potential:
+    """A variable for each node, which an arc raises by a step. At the depot it is 0."""
+
+    variable: I64  # NONE at the depot
+    step: F64
+    lower: F64
+    upper: F64
+
+    def as_load(self) -> Load | None:
+        """The same limits as a load, if a step depends on one end and windows are a capacity."""
+        step = np.where(self.step[:-1, :-1] > _NEVER, self.step[:-1, :-1], np.nan)
+        first = np.maximum(self.lower, self.step[-1])[:-1]
+        last = np.minimum(self.upper, -self.step[:, -1])[:-1]
+        for axis in (0, 1):
+            demand = np.fmax.reduce(step, axis)
+            demand = np.where(np.isnan(demand), first if axis == 0 else last.max() - last, demand)
+            base, top = (first - demand, last) if axis == 0 else (first, last + demand)
+            is_even = not (np.expand_dims(demand, axis) - step > _SAME).any()
+            if is_even and demand.min() >= 0 and np.ptp(base) + np.ptp(top) < _SAME:
+                return Load(np.append(demand, 0), top[0] - base[0] + _SAME)
+        return None
+
+
+def load_of_flows(flows: Flows, nodes: I64, count: int) -> Load:
+    demand, enters = np.zeros(count + 1), flows.head != NONE
+    demand[nodes[1, flows.arc[enters]]] = flows.demand[flows.head[enters]]
+    demand[count] = 0
+    return Load(demand, flows.limit.max() + _SAME)
+
+
+def potentials_of(mip: Mip, own: Differences, nodes: I64, count: int) -> Iterator[Potential]:
+    """One for each set of variables that the arcs' rows connect."""
+    terms = np.flatnonzero(switching_terms(own) & (nodes[0] != nodes[1])[own.binary])
+    row, (tail, head) = own.owner[terms], nodes[:, own.binary[terms]]
+    has_ends = ((own.tail[row] == ORIGIN) == (tail == count)) & (
+        (own.head[row] == ORIGIN) == (head == count)
+    )
+    inner, step = has_ends & own.has_both_ends[row], own.length[row] + own.step[terms]
+    root = components(mip.num_variables, own.tail[row[inner]], own.head[row[inner]])
+    family = root[np.maximum(own.tail[row], own.head[row])]
+    for number in np.unique(family[inner]).tolist():
+        mine, variable = has_ends & (family == number), np.full(count + 1, NONE)
+        variable[tail[mine]], variable[head[mine]] = own.tail[row[mine]], own.head[row[mine]]
+        steps = np.full((count + 1, count + 1), _NEVER)
+        np.maximum.at(steps, (tail[mine], head[mine]), step[mine])
+        lower = np.append(np.nan_to_num(mip.lower, neginf=0), 0)[variable]
+        upper = np.append(np.minimum(mip.upper, -_NEVER), -_NEVER)[variable]
+        upper[count] = 0
+        yield Potential(variable, steps, lower, upper)
