@@ -92,8 +92,9 @@ class _Rounds:
 
     @property
     def _floats_can_prove(self) -> bool:
-        parameters = self._options.parameters
-        return parameters.exact and keeps_structure(parameters) and not len(self._problem.products)
+        parameters, problem = self._options.parameters, self._problem
+        is_linear = problem.is_boolean[problem.products.literal >> 1].all()  # with helpers
+        return parameters.exact and keeps_structure(parameters) and bool(is_linear)
 
     def _could_be_finer(self) -> bool:
         best = self._incumbent.best

@@ -34,8 +34,10 @@ class FullHighs(FullSolve):
             return Plan(weight=_WIDE_WEIGHT if context.is_wide else 1, delay=_DELAY)
         if mip.squares:
             return None
+        if context.job.is_sequenced and mip.nonzeros < _SMALL and not mip.is_whole:
+            return Plan(weight=_LONE_WEIGHT, delay=_LONE_DELAY, fades=False)  # none else can prove
         if context.job.is_sequenced or (mip.is_whole and mip.nonzeros > _WHOLE_NONZEROS):
-            return Plan(delay=2 * _DELAY, weight=0.3 if context.job.is_sequenced else 1)
+            return Plan(delay=2 * _DELAY)
         if context.is_alone and mip.is_decision.any():
             return Plan(
                 weight=_LONE_WEIGHT, delay=_LONE_DELAY * (mip.nonzeros > _SMALL), fades=False

@@ -127,6 +127,8 @@ class IntegerNeighbourhood(NeighbourhoodSearch):
         mip = context.job.mip
         if not mip or not mip.is_decision.any() or mip.squares:
             return None
+        if context.job.is_sequenced:
+            return Plan(weight=0.5, delay=_DELAY)
         if mip.is_whole and not mip.is_implied.any():
             return Plan(delay=_DELAY)
         return Plan(weight=_MIXED_WEIGHT, delay=_MIXED_DELAY)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _BLIND = 3  # tries before the LP
 _FIRST_LP, _LP_SHARE, _LP_GROWTH = 1.0, 0.15, 3  # seconds at least, and of the time limit
 _LONGEST_FIRST_LP = 10.0
+_FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # of a schedule or of routes
 
 
 class Rounding(Episodes[MipContext]):
@@ -37,6 +38,8 @@ class Rounding(Episodes[MipContext]):
 
     @classmethod
     def plan(cls, context: MipContext) -> Plan | None:
+        if context.job.is_sequenced and context.explores:
+            return _FOR_THE_BOUND
         return Plan(urgency=4, opening=0.3) if context.wants_rounding else None
 
     @cached_property

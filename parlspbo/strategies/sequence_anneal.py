@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from parlspbo.search.sequences.engine import Engine
 
 _STEADY = Plan(weight=150, fades=False, leads=True, opening=0.5)
-_EXPLORING = Plan(weight=20, fades=False, opening=0.5)
+_EXPLORING = Plan(weight=7, fades=False, leads=True, opening=0.5)
+_ALONE = Plan(weight=20, fades=False, leads=True, opening=0.5)
 _ELSEWHERE = Plan(weight=0.3, delay=0.2, boost=6)  # where the structure is a small part
 _FIRST_SECONDS, _LAST_SHARES = 0.05, (0.92, 0.45)  # on even and odd workers
 _SUBMITTING_SHARE = 0.05  # of the time, at most
@@ -36,7 +37,7 @@ class SequenceAnneal(Episodes[MipContext]):
             return None
         if not own.is_dominant:
             return _ELSEWHERE
-        return _EXPLORING if context.explores else _STEADY
+        return _ALONE if context.is_alone else _STEADY if context.is_steady else _EXPLORING
 
     @property
     def _structure(self) -> Sequences:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parlspbo.jit.layout import F64, I64
+from parlspbo.jit.layout import F64, I32, I64
 from parlspbo.mip.mip import Mip
 from parlspbo.system.segments import offsets, spans
 
@@ -14,7 +14,7 @@ _MOST_GROWTH = 8  # of the terms
 @dataclass(frozen=True)
 class Definitions:
     rows: Mip
-    variable: I64  # that each row defines
+    variable: I32  # that each row defines
     factor: F64
 
     def fill(self, values: F64) -> None:

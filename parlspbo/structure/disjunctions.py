@@ -160,6 +160,6 @@ def disjunctions_of(mip: Mip, own: Differences) -> Disjunctions | None:
         np.append(own.binary[acts], conditions[clause, slot]),
         np.append(own.tail[own.owner[acts]], ends[0, literals[clause, 0]]),
         np.append(own.head[own.owner[acts]], ends[1, literals[clause, 0]]),
-        is_order.reshape(-1, 2).any(axis=1),
+        is_order[::2] | is_order[1::2],
     )
     return _edges(own, order, _Clauses(literals, conditions), time_of_mode)

@@ -14,7 +14,7 @@ def _has_switched_rows(mip: Mip) -> bool:
         return False
     others = mip.sums(~mip.is_binary[mip.variable])
     is_switched = (mip.width > 0) & (others > 0) & (others <= 3) & (others < np.diff(mip.start))
-    return np.count_nonzero(is_switched) >= _SWITCHED_ROWS
+    return int(is_switched.sum()) >= _SWITCHED_ROWS
 
 
 def recognise(mip: Mip) -> Sequences | None:

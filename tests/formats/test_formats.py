@@ -7,7 +7,7 @@ from fractions import Fraction
 import mixed_models
 import numpy as np
 import pytest
-from twins import covering_spec, parsed, problem_optimum, random_spec
+from twins import covering_spec, parsed, prepared, problem_optimum, random_spec
 
 import parlspbo
 from parlspbo import InputError
@@ -17,7 +17,8 @@ from parlspbo.formats.value_lines import value_lines
 from parlspbo.model.summary import describe
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.builder import as_problem
-from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.presolve.rewriting.reformulation import whole_reformulation
+from parlspbo.run.mip_preparation import TooWide
 from parlspbo.system import text
 from parlspbo.system.errors import Infeasible, Unsupported
 from parlspbo.views.encoding import linearise
@@ -243,9 +244,11 @@ def fuzz_once(rng, path):
     try:
         problem = parlspbo.read(path)
         describe(problem)
-        problem = Reformulation(problem, DEFAULT).formulate().problem
-        normalise(problem, linearise(problem))
-    except (InputError, Unsupported, Infeasible):
+        prepared(problem, is_mixed=not (whole := whole_reformulation(problem, DEFAULT)))
+        if whole:
+            problem = whole.formulate().problem
+            normalise(problem, linearise(problem))
+    except (InputError, Unsupported, Infeasible, TooWide):
         return False
     return True
 

@@ -41,8 +41,21 @@ def test_statuses_parameters_and_a_warm_start():
     assert (problem.status, x.value) == (cp.INFEASIBLE, None)
 
 
-def test_what_we_cannot_take_is_cvxpys_error():
+def test_an_lp_is_solved_and_a_bad_option_is_cvxpys_error():
     y = cp.Variable(2, name="flow")
     problem = cp.Problem(cp.Minimize(cp.sum(y)), [np.array([[2, 3], [5, 1]]) @ y >= 1, y >= 0])
-    with pytest.raises(cp.SolverError, match="flow"):
-        problem.solve(solver=CvxpySolver())
+    assert problem.solve(solver=CvxpySolver()) == pytest.approx(5 / 13)
+    with pytest.raises(cp.SolverError, match="did you mean 'pool_size'"):
+        problem.solve(solver=CvxpySolver(), pool_sise=3)
+
+
+def test_best_subset_regression_matches_trying_every_subset():
+    draw = np.random.default_rng(0)
+    data, target = draw.normal(size=(20, 7)), draw.normal(size=20)
+    weight, is_used = cp.Variable(7), cp.Variable(7, boolean=True)
+    rows = [weight <= 5 * is_used, weight >= -5 * is_used, cp.sum(is_used) <= 3]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(data @ weight - target)), rows)
+    subsets = itertools.combinations(range(7), 3)
+    least = min(np.linalg.lstsq(data[:, own], target)[1][0] for own in subsets)
+    assert problem.solve(solver=CvxpySolver(), workers=1, work=20) == pytest.approx(least)
+    assert (problem.status, problem.solver_stats.extra_stats.proof) == (cp.OPTIMAL, "numerical")

@@ -49,5 +49,11 @@ def test_what_we_cannot_take_is_pulps_error():
     lp, x, over = knapsack()
     with pytest.raises(pulp.PulpSolverError, match="did you mean 'pool_size'"):
         lp.solve(PulpSolver(msg=False, pool_sise=3))
-    with pytest.raises(pulp.PulpSolverError, match="weight"):
-        lp.solve(PulpSolver(msg=False, mip=False))
+
+
+def test_the_relaxation_can_be_asked_for():
+    lp, _, _ = knapsack()
+    lp.solve(PulpSolver(msg=False, mip=False))
+    ours = pulp.value(lp.objective)
+    lp.solve(PulpSolver(msg=False))
+    assert ours > pulp.value(lp.objective)

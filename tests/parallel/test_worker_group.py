@@ -25,6 +25,7 @@ from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 
 
+@pytest.mark.kills_workers
 @pytest.mark.parametrize("fault", ["died", "hung"])
 def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
     instance, notes = reduced(covering_spec(0, 400, 2500)).instance, []

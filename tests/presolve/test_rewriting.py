@@ -184,9 +184,11 @@ def test_no_proof_rests_on_a_box():
     model.add(a - 2 * b == 0)
     model.add(a - 2 * c == 1)
     model.add(b + c >= a - 5)
-    result = parlspbo.solve(model, 3, workers=2)
+    result = parlspbo.solve(model, workers=1, work=2, parameters={"exact": False})
     assert (result.status, result.bound) == (Status.UNKNOWN, None)
     assert "only a box was searched" in result.notes[-1]
+    result = parlspbo.solve(model, workers=1, work=20)  # HiGHS needs none
+    assert (result.status, result.proof) == (Status.UNSATISFIABLE, "numerical")
 
 
 @pytest.mark.parametrize("is_continuous", [False, True])
@@ -206,8 +208,9 @@ def test_integers_can_be_multiplied_but_continuous_variables_cannot():
     model.add(a * b == 221)
     model.minimise((a - 16) * (a - 16))
     assert solved(model).x.tolist() == [17, 13]
-    with pytest.raises(TypeError, match="continuous"):
-        a * model.continuous()
+    model.add(a * model.continuous(name="rate") >= 1)
+    with pytest.raises(InputError, match="continuous rate: a product holds it"):
+        solved(model)
     with pytest.raises(InputError, match="continuous y: a product holds it"):
         solved(parsed("min\n [ 2 y * b ] / 2\nbinary\n b\nend", "lp"))
 
@@ -265,9 +268,9 @@ def test_claims_about_a_box_never_count_for_a_later_search(monkeypatch):
     model.minimise(x + z + 92000 * y)
     search, held = Coordinator.search, []
 
-    def watched(self):
+    def watched(self, *given):
         held.append(max(self._incumbent.progress.claims.highest))
-        search(self)
+        return search(self, *given)
 
     monkeypatch.setattr(Coordinator, "search", watched)
     assert solved(model).objective == 20300

@@ -1,4 +1,5 @@
 import importlib.metadata
+import math
 from collections import Counter
 
 import differential
@@ -13,7 +14,7 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.bit_context import BitContext
-from parlspbo.run import coordinator, reducing
+from parlspbo.run import bit_preparation, coordinator
 from parlspbo.solvers import cpsat, highs, trust
 from parlspbo.solvers.claims import Claims, SharedBounds, Source
 from parlspbo.solvers.task import Task
@@ -101,7 +102,7 @@ def test_a_checked_start_outweighs_presolve(monkeypatch):
     def refute(*_):
         raise Infeasible
 
-    monkeypatch.setattr(reducing, "presolve", refute)
+    monkeypatch.setattr(bit_preparation, "presolve", refute)
     problem = parlspbo.from_arrays([1, 1], constraints=([[1, 1]], 1, np.inf))
     result = parlspbo.solve(problem, start=[1, 1])
     assert (result.status, result.bound) == (Status.SATISFIABLE, None)
@@ -117,7 +118,15 @@ def test_an_untested_release_supplies_solutions_but_no_proof(monkeypatch, capsys
         answer = solve(
             Task(as_mip(instance), None, None, 600.0, False, 0, found.append, lambda: False)
         )
-        assert (answer.finished, answer.bound, bool(found)) == (True, 0, True)
+        assert (answer.finished, answer.bound, bool(found)) == (True, -math.inf, True)
     monkeypatch.setattr(doctor, "_check_gpus", lambda _: True)
     doctor.doctor()
     assert capsys.readouterr().out.count("no bounds or proofs") == 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "claim"), [("floats", "HiGHS proves in floats"), ("convex", "the convex tree proves")]
+)
+def test_numerical_claims_hold_in_exact_fractions(kind, claim):
+    tested = Counter(name for seed in range(150) for name in differential.CHECKS[kind](seed))
+    assert tested[claim] > 30

@@ -8,7 +8,9 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.solvers import cpsat, highs, trust
+from parlspbo.solvers.claims import Source
 from parlspbo.solvers.task import Answer, Task
+from parlspbo.strategies.common import subsolver
 from parlspbo.strategies.common.lp import advance_relaxation
 from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.highs import FullHighs
@@ -91,7 +93,7 @@ def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
     task = Task(as_mip(instance), None, None, 600.0, False, 0, lambda _: None, lambda: False)
     assert highs.solve(task).is_numerical or highs.solve(task).bound == -math.inf
     context = BitContext(make_job(instance), 0)
-    FullHighs(context).run(hinted=False)
+    subsolver.cut(context, subsolver.nothing_fixed(context)).prove(highs.solve(task), Source.HIGHS)
     assert context.shared.best_bound() == 0
     optimum, is_safe = (solutions(instance) @ instance.cost).min(), trust.integers_are_safe
     bound = cpsat.solve(task, "lp").bound

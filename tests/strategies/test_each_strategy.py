@@ -11,8 +11,12 @@ from functools import partial
 
 import generators
 import pytest
+from twins import prepared
 
 import parlspbo
+from parlspbo.lp.mip_relaxation import MipRelaxation
+from parlspbo.modelling.builder import as_problem
+from parlspbo.strategies.pump import Pump
 
 INSTANCE_SEED = SEARCH_SEED = 0
 
@@ -32,11 +36,11 @@ FALLBACKS = {
     "walk": Case(partial(generators.covering, rows=50, columns=200), 1.0),
     "first_solution": Case(generators.quadratic_colouring, 0.3),
     "quadratic_anneal": Case(generators.spin_glass, 0.9),
+    "jump": Case(generators.integer_rows, 0.5),
 }
 FINDERS = {
     "dive": Case(generators.factoring, 3.5),
     "clauses": Case(generators.formula, 1.0),
-    "jump": Case(generators.integer_rows, 0.5),
 }
 IMPROVERS = {
     "variant": Case(partial(generators.closure, count=40, length=5), 3.0, 0.5, BLIND_TO_COST),
@@ -52,13 +56,18 @@ IMPROVERS = {
     "lp_dive": Case(partial(generators.partitioning, has_budget=True), 0.5),
     "shifts": Case(generators.assignment, 0.5),
     "columns": Case(generators.partitioning, 0.5),
+    "rounding": Case(generators.transport, 0.5),
+    "schedule": Case(generators.latin_shop, 0.3, 0.2),
+    "routes": Case(generators.round_trip, 0.2),
+    "convex_neighbourhood": Case(generators.sparse_fit, 2.0, 1e-6),
     "restart": Case(generators.trap, 1.2, parameters={"presolve": False}),
 }
 PROVERS = {
     "cpsat": Case(partial(generators.subset_sums, blocks=10), 1.0),
     "highs": Case(generators.transport, 0.6),
+    "convex_tree": Case(generators.sparse_fit, 3.0),
 }
-NAMES = [*FALLBACKS, *FINDERS, *IMPROVERS, *PROVERS]
+NAMES = [*FALLBACKS, *FINDERS, *IMPROVERS, *PROVERS, "pump"]
 
 
 def solve(case, generated, name=None, target=None):
@@ -120,3 +129,12 @@ def test_it_proves_what_the_walk_cannot(name):
     result = solve(case, generated, name)
     assert (result.status, result.objective) == (parlspbo.Status.OPTIMUM, generated.optimum)
     assert solve(case, generated).status == parlspbo.Status.SATISFIABLE
+
+
+def test_the_pump_finds_a_solution_from_the_lp():
+    _, context = prepared(as_problem(generators.mixed_equalities(INSTANCE_SEED).model), True)
+    context.relaxation = MipRelaxation(context.mip)
+    assert context.relaxation.solve(10, repeatable=True)
+    assert not context.submit_completed(context.relaxation.point), "rounding must not be enough"
+    Pump(context).work(0.5)
+    assert context.has_solution

@@ -6,6 +6,7 @@ A check takes a seed, fails an assertion on a false claim, and returns what it g
 
 import math
 
+import convex_models
 import hard_numbers
 import mixed_models
 import numpy as np
@@ -18,6 +19,7 @@ from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
 from parlspbo.model.tolerance import DEFAULT
+from parlspbo.modelling.builder import as_problem
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.views import LaterBits
 from parlspbo.presolve.binary.cliques import merge_cliques
@@ -36,6 +38,7 @@ from parlspbo.solvers.claims import Source
 from parlspbo.solvers.task import Task
 from parlspbo.strategies.common import subsolver
 from parlspbo.strategies.common.tree import Tree
+from parlspbo.strategies.convex import ConvexTree
 from parlspbo.system.errors import Infeasible
 from parlspbo.views.bits import is_feasible
 from parlspbo.views.encoding import encoded, linearise
@@ -270,7 +273,7 @@ def check_floats(seed):
     model = mixed_models.draw(seed)
     model.scale(seed)
     problem, optimum = parsed(model.lp(), "lp"), model.optimum()
-    if Reformulation(problem, DEFAULT, True).formulate().boxed:
+    if problem.is_plain or Reformulation(problem, DEFAULT, True).formulate().boxed:
         return []
     try:
         own, context = prepared(problem, True, seed, DEFAULT)
@@ -298,6 +301,30 @@ def check_floats(seed):
         return []
     values = own.values(context.shared.records.best())
     return ["HiGHS proves in floats"] * (Checker(problem).cost(values) is not None)
+
+
+def check_convex(seed):
+    """Branch and bound on a convex cost, against every assignment and every active set."""
+    spec = convex_models.draw(seed)
+    problem, optimum = as_problem(spec.model()), spec.optimum()
+    try:
+        own, context = prepared(problem, True, seed, DEFAULT)
+    except Infeasible:
+        assert optimum is None, "presolve beside squares"
+        return []
+    if not context.mip.squares:
+        return []
+    (tree := ConvexTree(context)).work(5.0)
+    if (bound := context.shared.bounds.claims().bound(NO_COST)) == NO_COST:
+        assert optimum is None, "a refutation beside squares"
+        return ["the convex tree refutes"]
+    if optimum is None or (claimed := own.user_cost(bound)) is None:
+        return []
+    error = problem.objective.value(claimed) - optimum
+    assert error <= 1e-5 * max(spec.unit, abs(optimum)), "a bound on a convex cost"
+    return ["the convex tree proves"] * (
+        not tree.is_ready() and context.shared.best_cost() <= bound
+    )
 
 
 def check_quadratic(seed):
@@ -343,5 +370,6 @@ CHECKS = {
     "mixed": check_mixed,
     "program": check_program,
     "floats": check_floats,
+    "convex": check_convex,
     "quadratic": check_quadratic,
 }

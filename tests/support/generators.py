@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import textbook
 
 import parlspbo
 
@@ -200,3 +201,46 @@ def regression(seed, count=20, rows=60, length=4):
         model.add([miss <= error, -miss <= error])
     model.minimise(errors.sum())
     return Generated(model, 0)
+
+
+def mixed_equalities(seed, count=60, rows=20):
+    """Equalities over binary and narrow continuous variables, which a hidden point meets."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    x, y = model.binaries(count), model.reals(rows, 0, 1)
+    weight = random.integers(1, 10, (rows, count)) * (random.random((rows, count)) < 0.1)
+    model.add(weight @ x + y + np.roll(y, 1) == weight @ random.integers(0, 2, count) + 1)
+    model.minimise(random.integers(1, 20, count) @ x)
+    return Generated(model)
+
+
+def latin_shop(seed, size=8):
+    """A job shop whose machines can all be busy from the start to the end."""
+    random = np.random.default_rng(seed)
+    steps, length = random.permutation(size), random.integers(10, 99, size).tolist()
+    jobs = [
+        [{int(job + own) % size: time} for own, time in zip(steps, length, strict=True)]
+        for job in range(size)
+    ]
+    return Generated(textbook.shop(jobs, "one binary"), sum(length))
+
+
+def round_trip(seed, count=40):
+    """Cities on a ring, with the distances along it."""
+    place = np.random.default_rng(seed).choice(1000, count, replace=False)
+    apart = abs(np.subtract.outer(place, place))
+    data = textbook.Customers(np.minimum(apart, 1000 - apart).tolist(), [0] * count, 0, 1, [])
+    return Generated(textbook.routes(data, "order"), 1000)
+
+
+def sparse_fit(seed, count=20, used=4):
+    """The least squared errors with a few of many weights, where hidden ones leave none."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    weight, is_used, data = (
+        model.reals(count, -9, 9),
+        model.binaries(count),
+        random.integers(-5, 6, (30, count)),
+    )
+    hidden = random.permutation(np.append(random.integers(1, 9, used), [0] * (count - used)))
+    model.add([weight <= 9 * is_used, -weight <= 9 * is_used, is_used.sum() <= used])
+    model.minimise(sum(error**2 for error in data @ weight - data @ hidden) + 1)
+    return Generated(model, 1)

@@ -107,7 +107,8 @@ def convex_part(problem: Problem) -> ConvexPart | None:
     if (shift := _convexifiers(Squares(first, second, weight), problem.is_boolean)) is None:
         return None
     shifted = np.flatnonzero(shift).astype(np.int32)
-    squares = Squares(*map(np.append, (first, second, weight), (shifted, shifted, shift[shifted])))
+    first, second = np.append(first, shifted), np.append(second, shifted)
+    squares = Squares(first, second, np.append(weight, shift[shifted]))
     return ConvexPart(_without_products(problem, is_taken), squares, -shift)
 
 
