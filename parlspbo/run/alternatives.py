@@ -90,7 +90,8 @@ def _solve_exactly(
 ) -> None:
     """Solve, and where rounding alone leaves a gap, go on until that is closed too."""
     formulation = solve_in_rounds(incumbent, options, start, gpu)
-    if not (formulation and incumbent.best and incumbent.trusts_presolve):
+    is_sound = incumbent.trusts_presolve and not incumbent.progress.claims.withdrawn
+    if not (formulation and incumbent.best and is_sound):
         return
     problem, priced = incumbent.problem, _priced(incumbent.problem)
     if not problem.continuous.keys() & set(priced.tolist()):

@@ -8,7 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
+from parlspbo.model.assemble import select_rows
 from parlspbo.model.bounds import far_bounded
+from parlspbo.model.numbers import segment_sums
+from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
 from parlspbo.presolve.encoding import keeps_structure
 from parlspbo.presolve.rewriting.formulation import Formulation
@@ -17,6 +20,7 @@ from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_refor
 from parlspbo.presolve.rewriting.saturation import Saturation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
+from parlspbo.run.result import Status
 from parlspbo.run.search import Search
 from parlspbo.system.errors import InputError
 
@@ -48,6 +52,28 @@ def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
     if not ray.best or ray.best[0] >= 0:
         return []
     return [ray.problem.names[variable] for variable in np.flatnonzero(ray.best[1]).tolist()]
+
+
+def _without(problem: Problem, names: tuple[str, ...]) -> Problem:
+    """A relaxation: the hard rows that hold none of these variables, and no product."""
+    rows, is_out = problem.rows, np.ones(problem.num_variables + len(problem.products), np.int64)
+    is_out[: problem.num_variables] = np.isin(list(problem.names), names)
+    kept = (segment_sums(is_out[rows.literal >> 1], rows.start) == 0) & (rows.weight == HARD)
+    rows = select_rows(rows, np.flatnonzero(kept))
+    return replace(problem, rows=rows, objective=None, top=None, specials=(), products=Products())
+
+
+def _refuted_outside_box(
+    incumbent: Incumbent, options: Options, boxed: tuple[str, ...]
+) -> Incumbent | None:
+    """The run that has refuted the rows which hold no boxed variable, if they can be."""
+    own = _briefly(incumbent, options)
+    own = replace(own, tolerance=options.tolerance, parameters=options.parameters)
+    part = UsedPart(_without(incumbent.problem, boxed))
+    rest = Incumbent(part, own, incumbent.clock.within(own.time_limit))
+    with contextlib.suppress(InputError):
+        _Rounds(rest, own, None).search_once(None)
+    return rest if rest.verdict == Status.UNSATISFIABLE else None
 
 
 def _refuse_far_optimum(incumbent: Incumbent, options: Options) -> None:
@@ -100,7 +126,7 @@ class _Rounds:
         best = self._incumbent.best
         return best is not None and self._saturation.pays_at(best[0])
 
-    def _search(self, start: Assignment | None) -> Formulation | None:
+    def search_once(self, start: Assignment | None) -> Formulation | None:
         """Search the next formulation; None if it was left to floats."""
         incumbent, options = self._incumbent, self._options
         if incumbent.best and self._could_be_finer():
@@ -113,6 +139,12 @@ class _Rounds:
             search.in_floats(start, self._reformulation.may_need_tolerance)
             return own
         return own if search.exactly(start, self._floats_can_prove) else None
+
+    def _refutes_outside(self, formulation: Formulation | None) -> bool:
+        incumbent, boxed = self._incumbent, formulation.boxed if formulation else ()
+        if not incumbent.best and (own := _refuted_outside_box(incumbent, self._options, boxed)):
+            incumbent.refute(None, own.is_numerical)
+        return incumbent.is_done
 
     def _grow_box(self, boxed: tuple[str, ...]) -> bool:
         """Widen the box, or give it up for floats. False if the run must end."""
@@ -130,9 +162,12 @@ class _Rounds:
     def run(self, start: Assignment | None) -> Formulation | None:
         incumbent, options = self._incumbent, self._options
         while True:
-            formulation = self._search(start)
+            formulation = self.search_once(start)
             is_late = is_out_of_time(incumbent, options)
             if incumbent.is_done or (is_late and formulation and not formulation.boxed):
+                return None
+            is_first_box = formulation and formulation.boxed and self._growth == 1
+            if is_first_box and not is_late and self._refutes_outside(formulation):
                 return None
             is_suspect = incumbent.progress.may_be_unbounded or (formulation and formulation.boxed)
             if incumbent.best and not is_late and is_suspect and self._may_be_unbounded:

@@ -46,8 +46,12 @@ class Flows:
 
 
 def switching_terms(own: Differences) -> np.ndarray:
-    """Which terms lengthen their difference most. A lifted row holds the arc back too."""
-    return (own.step > 0) & (own.step == ranges_by(own.owner, own.step, len(own))[1][own.owner])
+    """Which terms lengthen their difference most, in rows that have few other terms.
+
+    A lifted row holds the arc back too, and a side row may hold anything.
+    """
+    is_top = (own.step > 0) & (own.step == ranges_by(own.owner, own.step, len(own))[1][own.owner])
+    return is_top & (own.sums(~is_top) <= own.sums(is_top))[own.owner]
 
 
 def labels_of_potentials(own: Differences, count: int) -> Labels:

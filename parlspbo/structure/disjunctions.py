@@ -14,6 +14,7 @@ from parlspbo.structure.differences import Differences, is_exactly_one, ranges_b
 from parlspbo.system.segments import spans
 
 NONE = -1
+_USUALLY = 0.6
 _CONDITION = 0.5  # of a row's big M; a mode with so large a step switches the row too
 
 
@@ -41,12 +42,16 @@ class Disjunctions:
 
 
 def _directions(own: Differences, count: int) -> I64:
-    """For each literal, the tail and the head of all the rows that it lengthens; or NONE twice."""
-    literal, ends = 2 * own.binary + (own.step < 0), np.full((2, 2 * count), NONE)
-    is_directed = np.ones(2 * count, bool)
+    """For each literal, the tail and the head of the rows that it lengthens most; or NONE twice.
+
+    Side rows may hold the same literal, but rarely with a factor near its big M.
+    """
+    literal, size = 2 * own.binary + (own.step < 0), abs(own.step) * own.has_both_ends[own.owner]
+    is_large = (size > 0) & (size >= _CONDITION * ranges_by(literal, size, 2 * count)[1][literal])
+    is_directed, ends = np.ones(2 * count, bool), np.full((2, 2 * count), NONE)
     for side, end in enumerate((own.tail, own.head)):
-        least, most = ranges_by(literal, end[own.owner], 2 * count)
-        is_directed &= (least == most) & (least >= 0)
+        least, most = ranges_by(literal[is_large], end[own.owner[is_large]], 2 * count)
+        is_directed &= least == most
         ends[side, is_directed] = least[is_directed]
     return np.where(is_directed, ends, NONE)
 
@@ -72,16 +77,16 @@ def _clauses(mip: Mip, ends: I64, sign: int) -> _Clauses:
 
 
 def _times_of_modes(mip: Mip, variable: I64, tail: I64, head: I64, is_order: np.ndarray) -> I64:
-    """Give each exactly-one row to the time that is an end wherever one of its members acts."""
+    """Give each exactly-one row to the time that is an end nearly wherever its members act."""
     count, time_of_mode = mip.num_variables, np.full(mip.num_variables + 1, NONE)
     groups = mip.with_rows(is_exactly_one(mip) & (mip.sums(is_order[mip.variable]) == 0))
     (start, terms), sizes = groups.by_column, np.diff(groups.by_column[0])[variable]
     group = groups.owners[terms[spans(start[variable], sizes)]]
     votes = np.append(*(group * count + np.repeat(end, sizes) for end in (tail, head)))
     keys, first, tally = np.unique(votes, return_index=True, return_counts=True)
-    is_everywhere = tally == np.bincount(group, minlength=groups.num_rows)[keys // count]
+    is_usual = tally >= _USUALLY * np.bincount(group, minlength=groups.num_rows)[keys // count]
     taken_times, taken_modes = set(), set[int]()
-    for key in keys[is_everywhere][np.argsort(first[is_everywhere])].tolist():  # tails first
+    for key in keys[is_usual][np.lexsort((first[is_usual], -tally[is_usual]))].tolist():
         row, time = divmod(key, count)
         members = groups.variable[groups.start[row] : groups.start[row + 1]].tolist()
         if time not in taken_times and taken_modes.isdisjoint(members):
@@ -151,7 +156,9 @@ def disjunctions_of(mip: Mip, own: Differences) -> Disjunctions | None:
     literals, conditions = (np.vstack(each) for each in zip(*map(astuple, both), strict=True))
     is_order = _are_opposite(ends, every, every ^ 1)
     is_order[literals] = True
-    is_switch = is_order[2 * own.binary + (own.step < 0)]
+    literal = 2 * own.binary + (own.step < 0)
+    is_along = (ends[:, literal] == [own.tail[own.owner], own.head[own.owner]]).all(axis=0)
+    is_switch = is_order[literal] & is_along
     if not len(order := np.flatnonzero(is_switch & (own.sums(is_switch) == 1)[own.owner])):
         return None
     acts, (clause, slot) = own.has_both_ends[own.owner], np.nonzero(conditions != NONE)

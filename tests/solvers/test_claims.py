@@ -14,7 +14,8 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker_group import Progress
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.bit_context import BitContext
-from parlspbo.run import bit_preparation, coordinator
+from parlspbo.presolve import encoding
+from parlspbo.run import coordinator
 from parlspbo.solvers import cpsat, highs, trust
 from parlspbo.solvers.claims import Claims, SharedBounds, Source
 from parlspbo.solvers.task import Task
@@ -71,7 +72,7 @@ class Script:
     def __init__(self, steps):
         self.steps, self.bounds = list(steps), SharedBounds(1)
         self.withdraw, self.close = self.bounds.withdraw, lambda: None
-        self.finder = lambda _: "a script"
+        self.finder, self.void = lambda _: "a script", lambda _: None
 
     def poll(self):
         return Progress(1, self.bounds.claims(), 1.0, not self.steps)
@@ -102,7 +103,7 @@ def test_a_checked_start_outweighs_presolve(monkeypatch):
     def refute(*_):
         raise Infeasible
 
-    monkeypatch.setattr(bit_preparation, "presolve", refute)
+    monkeypatch.setattr(encoding, "presolve", refute)
     problem = parlspbo.from_arrays([1, 1], constraints=([[1, 1]], 1, np.inf))
     result = parlspbo.solve(problem, start=[1, 1])
     assert (result.status, result.bound) == (Status.SATISFIABLE, None)

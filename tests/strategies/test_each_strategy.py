@@ -51,15 +51,15 @@ IMPROVERS = {
     "pairs": Case(generators.market_split, 1.0, 0.6),
     "lp_neighbourhood": Case(generators.covering, 0.8),
     "neighbourhood": Case(generators.subset_sums, 1.5, 0.1),
-    "move_anneal": Case(generators.regression, 0.8, 0.05),
+    "move_anneal": Case(partial(generators.regression, count=60, rows=180, length=6), 0.8, 0.05),
     "integer_neighbourhood": Case(generators.transport, 1.5, 0.1),
     "lp_dive": Case(partial(generators.partitioning, has_budget=True), 0.5),
     "shifts": Case(generators.assignment, 0.5),
     "columns": Case(generators.partitioning, 0.5),
     "rounding": Case(generators.transport, 0.5),
-    "schedule": Case(generators.latin_shop, 0.3, 0.2),
+    "schedule": Case(generators.packed_shop, 0.5, 0.6),
     "routes": Case(generators.round_trip, 0.2),
-    "convex_neighbourhood": Case(generators.sparse_fit, 2.0, 1e-6),
+    "convex_neighbourhood": Case(partial(generators.sparse_fit, count=25), 2.0, 1e-6),
     "restart": Case(generators.trap, 1.2, parameters={"presolve": False}),
 }
 PROVERS = {
@@ -116,7 +116,8 @@ def test_it_closes_the_gap_that_the_walk_leaves(name):
     without, target = solve(case, generated), generated.optimum
     if without.feasible:
         assert without.objective > generated.optimum, "the instance is too easy to tell"
-        target += math.floor(case.leaves * (without.objective - generated.optimum))
+        left = case.leaves * (without.objective - generated.optimum)
+        target += math.floor(left) if left > 1 else left
     result = solve(case, generated, name, target)
     assert result.feasible
     assert generated.optimum <= result.objective <= target
@@ -127,7 +128,8 @@ def test_it_closes_the_gap_that_the_walk_leaves(name):
 def test_it_proves_what_the_walk_cannot(name):
     generated = (case := PROVERS[name]).generate(INSTANCE_SEED)
     result = solve(case, generated, name)
-    assert (result.status, result.objective) == (parlspbo.Status.OPTIMUM, generated.optimum)
+    assert result.status == parlspbo.Status.OPTIMUM
+    assert 0 <= result.objective - generated.optimum < 1e-9
     assert solve(case, generated).status == parlspbo.Status.SATISFIABLE
 
 

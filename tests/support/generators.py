@@ -213,15 +213,19 @@ def mixed_equalities(seed, count=60, rows=20):
     return Generated(model)
 
 
-def latin_shop(seed, size=8):
-    """A job shop whose machines can all be busy from the start to the end."""
+def packed_shop(seed, size=8, spare=2):
+    """A job shop, cut from a schedule in which every machine is busy from the start to the end."""
     random = np.random.default_rng(seed)
-    steps, length = random.permutation(size), random.integers(10, 99, size).tolist()
-    jobs = [
-        [{int(job + own) % size: time} for own, time in zip(steps, length, strict=True)]
-        for job in range(size)
-    ]
-    return Generated(textbook.shop(jobs, "one binary"), sum(length))
+    jobs, free, span = [[] for _ in range(size + spare)], [0] * (size + spare), 50 * size
+    ends = np.sort(
+        [[0, span, *random.choice(span - 1, size, replace=False) + 1] for _ in range(size)]
+    )
+    slots = [(a, b, m) for m, own in enumerate(ends.tolist()) for a, b in itertools.pairwise(own)]
+    for start, end, machine in sorted(slots):
+        job = random.choice([job for job, time in enumerate(free) if time <= start])
+        free[job] = end
+        jobs[job].append({machine: end - start})
+    return Generated(textbook.shop([job for job in jobs if job], "one binary"), span)
 
 
 def round_trip(seed, count=40):

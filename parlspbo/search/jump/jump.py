@@ -15,7 +15,7 @@ import numpy as np
 from parlspbo.jit import F64, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.search.groups import NO_GROUP, load_groups
-from parlspbo.search.jump.moves import make_move
+from parlspbo.search.jump.moves import follow, make_move
 from parlspbo.search.jump.program import terms
 from parlspbo.search.jump.state import (
     NO_VARIABLE,
@@ -167,6 +167,7 @@ def _lift(state: Jump) -> None:
         step = step_to_best(state, variable, 1 if program.cost[variable] > 0 else -1)
         if step:
             take_step(state, variable, step)
+            follow(state)
             keep(state)
 
 
