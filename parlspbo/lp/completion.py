@@ -29,6 +29,9 @@ class Completion:
         )
         self._model = HighsModel(part, {}, is_relaxed=True)
 
+    def use(self, method: str) -> None:
+        self._model.set({"solver": method})
+
     def complete(self, values: F64, seconds: float, repeatable: bool) -> tuple[F64 | None, float]:
         """The assignment with its continuous values, or None; and the counted seconds."""
         mip, own = self._mip, np.where(self._mip.is_decision, values, 0)

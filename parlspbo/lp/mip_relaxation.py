@@ -45,10 +45,12 @@ class MipRelaxation:
         )
         self.point = self.reduced_cost = np.zeros(0)
         self.bound = -math.inf
+        self.method, self.seconds = "simplex", 0.0  # that solved it
 
     def solve(self, seconds: float, repeatable: bool, method: str = "simplex") -> bool:
         model = self.model
-        model.set({"solver": "simplex" if repeatable else method})
+        self.method = "simplex" if repeatable else method
+        model.set({"solver": self.method})
         status, self.counted = model.solve_lp(seconds, repeatable)
         model.set({"solver": "simplex"})
         if status != Status.kOptimal:

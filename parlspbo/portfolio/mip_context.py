@@ -99,7 +99,11 @@ class MipContext(Context):
 
     def completed(self, values: F64) -> F64 | None:
         """An assignment's integers with their best continuous values, if found in time."""
-        seconds = min(self.seconds_left(), max(_LEAST_COMPLETION, _COMPLETION_SHARE * self.now()))
+        seconds = max(_LEAST_COMPLETION, _COMPLETION_SHARE * self.now())
+        if self.relaxation:  # it shows what such an LP takes
+            seconds = max(seconds, 1.5 * self.relaxation.seconds)
+            self.completion.use(self.relaxation.method)
+        seconds = min(self.seconds_left(), seconds)
         with self.inside(Source.HIGHS, seconds, self.nonzeros):
             own, counted = self.completion.complete(values, max(0.01, seconds), self.job.repeatable)
         self.charge_seconds(counted)

@@ -42,9 +42,8 @@ class FullHighs(FullSolve):
             return Plan(
                 weight=_LONE_WEIGHT, delay=_LONE_DELAY * (mip.nonzeros > _SMALL), fades=False
             )
-        return Plan(
-            weight=_WHOLE_WEIGHT if mip.is_whole else _MIXED_WEIGHT, fades=False, leads=True
-        )
+        is_pure = mip.is_whole and not mip.is_implied.any()
+        return Plan(weight=_WHOLE_WEIGHT if is_pure else _MIXED_WEIGHT, fades=False, leads=True)
 
     @cached_property
     def _tree(self) -> "Tree":

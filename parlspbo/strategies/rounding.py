@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from parlspbo.lp.mip_relaxation import MipRelaxation
 
 _BLIND = 3  # tries before the LP
-_FIRST_LP, _LP_SHARE, _LP_GROWTH = 1.0, 0.15, 3  # seconds at least, and of the time limit
+_FIRST_LP, _LP_SHARE, _LP_GROWTH = 1.0, 0.27, 3  # seconds at least, and of the time limit
 _LONGEST_FIRST_LP = 10.0
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # of a schedule or of routes
 
@@ -60,16 +60,20 @@ class Rounding(Episodes[MipContext]):
         """Try the simplex and the interior point method in turn, for ever longer."""
         context, method = self.context, "ipm" if self._lp_tries % 2 else "simplex"
         seconds = max(0.01, min(self._lp_seconds, context.seconds_left()))
+        began = context.now()
         with context.inside(Source.HIGHS, seconds, context.nonzeros, patience=seconds):
             is_solved = (own := self._relaxation).solve(seconds, context.job.repeatable, method)
         context.charge_seconds(own.counted)
         if is_solved:
             context.relaxation = own
+            own.seconds = context.now() - began
             context.prove(own.bound, Source.LP if context.mip.is_whole else Source.FLOATS)
         self._lp_seconds *= _LP_GROWTH if self._lp_tries % 2 else 1
         self._lp_tries += 1
         self._next_lp = (
-            np.inf if own.is_hopeless else context.now() + context.has_solution * 2 * seconds
+            np.inf
+            if own.is_hopeless
+            else context.now() + context.has_solution * seconds * (self._lp_tries > 1)
         )
 
     def _wanted(self) -> tuple[F64, F64]:

@@ -9,7 +9,7 @@ from parlspbo.structure.disjunctions import NONE, Disjunctions
 from parlspbo.structure.graphs import clique_cover, components
 
 _DENSE = 0.7  # of all pairs; the others are often left out since they are in order anyway
-_MOST_COVERED = 200_000  # edges for which cliques are sought one by one
+_MOST_COVERED = 50_000  # edges for which cliques are sought one by one
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ from parlspbo.presolve.rewriting.working_model import (
 _ODD_DENOMINATOR = 10**7  # beside powers of ten; past it, units would multiply without end
 _FINE_UNIT = Fraction(1, 10**24)
 _FINEST_NETWORK = 10**9
+_MOST_VARIABLES = 10_000  # past so many, a proof is not worth the time that this takes
 _WIDEST = 2**44  # steps of a rounded variable
 
 
@@ -204,4 +205,6 @@ class _Builder:
 def make_whole(
     model: WorkingModel, networks: list[list[int]], tolerance: Rational
 ) -> ContinuousScaling | None:
+    if len(model.real) > _MOST_VARIABLES:
+        raise NotWhole
     return _Builder(model, networks).build(tolerance) if model.real else None
