@@ -7,7 +7,7 @@ from typing import Any
 import parlspbo
 
 
-def parse(description: str | None, **sizes: float) -> argparse.Namespace:
+def parse(description: str | None, writes: bool = True, **sizes: float) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
@@ -16,7 +16,8 @@ def parse(description: str | None, **sizes: float) -> argparse.Namespace:
     parser.add_argument("--seed", type=int, default=0, help="of the data")
     parser.add_argument("-t", "--time-limit", type=float, default=10.0, help="seconds")
     parser.add_argument("--picture", help="draw the answer in this PNG or SVG file")
-    parser.add_argument("--opb", help="write the model to this file, and do not solve it")
+    if writes:
+        parser.add_argument("--opb", help="write the model to this file, and do not solve it")
     return parser.parse_args()
 
 
@@ -29,6 +30,14 @@ def solve_or_write(model: parlspbo.Model, arguments: argparse.Namespace) -> parl
     if not result.feasible:
         sys.exit(1)
     return result
+
+
+def solve_pulp(lp: Any, arguments: argparse.Namespace) -> None:
+    from parlspbo.interop import PulpSolver
+
+    lp.solve(PulpSolver(timeLimit=arguments.time_limit))
+    if lp.objective.value() is None:
+        sys.exit(1)
 
 
 def canvas(title: str) -> Any:

@@ -16,7 +16,11 @@ from parlspbo.run.settings import resolve
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-NEEDS = {"tuning.md": ["smac"], "interop.md": ["pulp", "pyomo", "cvxpy", "dimod"]}
+NEEDS = {
+    "structure.md": ["pulp"],
+    "tuning.md": ["smac"],
+    "interop.md": ["pulp", "pyomo", "cvxpy", "dimod"],
+}
 
 
 def blocks(page, *kinds):

@@ -1,7 +1,9 @@
+import importlib
 import itertools
 
 import bands
 import numpy as np
+import pytest
 import roster
 import seating
 import sensors
@@ -59,3 +61,22 @@ def test_roster():
             broken = (wishes * works.sum(axis=2)).sum()
             costs.append(10 * missing.clip(0).sum() + 2.5 * over.clip(0).sum() + broken)
     assert abs(optimum(roster.build(need, wishes)[0]) - min(costs)) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["job_shop", "deliveries"])
+def test_the_pulp_examples_are_recognised_and_drawn(name, tmp_path, capsys):
+    pytest.importorskip("pulp")
+    from parlspbo.interop import PulpSolver
+
+    example, picture = importlib.import_module(name), tmp_path / "answer.png"
+    if name == "job_shop":
+        data, found = example.make_jobs(6, 5, 0), "a schedule of 30 operations on 5 machines"
+        lp, variables = example.build(*data)
+    else:
+        places, demand = example.make_customers(20, 0)
+        data, found = (places,), "routes through 20 nodes, with a capacity"
+        lp, variables = example.build(places, demand, 60)
+    lp.solve(PulpSolver(threads=1, work=0.2))
+    assert lp.valid(1e-6) and found in capsys.readouterr().out
+    example.draw(*data, variables, picture)
+    assert picture.read_bytes().startswith(b"\x89PNG")

@@ -12,8 +12,9 @@ from parlspbo.mip.mip import Mip
 from parlspbo.solvers.highs_model import HighsModel, Status
 
 _WHOLE = 1e-7
-_NODE_SECONDS = 2e-4  # of our own work
-_ERROR = 1e-6  # of the slopes of an optimum that counts; the largest weight is about 1
+_NODE_SECONDS = 4e-4  # of our own work
+_ERROR = 1e-8  # relative, between a node's cost and its bound
+_NOISE = 1e-7  # of a reduced cost, where the largest weight is about 1
 _OPTIONS = {"qp_regularization_value": 1e-10}
 
 
@@ -35,7 +36,7 @@ class QuadraticTree:
         )
         self._open: list[_Node] = []
         self._closed = math.inf  # the least bound of the nodes that ended under the cutoff
-        self.root: F64 | None = None  # the optimum without integrality
+        self._point = np.zeros(0)  # of the last node
         self.may_be_unbounded = False
 
     @property
@@ -73,26 +74,49 @@ class QuadraticTree:
         middle = np.clip(0.5, node.lower + 0.5, node.upper - 0.5)
         return self._branch(node, node.bound, middle, is_open)
 
-    def _is_optimal(self, status: Status) -> bool:
-        info = self._model.solver.getInfo()
-        errors = info.max_dual_infeasibility, info.max_primal_infeasibility
-        return status == Status.kOptimal and max(errors) < _ERROR
+    def _certified(self, node: _Node, values: F64) -> float:
+        """A bound on the node from the tangent at a point, and HiGHS's multipliers.
+
+        HiGHS sometimes calls a point optimal that is not, so its word alone is never taken.
+        """
+        mip, lower, upper = self._mip, self._mip.lower.copy(), self._mip.upper.copy()
+        lower[self._integers], upper[self._integers] = node.lower, node.upper
+        slope, price = mip.cost + mip.squares.gradient(values), self._model.multipliers()
+        price = np.where(np.isinf(mip.width), np.maximum(price, 0), price)
+        reduced = slope - mip.counts(price[mip.owners] * mip.coefficient)
+        reduced[abs(reduced) * self._model.scale < _NOISE] = 0
+        room = np.where(reduced > 0, values - lower, np.where(reduced < 0, values - upper, 0))
+        slack = mip.excess(values) - np.where(price < 0, mip.width, 0)
+        return float(mip.cost_of(values) - reduced @ room - price @ slack)
+
+    def _solve(self, node: _Node, seconds: float, repeatable: bool) -> tuple[Status, float, float]:
+        """The status, the bound and the counted seconds. A doubtful answer gets a cold start."""
+        model, counted, bound = self._model, _NODE_SECONDS, node.bound
+        model.set_bounds(self._integers, node.lower, node.upper)
+        for _ in range(2):
+            status, spent = model.solve_lp(seconds, repeatable)
+            counted += spent
+            if status != Status.kOptimal:
+                break
+            self._point = model.values()
+            bound = max(bound, self._certified(node, self._point))
+            if (cost := self._mip.cost_of(self._point)) - bound <= _ERROR * abs(cost):
+                break
+            model.solver.clearSolver()
+        return status, bound, counted
 
     def step(self, cutoff: float, seconds: float, repeatable: bool) -> tuple[F64 | None, float]:
         """Solve one node. Returns its solution if that is whole, and the counted seconds."""
         node, self._next, found = self._next, None, None
         assert node
-        self._model.set_bounds(self._integers, node.lower, node.upper)
-        status, counted = self._model.solve_lp(seconds, repeatable)
-        if self._is_optimal(status):
-            values = self._model.values()
-            own = np.clip(values[self._integers], node.lower, node.upper)
-            cost, is_fractional = self._mip.cost_of(values), abs(own - np.rint(own)) > _WHOLE
-            self.root = values if self.root is None else self.root
-            if cost < cutoff and is_fractional.any():
-                self._next = self._branch(node, max(cost, node.bound), own, is_fractional)
-            elif cost < cutoff:
-                found, self._closed = values, min(self._closed, cost)
+        status, bound, counted = self._solve(node, seconds, repeatable)
+        if status == Status.kOptimal:
+            own = np.clip(self._point[self._integers], node.lower, node.upper)
+            is_fractional = abs(own - np.rint(own)) > _WHOLE
+            if bound < cutoff and is_fractional.any():
+                self._next = self._branch(node, bound, own, is_fractional)
+            elif bound < cutoff:
+                found, self._closed = self._point, min(self._closed, bound)
         elif status == Status.kUnbounded:
             self.may_be_unbounded, self._closed = True, -math.inf
         elif status != Status.kInfeasible:
@@ -101,4 +125,4 @@ class QuadraticTree:
             self._next = heapq.heappop(self._open)
         elif not self._next:
             self._open.clear()
-        return found, counted + _NODE_SECONDS
+        return found, counted

@@ -78,9 +78,11 @@ class BitContext(Context):
         fresh = self.shared.offspring.news(self._seen_offspring)
         return self.point_of(fresh[self.random.integers(len(fresh))]) if fresh else None
 
-    def submit_checked(self, bits: I8) -> None:
-        if is_feasible(self.instance, bits):
+    def submit_checked(self, bits: I8) -> bool:
+        """Share an assignment if it is a solution, and say whether it is."""
+        if is_solution := is_feasible(self.instance, bits):
             self.submit(bits, self.instance.cost_of(bits))
+        return is_solution
 
     def crossed(self, first: I8, second: I8) -> I8:
         """Cross two solutions into one that is no worse than either."""

@@ -10,9 +10,10 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
 from parlspbo.strategies.common.schedule import cooling_seconds, countdown
 from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.strategies.common.specialist import Specialist
 from parlspbo.structure.assignment import as_assignment
 
 _PRICE_STEPS = 250
@@ -25,7 +26,7 @@ _FEW_OPTIONS = 100  # all of so few are offered, and all of any until there is a
 _OVERLOADED = 4.0  # capacities at a time, on average
 
 
-class EjectionChains(Episodes[BitContext]):
+class EjectionChains(Specialist):
     name = "shifts"
     tick = 1.2
     share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
@@ -39,10 +40,11 @@ class EjectionChains(Episodes[BitContext]):
 
     @classmethod
     def plan(cls, context: BitContext) -> Plan | None:
-        return Plan(fades=False, leads=True) if context.recognised(as_assignment) else None
+        own = context.recognised(as_assignment)
+        return cls.plan_for(own.has_other_rows) if own else None
 
     def is_ready(self) -> bool:
-        return bool(self.context.instance.cost.any())
+        return bool(self.context.instance.cost.any()) and super().is_ready()
 
     @cached_property
     def _price(self) -> F64:
@@ -80,5 +82,5 @@ class EjectionChains(Episodes[BitContext]):
             context.charge(state.ticks - ticks, state.steps - steps)
             if state.best_cost < submitted:
                 submitted = state.best_cost
-                context.submit_checked(assignment.bits(state.best))
+                self.submit(assignment.bits(state.best))
             yield

@@ -9,9 +9,10 @@ from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.episodes import Steps
 from parlspbo.strategies.common.schedule import cooling_seconds, countdown
 from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.strategies.common.specialist import Specialist
 from parlspbo.structure.partitioning import as_partitioning
 
 _PRICE_STEPS = 700
@@ -24,7 +25,7 @@ _SLOWEST, _FIRST_RISE, _FASTEST = 1e-4, 0.02, 1.0
 _LIVES = 20  # of a rise, in one cooling
 
 
-class SetPartitioning(Episodes[BitContext]):
+class SetPartitioning(Specialist):
     name = "columns"
     tick = 1.5
     share = share(name, 60.0, "annealing of a set partitioning", tuned=False)
@@ -38,7 +39,8 @@ class SetPartitioning(Episodes[BitContext]):
 
     @classmethod
     def plan(cls, context: BitContext) -> Plan | None:
-        return Plan(fades=False, leads=True) if context.recognised(as_partitioning) else None
+        own = context.recognised(as_partitioning)
+        return cls.plan_for(own.has_other_rows) if own else None
 
     @cached_property
     def _price(self) -> F64:
@@ -81,7 +83,5 @@ class SetPartitioning(Episodes[BitContext]):
             )
             if state.best_cost < submitted:
                 submitted = state.best_cost
-                context.submit_checked(
-                    own.bits(state.best[state.best != set_partitioning.NO_COLUMN])
-                )
+                self.submit(own.bits(state.best[state.best != set_partitioning.NO_COLUMN]))
             yield

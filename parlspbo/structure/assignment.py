@@ -8,6 +8,8 @@ from parlspbo.jit.layout import F64, I8, I32, I64
 from parlspbo.views.bits import Instance
 from parlspbo.views.equalities import leads, mirrors
 
+MOST_OTHER_ROWS = 10
+
 
 @dataclass(frozen=True)
 class Assignment:
@@ -19,6 +21,7 @@ class Assignment:
     capacity: I64
     use: I64
     room: I64  # by capacity
+    has_other_rows: bool
 
     def bits(self, taken: np.ndarray) -> I8:
         bits = np.empty(len(self.literal), np.int8)
@@ -58,33 +61,45 @@ class Assignment:
         return np.maximum(price, usual / 1000)
 
 
+def _capacity_rows(instance: Instance, is_limit: np.ndarray) -> np.ndarray | None:
+    """Leave out rows, those that overlap most first, until no two share a variable."""
+    lengths, variable = np.diff(instance.row_start), instance.literal >> 1
+    for _ in range(MOST_OTHER_ROWS + 1):
+        terms = np.repeat(is_limit, lengths)
+        is_shared = terms & (np.bincount(variable, terms)[variable] > 1)
+        shared = np.add.reduceat(is_shared.astype(np.int64), instance.row_start[:-1])
+        if not shared.any():
+            return is_limit
+        is_limit[np.lexsort((shared, shared / lengths))[-1]] = False
+    return None
+
+
 def as_assignment(instance: Instance) -> Assignment | None:
-    """If each variable stands in one exactly-one row, and in at most one other, which limits it."""
+    """Find items, which are exactly-one rows, and capacities, which limit disjoint options.
+
+    A few other rows may stand beside them.
+    """
     count, lengths = instance.num_variables, np.diff(instance.row_start)
-    if instance.nonzeros > 3 * count:
+    if instance.nonzeros > (3 + MOST_OTHER_ROWS // 2) * count or not instance.num_rows:
         return None
     mirror = mirrors(instance)
     is_item = (mirror >= 0) & leads(instance, mirror) & (instance.degree == 1)
     literal = instance.literal[np.repeat(is_item, lengths)]
-    terms = np.repeat(mirror < 0, lengths)
-    limited = instance.literal[terms]
-    if 2 * is_item.sum() != (mirror >= 0).sum() or not len(limited) or len(literal) != count:
+    if len(literal) != count or len(np.unique(literal >> 1)) < count:
         return None
     option = np.full(2 * count, -1)
     option[literal] = np.arange(count)
-    users = option[limited ^ 1]
-    if (
-        len(np.unique(literal >> 1)) < count
-        or users.min() < 0
-        or len(np.unique(users)) < len(users)
-    ):
+    users = option[instance.literal ^ 1]
+    limits_options = np.minimum.reduceat(users, instance.row_start[:-1]) >= 0
+    is_limit = _capacity_rows(instance, limits_options & (mirror < 0))
+    if is_limit is None or not is_limit.any():
         return None
-    limits = np.flatnonzero(mirror < 0)
+    if (others := instance.num_rows - 2 * is_item.sum() - is_limit.sum()) > MOST_OTHER_ROWS:
+        return None
+    limits, terms = np.flatnonzero(is_limit), np.repeat(is_limit, lengths)
     capacity, use = np.full(count, len(limits)), np.zeros(count, np.int64)
-    capacity[users], use[users] = (
-        np.repeat(np.arange(len(limits)), lengths[limits]),
-        instance.coefficient[terms],
-    )
+    capacity[users[terms]] = np.repeat(np.arange(len(limits)), lengths[limits])
+    use[users[terms]] = instance.coefficient[terms]
     totals = np.add.reduceat(instance.coefficient, instance.row_start[:-1])
     return Assignment(
         literal=literal,
@@ -93,4 +108,5 @@ def as_assignment(instance: Instance) -> Assignment | None:
         capacity=capacity,
         use=use,
         room=np.append((totals - instance.degree)[limits], 0),
+        has_other_rows=bool(others),
     )

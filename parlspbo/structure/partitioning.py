@@ -1,10 +1,11 @@
 """Recognises set partitioning: columns that must cover each row once, or at most once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parlspbo.jit.layout import F64, I8, I32, I64
+from parlspbo.structure.assignment import MOST_OTHER_ROWS
 from parlspbo.system.segments import offsets, spans
 from parlspbo.views.bits import Instance
 from parlspbo.views.equalities import mirrors
@@ -22,6 +23,7 @@ class Partitioning:
     cost: F64
     start: I64
     row: I32  # column after column
+    has_other_rows: bool = False
 
     def bits(self, chosen: np.ndarray) -> I8:
         bits = 1 - self.on
@@ -48,10 +50,13 @@ def _by_columns(
 
 
 def as_partitioning(instance: Instance) -> Partitioning | None:
-    if not instance.is_wide or instance.coefficient.max(initial=0) != 1:
+    """Find rows that take one column or at most one. A few other rows may stand beside them."""
+    is_plain = instance.coefficient[instance.row_start[:-1]] == 1  # the first is the largest
+    if not (instance.is_wide and is_plain.any()) or (~is_plain).sum() > MOST_OTHER_ROWS:
         return None
     lengths, mirror = np.diff(instance.row_start), mirrors(instance)
-    is_at_most, on = instance.degree == lengths - 1, np.full(instance.num_variables, -1, np.int8)
+    is_at_most = is_plain & (instance.degree == lengths - 1)
+    on = np.full(instance.num_variables, -1, np.int8)
 
     def literals(rows: np.ndarray) -> I32:
         return instance.literal[spans(instance.row_start[rows].astype(np.int64), lengths[rows])]
@@ -65,9 +70,11 @@ def as_partitioning(instance: Instance) -> Partitioning | None:
     )
     rows = np.flatnonzero(is_at_most)
     is_needed = mirror[rows] >= 0
-    if len(rows) + is_needed.sum() < instance.num_rows or is_needed.mean() < _EQUALITIES:
+    others = instance.num_rows - len(rows) - is_needed.sum()
+    if others > min(MOST_OTHER_ROWS, len(rows) / 4) or is_needed.mean() < _EQUALITIES:
         return None
     owner = np.repeat(np.arange(len(rows), dtype=np.int32), lengths[rows])
-    return _by_columns(
-        instance.cost.astype(float) * (2 * on - 1), on, is_needed, owner, literals(rows) >> 1
-    )
+    cost, variable = instance.cost.astype(float) * (2 * on - 1), literals(rows) >> 1
+    if len(np.unique(variable)) < instance.num_variables:
+        return None
+    return replace(_by_columns(cost, on, is_needed, owner, variable), has_other_rows=bool(others))

@@ -24,6 +24,7 @@ from parlspbo.views.ranged import as_mip
 
 # With its whole presolve, CP-SAT 9.15 makes false claims on these.
 KNOWN_HARD = (1049, 1443, 3911, 4236, 4614, 6183, 6852, 7125)
+KNOWN_WRONG_QP = (990, 1006, 1464)  # HiGHS 1.16 calls a point optimal that is not
 
 
 def test_no_source_makes_a_false_claim():
@@ -129,5 +130,7 @@ def test_an_untested_release_supplies_solutions_but_no_proof(monkeypatch, capsys
     ("kind", "claim"), [("floats", "HiGHS proves in floats"), ("convex", "the convex tree proves")]
 )
 def test_numerical_claims_hold_in_exact_fractions(kind, claim):
-    tested = Counter(name for seed in range(150) for name in differential.CHECKS[kind](seed))
+    tested = Counter(
+        name for seed in (*range(150), *KNOWN_WRONG_QP) for name in differential.CHECKS[kind](seed)
+    )
     assert tested[claim] > 30

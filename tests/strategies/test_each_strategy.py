@@ -140,3 +140,10 @@ def test_the_pump_finds_a_solution_from_the_lp():
     assert not context.submit_completed(context.relaxation.point), "rounding must not be enough"
     Pump(context).work(0.5)
     assert context.has_solution
+
+
+@pytest.mark.parametrize("name", ["shifts", "columns"])
+def test_one_more_row_does_not_switch_a_specialist_off(name):
+    generated = (case := IMPROVERS[name]).generate(INSTANCE_SEED, has_budget=True)
+    result = solve(case, generated, name, generated.optimum)
+    assert (result.objective, result.found_by) == (generated.optimum, name)

@@ -272,9 +272,10 @@ def check_floats(seed):
     """Presolve, the LP and HiGHS in floating point, on numbers up to the limits of trust."""
     model = mixed_models.draw(seed)
     model.scale(seed)
-    problem, optimum = parsed(model.lp(), "lp"), model.optimum()
+    problem = parsed(model.lp(), "lp")
     if problem.is_plain or Reformulation(problem, DEFAULT, True).formulate().boxed:
         return []
+    optimum = model.optimum()
     try:
         own, context = prepared(problem, True, seed, DEFAULT)
     except Infeasible:

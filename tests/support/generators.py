@@ -49,7 +49,7 @@ def partitioning(seed, rows=120, columns=1200, length=5, has_budget=False):
     return Generated(model, optimum)
 
 
-def assignment(seed, items=100, agents=8):
+def assignment(seed, items=100, agents=8, has_budget=False):
     """The planted plan fills every agent, and is each item's cheapest once room has a price."""
     random, model = np.random.default_rng(seed), parlspbo.Model()
     use, plan = random.integers(5, 60, (items, agents)), np.eye(agents, dtype=int)
@@ -58,6 +58,8 @@ def assignment(seed, items=100, agents=8):
     x = model.binaries((items, agents))
     model.add(x.sum(axis=1) == 1)
     model.add((use * x).sum(axis=0) <= (use * plan).sum(axis=0))
+    if has_budget:  # which good plans keep
+        model.add((random.integers(1, 10, use.shape) * x).sum() <= 7 * items)
     model.minimise((cost * x).sum())
     return Generated(model, int((cost * plan).sum()))
 

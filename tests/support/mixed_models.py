@@ -15,6 +15,16 @@ WINDOW = 7  # brute force takes an open integer this far
 UNBOUNDED = -math.inf
 
 
+def _tightest(rows):
+    """Of rows that are parallel, the one that implies the others."""
+    sides = {}
+    for terms, side in rows:
+        unit = Fraction(max(map(abs, terms.values()), default=1) or 1)
+        key = frozenset((name, a / unit) for name, a in terms.items() if a)
+        sides[key] = max(side / unit, sides.get(key, side / unit))
+    return [(dict(key), side) for key, side in sides.items()]
+
+
 def _least(rows, goal, names):
     """Of `goal` under rows `terms >= side`; None with no solution."""
     rows = [*rows, ({**{name: -a for name, a in goal.items()}, "": 1}, 0)]
@@ -25,6 +35,7 @@ def _least(rows, goal, names):
             p, q = -high[name], low[name]
             terms = {key: p * low.get(key, 0) + q * high.get(key, 0) for key in {*low, *high}}
             rows.append(({key: v for key, v in terms.items() if v}, p * a + q * b))
+        rows = _tightest(rows)
     if any(side > 0 for terms, side in rows if not terms):
         return None
     return max((Fraction(side) / terms[""] for terms, side in rows if terms), default=UNBOUNDED)
