@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 
 def _is_near(found: str | None, wanted: str) -> bool:
-    """FullSolve numbers must be equal; the table gives others to a dozen digits."""
+    """Whole numbers must be equal; the table gives others to a dozen digits."""
     error = abs(Fraction(found or 0) - Fraction(wanted))
     return error <= abs(Fraction(wanted)) / 10**9 * ("." in wanted)
 

@@ -14,7 +14,10 @@ from parlspbo.system.errors import printable
 
 
 class Console:
-    """Standard output gets the protocol. A terminal on standard error gets one live line."""
+    """Prints a run.
+
+    Standard output gets the protocol. A terminal on standard error gets one live line.
+    """
 
     def __init__(self) -> None:
         self.began = time.monotonic() - machine.process_age()
@@ -32,7 +35,10 @@ class Console:
             print(f"\r\x1b[K{text[:width]}", end="", file=sys.stderr, flush=True)
 
     def show(self, line: str) -> None:
-        """Fields are two spaces apart; those that do not fit are left out, from the end."""
+        """Redraw the live line.
+
+        Fields are two spaces apart; those that do not fit are left out, from the end.
+        """
         with self._lock:
             self._line = line
             self._draw(line)
@@ -57,7 +63,7 @@ class Console:
         self.emit(f"c {printable(' '.join(text.splitlines()))}\n")
 
     def wants_to_stop(self) -> bool:
-        """After a signal, or once nobody reads our output."""
+        """Whether a signal has come, or nobody reads our output."""
         if not self.interrupted and hasattr(select, "poll"):
             pipe = select.poll()
             pipe.register(sys.stdout, select.POLLERR)

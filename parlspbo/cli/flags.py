@@ -14,7 +14,7 @@ from parlspbo.system import machine
 
 
 class Layout(StrEnum):
-    """Of a solution file."""
+    """The layout of a solution file."""
 
     SOL = "sol"
     CSV = "csv"
@@ -44,7 +44,7 @@ def _tolerance(text: str) -> str:
 
 
 def compile_kernels() -> None:
-    """All of them, for commands that time their runs."""
+    """Compile all kernels, for commands that time their runs."""
     from parlspbo.jit.building import COMPILING, ensure_compiled, watched_by
 
     with watched_by(lambda: contextlib.nullcontext(print(COMPILING, file=sys.stderr))):

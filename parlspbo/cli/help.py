@@ -22,7 +22,7 @@ _FEW = 8  # flags, which need no groups
 
 
 class GroupedCommand(TyperCommand):
-    """Its `epilog` holds the example."""
+    """A command whose help lists its options in groups. Its `epilog` holds the example."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         given = self.get_params(ctx)

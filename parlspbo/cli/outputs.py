@@ -38,14 +38,17 @@ class Outputs:
             raise InputError("-o, --json and --plot need different files")
 
     def save(self, result: Result, last: bool = False) -> None:
-        """A pipe or a device gets only the last."""
+        """Save an improved solution. A pipe or a device gets only the last."""
         path = self.solution
         if path and result.feasible and (last or path.is_file() or not path.exists()):
             with self._saving:
                 self._write(path, result)
 
     def _write(self, path: Path, result: Result) -> None:
-        """Where a file holds one solution, `best.sol` is followed by `best.2.sol`."""
+        """Write the solutions.
+
+        Where a file holds one solution, `best.sol` is followed by `best.2.sol`.
+        """
         problem, layout = result._problem, self.layout or _BY_SUFFIX.get(path.suffix.lower())
         answers = [
             tables.Answer(each.status, each.exact_objective, each._exact)
@@ -70,7 +73,7 @@ class Outputs:
                 )
 
     def write_all(self, result: Result, options: Options) -> bool:
-        """One that fails does not cost the others."""
+        """Write every output. One that fails does not cost the others."""
 
         def report() -> None:
             if self.report:

@@ -23,7 +23,10 @@ def live_line(result: Result, phase: str) -> str:
 
 
 def answer(result: Result) -> Iterator[str]:
-    """Further solutions are comments, since the protocol has room for one."""
+    """The closing lines of a solve.
+
+    Further solutions are comments, since the protocol has room for one.
+    """
     yield f"c {result.flips} flips in {result.search_seconds:.2f} s of search\n"
     for number, each in enumerate(result.solutions[1:], 2):
         assert each._exact is not None

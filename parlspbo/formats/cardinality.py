@@ -17,7 +17,7 @@ _SIDE = re.compile(rb"\s*(-?\d{1,99})\s*")
 
 
 def split_off(data: bytes, source: str, lead: int) -> tuple[bytes, Rows | None]:
-    """The text with these lines left blank, and their rows. As in PySAT, all of them are hard."""
+    """Take the cardinality lines out of a text, as rows. As in PySAT, all of them are hard."""
     if b"<=" not in data and b">=" not in data:
         return data, None
     lengths, literals, amounts, relations, sides, lines = (list[int]() for _ in range(6))

@@ -22,7 +22,10 @@ _OPENINGS = {
 
 
 def _reads_as_wecnf(data: bytes, hint: str | None) -> bool:
-    """Both say `p wcnf`. wecnf has a degree and pairs; a clause rarely names a variable twice."""
+    """Tell wecnf from WCNF.
+
+    Both say `p wcnf`. wecnf has a degree and pairs; a clause rarely names a variable twice.
+    """
     sample = data[: 1 << 20].split(b"\n")[1:-1] + data[-(1 << 14) :].split(b"\n")[1:]
     rows = [row[1:-1] for row in (line.split(b"//")[0].split() for line in sample)
             if len(row) > 1 and row[0].isdigit() and row[-1] == b"0"]  # fmt: skip

@@ -39,7 +39,7 @@ _HEADER_NUMBERS = re.compile(rb"\d{1,99} \d{1,99}(?: \d{1,900}(?:\.\d{0,99})?)?"
 
 @kernel
 def _scan_integers(cursor: Cursor, values: I64, lines: I64) -> int:
-    """Returns how many there are; the cursor stops early at a word that is none."""
+    """Read integers up to the first word that is none, and return their count."""
     count, text = 0, cursor.text
     while True:
         byte = scanning.skip_space(cursor)
@@ -69,7 +69,10 @@ def _scan_integers(cursor: Cursor, values: I64, lines: I64) -> int:
 
 @kernel
 def _split_statements(values: I64, count: int, lead: int, stride: int, ends: I64) -> int:
-    """A statement has `lead` numbers, then groups of `stride`, then a zero."""
+    """Cut numbers into statements.
+
+    A statement has `lead` numbers, then groups of `stride`, then a zero.
+    """
     statements, at = 0, 0
     while at < count:
         at += lead
@@ -137,7 +140,7 @@ def _weights(found: _Statements, header: list[Any]) -> tuple[numbers.Exact, np.n
 
 
 def _with_rewards(problem: Problem, chosen: np.ndarray) -> Problem:
-    """A clause of negative weight becomes a term of the objective: the product of its negations."""
+    """Move clauses of negative weight into the objective, as products of their negations."""
     rewarded = select_rows(problem.rows, np.flatnonzero(chosen & (problem.rows.lengths > 0)))
     constant = sum(problem.rows.weight[chosen & (problem.rows.lengths == 0)].tolist())
     literal = 2 * (problem.num_variables + np.arange(len(rewarded), dtype=np.int32))
@@ -244,7 +247,7 @@ def write_wecnf(problem: Problem) -> Iterator[str]:
 
 
 def write_wcnf(problem: Problem) -> Iterator[str]:
-    """The 2022 form."""
+    """Write WCNF in its form of 2022."""
     _, rows, soft, comments = _hard_and_soft(problem)
     yield from (f"c {comment}\n" for comment in comments)
     for pairs, _, rhs in writing.each_row(rows):

@@ -75,7 +75,7 @@ def _needs_helpers(problem: Problem, keeps_products: bool) -> bool:
 
 
 def linearised(problem: Problem) -> Problem:
-    """With helper variables for products, soft rows, `!=` and special constraints."""
+    """Give products, soft rows, `!=` and special constraints helper variables and rows."""
     linear = with_linear_rows(writing.bounded(problem, "with soft rows, <, > or !=, the format"))
     goal = problem.objective or Objective()
     names = _safe_names(list(problem.names), linear.num_variables, "x")
@@ -155,7 +155,10 @@ def _with_same_tolerance(rhs: int, relation: int, scale: int, divisor: int, labe
 
 
 def export(problem: Problem) -> Export:
-    """The products of OPB and WCNF are linearised, as any MIP solver can read them."""
+    """Prepare a problem for MPS or LP.
+
+    The products of OPB and WCNF are linearised, as any MIP solver can read them.
+    """
     if _needs_helpers(problem, problem.format not in ("opb", "wbo", "wcnf")):
         problem = linearised(problem)
     goal, rows = problem.objective or Objective(), without_negations(problem.rows)

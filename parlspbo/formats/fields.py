@@ -23,7 +23,7 @@ class _Split(Struct):
 
 @kernel
 def _split(split: _Split) -> bool:
-    """False if the table of words must grow first."""
+    """Cut the text into lines of numbered words. False if the table of words must grow first."""
     cursor, text = split.cursor, split.cursor.text
     while scanning.skip_space(cursor) != END:
         if scanning.is_full(split.words):
@@ -45,7 +45,10 @@ def _split(split: _Split) -> bool:
 
 
 class Fields:
-    """Line `i` holds `word[start[i]:start[i + 1]]`. Blank lines and `*` comments are left out."""
+    """A text as numbered words.
+
+    Line `i` holds `word[start[i]:start[i + 1]]`. Blank lines and `*` comments are left out.
+    """
 
     def __init__(self, data: bytes) -> None:
         cursor = scanning.open_cursor(data)

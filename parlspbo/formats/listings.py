@@ -23,13 +23,19 @@ class Listing:
 
 
 def _entry(words: list[str], is_indexed: bool) -> tuple[str, str]:
-    """CBC leads with an index, and marks a value outside its bounds with `**`."""
+    """Read a line's name and value.
+
+    CBC leads with an index, and marks a value outside its bounds with `**`.
+    """
     words = words[1 + (words[0] == "**") :] if is_indexed else words
     return "".join(words[:1]), "".join(words[1:2])
 
 
 def _highs(lines: Lines) -> Lines | None:
-    """The first block of columns holds the values. Its table for people has them in a column."""
+    """Read a solution of HiGHS.
+
+    The first block of columns holds the values. Its table for people has them in a column.
+    """
     for at, (_, words) in enumerate(lines[:12]):
         if match := _HIGHS_COLUMNS.fullmatch(" ".join(words)):
             return lines[at + 1 : at + 1 + int(match[1])]
@@ -41,7 +47,7 @@ def _highs(lines: Lines) -> Lines | None:
 
 
 def solver_listing(lines: Lines, problem: Problem) -> Listing | None:
-    """None for the competitions' protocol, and for lines of literals."""
+    """Read a MIP solver's solution; None for the competitions' protocol or literals."""
     if any(words[0] in ("v", "V") and words[0] not in problem.index for _, words in lines):
         return None
     if (columns := _highs(lines)) is not None:

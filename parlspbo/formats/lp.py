@@ -139,7 +139,7 @@ class _Reader:
         return constant
 
     def term(self) -> int:
-        """A variable, `x * y` or `x ^ 2`."""
+        """Read a variable, `x * y` or `x ^ 2`."""
         first = self.variable()
         if self.tokens[self.at] not in ("*", "^"):
             return first
@@ -151,7 +151,7 @@ class _Reader:
         return self.sheet.product(first, first)
 
     def bracket(self, row: int, factor: Rational) -> None:
-        """`[ ... ]`, divided by the number after any `/`."""
+        """Read `[ ... ]`, divided by the number after any `/`."""
         if self.in_bracket:
             raise ValueError("'[' cannot stand inside another '['")
         self.take()
@@ -238,7 +238,7 @@ class _Reader:
         self.sheet.specials.append(ordered_set(kind, members, name, line))
 
     def function(self) -> None:
-        """`r = MAX ( x , y , 3 )`, or an indicator."""
+        """Read `r = MAX ( x , y , 3 )`, or an indicator."""
         line, first, name = self.lines[self.at], self.at, self.label()
         if self.peek(3) in _ARROWS:
             self.at = first

@@ -10,7 +10,7 @@ from parlspbo.model.specials import FUNCTIONS
 
 
 def _wrapped(terms: list[str]) -> str:
-    """Other readers limit the length of a line."""
+    """Break words into lines, since other readers limit their length."""
     return "\n   ".join(" ".join(terms[i : i + 6]) for i in range(0, len(terms), 6))
 
 

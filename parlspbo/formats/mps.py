@@ -178,7 +178,7 @@ class _Reader:
             raise ValueError(cause)
 
     def check_set(self, section: str, name: str) -> None:
-        """Solvers disagree on whether a second set is merged or skipped, so we do neither."""
+        """Refuse a second set, since solvers disagree on whether it is merged or skipped."""
         if self.first_set.setdefault(section, name) != name:
             raise ValueError(f"a second {section} set, {name}, is not supported")
 

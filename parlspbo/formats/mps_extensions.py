@@ -24,7 +24,7 @@ EXTENSIONS = {*_FACTORS, "INDICATORS", "SOS", "GENCONS"}
 
 
 class Extensions:
-    """Its methods raise ValueError."""
+    """Reads the quadratic, indicator, SOS and general sections. Its methods raise ValueError."""
 
     def __init__(
         self, sheet: ColumnModel, row_of: dict[str, int], column_of: dict[str, int]
@@ -86,7 +86,10 @@ class Extensions:
         self._entries.append((self._row, self._sheet.product(first, second), value))
 
     def _read_indicator(self, words: list[str]) -> None:
-        """With IF the row holds at the value, with FI it holds only there, and with IFF both."""
+        """Read an indicator's line.
+
+        With IF the row holds at the value, with FI it holds only there, and with IFF both.
+        """
         kind = words[0].upper()
         if len(words) != 4 or kind not in _IMPLICATIONS or parse_number(words[3]) not in (0, 1):
             raise ValueError("expected IF, a row, a column, and 0 or 1")

@@ -105,7 +105,7 @@ def _read_relation(cursor: Cursor) -> int:
 
 @inner
 def _read_number(scan: Scan, optional: bool) -> int:
-    """A signed number into `scan.number`. Where digits are optional, a bare sign means one."""
+    """Read a signed number into `scan.number`. Where digits are optional, a sign means one."""
     cursor = scan.cursor
     byte, sign = _next(cursor), 1
     if byte == PLUS or byte == MINUS:
@@ -168,7 +168,7 @@ def _read_factors(scan: Scan, one_line: bool) -> int:
 
 @inner
 def _is_inside_a_word(scan: Scan) -> bool:
-    """As the minus in `job-a`, which would otherwise split one name in two."""
+    """Whether a sign belongs to a name, as the minus in `job-a` does."""
     text, at = scan.cursor.text, scan.cursor.at
     return at > 0 and scan.begins_name[text[at - 1]] != 0 and scan.begins_name[text[at + 1]] != 0
 

@@ -42,7 +42,7 @@ class _Reader:
         return int(word)
 
     def _listed(self, what: str, *sizes: int) -> Iterator[tuple[list[int], str]]:
-        """A count, then that many lines of indices within the sizes, and a value."""
+        """Read a count, then that many lines of indices within the sizes, and a value."""
         for _ in range(self._count(what)):
             *words, value = self._words(len(sizes) + 1, f"one of the {what}")
             for word, size in zip(words, sizes, strict=True):

@@ -38,7 +38,10 @@ _SPINS = re.compile(rb"vartype\s*+=\s*+SPIN", re.I)
 
 
 class _Entries(Struct):
-    """Each is `mantissa * 10**exponent`. A long number makes one for every 18 digits."""
+    """The entries of a file.
+
+    Each is `mantissa * 10**exponent`. A long number makes one for every 18 digits.
+    """
 
     cursor: Cursor
     lines: int
@@ -58,7 +61,7 @@ def _skip_blanks(cursor: Cursor) -> int:
 
 @inline
 def _read_node(cursor: Cursor) -> int:
-    """-1 if there is none."""
+    """Read a node's number, or return -1."""
     if not is_digit(_skip_blanks(cursor)):
         return -1
     first, node = cursor.at, scanning.read_digits(cursor)
@@ -77,7 +80,7 @@ def _read_sign(cursor: Cursor) -> int:
 
 @inner
 def _read_value(entries: _Entries) -> bool:
-    """Appends its entries, without their nodes."""
+    """Read a number, and append its entries without their nodes."""
     cursor, text, first = entries.cursor, entries.cursor.text, entries.count
     sign, mantissa, taken, digits, point = _read_sign(cursor), 0, 0, 0, -1
     while is_digit(text[cursor.at]) or (text[cursor.at] == DOT and point < 0):
@@ -108,7 +111,7 @@ def _read_value(entries: _Entries) -> bool:
 
 @kernel
 def _scan_entries(entries: _Entries) -> bool:
-    """False with the cursor at what is wrong."""
+    """Read all entries. On False the cursor stands at what is wrong."""
     cursor = entries.cursor
     while scanning.skip_space(cursor) != END:
         byte = cursor.text[cursor.at]

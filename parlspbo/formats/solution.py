@@ -93,7 +93,10 @@ class _Reader:
 
 
 def parse_solution(content: str, source: str, problem: Problem) -> Assignment:
-    """With `v` lines, all else is skipped. Without, each line holds literals or `name value`."""
+    """Read a solution in any layout.
+
+    With `v` lines, all else is skipped. Without, each line holds literals or `name value`.
+    """
     reader = _Reader(problem)
     lines = [(n, line.split()) for n, line in enumerate(content.split("\n"), 1) if line.strip()]
     if listing := table_listing(content, source, problem) or solver_listing(lines, problem):

@@ -35,7 +35,7 @@ class Answer:
 
 
 def name_value_lines(problem: Problem, answer: Answer) -> str:
-    """As Gurobi saves a solution."""
+    """Write a solution as `name value` lines, as Gurobi does."""
     head = "# Solution for model"
     if answer.objective is not None:
         head = f"# Objective value = {show_briefly(answer.objective)}"
@@ -46,7 +46,7 @@ def name_value_lines(problem: Problem, answer: Answer) -> str:
 
 
 def as_csv(problem: Problem, answers: Sequence[Answer]) -> str:
-    """A column for each solution. The byte-order mark tells a spreadsheet that this is UTF-8."""
+    """Write CSV with a column for each solution. A byte-order mark tells spreadsheets its coding."""
     writer = csv.writer(text := io.StringIO())
     writer.writerow(["name", "value", *(f"value {n + 1}" for n in range(1, len(answers)))])
     for name, *values in zip(

@@ -31,7 +31,7 @@ def _write_number(number: int, text: U8, at: int) -> int:
 
 @kernel
 def _write_literals(count: int, numbers: I64, values: I64, letter: int, text: U8) -> int:
-    """FullSolve lines but for the last line's end. Returns their length."""
+    """Write whole lines of literals, but for the last line's end. Returns their length."""
     at = 0
     for first in range(0, count, _PER_LINE):
         text[at] = _TAG
@@ -69,7 +69,7 @@ def _word(name: str, value: Rational, is_boolean: bool) -> str:
 
 
 def value_pieces(problem: Problem, values: I64) -> Iterator[str]:
-    """In pieces, since the text can be many times the size of the problem."""
+    """The `v` lines in pieces, since the text can be many times the size of the problem."""
     names = problem.names
     if problem.format == "wcnf":
         yield "v "

@@ -23,7 +23,7 @@ _RENAMED = {"threads": "workers", "mip_rel_gap": "gap", "mip_abs_gap": "absolute
 
 
 def _add_variables(transfer: Transfer, data: dict[str, Any], start: np.ndarray) -> None:
-    """CVXPY's own helper variables have no names."""
+    """Declare the variables, and give names to CVXPY's own helpers."""
     count, stuffed = data["n_var"], data[keys.PARAM_PROB]
     names = [f"auxiliary[{i}]" for i in range(count)]
     for each in stuffed.variables:
@@ -42,7 +42,7 @@ def _add_variables(transfer: Transfer, data: dict[str, Any], start: np.ndarray) 
 
 
 def _first_values(data: dict[str, Any], last: Result | None) -> np.ndarray:
-    """Those that the variables hold, over the last solution."""
+    """A start: the values that the variables hold, over the last solution."""
     start, stuffed = np.full(data["n_var"], math.nan), data[keys.PARAM_PROB]
     if last and last.x is not None and len(last.x) == len(start):
         start[:] = last.x
@@ -54,7 +54,10 @@ def _first_values(data: dict[str, Any], last: Result | None) -> np.ndarray:
 
 
 def _objective(data: dict[str, Any]) -> tuple[Any, np.ndarray, float]:
-    """CVXPY squares a helper that an equality defines. The definition is squared in its place."""
+    """The quadratic, linear and constant parts of the objective.
+
+    CVXPY squares a helper that an equality defines. The definition is squared in its place.
+    """
     square, linear, count = (data[keys.P] + data[keys.P].T) / 2, data[keys.Q], data["n_var"]
     is_continuous = np.ones(count, bool)
     is_continuous[data[keys.BOOL_IDX] + data[keys.INT_IDX]] = False
@@ -96,7 +99,9 @@ def _transferred(data: dict[str, Any], start: np.ndarray) -> Transfer:
 
 
 class CvxpySolver(QpSolver):
-    """Keywords of `problem.solve` are arguments of `parlspbo.solve`, or parameters.
+    """parlspbo for CVXPY.
+
+    Keywords of `problem.solve` are arguments of `parlspbo.solve`, or parameters.
 
     `problem.solver_stats.extra_stats` is the `Result`, of the problem as a minimisation.
     """
@@ -107,7 +112,7 @@ class CvxpySolver(QpSolver):
         return "PARLSPBO"
 
     def import_solver(self) -> None:
-        """It is this package."""
+        """Do nothing, since the solver is this package."""
 
     def cite(self, data: Any) -> str:
         return "ParLS-PBO, by Chen, Lin, Hu and Cai (CP 2024, LIPIcs 307, article 8)"

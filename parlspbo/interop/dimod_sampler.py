@@ -44,7 +44,7 @@ def _binary_problem(bqm: Any) -> Problem:
 
 
 class _Constrained:
-    """A spin `s` is `2 * x - 1`."""
+    """Translates a constrained model. A spin `s` is `2 * x - 1`."""
 
     def __init__(self, cqm: Any, start: Mapping[Any, Any]) -> None:
         self.transfer, self._column = Transfer(), dict[Any, int]()
@@ -94,7 +94,9 @@ class _Constrained:
 
 
 class DimodSampler(dimod.Sampler):
-    """`num_reads` asks for that many different samples, the best first.
+    """parlspbo for dimod.
+
+    `num_reads` asks for that many different samples, the best first.
 
     `info` holds the `status` and the `bound`. Other keywords are those of `parlspbo.solve`.
     """
@@ -120,7 +122,7 @@ class DimodSampler(dimod.Sampler):
         return dimod.SampleSet.from_samples_bqm((samples, labels), bqm, info=_info(result))
 
     def sample_cqm(self, cqm: Any, **parameters: Any) -> Any:
-        """With no solution the sample set is empty."""
+        """Solve a constrained model. With no solution the sample set is empty."""
         options, labels, start = self.remove_unknown_kwargs(**parameters), list(cqm.variables), {}
         if (states := options.pop("initial_states", None)) is not None:
             values, known = dimod.as_samples(states)

@@ -22,12 +22,14 @@ _RENAMED = {"gapRel": "gap", "gapAbs": "absolute_gap", "threads": "workers"}
 
 
 def _constraints(lp: Any) -> dict[str, Any]:
-    """PuLP 3.3 deprecates the public dict."""
+    """A model's rows, without the public dict that PuLP 3.3 deprecates."""
     return lp._constraints if hasattr(lp, "_constraints") else lp.constraints
 
 
 class PulpSolver(pulp.LpSolver):
-    """Further keywords are arguments of `parlspbo.solve`, or parameters.
+    """parlspbo for PuLP.
+
+    Further keywords are arguments of `parlspbo.solve`, or parameters.
 
     After a solve, `lp.solverModel` is the `Result`.
     """

@@ -123,7 +123,7 @@ def _results(model: Any, result: Result, maximise: bool) -> Any:
 
 
 def _attach(results: Any, result: Result, pairs: list[tuple[Any, Any]]) -> None:
-    """For a later `model.solutions.load_from(results)`."""
+    """Put the solution into the results, for a later `model.solutions.load_from(results)`."""
     solution, symbols = Solution(), SymbolMap()
     solution.status = (
         SolutionStatus.optimal if result.status == Status.OPTIMUM else SolutionStatus.feasible
@@ -138,7 +138,10 @@ def _attach(results: Any, result: Result, pairs: list[tuple[Any, Any]]) -> None:
 
 @SolverFactory.register("parlspbo", doc="An anytime solver for pseudo-Boolean optimisation")
 class PyomoSolver:
-    """Options are arguments of `parlspbo.solve`, or parameters. `result` is the last `Result`."""
+    """parlspbo for Pyomo.
+
+    Options are arguments of `parlspbo.solve`, or parameters. `result` is the last `Result`.
+    """
 
     name = "parlspbo"
 

@@ -26,7 +26,7 @@ def side(value: Any, absent: float) -> Side:
 
 
 class Transfer:
-    """Bad numbers raise ValueError or TypeError."""
+    """Collects another library's model. Bad numbers raise ValueError or TypeError."""
 
     def __init__(self) -> None:
         self.sheet, self.start = ColumnModel(""), dict[str, Any]()
@@ -36,7 +36,7 @@ class Transfer:
     def variable(
         self, name: str, is_integer: bool, lower: Any, upper: Any, start: Any = None
     ) -> int:
-        """A start outside its range is left out, as hosts expect."""
+        """Add a variable. A start outside its range is left out, as hosts expect."""
         name = "_".join(name.split()) or "x"
         while name in self._taken:
             name += f"#{len(self._taken)}"
@@ -59,7 +59,7 @@ class Transfer:
         self._row += [row] * (len(self._column) - len(self._row))
 
     def row(self, name: str, terms: Iterable[tuple[int, Any]], constant: Any, *sides: Any) -> None:
-        """`lower <= terms + constant <= upper`. A product's column comes from `sheet.product`."""
+        """Add `lower <= terms + constant <= upper`. `sheet.product` gives a product's column."""
         self._terms(len(self.sheet.ranges), terms)
         shift, both = side(constant, 0), (side(sides[0], -math.inf), side(sides[1], math.inf))
         lower, upper = (end if isinstance(end, float) else end - shift for end in both)
@@ -75,7 +75,10 @@ class Transfer:
 
 
 def solved(problem: Problem, options: Mapping[str, Any], logs: Iterable[TextIO] = ()) -> Result:
-    """Options that `parlspbo.solve` does not have are parameters. None stands for the default."""
+    """Solve with a host's options.
+
+    Options that `parlspbo.solve` does not have are parameters. None stands for the default.
+    """
     given, logs = {name: value for name, value in options.items() if value is not None}, list(logs)
     own = {name: given.pop(name) for name in _ARGUMENTS & given.keys()}
     own["parameters"] = {**own.get("parameters", {}), **given}

@@ -22,7 +22,10 @@ class _Decision:
 
 
 class Diver:
-    """It keeps its basis, so a dive can pause after any step. Nothing that it says is a bound."""
+    """Rounds an LP step by step.
+
+    It keeps its basis, so a dive can pause after any step. Nothing that it says is a bound.
+    """
 
     def __init__(self, model: HighsModel) -> None:
         self._model, self._mip = model, model.mip

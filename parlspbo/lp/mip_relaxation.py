@@ -35,7 +35,7 @@ def lagrangian_bound(mip: Mip, multiplier: F64) -> tuple[float, F64]:
 
 
 class MipRelaxation:
-    """Has `point`, `reduced_cost` and `bound` once `solve` has returned True."""
+    """A program's LP. It has `point`, `reduced_cost` and `bound` once `solve` returns True."""
 
     def __init__(self, mip: Mip) -> None:
         self.model, self.counted, self.is_hopeless = (

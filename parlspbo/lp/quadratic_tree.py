@@ -26,7 +26,7 @@ class _Node(NamedTuple):
 
 
 class QuadraticTree:
-    """It dives from the open node with the least bound."""
+    """Branch and bound that dives from the open node with the least bound."""
 
     def __init__(self, mip: Mip) -> None:
         self._mip, self._model = mip, HighsModel(mip, _OPTIONS, is_relaxed=True)
@@ -49,7 +49,7 @@ class QuadraticTree:
 
     @property
     def bound(self) -> float:
-        """No solution under the cutoffs so far costs less."""
+        """A cost that no solution under the cutoffs so far undercuts."""
         nodes = [self._next, *self._open[:1]]
         return min([self._closed, *(node.bound for node in nodes if node)])
 
@@ -90,7 +90,7 @@ class QuadraticTree:
         return float(mip.cost_of(values) - reduced @ room - price @ slack)
 
     def _solve(self, node: _Node, seconds: float, repeatable: bool) -> tuple[Status, float, float]:
-        """The status, the bound and the counted seconds. A doubtful answer gets a cold start."""
+        """Solve a node, again from cold if in doubt. Gives the status, bound and counted seconds."""
         model, counted, bound = self._model, _NODE_SECONDS, node.bound
         model.set_bounds(self._integers, node.lower, node.upper)
         for _ in range(2):

@@ -116,7 +116,7 @@ def _define_products(linear: Linear, products: Products) -> None:
 
 
 def _facing_up(rows: Rows) -> Rows:
-    """`<=`, `<` and `>` become `>=`."""
+    """Turn `<=`, `<` and `>` into `>=`."""
     down = (rows.relation == Relation.LE) | (rows.relation == Relation.LT)
     strict = (rows.relation == Relation.GT) | (rows.relation == Relation.LT)
     if not (down | strict).any():
@@ -131,7 +131,7 @@ def _facing_up(rows: Rows) -> Rows:
 
 
 def _charge_soft_literals(linear: Linear) -> None:
-    """A soft row that asks for one literal needs no helper: its weight is that literal's cost."""
+    """Make the weight of a soft row on one literal that literal's cost, with no helper."""
     rows = linear.rows
     single = (rows.weight != HARD) & (rows.lengths == 1) & (rows.relation == Relation.GE)
     lower, upper = linear.bounds()
@@ -150,7 +150,7 @@ def _relax_soft_rows(linear: Linear) -> None:
 
 
 def _unless(linear: Linear, rows: Rows, literal: NDArray[np.int32]) -> Rows:
-    """`>=` rows that hold of themselves once their literal is true."""
+    """Give `>=` rows a big-M term, so that they hold of themselves once their literal is true."""
     lowest = linear.lowest_sums(rows)
     big = np.maximum(numbers.add(rows.rhs, -lowest), 0)
     return replace(with_last_term(rows, literal, big), condition=literal ^ 1)

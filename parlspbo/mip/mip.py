@@ -117,7 +117,7 @@ class Mip:
 
     @property
     def least_cost(self) -> float:
-        """What the bounds alone allow."""
+        """The least linear cost that the bounds alone allow."""
         priced = self.cost != 0
         ends = np.where(self.cost > 0, self.lower, self.upper)
         return float(self.cost[priced] @ ends[priced])

@@ -111,7 +111,10 @@ def scaled_rows(
 def scaled_objective(
     literal: Any, coefficient: Ratios, constant: Rational, maximise: bool, denominator: int = 1
 ) -> Objective:
-    """`denominator` is that of the soft rows' weights, which share the objective's scale."""
+    """Make an objective of whole numbers.
+
+    `denominator` is that of the soft rows' weights, which share the objective's scale.
+    """
     scale = math.lcm(denominator, constant.denominator, *set(coefficient.denominator.tolist()))
     whole = coefficient.times(exact_array([scale]))
     return Objective(np.asarray(literal, np.int32), whole, int(constant * scale), scale, maximise)
@@ -204,7 +207,7 @@ def with_last_term(rows: Rows, literal: Any, coefficient: Exact) -> Rows:
 def decimal_objective(
     literal: NDArray[np.int32], mantissa: NDArray[np.int64], exponent: NDArray[np.int32], base: int
 ) -> Objective:
-    """To minimise, with the coefficients `mantissa * base**exponent`."""
+    """Make an objective to minimise, with the coefficients `mantissa * base**exponent`."""
     least = min(0, int(exponent.min(initial=0)))
     group = exponent - np.int32(least)
     multipliers = tuple(base**each for each in range(int(group.max(initial=0)) + 1))
@@ -214,7 +217,7 @@ def decimal_objective(
 
 
 def with_form(problem: Problem, form: QuadraticForm, factor: Rational) -> Problem:
-    """With `factor` times the form added to the objective."""
+    """Add `factor` times a quadratic form to a problem's objective."""
     goal, old = problem.objective or Objective(), problem.products
     literal, products = Products.of_pairs(form.first, form.second, problem.num_variables + len(old))
     own = decimal_objective(literal, *form.binary_digits(), 2)

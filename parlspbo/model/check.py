@@ -39,7 +39,7 @@ def _multiply_factors(count: int, start: I64, literal: I32, of: I8, first: int) 
 
 @kernel
 def _add_groups(count: int, literal: I32, mantissa: I64, group: I32, of: I8, halves: I64) -> None:
-    """The upper and lower 32 bits are summed apart, so that nothing overflows."""
+    """Add up the objective's terms by group, in halves of 32 bits so that nothing overflows."""
     for term in range(count):
         amount = mantissa[term] * of[literal[term]]
         halves[2 * group[term]] += amount >> 32
@@ -81,7 +81,7 @@ class _Point:
 
 
 class Checker:
-    """Values are int64, or objects where the problem has continuous variables.
+    """Checks assignments against a problem, exactly. They are int64, or objects if some are real.
 
     A constraint has the tolerance if it holds a fraction: among its numbers or among its values.
     """

@@ -13,7 +13,7 @@ from parlspbo.model.problem import NumberedNames, Problem, Relation
 
 
 def excluding(problem: Problem, points: Sequence[Exact], among: I64, distance: int) -> Problem:
-    """At least `distance` of these whole variables differ from each point.
+    """Add rows that make at least `distance` of these whole variables differ from each point.
 
     New binary variables follow the problem's own. Each holds an integer above or below a value.
     """
@@ -36,7 +36,7 @@ def excluding(problem: Problem, points: Sequence[Exact], among: I64, distance: i
         added += len(which)
 
     def shifted(part: Any) -> Any:
-        """Products are numbered behind the variables."""
+        """Renumber literals for the new variables, since products are numbered behind those."""
         return replace(
             part, literal=part.literal + np.int32(2 * added) * (part.literal >= 2 * count)
         )

@@ -15,7 +15,7 @@ def check_size(source: str, variables: int = 0, nonzeros: int = 0, line: int = 0
 
 
 def count_note(declared: int | None, found: int, what: str) -> tuple[str, ...]:
-    """Headers are often wrong, but a short count may also mean a file cut at a line's end."""
+    """Make a note if a header's count is off, since the file may have been cut at a line's end."""
     if declared is None or declared <= found:
         return ()
     return (f"the header announces {declared} {what}, but the file holds {found}",)

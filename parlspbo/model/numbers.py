@@ -48,7 +48,7 @@ def magnitude(values: Exact) -> int:
 
 
 def _are_narrow(a: Exact, b: Exact) -> bool:
-    """The magnitude of Python integers is as slow to find as their product."""
+    """Whether these numbers can be multiplied in 64 bits, where that is quick to tell."""
     return object not in (a.dtype, b.dtype)
 
 
@@ -158,7 +158,7 @@ def show(value: Rational) -> str:
 
 
 def rounded(value: Rational) -> Rational:
-    """To the digits of a float, if it has more. The whole part is always kept."""
+    """Round a number to the digits of a float, if it has more. The whole part is always kept."""
     whole_digits = len(str(abs(value.numerator) // value.denominator))
     context = Context(prec=max(_FLOAT_DIGITS, whole_digits + 1))
     return simplest(Fraction(context.divide(Decimal(value.numerator), Decimal(value.denominator))))

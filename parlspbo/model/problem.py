@@ -131,7 +131,7 @@ class Objective:
 
 @dataclass(frozen=True)
 class Products:
-    """Of literals, or of plain variables that are not binary."""
+    """Products of literals, or of plain variables that are not binary."""
 
     start: NDArray[np.int64] = field(default_factory=lambda: np.zeros(1, np.int64))
     literal: NDArray[np.int32] = field(default_factory=lambda: np.zeros(0, np.int32))
@@ -214,5 +214,5 @@ class Problem:
 
 
 def boolean_bounds(count: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Read-only, and of no size in memory."""
+    """The bounds of binary variables, as read-only arrays that take no memory."""
     return np.broadcast_to(np.int64(0), count), np.broadcast_to(np.int64(1), count)

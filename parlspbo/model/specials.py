@@ -58,7 +58,7 @@ class Special:
 
 
 def ordered_set(kind: str, members: Sequence[tuple[Any, int]], name: str, line: int) -> Special:
-    """From `S1` or `S2`, and (weight, variable) pairs. Raises ValueError."""
+    """Make an SOS of kind `S1` or `S2` from (weight, variable) pairs. Raises ValueError."""
     variables = tuple(variable for _, variable in sorted(members, key=lambda each: each[0]))
     if len(set(variables)) < len(variables):
         raise ValueError("a variable stands twice in an SOS constraint")
@@ -68,7 +68,7 @@ def ordered_set(kind: str, members: Sequence[tuple[Any, int]], name: str, line: 
 def function(
     kind: str, variables: Sequence[int], constants: Sequence[Rational], name: str, line: int
 ) -> Special:
-    """The result comes first among the variables. Raises ValueError."""
+    """Make a constraint such as MAX. The first variable is its result. Raises ValueError."""
     special = Special(Kind(kind.upper()), tuple(variables), tuple(constants), name, line)
     is_extreme = special.kind in (Kind.MIN, Kind.MAX)
     if not variables or len(variables) + len(constants) < 2 or (constants and not is_extreme):

@@ -14,7 +14,10 @@ _TOP = "the top cost"
 
 
 class NamedConstraints:
-    """Rows of one name count as one, as do the sides of a range. Bounds always hold."""
+    """A problem's constraints, as users count them.
+
+    Rows of one name count as one, as do the sides of a range. Bounds always hold.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, rows, number = problem, problem.rows, dict[str, int]()
@@ -33,7 +36,7 @@ class NamedConstraints:
         self.names = list(number)
 
     def problem_of(self, chosen: Sequence[int] | I64) -> Problem:
-        """With no objective."""
+        """Make a problem of some constraints, with no objective."""
         problem, is_chosen = self._problem, np.zeros(len(self.names) + 1, bool)
         is_chosen[list(chosen)] = True
         rows = select_rows(problem.rows, np.flatnonzero(is_chosen[self.of_row]))

@@ -10,7 +10,7 @@ from parlspbo.model.problem import ALWAYS, HARD, Problem, Relation
 
 
 def row_kinds(problem: Problem) -> dict[str, int]:
-    """Each row counts under the first kind that fits it."""
+    """Count the rows of each kind. A row counts under the first that fits it."""
     rows, lengths = problem.rows, problem.rows.lengths
 
     def count(terms: np.ndarray) -> np.ndarray:

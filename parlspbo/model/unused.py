@@ -13,7 +13,7 @@ _FEW = 100_000  # up to this many variables, unused ones cost nothing worth savi
 
 class UsedPart:
     def __init__(self, whole: Problem, spare: int = 0) -> None:
-        """`spare` unused variables stay, since solutions may have to differ in them."""
+        """Drop the unused variables, but for `spare` in which solutions may have to differ."""
         self.whole = self.problem = whole
         if whole.num_variables <= _FEW or whole.continuous or whole.specials:
             return

@@ -14,7 +14,7 @@ Codes = tuple[Registry, NDArray[np.int64]]
 
 
 def codes_of(array: Any) -> Codes | None:
-    """If it holds nothing but variables of one model."""
+    """The codes of an array's variables; None unless it holds only those of one model."""
     if not (isinstance(array, np.ndarray) and array.dtype == object and array.size):
         return None
     entries = array.ravel().tolist()
@@ -69,7 +69,7 @@ def scaled(values: Any, variables: Codes) -> np.ndarray:
 
 
 def summed(array: np.ndarray) -> np.ndarray | None:
-    """Along the last axis; None unless it holds only plain expressions of one model."""
+    """Sum along the last axis; None unless it holds only plain expressions of one model."""
     shape, width = array.shape[:-1], array.shape[-1]
     if found := codes_of(array):
         lengths, codes = np.full(array.size // width, width), found[1].ravel()

@@ -113,7 +113,7 @@ class Model:
     def integer(
         self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
-        """None stands for no bound."""
+        """Add an integer variable. None stands for no bound."""
         return self._integers(self._unnamed(1) if name is None else [name], lower, upper)[0]
 
     def continuous(
@@ -136,7 +136,7 @@ class Model:
         upper: Number | None = None,
         name: str | None = None,
     ) -> Any:
-        """As `binaries`."""
+        """Add an array or a dict of integer variables, as `binaries` does."""
         return self._many(shape, name, lambda names: self._integers(names, lower, upper))
 
     def reals(
@@ -146,7 +146,7 @@ class Model:
         upper: Number | None = None,
         name: str | None = None,
     ) -> Any:
-        """As `binaries`, of continuous variables."""
+        """Add an array or a dict of continuous variables, as `binaries` does."""
         return self._many(shape, name, lambda names: self._reals(names, lower, upper))
 
     def _own(self, expression: Expression | Number) -> Expression:
@@ -208,7 +208,7 @@ class Model:
         return [each.name for each in self._rows if each.name]
 
     def remove(self, rows: str | Constraint | Iterable[Any]) -> None:
-        """By name, or by the constraint that was added. If one is missing, none is removed."""
+        """Remove rows, by name or as they were added. If one is missing, none is removed."""
         self._rows.remove(each for _, each in flattened(rows))
 
     def minimise(self, objective: Expression | Number) -> None:

@@ -40,7 +40,7 @@ class Registry:
         self.factors: list[tuple[int, ...]] = []
 
     def declare(self, names: list[str], lower: int, upper: int) -> list["Variable"]:
-        """All of them, or none."""
+        """Add variables with these names: all of them, or on an error none."""
         first, count = len(self.order), len(names)
         fresh = dict(zip(names, range(first, first + count), strict=True))
         is_sound = len(fresh) == len(" ".join(names).split()) == count and "" not in fresh
@@ -231,7 +231,7 @@ class Expression:
 
 
 class Deferred(Expression):
-    """One whose terms are made only if they are asked for.
+    """An expression whose terms are made only if they are asked for.
 
     A large quadratic form stays as it is through sums with linear terms and products with numbers,
     and an objective takes it so.

@@ -19,7 +19,7 @@ class NamedRow(NamedTuple):
 
 
 def key_text(key: Any) -> str:
-    """As it stands between the brackets of a name, which cannot hold a space."""
+    """Write a key as it stands between the brackets of a name, which cannot hold a space."""
     text = ",".join(map(key_text, key)) if isinstance(key, tuple) else str(key)
     return "_".join(text.split())
 

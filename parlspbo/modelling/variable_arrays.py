@@ -31,7 +31,7 @@ def _wrapped(result: Any) -> Any:
 
 
 def _binary_numbers(array: Any) -> np.ndarray | None:
-    """Of the variables, if this is a vector of binary ones of one model."""
+    """The numbers of the variables, if this is a vector of binary ones of one model."""
     found = codes_of(array) if np.ndim(array) == 1 else None
     if not found or not all(map(found[0].is_boolean, found[1].tolist())):
         return None
@@ -53,7 +53,7 @@ def _sum(array: np.ndarray, axis: Any) -> np.ndarray | None:
 
 
 def _in_bulk(ufunc: np.ufunc, method: str, inputs: list[Any], options: dict[str, Any]) -> Any:
-    """None where NumPy's own loop must do."""
+    """Do a sum, a comparison or a product at once; None where NumPy's own loop must do."""
     if not any(getattr(each, "dtype", None) == np.dtype(object) for each in inputs):
         return None
     if ufunc is np.add and method == "reduce":
@@ -77,7 +77,7 @@ class Variables(np.ndarray):
 
     @property
     def ndim(self) -> int:
-        """SciPy's sparse `@` cannot take objects, and calls `__rmatmul__` only for a scalar."""
+        """The number of axes; but 0 for SciPy's sparse `@`, which only then calls `__rmatmul__`."""
         is_scipy = sys._getframe(1).f_globals.get("__name__") == "scipy.sparse._base"
         return 0 if is_scipy and self.dtype == object else len(self.shape)
 
@@ -114,7 +114,7 @@ class Variables(np.ndarray):
             return array_terms.matrix_times(matrix, found).view(Variables)
 
     def _deferred(self, matrix: np.ndarray, own: np.ndarray) -> "Variables":
-        """It may become `x @ Q @ x`, which needs no terms."""
+        """Make `matrix @ self` without its terms, since `x @ Q @ x` needs none."""
         registry = self[0]._registry
 
         def row(index: int) -> Expression:
@@ -160,7 +160,7 @@ class Variables(np.ndarray):
 
 
 def _sparse_times(matrix: Any, array: np.ndarray) -> Variables:
-    """For expressions, or a matrix of them."""
+    """Multiply a sparse matrix by a vector or a matrix of expressions."""
     rows, array = matrix.tocsr(), _plain(array)
     if rows.shape[1] != len(array):
         raise ValueError(f"the shapes {rows.shape} and {array.shape} do not fit")

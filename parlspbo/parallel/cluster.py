@@ -79,7 +79,7 @@ class ClusterSearch:
         return [self._news.get() for _ in range(self._news.qsize())]
 
     def others(self) -> list[Entry]:
-        """Pools stay on their islands."""
+        """No further solutions, since pools stay on their islands."""
         return []
 
     def finder(self, entry: Entry) -> str:
@@ -89,7 +89,7 @@ class ClusterSearch:
         self._withdrawn |= sources
 
     def void(self, entry: Entry) -> None:
-        """Islands keep their records."""
+        """Do nothing, since islands keep their records."""
 
     def close(self) -> None:
         self._closing.set()
@@ -210,7 +210,7 @@ class ClusterSearch:
         )
 
     def _stop_islands(self) -> None:
-        """An island that this does not reach ends with its lease."""
+        """Tell all islands to end. One that this does not reach ends with its lease."""
         end, asked = time.monotonic() + _PARTING_SECONDS, set[str]()
         waiting = [link for link in self._links if link.key and not link.is_over]
         while waiting and time.monotonic() < end:

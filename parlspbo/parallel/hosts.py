@@ -43,7 +43,7 @@ def on_host(client: Any, host: str, function: Callable[..., Any], *arguments: An
 
 
 def ask_version(client: Any, host: str) -> Any:
-    """By a function of the standard library, which a host can run without us."""
+    """Ask for a host's version, by a standard function that it can run without us."""
     return on_host(client, host, pkgutil.resolve_name, "parlspbo:__version__")
 
 

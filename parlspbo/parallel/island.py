@@ -79,7 +79,10 @@ class _Island:
                 self.group.close()
 
     def migrate(self, immigrant: Entry | None, claims: Claims) -> Report:
-        """An immigrant joins the pool at once, but becomes the best only when the island stalls."""
+        """Take in other islands' solutions.
+
+        An immigrant joins the pool at once, but becomes the best only when the island stalls.
+        """
         now, shared = time.monotonic(), self.group.shared
         self.visited = now
         shared.bounds.adopt(shared.coordinator_id, claims)
@@ -113,7 +116,7 @@ def start(key: str, packed_job: bytes, settings: IslandSettings) -> Report | Non
 
 
 def visit(key: str, immigrant: Entry | None, claims: Claims, last: bool) -> Report | None:
-    """None if the island has ended."""
+    """Exchange solutions and bounds with an island; None if it has ended."""
     if not (island := _islands.get(key)):
         return None
     if last:

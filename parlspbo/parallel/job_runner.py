@@ -44,7 +44,7 @@ def _end_tree(pid: int) -> None:
 
 
 class JobRunner:
-    """Each slot is a process of its own, so a crash or a hang costs one job."""
+    """Runs jobs in slots. Each is a process of its own, so a crash or a hang costs one job."""
 
     def __init__(self, slots: int) -> None:
         self._slots = slots
@@ -78,13 +78,15 @@ class JobRunner:
         return [slot for slot in self._all_slots() if slot not in busy]
 
     def _was_lost(self, job: _Running) -> bool:
-        """Through no fault of the job, which should then run again."""
+        """Whether a job failed through no fault of its own, and should run again."""
         return False
 
     def run(
         self, next_job: Callable[[], tuple[Any, float, Callable[..., Any], tuple[Any, ...]] | None]
     ) -> Iterator[tuple[Any, Any]]:
-        """`next_job` gives (label, hard limit, function, arguments), or None if it has none now.
+        """Run jobs as slots come free.
+
+        `next_job` gives (label, hard limit, function, arguments), or None if it has none now.
 
         Yields each label with its result, or with the exception that it ended in.
         """
@@ -121,7 +123,10 @@ class JobRunner:
 
 
 class ClusterJobRunner(JobRunner):
-    """A Dask worker with `t` threads has `t // cores` slots, and at least one."""
+    """Runs jobs on Dask.
+
+    A Dask worker with `t` threads has `t // cores` slots, and at least one.
+    """
 
     def __init__(self, client: Any, cores: int) -> None:
         super().__init__(0)
@@ -155,7 +160,7 @@ class ClusterJobRunner(JobRunner):
 def open_job_runner(
     cluster: str | None, cores: int | None, each: int, notify: Callable[[str], None]
 ) -> Iterator[JobRunner]:
-    """`each` is the number of cores that one job keeps busy."""
+    """Open a local runner or a cluster's. `each` is the number of cores that one job keeps busy."""
     with contextlib.ExitStack() as stack:
         if cluster:
             from parlspbo.parallel import hosts

@@ -11,7 +11,7 @@ class MemoryGuard:
         self._first: dict[int, int] = {}  # by process, when it was first seen in an outside solver
 
     def offender(self, pids: list[int]) -> int | None:
-        """The greediest, if a cap is passed. The ids are the workers' own, not a launcher's."""
+        """The largest worker, if a cap is passed. Ids are the workers' own, not a launcher's."""
         if not pids:
             return None
         import psutil

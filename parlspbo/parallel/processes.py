@@ -21,7 +21,10 @@ _idle: list["Process"] = []
 
 
 class Process:
-    """It ends when its standard input closes, and so when we die, however that happens."""
+    """A worker process.
+
+    It ends when its standard input closes, and so when we die, however that happens.
+    """
 
     def __init__(self) -> None:
         # Ctrl-C goes to the whole process group, and is ours alone to answer.
@@ -68,7 +71,7 @@ def cause_of(exit_code: int) -> str:
 
 
 def take(for_gpu: bool = False) -> Process:
-    """The oldest first: it is the readiest, and the first worker runs the main walk.
+    """Take idle processes, the oldest first: it is the readiest, and worker 0 runs the main walk.
 
     One that holds a CUDA context is kept for the next service that needs one.
     """

@@ -36,7 +36,7 @@ class Handle:
             return mmap.mmap(file.fileno(), 0)
 
     def open(self) -> Any:
-        """Raises OSError once the memory has been closed."""
+        """Map the object. Raises OSError once the memory has been closed."""
         memory = memoryview(self._map())
         if memory[: len(self.mark)] != self.mark:
             raise FileNotFoundError(self.path)

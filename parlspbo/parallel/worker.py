@@ -74,7 +74,10 @@ def _work_as(handle: Handle, worker: int, gpu: int | None) -> None:
 
 
 def _listen(pipe: BinaryIO, orders: queue.SimpleQueue[tuple[Handle, int, int | None]]) -> None:
-    """Kernels and outside solvers release the GIL, so this sees the parent's death at once."""
+    """Read the parent's messages.
+
+    Kernels and outside solvers release the GIL, so this sees the parent's death at once.
+    """
     order = None
     try:
         while True:

@@ -35,7 +35,7 @@ class Progress:
     work: float = 0.0  # counted seconds of each worker, where that is the limit
 
     def after(self, earlier: "Progress") -> "Progress":
-        """With the effort of an earlier search added."""
+        """The same progress, with the effort of an earlier search added."""
         names = {**earlier.statistics, **self.statistics}
         summed = {n: self.statistics.get(n, 0) + earlier.statistics.get(n, 0) for n in names}
         flips, seconds = self.flips + earlier.flips, self.seconds + earlier.seconds

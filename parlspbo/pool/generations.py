@@ -1,4 +1,4 @@
-"""FullSolve searches from bred starts, one generation after another, all on the back end."""
+"""Whole searches from bred starts, one generation after another, all on the back end."""
 
 import numpy as np
 

@@ -24,18 +24,21 @@ class Barrier:
 
     @property
     def seconds(self) -> float:
-        """Of the last one held."""
+        """The counted time of the last meeting."""
         return PERIOD * int(self._held[0])
 
     def arrive(self, worker: int, own: SharedState, now: float, is_last: bool) -> int:
-        """After a long call a worker skips meetings, so that its news does not come early."""
+        """Report to a meeting.
+
+        After a long call a worker skips meetings, so that its news does not come early.
+        """
         self._outbox.take_rows(own, worker)
         number = max(int(self._held[0]) + 1, math.floor(now / PERIOD) + is_last)
         self._awaited[worker] = -number if is_last else number
         return number
 
     def attend(self, worker: int, own: SharedState, shared: SharedState, now: float) -> float:
-        """Returns when the next one is due."""
+        """Wait for a meeting and take its news. Returns when the next one is due."""
         number, nap = self.arrive(worker, own, now, False), _SHORTEST_NAP
         while self._held[0] < number and not shared.stop[0]:
             time.sleep(nap)

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class BitContext(Context):
-    """Costs are the instance's. Here they are the shared ones too; in other views they are not."""
+    """The context of strategies that flip bits. Its costs are the instance's."""
 
     def __init__(self, job: Job, worker: int) -> None:
         super().__init__(job, worker)
@@ -74,7 +74,7 @@ class BitContext(Context):
         return self._structures[structure]
 
     def fresh_offspring(self) -> I8 | None:
-        """One that the service has bred since the last call."""
+        """A solution that the service has bred since the last call, if any."""
         fresh = self.shared.offspring.news(self._seen_offspring)
         return self.point_of(fresh[self.random.integers(len(fresh))]) if fresh else None
 

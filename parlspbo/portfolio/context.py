@@ -25,7 +25,7 @@ _IMPORT_SECONDS, _LOADING_SECONDS = 2, 5e-6  # of an outside solver; the latter 
 
 @dataclass
 class _Tally:
-    """A worker has one, whichever form of the instance a strategy sees."""
+    """A worker's clock and credits, which all of its views share."""
 
     improvements: int = 0
     saved: int = 0
@@ -38,7 +38,7 @@ class _Tally:
 
 
 class Context(ABC):
-    """A worker has one for each view of the problem. They share a clock and a tally."""
+    """What a strategy may ask of its worker. There is one for each view of the problem."""
 
     def __init__(self, job: Job, worker: int) -> None:
         self.job, self.worker = job, worker
@@ -79,12 +79,12 @@ class Context(ABC):
 
     @property
     def is_steady(self) -> bool:
-        """Even workers never stop flipping. Odd ones explore, and own the outside solvers."""
+        """Whether this is an even worker, which never stops its local search."""
         return self.worker % 2 == 0
 
     @property
     def explores(self) -> bool:
-        """A lone worker has both roles."""
+        """Whether this worker owns the outside solvers: an odd one, or a lone one."""
         return not self.is_steady or self.is_alone
 
     @property
@@ -119,7 +119,7 @@ class Context(ABC):
         return self.shared.best_cost() < NO_COST
 
     def is_open_to_proof(self) -> bool:
-        """There is no solution yet, or a bound lies close to the best."""
+        """Whether there is no solution yet, or a bound lies close to the best."""
         return self.shared.best_cost() == NO_COST or self.gap() < _CLOSE
 
     def draw_seed(self) -> int:

@@ -21,7 +21,10 @@ def _fresh_job(outer: BitContext) -> Job:
 
 
 class FreshContext(BitContext):
-    """Its clock starts at 0, and runs only from `resume` to `pause`."""
+    """A context with no solution yet.
+
+    Its clock starts at 0, and runs only from `resume` to `pause`.
+    """
 
     def __init__(self, outer: BitContext, seconds: float) -> None:
         super().__init__(_fresh_job(outer), 0)

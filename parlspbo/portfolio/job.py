@@ -63,5 +63,5 @@ class Job:
 
     @property
     def lone(self) -> bool:
-        """The only worker is its own service."""
+        """Whether there is one worker, which is its own service."""
         return self.workers == 1 and (self.gpu is None or self.repeatable) and not self.meetings

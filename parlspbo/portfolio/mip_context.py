@@ -25,7 +25,7 @@ _LEAST_COMPLETION, _COMPLETION_SHARE = 0.5, 0.3  # seconds for an LP, and of the
 
 
 class MipContext(Context):
-    """Costs are the program's."""
+    """The context of strategies that search values. Its costs are the program's."""
 
     def __init__(self, job: Job, worker: int) -> None:
         super().__init__(job, worker)

@@ -11,13 +11,16 @@ _FEASIBILITY_REWARD = 0.5
 
 
 class GainScale:
-    """Gains shrink by orders of magnitude during a search, so each is held against the last few."""
+    """Turns gains into rewards.
+
+    Gains shrink by orders of magnitude during a search, so each is held against the last few.
+    """
 
     def __init__(self) -> None:
         self._usual = 0.0
 
     def reward(self, gain: float) -> float:
-        """A gain of 0 stands for a step towards feasibility."""
+        """The reward for a gain. One of 0 stands for a step towards feasibility."""
         if not gain:
             return _FEASIBILITY_REWARD
         usual = self._usual or gain

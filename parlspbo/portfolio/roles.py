@@ -41,7 +41,7 @@ _PROVING_EVERY = 16  # workers
 
 
 def role_of(worker: int) -> Role:
-    """It does not depend on their number, so that more workers only add to fewer."""
+    """A worker's role. It does not depend on their number, so that more only add to fewer."""
     if worker < len(_FIRST):
         return _FIRST[worker]
     return (

@@ -102,7 +102,10 @@ class Scheduler:
                 each.opening = 0.0
 
     def _update_standing(self, seconds: float) -> None:
-        """On odd workers standing also fades with time, so that stagnation brings other tries."""
+        """Credit all workers' new rewards.
+
+        On odd workers standing also fades with time, so that stagnation brings other tries.
+        """
         context = self.context
         if not context.is_steady:
             self._standing *= 0.5 ** (seconds / (_FIRST_HALF_LIFE + _HALF_LIFE * context.now()))

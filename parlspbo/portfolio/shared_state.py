@@ -42,7 +42,7 @@ class SharedState(SharedSolutions):
         self.stop = np.zeros(1, np.int64)  # written by the coordinator
 
     def best_bound(self) -> int:
-        """No solution costs less. NO_COST says that there is none."""
+        """The highest bound that stands. NO_COST says that there is no solution."""
         return self.bounds.claims().bound(self.best_cost())
 
     def _by_writer(self) -> list[np.ndarray]:
@@ -56,7 +56,7 @@ class SharedState(SharedSolutions):
         return [*slots, self.polarity, self.settled, self.bounds.withdrawn]
 
     def private_copy(self) -> "SharedState":
-        """What tells of the processes themselves stays shared."""
+        """Copy the solutions and bounds. What tells of the processes themselves stays shared."""
         own = copy.deepcopy(self)
         own.stop, own.due, own.calls, own.running = self.stop, self.due, self.calls, self.running
         return own
@@ -69,7 +69,7 @@ class SharedState(SharedSolutions):
             self.settled[:] = other.settled
 
     def take_all(self, other: "SharedState") -> None:
-        """But for the offers, which only the service reads."""
+        """Copy another state into this, but for the offers, which only the service reads."""
         ours, theirs = ([*each._by_writer(), *each._common()] for each in (self, other))
         for target, source in zip(ours, theirs, strict=True):
             target[...] = source

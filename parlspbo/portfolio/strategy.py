@@ -36,7 +36,10 @@ class Plan:
 
 
 class Strategy(Generic[C]):
-    """One is made in each worker that plans to run it. Leave costly set-up to the first turn."""
+    """A way to search.
+
+    One is made in each worker that plans to run it. Leave costly set-up to the first turn.
+    """
 
     name: ClassVar[str]  # in statistics
     share: ClassVar[Spec]  # the parameter that holds its share of time
@@ -65,4 +68,4 @@ class Strategy(Generic[C]):
         raise NotImplementedError
 
     def finish(self) -> None:
-        """The run is over. Submit what was held back."""
+        """Submit what was held back, since the run is over."""

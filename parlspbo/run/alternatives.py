@@ -109,7 +109,7 @@ def _solve_exactly(
 
 
 def _find_next_best(incumbent: Incumbent, options: Options) -> None:
-    """Each round looks for the best solution that lies apart from those settled so far."""
+    """Find further solutions, each the best that lies apart from those settled so far."""
     archive = incumbent.archive
     for settled in range(1, options.keep):
         chosen, left = archive.chosen(), _seconds_left(incumbent)

@@ -60,5 +60,8 @@ class Archive:
         return chosen
 
     def chosen(self) -> list[Solution]:
-        """Each is the best of those that lie far enough from the ones before it."""
+        """The solutions to report.
+
+        Each is the best of those that lie far enough from the ones before it.
+        """
         return self._spread(self._held)

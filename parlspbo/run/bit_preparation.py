@@ -43,7 +43,10 @@ class BitPreparation(Preparation):
 
     @property
     def presolved_bound(self) -> Rational:
-        """Products that were found again may have had a better one in their linear form."""
+        """The bound that presolve proves.
+
+        Products that were found again may have had a better one in their linear form.
+        """
         own, reduction = self.formulation, self._step.reduction
         if not isinstance(reduction, GatedReduction):
             return self.user_cost(0)

@@ -30,7 +30,7 @@ class Clock:
         self._is_stopped = True
 
     def within(self, seconds: float) -> "Clock":
-        """For a part of the run, which stops when the whole does."""
+        """A clock for a part of the run, which stops when the whole does."""
         inner = Clock(time.monotonic(), seconds)
         inner._outer = self
         return inner
@@ -45,7 +45,7 @@ class Clock:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For compiling, which is not charged."""
+        """Stop the clock for a while, since compiling is not charged."""
         since, self.is_paused = time.monotonic(), True
         try:
             with self._outer.paused() if self._outer else nullcontext():

@@ -68,7 +68,7 @@ class Coordinator:
         return uses_workers
 
     def _offer_first_answers(self) -> bool:
-        """Returns whether presolve has solved the problem.
+        """Offer the solutions that take no search, and say if presolve has solved it all.
 
         Only a start is shared with the workers: polishing the others would starve better ones.
         """
@@ -113,7 +113,7 @@ class Coordinator:
         return incumbent.is_done or (bool(incumbent.best) and (is_suspect or self._wants_restart()))
 
     def _settle_here(self) -> bool:
-        """Whether branch and bound has left nothing for workers to do."""
+        """Run branch and bound in this process, and say whether workers have nothing left to do."""
         incumbent, own = self._incumbent, self._preparation
         assert isinstance(own, BitPreparation)
         is_late = own.implied_bits() if own.formulation.problem.implied else None
@@ -188,7 +188,10 @@ class Coordinator:
             time.sleep(max(0.001, pause))
 
     def _lead(self, group: CountedGroup) -> None:
-        """Solutions are checked at fixed meetings, so a target or a gap ends each run alike."""
+        """Lead a counted run.
+
+        Solutions are checked at fixed meetings, so a target or a gap ends each run alike.
+        """
         incumbent, next_check = self._incumbent, 0.0
         while not self._is_over and not incumbent.clock.is_late:
             has_met, progress = group.meet(), self._poll(group)

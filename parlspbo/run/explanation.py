@@ -29,7 +29,9 @@ _MOST_SUSPECTS, _NAMED = 20, 6
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """With `proved`, the `rows` cannot hold together within the variables' bounds.
+    """What `explain` found.
+
+    With `proved`, the `rows` cannot hold together within the variables' bounds.
 
     Otherwise they are only those that the closest assignments broke, the most often first.
     """

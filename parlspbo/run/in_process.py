@@ -21,7 +21,10 @@ _SLACK = 2.0**-31  # of the cost; the last bits of a variable with a float's dig
 
 
 class InProcessSearch:
-    """What it finds goes into the job's shared state, where workers may go on from it."""
+    """Branch and bound or enumeration.
+
+    What it finds goes into the job's shared state, where workers may go on from it.
+    """
 
     def __init__(self, job: Job, is_late: np.ndarray | None, is_relaxed: bool) -> None:
         """`is_late` marks bits to branch on last. In a relaxed problem the lowest mean nothing."""
@@ -48,7 +51,7 @@ class InProcessSearch:
         return state
 
     def slices(self) -> Iterator[None]:
-        """Limited by counted work, so that they repeat."""
+        """Search in slices of counted work, so that runs repeat."""
         began, job, shared = time.monotonic(), self._job, self._job.shared
         own, ticks = job.instance, int(_SLICE_SECONDS * TICKS_A_SECOND)
         is_tiny = isinstance(own, QuadraticInstance) and enumeration.suits(own)
@@ -95,4 +98,4 @@ class InProcessSearch:
         self._job.shared.void(entry)
 
     def close(self) -> None:
-        """It holds nothing."""
+        """Do nothing, since it holds nothing."""

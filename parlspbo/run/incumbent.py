@@ -64,7 +64,7 @@ class Incumbent:
             self._options.on_note(text)
 
     def offer(self, values: Exact, found_by: str = "") -> bool | None:
-        """Whether the assignment is a better solution; None if it is no solution."""
+        """Check an assignment and keep it if better. Returns whether it is; None for no solution."""
         if (cost := self.checker.cost(values)) is None:
             return None
         self.on_solution(values, found_by)
@@ -94,7 +94,7 @@ class Incumbent:
             self.take_bound(bound, is_numerical)
 
     def take_bound(self, bound: Rational, is_numerical: bool) -> None:
-        """A bound in floating point can lie a hair above the solution that meets it."""
+        """Set the bound. One in floating point can lie a hair above the solution that meets it."""
         self.bound = min(bound, self.best[0]) if is_numerical and self.best else bound
         self.is_numerical = is_numerical
 
@@ -108,7 +108,7 @@ class Incumbent:
             self.note(f"{label} can never hold")
 
     def offer_start(self, values: Exact) -> None:
-        """Continuous values that lean on the tolerance could undercut a true bound."""
+        """Offer a start, unless it needs the tolerance and so could undercut a true bound."""
         if not (self.problem.continuous and self.checker.tolerated(values)):
             self.offer(values, "the start")
 

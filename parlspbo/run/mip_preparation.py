@@ -53,7 +53,10 @@ def structure_of(formulation: Formulation) -> Sequences | None:
 
 
 class MipPreparation(Preparation):
-    """Raises TooWide. With `is_widened`, the search may use half of the tolerance on every row."""
+    """Makes a program of a formulation.
+
+    Raises TooWide. With `is_widened`, the search may use half of the tolerance on every row.
+    """
 
     _layout: SolutionLayout  # once there is a job
 

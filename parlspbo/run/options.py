@@ -15,7 +15,7 @@ from parlspbo.system.errors import InputError
 
 
 def time_limit_of(given: float | None, work: float | None) -> float:
-    """A limit that nobody asked for must not cut a counted run short."""
+    """The given limit, or else 60 s; none for a counted run, which must not be cut short."""
     return given if given is not None else 60.0 if work is None else math.inf
 
 
@@ -50,11 +50,11 @@ class Options:
             raise InputError("counted work runs on one machine, not on a cluster")
 
     def silent(self) -> "Options":
-        """For a solve that is part of another."""
+        """The same options without callbacks, for a solve that is part of another."""
         return replace(self, on_improvement=lambda _: None, on_note=lambda _: None)
 
     def less(self, flips: int, work: float) -> "Options":
-        """With what is left of its limits after this effort."""
+        """The same options with what is left of their limits after this effort."""
         return replace(
             self,
             max_flips=None if self.max_flips is None else max(0, self.max_flips - flips),
@@ -67,6 +67,6 @@ class Options:
 
     @property
     def repeatable(self) -> bool:
-        """Such a run may not depend on the clock."""
+        """Whether the run may not depend on the clock."""
         is_lone = self.workers == 1 and self.max_flips is not None
         return (is_lone or self.work is not None) and self.cluster is None

@@ -23,7 +23,10 @@ def step_chart(
     path: Path, curves: Mapping[str, Curve], end: float, title: str, axes_names: tuple[str, str],
     log_x: bool = False,
 ) -> None:  # fmt: skip
-    """Each curve holds its last value until `end`. Users' text is never read as mathematics."""
+    """Draw curves as steps.
+
+    Each curve holds its last value until `end`. Users' text is never read as mathematics.
+    """
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -22,7 +22,10 @@ _PRESOLVE_SHARE = 0.06  # of the time limit
 
 
 class Preparation(ABC):
-    """A *shared* cost is the whole number by which workers rank their solutions."""
+    """Makes a job, and translates its solutions and costs.
+
+    A *shared* cost is the whole number by which workers rank their solutions.
+    """
 
     is_numerical = False  # every bound rests on floating point
 
@@ -40,11 +43,11 @@ class Preparation(ABC):
 
     @abstractmethod
     def user_cost(self, shared: int) -> Rational | None:
-        """None for one so low that it stands for no bound."""
+        """Turn a shared cost into the user's; None for one so low that it stands for no bound."""
 
     @abstractmethod
     def shared_cost(self, cost: Rational) -> int:
-        """The highest that is no worse than the user's."""
+        """The highest shared cost that is no worse than a user's."""
 
     @abstractmethod
     def first_answers(self, job: Job) -> Iterator[tuple[str, Entry]]:

@@ -71,7 +71,7 @@ class Result:
 
     @property
     def bound(self) -> int | float | None:
-        """No solution is better than this."""
+        """A value that no solution is better than."""
         return None if self.exact_bound is None else plain(self.exact_bound)
 
     @property
@@ -83,7 +83,7 @@ class Result:
 
     @cached_property
     def values(self) -> dict[str, Rational]:
-        """By name, and exact; empty with no solution."""
+        """The exact values by name; empty with no solution."""
         if self._exact is None:
             return {}
         return dict(zip(self._problem.names, self._exact.tolist(), strict=True))

@@ -34,7 +34,7 @@ def _names(names: list[str]) -> str:
 
 
 def _briefly(incumbent: Incumbent, options: Options) -> Options:
-    """For a question on the side. Where the run must repeat, its limit is counted too."""
+    """Options for a short solve on the side. Where the run must repeat, its limit is counted."""
     seconds = (incumbent.clock.deadline - time.monotonic()) / 3
     if options.repeatable:
         return Options(time_limit=seconds, work=_SIDE_SECONDS)
@@ -42,7 +42,7 @@ def _briefly(incumbent: Incumbent, options: Options) -> Options:
 
 
 def _endless_variables(incumbent: Incumbent, options: Options) -> list[str]:
-    """Those of a step that, checked exactly, improves any solution and can be repeated for ever."""
+    """Name the variables of a step that improves any solution, and can repeat for ever."""
     if not (steps := ray_problem(incumbent.problem)):
         return []
     own = replace(_briefly(incumbent, options), tolerance=0, target=-Fraction(1, 10**30))
@@ -100,7 +100,10 @@ def _is_unbounded(incumbent: Incumbent, options: Options) -> bool:
 
 
 class _Rounds:
-    """The exact formulation goes first. Floats take over where it is missing, or cannot prove."""
+    """Searches one formulation after another.
+
+    The exact formulation goes first. Floats take over where it is missing, or cannot prove.
+    """
 
     def __init__(self, incumbent: Incumbent, options: Options, gpu: int | None) -> None:
         self._incumbent, self._options, self._gpu = incumbent, options, gpu

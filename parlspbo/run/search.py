@@ -19,7 +19,10 @@ from parlspbo.views.polynomial import has_quadratic_objective
 
 
 class Search:
-    """`saturation` lets it stop once the best solution would allow finer costs."""
+    """Searches one formulation.
+
+    `saturation` lets it stop once the best solution would allow finer costs.
+    """
 
     def __init__(
         self, incumbent: Incumbent, options: Options, formulation: Formulation, gpu: int | None,

@@ -23,7 +23,10 @@ from parlspbo.system.errors import blaming_size_on
 
 
 class Run:
-    """`execute` does the work. Other threads may call `stop` and `result`, and read `clock`."""
+    """One solve.
+
+    `execute` does the work. Other threads may call `stop` and `result`, and read `clock`.
+    """
 
     def __init__(self, options: Options, began: float) -> None:
         self.options, self.clock = options, Clock(began, options.time_limit)

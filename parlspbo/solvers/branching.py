@@ -54,7 +54,7 @@ def is_small(variables: int, rows: int, nonzeros: int) -> bool:
 
 @inline
 def proved_bound(state: Branching) -> int:
-    """Once it is finished. It never rises."""
+    """The bound that a finished search proves."""
     return state.best_cost - int(state.slack * state.best_cost) * (state.best_cost < NO_COST)
 
 
@@ -128,7 +128,7 @@ def _most_telling(state: Branching) -> int:
 
 @inner
 def _branch(state: Branching) -> bool:
-    """False if the node holds nothing cheaper than the best."""
+    """Bound a node and branch on it. False if it holds nothing cheaper than the best."""
     propagator = state.propagator
     if not propagate(propagator):
         return False
@@ -169,7 +169,7 @@ def _backtrack(state: Branching) -> None:
 
 @kernel
 def explore(state: Branching, ticks: int) -> None:
-    """Once it is finished, no solution is cheaper than `proved_bound`."""
+    """Search for so many ticks. Once it is finished, no solution is cheaper than `proved_bound`."""
     last = state.ticks + ticks
     while state.ticks < last and not state.is_finished:
         if not _branch(state):

@@ -28,7 +28,10 @@ ALL_SOURCES = reduce(or_, Source)
 
 @dataclass(frozen=True)
 class Claims:
-    """`highest[s]` is the best bound that rests on just the sources `s`; NO_COST refutes."""
+    """The bounds that were claimed.
+
+    `highest[s]` is the best bound that rests on just the sources `s`; NO_COST refutes.
+    """
 
     highest: tuple[int, ...] = (0,) * (ALL_SOURCES + 1)
     withdrawn: int = 0
@@ -52,7 +55,7 @@ class Claims:
         return Source(found)
 
     def bound(self, cost: int) -> int:
-        """The highest that stands beside a solution of this cost."""
+        """The highest bound that stands beside a solution of this cost."""
         if not (refuted := int(self.refuted(cost))):
             return max(self.highest)
         return max(b for sources, b in enumerate(self.highest) if not sources & refuted)

@@ -57,7 +57,10 @@ def _flip(state: Enumeration, variable: int) -> None:
 
 @kernel
 def explore(state: Enumeration, ticks: int) -> None:
-    """Once it is finished, no solution is cheaper than `best_cost`."""
+    """Try assignments for so many ticks.
+
+    Once it is finished, no solution is cheaper than `best_cost`.
+    """
     last, count = state.ticks + ticks, state.instance.num_variables
     while state.ticks < last and not state.is_finished:
         if not state.num_violated and state.cost < state.best_cost:

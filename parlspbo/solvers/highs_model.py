@@ -49,7 +49,7 @@ class HighsModel:
             self._pass_squares()
 
     def _pass_squares(self) -> None:
-        """HiGHS takes the lower triangle of twice the form, by columns."""
+        """Give HiGHS the convex cost: the lower triangle of twice the form, by columns."""
         own, count = self.mip.squares, self.mip.num_variables
         low, high = np.minimum(own.first, own.second), np.maximum(own.first, own.second)
         keys, place = np.unique(low.astype(np.int64) * count + high, return_inverse=True)
@@ -82,7 +82,7 @@ class HighsModel:
             self.solver.setOptionValue(name, value)
 
     def values(self, own: Any = None) -> F64:
-        """In the program's units: those of a callback, or else the solver's last ones."""
+        """Values in the program's units: those of a callback, or else the solver's last ones."""
         return np.asarray(self.solver.getSolution().col_value if own is None else own) * self.unit
 
     def multipliers(self) -> F64:

@@ -45,7 +45,7 @@ def _add_machines(model: Any, part: Restriction, schedule: Schedule) -> None:
 
 
 def _add_circuit(model: Any, part: Restriction, circuit: Circuit) -> None:
-    """CP-SAT wants the depot as node 0."""
+    """Add the arcs as routes, with the depot as node 0."""
     arcs = circuit.binaries
     literals, (tails, heads) = _references(model, part, arcs), circuit.nodes[:, arcs]
     own = model.constraints.add().routes
@@ -55,7 +55,7 @@ def _add_circuit(model: Any, part: Restriction, circuit: Circuit) -> None:
 
 
 def add_implied(model: Any, part: Restriction, structure: Sequences) -> None:
-    """`model` states `part` of the program that holds the structure."""
+    """Add what a structure implies to `model`, which states `part` of its program."""
     if isinstance(structure, Schedule):
         _add_machines(model, part, structure)
     elif isinstance(structure, Circuit) and structure.is_implied:

@@ -8,7 +8,10 @@ from parlspbo.solvers.task import Answer
 
 
 class PausedSearch:
-    """HiGHS runs on a thread of its own, and waits in a callback. Only one thread is ever busy."""
+    """A search of HiGHS that can pause.
+
+    HiGHS runs on a thread of its own, and waits in a callback. Only one thread is ever busy.
+    """
 
     def __init__(self, search: Search) -> None:
         self.search, self._is_abandoned = search, False

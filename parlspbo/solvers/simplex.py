@@ -19,7 +19,10 @@ _FAR = 1e6  # times the sum of the costs: how far multipliers follow a ray
 
 
 class Simplex(Struct):
-    """Variables from `count` on are the rows' sums, over their largest coefficients."""
+    """A dense dual simplex.
+
+    Variables from `count` on are the rows' sums, over their largest coefficients.
+    """
 
     count: int
     rows: int
@@ -146,7 +149,7 @@ def _multiplier(lp: Simplex, own: int, place: int, is_basic: bool) -> float:
 
 @inner
 def safe_bound(lp: Simplex) -> float:
-    """No point within the bounds costs less, whatever rounding has done. It may be NaN."""
+    """A bound that holds whatever rounding has done. It may be NaN."""
     total, size = 0.0, lp.cost_sum
     for variable in range(lp.count):
         lp.reduced[variable] = lp.cost[variable]

@@ -21,7 +21,9 @@ _UNIFORM = 0.9  # the share of clauses of one length, in a formula that looks ra
 
 
 def without_second_rails(instance: Instance) -> Reduction:
-    """A literal whose negation stands only in one binary clause can equal the other one there.
+    """Merge pairs of literals.
+
+    A literal whose negation stands only in one binary clause can equal the other one there.
 
     That keeps a solution, though not a cheap one. It undoes encodings with a variable a literal.
     """

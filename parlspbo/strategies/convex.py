@@ -82,7 +82,7 @@ class ConvexTree(Strategy[MipContext]):
 
 
 class ConvexNeighbourhood(Episodes[MipContext]):
-    """It frees the integers that are in use, and a few whose reduced costs promise most."""
+    """Frees the integers in use, and a few whose reduced costs promise most."""
 
     name = "convex_neighbourhood"
     tick = 1.0

@@ -17,7 +17,7 @@ _LATER_A_NONZERO, _LATEST = 4e-5, 2.0  # with a solution it waits, since its tur
 
 
 class FullCpsat(FullSolve):
-    """It keeps a style while that improves. Plain clause learning suits instances of many rows."""
+    """Tries CP-SAT's styles in turn, and keeps one while it improves."""
 
     name = "cpsat"
     tick = 0.7
@@ -46,7 +46,7 @@ class FullCpsat(FullSolve):
 
     @property
     def overtime(self) -> float:
-        """None on wide instances, where prices find solutions long before it does."""
+        """How much longer a run may be: not on wide instances, where prices find solutions first."""
         return 1 if self.context.is_wide else _OVERTIME
 
     def work(self, seconds: float) -> None:

@@ -1,4 +1,4 @@
-"""FullSolve assignments built by propagation, for rows that no walk gets to hold together."""
+"""Whole assignments built by propagation, for rows that no walk gets to hold together."""
 
 import numpy as np
 
@@ -13,7 +13,10 @@ _DELAY = 0.5  # by then the walk has solved most instances
 
 
 class Dive(Strategy[BitContext]):
-    """Variables that occur most are decided first, so those that they define are computed."""
+    """Builds whole assignments by propagation.
+
+    Variables that occur most are decided first, so those that they define are computed.
+    """
 
     name = "dive"
     share = share(name, 0.7, "assignments built by propagation, while none is feasible")

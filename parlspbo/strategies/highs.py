@@ -21,7 +21,7 @@ _WHOLE_NONZEROS, _LONE_DELAY = 250_000, 0.3
 
 
 class FullHighs(FullSolve):
-    """On bits, branching on the LP is of use early only where the instance or its gap is small."""
+    """Runs HiGHS; on bits, early only where the instance or its gap is small."""
 
     name = "highs"
     tick = 0.9

@@ -22,6 +22,7 @@ _OPENING, _URGENCY = 0.5, 5
 _TICK = 2  # nominal ticks in one of its own
 _BINARY_WEIGHT = 0.25  # there the walk, which keeps its scores, is many times faster
 _FROM_BEST, _FROM_CLOSEST = 0.75, 0.3  # the chance that a later try starts there, not near zero
+_SETTING_UP = 2e-6  # seconds for each nonzero, which the walk gets first
 _FIRST_SETTINGS = {"softness": 1.0, "flat": 0.5, "sample_size": 40, "tenure": 5}
 _SUBMITTING_SHARE = 0.2  # of the time, at most
 _PROVEN_CHANCE = 0.6  # of reusing settings that have improved
@@ -44,7 +45,7 @@ class JumpSearch(Strategy[MipContext]):
     @classmethod
     def plan(cls, context: MipContext) -> Plan:
         if not context.job.mip:
-            return Plan(weight=_BINARY_WEIGHT, boost=4)
+            return Plan(weight=_BINARY_WEIGHT, boost=4, delay=_SETTING_UP * context.nonzeros)
         opening = _OPENING if context.is_steady and not context.job.is_sequenced else 0.0
         return Plan(fades=not context.mip.is_whole, urgency=_URGENCY, opening=opening)
 

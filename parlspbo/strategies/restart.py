@@ -45,7 +45,7 @@ class _Attempt:
 
 
 class Restart(Strategy[BitContext]):
-    """An attempt ends when it stalls too. Its result is crossed with the best."""
+    """Searches again from nothing, until that stalls too, and crosses the result with the best."""
 
     name = "restart"
     tick = 1.0  # the strategies within it charge their own

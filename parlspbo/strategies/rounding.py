@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from parlspbo.lp.mip_relaxation import MipRelaxation
 
 _BLIND = 3  # tries before the LP
-_FIRST_LP, _LP_SHARE, _LP_GROWTH = 1.0, 0.27, 3  # seconds at least, and of the time limit
+_FIRST_LP, _LP_GROWTH = 0.5, 3  # seconds at least
+_LP_SHARES = 0.27, 0.12  # of the time limit; a whole program has other good ways
 _LONGEST_FIRST_LP = 10.0
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # of a schedule or of routes
 
 
 class Rounding(Episodes[MipContext]):
-    """It also solves the LP, for its bound and for the strategies that follow it."""
+    """Fixes and propagates. It also solves the LP, for its bound and for other strategies."""
 
     name = "rounding"
     share = share(name, 1.0, "fixing and propagating, and the LP of a program", tuned=False)
@@ -31,9 +32,8 @@ class Rounding(Episodes[MipContext]):
 
     def __init__(self, context: MipContext) -> None:
         super().__init__(context)
-        self._lp_seconds = min(
-            _LONGEST_FIRST_LP, max(_FIRST_LP, _LP_SHARE * context.seconds_left())
-        )
+        seconds = _LP_SHARES[context.mip.is_whole] * context.seconds_left()
+        self._lp_seconds = min(_LONGEST_FIRST_LP, max(_FIRST_LP, seconds))
         self._lp_tries, self._next_lp = 0, 0.0
 
     @classmethod

@@ -26,7 +26,7 @@ _SUBMITTING_SHARE = 0.05  # of the time, at most
 
 
 class SequenceAnneal(Episodes[MipContext]):
-    """Each cooling starts from the best solution of all workers."""
+    """Runs an engine in coolings, each from the best solution of all workers."""
 
     view = View.MIP
     structure: ClassVar[str]  # the name of the class that it searches

@@ -16,7 +16,7 @@ _SLOW_FLIP = 10_000  # terms; filling such a packing takes all the time, with no
 
 
 def _fills_a_packing(context: BitContext) -> bool:
-    """From the user's zeros. That takes long, and shows no gain until it is done."""
+    """Whether the walk fills a packing from zeros, which shows no gain until it is done."""
     job, instance = context.job, context.instance
     if job.zeros is None or job.start is not None or not context.is_steady:
         return False

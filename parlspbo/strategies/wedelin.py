@@ -23,7 +23,7 @@ _FOLLOWING = 0.7  # the chance that a run varies the settings of the best so far
 
 
 class Wedelin(PartEpisodes):
-    """Wedelin runs on the whole instance and, by turns, on what some choices of the best leave."""
+    """Pricing runs on the whole instance and, by turns, on what some choices of the best leave."""
 
     name = "pricing"
     tick = 0.95

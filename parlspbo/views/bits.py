@@ -31,7 +31,7 @@ class Instance(Struct):
 
     @property
     def is_wide(self) -> bool:
-        """With many more columns than rows, the LP usually says much about the solution."""
+        """Whether columns outnumber rows two to one. The LP then says much about the solution."""
         return self.num_variables > 2 * self.num_rows
 
     @property
@@ -46,16 +46,16 @@ class Instance(Struct):
 
     @property
     def mean_cost(self) -> float:
-        """Of the variables that have one; 1 if none does."""
+        """The mean cost of the variables that have one; 1 if none does."""
         return max(1.0, float(self.cost.sum()) / max(1, int(np.count_nonzero(self.cost))))
 
     @property
     def dearest(self) -> int:
-        """No assignment costs more."""
+        """The highest cost that an assignment can have."""
         return int(self.cost.sum())
 
     def rows_alone(self) -> "Instance":
-        """With no cost at all."""
+        """The same rows, with no cost."""
         own = {name: getattr(self, name) for name in Instance._fields}
         return Instance(**own | {"cost": np.zeros_like(self.cost)})
 

@@ -14,7 +14,10 @@ from parlspbo.system.segments import offsets, spans
 
 
 class Encoding:
-    """Variable `v` is `lower[v] + Σ weight·bit` over its bits; the first of them is number `v`."""
+    """Integers as bits.
+
+    Variable `v` is `lower[v] + Σ weight·bit` over its bits; the first of them is number `v`.
+    """
 
     def __init__(self, lower: NDArray[np.int64], upper: NDArray[np.int64]) -> None:
         count = len(lower)

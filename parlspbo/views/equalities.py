@@ -10,7 +10,7 @@ from parlspbo.views.bits import Instance, row_length, terms
 
 @kernel
 def _digest_rows(instance: Instance, digest: I64) -> None:
-    """Mirror images get opposite digests."""
+    """Hash each row, so that mirror images get opposite digests."""
     for row in range(instance.num_rows):
         total = instance.degree[row]
         for term in terms(instance, row):

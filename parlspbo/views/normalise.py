@@ -70,7 +70,10 @@ def _split(terms: dict[int, int], degree: int, linear: Linear) -> Iterator[_Row]
 
 
 def _fitting(problem: Problem, linear: Linear, row: int, sign: int) -> Iterator[_Row]:
-    """A format of whole numbers has a limit of 64 bits; any that can hold floats has none."""
+    """Check or split rows, so that they fit.
+
+    A format of whole numbers has a limit of 64 bits; any that can hold floats has none.
+    """
     terms, degree = _narrow(linear.rows, row, sign)
     if problem.rows.scale is not None:
         yield from _split(terms, degree, linear)
@@ -130,7 +133,10 @@ def _costs(linear: Linear, has_decimals: bool) -> tuple[np.ndarray, int, int]:
 
 
 def normalise(problem: Problem, linear: Linear) -> Reduction:
-    """Raises Unsupported, or Infeasible with the user's row."""
+    """Turn linear rows over bits into an instance.
+
+    Raises Unsupported, or Infeasible with the user's row.
+    """
     rows, sense, origin = _flat_rows(problem, linear)
     has_decimals = bool(problem.objective and problem.objective.scale > 1)
     cost, unit, constant = _costs(linear, has_decimals or problem.rows.scale is not None)

@@ -16,7 +16,7 @@ _WIDEST = 2**60
 
 
 def has_quadratic_objective(problem: Problem) -> bool:
-    """Beside integers, only if the products are the larger part."""
+    """Whether to search products as such. Beside integers they must prevail."""
     products, rows, count = problem.products, problem.rows, problem.num_variables
     if not (len(products) and (goal := problem.objective)) or (rows.weight != HARD).any():
         return False

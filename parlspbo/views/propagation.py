@@ -39,7 +39,10 @@ def _force(state: Propagator, row: int) -> None:
 
 @inner
 def propagate(state: Propagator) -> bool:
-    """False at a conflict. Called again without an undo, it carries on past the broken rows."""
+    """Set all that the set literals force.
+
+    False at a conflict. Called again without an undo, it carries on past the broken rows.
+    """
     instance, consistent = state.instance, True
     while consistent and state.head < state.assigned:
         false = state.trail[state.head] ^ 1
@@ -131,7 +134,7 @@ def complete(state: Propagator, literals: I32, count: int, patience: int) -> Non
 
 
 def make_propagator(instance: Instance) -> Propagator:
-    """Call `restart` before anything else."""
+    """Allocate a propagator. Call `restart` before anything else."""
     return Propagator(
         instance=instance,
         value=np.empty(instance.num_variables, np.int8),

@@ -34,7 +34,7 @@ class QuadraticInstance(Instance):
         )
 
     def linear_form(self) -> Instance:
-        """One more variable for each pair, which is 1 where the pair costs more. Costs agree."""
+        """State the instance with a variable for each pair, which is 1 where the pair costs more."""
         count, pairs = self.num_variables, self.num_pairs
         both = (2 * np.arange(count, count + pairs) + (self.weight < 0)).astype(np.int32)
         clauses = (
@@ -58,7 +58,7 @@ class QuadraticInstance(Instance):
         return rewrite_rows(rows, sense, np.append(self.cost, abs(self.weight)), image)
 
     def extended(self, bits: I8) -> I8:
-        """As an assignment of the linear form."""
+        """Turn an assignment into one of the linear form."""
         first, second = (bits[each >> 1] != each & 1 for each in (self.first, self.second))
         return np.append(bits, (first & second) ^ (self.weight < 0)).astype(np.int8)
 
@@ -91,7 +91,10 @@ class Polynomial:
 
 
 def _mapped(goal: Polynomial, image: I32) -> Polynomial:
-    """Pairs that have become constant or linear move to the linear terms."""
+    """Substitute into a polynomial.
+
+    Pairs that have become constant or linear move to the linear terms.
+    """
     first, second, weight = through(goal.first, image), through(goal.second, image), goal.weight
     literal, amount = through(goal.literal, image), goal.amount
     is_pair = (np.minimum(first, second) >= 0) & (first >> 1 != second >> 1) & (weight != 0)
@@ -105,7 +108,10 @@ def _mapped(goal: Polynomial, image: I32) -> Polynomial:
 
 
 def with_cost(rows: Reduction, goal: Polynomial) -> Reduction:
-    """`rows` has no cost, and has kept every solution. `goal` is over its outer variables."""
+    """Give presolved rows a quadratic cost.
+
+    `rows` has no cost, and has kept every solution. `goal` is over its outer variables.
+    """
     goal, instance = _mapped(goal, rows.image), rows.instance
     negated, cost = goal.literal & 1 == 1, np.zeros(instance.num_variables + 1, np.int64)
     np.add.at(cost, goal.literal >> 1, np.where(negated, -goal.amount, goal.amount))
@@ -132,5 +138,5 @@ def with_cost(rows: Reduction, goal: Polynomial) -> Reduction:
 
 
 def _common_factor(values: I64) -> int:
-    """Nearly always 1, which the first few show."""
+    """The greatest common divisor. It is nearly always 1, which the first few show."""
     return 1 if np.gcd.reduce(values[:1000]) == 1 else int(np.gcd.reduce(values))

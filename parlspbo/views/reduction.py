@@ -13,7 +13,7 @@ from parlspbo.views.tidy import AT_LEAST, FALSE, TRUE, Tidy, tidy_rows
 
 @dataclass(frozen=True)
 class Reduction:
-    """The outer cost is `offset + unit * inner cost`."""
+    """A smaller instance, and the way back. The outer cost is `offset + unit * inner cost`."""
 
     instance: Instance
     image: I32  # per outer variable: an inner literal, TRUE or FALSE
@@ -89,7 +89,10 @@ def reduce_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Reduction:
 
 
 def rewrite_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Instance:
-    """`image` leads to the new variables, and `cost` is theirs."""
+    """Make the instance over new variables.
+
+    `image` leads to the new variables, and `cost` is theirs.
+    """
     room, count = int(np.diff(rows.start) @ sense), int(sense.sum())
     tidy = Tidy(
         count=len(sense),
@@ -118,7 +121,7 @@ def rewrite_rows(rows: FlatRows, sense: I8, cost: I64, image: I32) -> Instance:
 
 
 def substitute(instance: Instance, image: I32, sense: I8 | None = None) -> Reduction:
-    """Raises Infeasible if the substitution breaks a row."""
+    """Replace variables by constants or by other literals. Raises Infeasible."""
     sense = np.full(instance.num_rows, AT_LEAST, np.int8) if sense is None else sense
     try:
         return reduce_rows(FlatRows.of(instance), sense, instance.cost, image)

@@ -8,7 +8,10 @@ DROPPED, AT_LEAST, EQUAL = 0, 1, 2
 
 
 class Tidy(Struct):
-    """No sum over an input row, with or without its right side, may overflow."""
+    """The input and output of normalising rows.
+
+    No sum over an input row, with or without its right side, may overflow.
+    """
 
     count: int
     start: I64
@@ -102,7 +105,7 @@ def _add_row(tidy: Tidy, row: int, sign: int) -> bool:
 
 @kernel
 def tidy_rows(tidy: Tidy) -> int:
-    """Returns a row that cannot hold, or -1."""
+    """Normalise all rows. Returns one that cannot hold, or -1."""
     for row in range(tidy.count):
         for side in range(tidy.sense[row]):
             if not _add_row(tidy, row, 1 - 2 * side):

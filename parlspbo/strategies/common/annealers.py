@@ -30,14 +30,17 @@ class FlipAnnealer:
         context.charge(spins.ticks - before, spins.steps - steps)
 
     def uphill_rises(self, ticks: int) -> F64:
-        """A sample, from a local optimum."""
+        """Sample what the uphill moves of a local optimum cost."""
         self.run(0, ticks)
         rises = couplings.fields(self.spins) * (1.0 - 2 * self.spins.value)
         return self.context.random.permutation(rises[rises > 0])[: constrained_qubo_anneal.SAMPLES]
 
 
 class RowAnnealer(FlipAnnealer):
-    """Moves with repairs get time by how much energy they shift in it, against those without."""
+    """Anneals under rows.
+
+    Moves with repairs get time by how much energy they shift in it, against those without.
+    """
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)

@@ -18,7 +18,10 @@ _SHRUNK, _SHRUNK_FACTOR = 0.2, 5  # where the LP leaves so little, a proof is wo
 
 
 class _Allowance:
-    """A run goes on past its time while it improves, or while nobody has a solution."""
+    """Decides when a solver's run ends.
+
+    A run goes on past its time while it improves, or while nobody has a solution.
+    """
 
     def __init__(self, context: Context, seconds: float) -> None:
         self._context, self._seconds, self._improvements = context, seconds, context.improvements
@@ -37,7 +40,7 @@ class _Allowance:
 
 
 class FullSolve(Strategy[Any]):
-    """Runs of growing length."""
+    """Gives the whole problem to an outside solver, in runs of growing length."""
 
     solver: Source
     view = View.EITHER
@@ -51,7 +54,7 @@ class FullSolve(Strategy[Any]):
 
     @property
     def overtime(self) -> float:
-        """A restart loses all that was learnt, so a needed run may be this many times longer."""
+        """How many times longer a needed run may be, since a restart loses all that was learnt."""
         return 1
 
     def is_ready(self) -> bool:

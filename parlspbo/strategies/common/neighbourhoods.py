@@ -20,7 +20,10 @@ def _freeing(best: I8, free: np.ndarray) -> I8:
 
 
 def _costly_variable(context: BitContext, best: I8) -> int:
-    """Among many workers, mostly from its own stretch of them, so that gains lie apart."""
+    """Draw a variable that costs.
+
+    Among many workers, mostly from its own stretch of them, so that gains lie apart.
+    """
     costly, workers = np.flatnonzero(best * context.instance.cost), context.job.workers
     if 2 < workers <= len(costly) and context.random.random() < _OWN_STRETCH:
         costly = np.array_split(costly, workers)[context.worker]

@@ -10,7 +10,10 @@ _SHORT = 1 / 8  # of the time left; a cooling that would be longer is the last
 
 
 def cooling_seconds(context: Context, done: int, first: float, last_share: float) -> float:
-    """Short ones give early answers. The last gets a share of the time left, and does best."""
+    """The length of the next cooling.
+
+    Short ones give early answers. The last gets a share of the time left, and does best.
+    """
     length, left = first * _GROWTH ** min(30, done), context.seconds_left()
     return max(first, last_share * left) if length > _SHORT * left else length
 

@@ -11,7 +11,10 @@ SLICE_TICKS = 400_000
 
 
 class SlicedSearch:
-    """`part` maps the search's instance, if that is a restricted copy, back to the context's."""
+    """Runs a weighting search or an annealing in slices.
+
+    `part` maps the search's instance, if that is a restricted copy, back to the context's.
+    """
 
     def __init__(
         self, context: BitContext, search: Search, kernel: Kernel, part: Reduction | None = None
@@ -22,7 +25,7 @@ class SlicedSearch:
 
     @property
     def is_exhausted(self) -> bool:
-        """Nothing that this search may flip can lower the cost."""
+        """Whether nothing that this search may flip can lower the cost."""
         return self.search.num_violated + self.search.num_costly == 0
 
     def run_slice(self, most_steps: int = 1 << 40) -> None:
@@ -45,7 +48,7 @@ class SlicedSearch:
             self.submit_latest()
 
     def submit_latest(self) -> None:
-        """The best assignment, even if it only equals one that was submitted."""
+        """Submit the best assignment, even if it only equals one that was submitted."""
         context, search = self.context, self.search
         bits = self.part.expand(search.best) if self.part else search.best
         known = not self.part and not search.best_violated

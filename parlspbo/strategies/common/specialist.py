@@ -9,7 +9,7 @@ _PATIENCE = 2  # episodes
 
 
 class Specialist(Episodes[BitContext]):
-    """It retires if its latest assignments keep breaking those other rows."""
+    """Searches one structure, and retires if its assignments keep breaking the other rows."""
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)
@@ -17,7 +17,7 @@ class Specialist(Episodes[BitContext]):
 
     @staticmethod
     def plan_for(has_other_rows: bool) -> Plan:
-        """Beside other rows it may be of no use, so no strategy gives way to it."""
+        """Plan to lead; but not beside other rows, where it may be of no use."""
         return Plan(weight=0.5) if has_other_rows else Plan(fades=False, leads=True)
 
     def is_ready(self) -> bool:

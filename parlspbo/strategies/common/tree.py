@@ -69,7 +69,7 @@ class Tree:
         return run.has_ended
 
     def _find_any_solution(self) -> None:
-        """An endless cost is shown by the coordinator, from a solution and an exact step."""
+        """Seek any solution. From one, the coordinator can show that the cost is endless."""
         context, task = self._context, self._task
         context.shared.may_be_unbounded[context.worker] = 1
         if not context.has_solution:
