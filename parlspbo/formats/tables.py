@@ -46,7 +46,7 @@ def name_value_lines(problem: Problem, answer: Answer) -> str:
 
 
 def as_csv(problem: Problem, answers: Sequence[Answer]) -> str:
-    """Write CSV with a column for each solution. A byte-order mark tells spreadsheets its coding."""
+    """Write CSV with a column for each solution. Its byte-order mark is for spreadsheets."""
     writer = csv.writer(text := io.StringIO())
     writer.writerow(["name", "value", *(f"value {n + 1}" for n in range(1, len(answers)))])
     for name, *values in zip(

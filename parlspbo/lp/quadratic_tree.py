@@ -90,7 +90,7 @@ class QuadraticTree:
         return float(mip.cost_of(values) - reduced @ room - price @ slack)
 
     def _solve(self, node: _Node, seconds: float, repeatable: bool) -> tuple[Status, float, float]:
-        """Solve a node, again from cold if in doubt. Gives the status, bound and counted seconds."""
+        """Solve a node, from cold again if in doubt. Gives status, bound and counted seconds."""
         model, counted, bound = self._model, _NODE_SECONDS, node.bound
         model.set_bounds(self._integers, node.lower, node.upper)
         for _ in range(2):

@@ -122,7 +122,7 @@ class ColumnModel:
                 )
 
     def _semis(self) -> list[Special]:
-        """Make special constraints of semi-continuous columns, and stretch their bounds to hold 0."""
+        """Make special constraints of semi-continuous columns, and let their bounds hold 0."""
         found = []
         for variable, each in enumerate(self.columns):
             if each.is_semi and not each.lower <= 0 <= each.upper:

@@ -64,7 +64,7 @@ class Incumbent:
             self._options.on_note(text)
 
     def offer(self, values: Exact, found_by: str = "") -> bool | None:
-        """Check an assignment and keep it if better. Returns whether it is; None for no solution."""
+        """Check an assignment and keep it if better. Says if it is; None for no solution."""
         if (cost := self.checker.cost(values)) is None:
             return None
         self.on_solution(values, found_by)

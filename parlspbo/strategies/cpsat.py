@@ -46,7 +46,7 @@ class FullCpsat(FullSolve):
 
     @property
     def overtime(self) -> float:
-        """How much longer a run may be: not on wide instances, where prices find solutions first."""
+        """How much longer a run may be: not on wide instances, where prices do better."""
         return 1 if self.context.is_wide else _OVERTIME
 
     def work(self, seconds: float) -> None:

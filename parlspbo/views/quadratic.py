@@ -34,7 +34,7 @@ class QuadraticInstance(Instance):
         )
 
     def linear_form(self) -> Instance:
-        """State the instance with a variable for each pair, which is 1 where the pair costs more."""
+        """State the instance with a variable for each pair, which is 1 where it costs more."""
         count, pairs = self.num_variables, self.num_pairs
         both = (2 * np.arange(count, count + pairs) + (self.weight < 0)).astype(np.int32)
         clauses = (

@@ -66,7 +66,7 @@ class Cooling:
         return self.runner.search.ticks >= self._ends_at or self.runner.is_exhausted
 
     def begin(self, solution: I8, ticks: float) -> None:
-        """Start a cooling from a solution. Half of them start mild, to polish it and not melt it."""
+        """Start a cooling from a solution. Half start mild, to polish it and not melt it."""
         context, search = self._context, self.runner.search
         engine.load(search, solution)
         self._length, self._ends_at = ticks, search.ticks + ticks
