@@ -159,6 +159,18 @@ class Mip:
             switch=self.switch[is_kept],
         )
 
+    @cached_property
+    def has_whole_numbers(self) -> bool:
+        numbers = np.concatenate([self.coefficient, self.rhs, self.width, self.cost])
+        return not self.squares and bool((numbers == np.floor(numbers)).all())
+
+    def in_whole_box(self, reach: float) -> "Mip":
+        """The whole points within `reach` of zero. Nothing that is proved of them is a bound."""
+        lower = np.ceil(np.maximum(self.lower, np.minimum(self.upper, 0) - reach))
+        upper = np.floor(np.minimum(self.upper, np.maximum(self.lower, 0) + reach))
+        is_integer = np.ones(self.num_variables, bool)
+        return replace(self, lower=lower, upper=upper, is_integer=is_integer, is_whole=True)
+
     def widened(self, by: float) -> "Mip":
         """Let every row be missed by so much, which comes out of the tolerance."""
         return replace(

@@ -62,6 +62,12 @@ class Job:
         return bool(self.structure and self.structure.is_dominant)
 
     @property
+    def suits_cpsat(self) -> bool:
+        """Whether it is whole, or has sequences in whole numbers, whose times can then be whole."""
+        mip = self.mip
+        return not mip or mip.is_whole or (bool(self.structure) and mip.has_whole_numbers)
+
+    @property
     def lone(self) -> bool:
         """Whether there is one worker, which is its own service."""
         return self.workers == 1 and (self.gpu is None or self.repeatable) and not self.meetings

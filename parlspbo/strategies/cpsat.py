@@ -34,13 +34,15 @@ class FullCpsat(FullSolve):
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        if context.job.mip and not context.job.mip.is_whole:
+        if not context.job.suits_cpsat:
             return None
         lp_first = context.is_wide and context.nonzeros > _LP_FIRST_NONZEROS
         return Plan(delay=_LP_FIRST_DELAY if lp_first else _DELAY)
 
     def is_ready(self) -> bool:
         context = self.context
+        if context.job.mip and not (context.job.mip.is_whole or context.has_solution):
+            return False
         is_early = context.now() < min(_LATEST, _LATER_A_NONZERO * context.nonzeros)
         return (not is_early or context.is_open_to_proof()) and super().is_ready()
 

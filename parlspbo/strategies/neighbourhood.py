@@ -37,18 +37,20 @@ class Neighbourhood(NeighbourhoodSearch):
         size = min(0.3, 1500 / whole.num_variables)
         style = {"style": "lp"}
         self.kinds = [
-            Kind(own.trouble, size, repairs=True, options=style),
             Kind(own.region, size, options=style),
             Kind(own.choices, min(0.2, size), options=style),
             Kind(own.disputed, size, options=style),
         ]
+        if not context.job.mip or context.job.mip.is_whole:
+            self.kinds.insert(0, Kind(own.trouble, size, repairs=True, options=style))
         if context.job.structure:
             self.kinds.insert(0, Kind(on_mip.sequences, 0.2, options={"style": "default"}))
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        mip = context.job.mip
-        return Plan(delay=_DELAY) if not mip or mip.is_whole else None
+        if not context.job.suits_cpsat:
+            return None
+        return Plan(delay=_DELAY, weight=2 if context.job.structure else 1)
 
 
 class LpNeighbourhood(NeighbourhoodSearch):

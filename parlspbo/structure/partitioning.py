@@ -75,6 +75,4 @@ def as_partitioning(instance: Instance) -> Partitioning | None:
         return None
     owner = np.repeat(np.arange(len(rows), dtype=np.int32), lengths[rows])
     cost, variable = instance.cost.astype(float) * (2 * on - 1), literals(rows) >> 1
-    if len(np.unique(variable)) < instance.num_variables:
-        return None
     return replace(_by_columns(cost, on, is_needed, owner, variable), has_other_rows=bool(others))

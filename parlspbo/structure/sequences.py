@@ -40,7 +40,8 @@ class Sequences(ABC):
     @cached_property
     def is_known(self) -> np.ndarray:
         """Which variables an order gives a value."""
-        known = [self.binaries, self.computed, *(each.variable for each in self.definitions)]
+        known: list[np.ndarray] = [self.binaries, self.computed]
+        known += [each.variable for each in self.definitions]
         return np.isin(np.arange(self.mip.num_variables), np.concatenate(known))
 
     @cached_property

@@ -18,6 +18,7 @@ from parlspbo.search.sequences.route_engine import RouteEngine
 from parlspbo.search.sequences.shop_engine import ShopEngine
 from parlspbo.solvers import cpsat
 from parlspbo.solvers.implied import add_implied
+from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.structure.recognition import recognise
 from parlspbo.structure.schedule import Schedule
 from parlspbo.system.segments import offsets, spans
@@ -192,3 +193,15 @@ def test_other_models_hold_no_structure():
     model.add([made <= 100 * is_on, made[1:] - made[:-1] <= 20, made.sum() >= 300])
     model.minimise((made + 30 * is_on).sum())
     assert prepared(as_problem(model), is_mixed=True)[1].job.structure is None
+
+
+def test_cpsat_improves_continuous_times_but_proves_nothing_of_them():
+    jobs, model = drawn("one binary", seed=2)
+    _, context = prepared(as_problem(model), is_mixed=True)
+    first = ShopEngine(context.job.structure, 0)
+    first.load(None)
+    first.run(0, draw_noise(context.random), 0)
+    assert context.submit(first.take_best()) and context.best_cost() > optimum(jobs, "")
+    FullCpsat(context).work(1.0)
+    assert context.best_cost() == optimum(jobs, "")
+    assert context.shared.best_bound() == 0

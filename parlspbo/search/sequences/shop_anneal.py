@@ -220,6 +220,22 @@ def _propose_any_mode(state: ShopAnnealing, index: int) -> bool:
 
 
 @inner
+def _propose_on_path(state: ShopAnnealing) -> bool:
+    """Take back a delay at the path's start, or give one of its nodes another mode or place."""
+    shop = state.shop
+    place = below(shop.random, state.path_length)
+    index, node = state.path[place], shop.nodes[state.path[place]]
+    if place == state.path_length - 1 and node.earliest > shop.modes[node.mode].earliest:
+        _set_move(state, index, index)
+        delay = node.earliest - shop.modes[node.mode].earliest
+        state.move.earliest -= min(delay, float(1 + int(2 * delay * uniform(shop.random) ** 4)))
+        return True
+    if state.has_modes and uniform(shop.random) < _MODE_SHARE:
+        return _propose_any_mode(state, index)
+    return _propose_shift(state, place)
+
+
+@inner
 def _propose_for_term(state: ShopAnnealing, at: int, change: float) -> bool:
     """Move so that a term's row changes in the direction of `change`; a time, by up to so much."""
     shop, term = state.shop, state.shop.terms[at]
@@ -227,7 +243,7 @@ def _propose_for_term(state: ShopAnnealing, at: int, change: float) -> bool:
     if term.kind == TIME:
         if wanted < 0:
             _trace_path(state, term.first)
-            return _propose_shift(state, below(shop.random, state.path_length))
+            return _propose_on_path(state)
         _set_move(state, term.first, term.first)
         state.move.earliest = node.time + float(1 + int(wanted * uniform(shop.random)))
         return True
@@ -264,16 +280,7 @@ def _propose(state: ShopAnnealing) -> bool:
         return _propose_for_side(state)
     if state.has_modes and draw > 1 - _ANYWHERE_SHARE:
         return _propose_any_mode(state, below(shop.random, shop.count))
-    place = below(shop.random, state.path_length)
-    index, node = state.path[place], shop.nodes[state.path[place]]
-    if place == state.path_length - 1 and node.earliest > shop.modes[node.mode].earliest:
-        _set_move(state, index, index)
-        delay = node.earliest - shop.modes[node.mode].earliest
-        state.move.earliest -= min(delay, float(1 + int(2 * delay * uniform(shop.random) ** 4)))
-        return True
-    if state.has_modes and uniform(shop.random) < _MODE_SHARE:
-        return _propose_any_mode(state, index)
-    return _propose_shift(state, place)
+    return _propose_on_path(state)
 
 
 @inline

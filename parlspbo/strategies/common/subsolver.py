@@ -4,7 +4,7 @@ import importlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from parlspbo.views.reduction import image_of, substitute
 
 SECONDS_A_NONZERO = 4e-6  # less, and a solver only reads and presolves
 _CALL_SECONDS = 0.005
+_REACH = 2  # times the best solution's largest value, for variables with no bound
 _MODULES = {Source.CPSAT: "parlspbo.solvers.cpsat", Source.HIGHS: "parlspbo.solvers.highs"}
 
 
@@ -130,8 +131,20 @@ class PartOfMip(Part):
         if solver == Source.CPSAT and (structure := self._context.job.structure):
             from parlspbo.solvers.implied import add_implied
 
+            if not self.mip.is_whole:
+                return self._solve_whole_points(request, options)
             options["extend"] = lambda model: add_implied(model, self._part, structure)
         return super().solve(solver, request, **options)
+
+    def _solve_whole_points(self, request: Request, options: dict[str, Any]) -> Answer:
+        """Let CP-SAT seek solutions in which the continuous variables are whole too."""
+        best = self._context.best()
+        if best is None or (self._part.fixed % 1).any():
+            return Answer(False)
+        self.mip = self.mip.in_whole_box(_REACH * abs(best).max() + 1)
+        hint = request.best if not (best % 1).any() else None
+        request = replace(request, best=hint, wants_bound=False)
+        return Answer(self.solve(Source.CPSAT, request, **options).finished)
 
     def _hint_and_ceiling(self, best: np.ndarray | None) -> tuple[F64 | None, float | None]:
         if best is not None:
