@@ -157,7 +157,8 @@ class MipPreparation(Preparation):
         layout = self._layout = SolutionLayout(mip)
         structure = recognise(mip) if self._options.parameters.portfolio else None
         if structure:
-            self._incumbent.note(f"the rows hold {structure.describe()}")
+            rows = "the rows" if structure.is_dominant else "some of the rows"
+            self._incumbent.note(f"{rows} hold {structure.describe()}")
         none, zero = np.zeros(0, np.int64), self.stack.inner_cost(0)
         bits = make_instance(
             np.zeros(layout.num_bits, np.int64),

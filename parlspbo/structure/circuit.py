@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -13,18 +12,17 @@ from parlspbo.structure.arcs import NONE, Flows
 from parlspbo.structure.definitions import substituted
 from parlspbo.structure.differences import Differences, differences_of, is_exactly_one, ranges_by
 from parlspbo.structure.graphs import longest_paths
-from parlspbo.structure.resources import Load, Potential, load_of_flows, potentials_of
+from parlspbo.structure.resources import Load, Potential, load_of_flows, potentials_of, resources_of
 from parlspbo.structure.sequences import Sequences
 
 FREE = -2  # an arc at the depot that presolve has taken already
 _LEAST_NODES = 3
 _SPARSEST, _SMALL = 40, 10**6  # cells of the matrices for each arc, unless they are so few
-_MOST_POTENTIALS = 4  # that are read; with one for each vehicle, they are alike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Circuit(Sequences):
-    """The depot is the last node."""
+    """Arcs between nodes, of which the last is the depot, and what limits their routes."""
 
     arc: I64  # by vehicle, tail and head: a variable, NONE or FREE. Alike vehicles share a matrix
     nodes: I64  # the tail and the head of each variable; both the depot for one that is no arc
@@ -53,7 +51,7 @@ class Circuit(Sequences):
         return np.union1d(labels.tail[is_arc], labels.head[is_arc])
 
     def describe(self) -> str:
-        is_tight = self.load and self.load.demand.sum() > self.load.capacity
+        is_tight = self.load and self.load.is_tight
         limits = [
             name for name, own in (("a capacity", is_tight), ("windows", self.is_timed)) if own
         ]
@@ -65,12 +63,10 @@ class Circuit(Sequences):
     def routes(self, values: F64) -> list[tuple[int, list[int]]]:
         """The vehicle and the nodes of each route in an assignment, which may leave nodes out."""
         taken = np.append(values, [1, 0])[self.arc] > 0.5
-        vehicle, tail, head = (each.tolist() for each in np.nonzero(taken))
+        tail, head = (each.tolist() for each in np.nonzero(taken)[1:])
         following, found = dict(zip(tail, head, strict=True)), []
         following.pop(self.depot, None)
-        for own, node in (
-            (v, h) for v, t, h in zip(vehicle, tail, head, strict=True) if t == self.depot
-        ):
+        for own, node in np.argwhere(taken[:, self.depot]).tolist():
             route = []
             while node in following:
                 route.append(node)
@@ -99,9 +95,8 @@ class Circuit(Sequences):
 
     def region(self, values: F64, size: float, random: np.random.Generator) -> I64:
         routes = [route for _, route in self.routes(values) if route]
-        cost = np.append(self.mip.cost, [0, np.inf])[self.arc].min(axis=0)[
-            random.integers(self.depot)
-        ]
+        leaving = self.arc[:, random.integers(self.depot)]
+        cost = np.append(self.mip.cost, [0, np.inf])[leaving].min(axis=0)
         if len(routes) > 2:
             nodes = np.concatenate(sorted(routes, key=lambda route: cost[route].min()))
         else:
@@ -124,9 +119,8 @@ class Circuit(Sequences):
             if not np.isin(np.arange(depot), node[np.bincount(end)[node] == lengths]).all():
                 return False
         ends = self.potential.variable[self.nodes[:, own.binary]]
-        rises = (own.length + own.sums(np.minimum(0, own.step)))[own.owner] + np.maximum(
-            0, own.step
-        )
+        shortest = own.length + own.sums(np.minimum(0, own.step))
+        rises = shortest[own.owner] + np.maximum(0, own.step)
         is_own = (ends == [own.tail[own.owner], own.head[own.owner]]).all(axis=0)
         is_rising = is_own & own.has_both_ends[own.owner] & (rises > 1e-6)
         inner = np.flatnonzero(self.nodes.max(axis=0) < depot)
@@ -178,17 +172,11 @@ def find_circuit(mip: Mip) -> Circuit | None:
     inner = np.count_nonzero((nodes.max(axis=0) < count) & (nodes[0] != nodes[1]))
     if count < _LEAST_NODES or inner < count or (arc := _matrices(mip, nodes, count)) is None:
         return None
-    load, timed, plain = load_of_flows(flows, nodes, count) if flows else None, None, None
-    for potential in islice(potentials_of(mip, own, nodes, count), _MOST_POTENTIALS):
-        as_load = potential.as_load()
-        if not as_load or (load and not np.array_equal(as_load.demand, load.demand)):
-            timed = timed if as_load and as_load.demand.sum() <= as_load.capacity else potential
-        elif as_load.demand.sum() > as_load.capacity:
-            load = as_load
-        plain = potential
+    load = load_of_flows(flows, nodes, count) if flows else None
+    load, potential, is_timed = resources_of(potentials_of(mip, own, nodes, count), load)
     least, most = _route_counts(mip, arc)
     return Circuit(
         mip=mip, definitions=step[1:] if step else (), arc=arc, nodes=nodes, least_routes=least,
-        most_routes=most, load=load,
-        potential=timed or plain, is_timed=timed is not None, flows=flows, differences=own,
+        most_routes=most, load=load, potential=potential, is_timed=is_timed, flows=flows,
+        differences=own,
     )  # fmt: skip

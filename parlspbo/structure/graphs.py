@@ -56,7 +56,7 @@ def clique_cover(first: I64, second: I64) -> list[I64]:
 def longest_paths(lowest: F64, tail: I64, head: I64, length: F64) -> F64:
     """The least values from `lowest` up with `value[head] >= value[tail] + length`, if any."""
     values = lowest.copy()
-    for _ in range(len(values)):
+    for _ in range(min(len(values), len(tail) + 1)):
         reach = values[tail] + length
         if not (is_short := reach > values[head] + 1e-9).any():
             break

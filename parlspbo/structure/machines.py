@@ -42,6 +42,7 @@ def machines_of(own: Disjunctions) -> list[Machine]:
     keys, first = np.unique((tail * count + head)[longest], return_index=True)
     length, choice, machines = own.length[longest[first]], own.choice[longest[first]], []
     for members in _cliques(keys // count, keys % count, count):
+        members = members[~np.isin(own.time_of_mode[members], members)]  # no time is here twice
         wanted = members[:, None] * count + members
         edge = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         is_stated = keys[edge] == wanted

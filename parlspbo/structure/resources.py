@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -13,12 +14,17 @@ from parlspbo.structure.graphs import components
 
 _NEVER = -1e15  # the step of an arc that no row limits
 _SAME = 1e-7
+_MOST_POTENTIALS = 4  # that are read; with one for each vehicle, they are alike
 
 
 @dataclass(frozen=True)
 class Load:
     demand: F64  # of each node; 0 at the depot
     capacity: float
+
+    @property
+    def is_tight(self) -> bool:
+        return bool(self.demand.sum() > self.capacity)
 
 
 @dataclass(frozen=True)
@@ -71,3 +77,19 @@ def potentials_of(mip: Mip, own: Differences, nodes: I64, count: int) -> Iterato
         upper = np.append(np.minimum(mip.upper, -_NEVER), -_NEVER)[variable]
         upper[count] = 0
         yield Potential(variable, steps, lower, upper)
+
+
+def resources_of(
+    potentials: Iterator[Potential], load: Load | None
+) -> tuple[Load | None, Potential | None, bool]:
+    """Choose one load and one potential, and say whether the latter limits routes further."""
+    timed = last = None
+    for last in islice(potentials, _MOST_POTENTIALS):
+        as_load = last.as_load()
+        if as_load and not as_load.is_tight:
+            continue
+        if as_load and (not load or np.array_equal(as_load.demand, load.demand)):
+            load = as_load
+        else:
+            timed = last
+    return load, timed or last, timed is not None

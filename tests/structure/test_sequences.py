@@ -25,6 +25,7 @@ from parlspbo.system.segments import offsets, spans
 
 SHOPS = textbook.SHOP_FORMS + textbook.FLEXIBLE_FORMS
 ROUTES = textbook.TOUR_FORMS + textbook.FLEET_FORMS
+SCRAMBLES = 25
 
 
 def drawn(form, seed=0, size=1):
@@ -196,12 +197,46 @@ def test_other_models_hold_no_structure():
 
 
 def test_cpsat_improves_continuous_times_but_proves_nothing_of_them():
-    jobs, model = drawn("one binary", seed=2)
+    _, model = drawn("one binary", size=3)
+    least = parlspbo.solve(model, workers=1, work=20).bound
     _, context = prepared(as_problem(model), is_mixed=True)
     first = ShopEngine(context.job.structure, 0)
     first.load(None)
     first.run(0, draw_noise(context.random), 0)
-    assert context.submit(first.take_best()) and context.best_cost() > optimum(jobs, "")
+    assert context.submit(first.take_best()) and context.best_cost() > least
     FullCpsat(context).work(1.0)
-    assert context.best_cost() == optimum(jobs, "")
+    assert context.best_cost() == least
     assert context.shared.best_bound() == 0
+
+
+def scrambled(mip, seed):
+    """With some terms moved to other variables, and some numbers changed."""
+    draw = np.random.default_rng(seed)
+    variable, share = mip.variable.copy(), draw.choice([0.003, 0.03, 0.3])
+    for term in np.flatnonzero(draw.random(mip.nonzeros) < share):
+        own = variable[mip.start[mip.owners[term]] : mip.start[mip.owners[term] + 1]]
+        others = np.setdiff1d(np.flatnonzero(mip.is_binary == mip.is_binary[variable[term]]), own)
+        variable[term] = draw.choice(others) if len(others) else variable[term]
+
+    def changed(numbers):
+        return np.where(draw.random(len(numbers)) < share / 2, -numbers, numbers)
+
+    own = replace(
+        mip, variable=variable, coefficient=changed(mip.coefficient), cost=changed(mip.cost)
+    )
+    return replace(own, rhs=changed(mip.rhs)).with_rows(draw.random(mip.num_rows) > share)
+
+
+@pytest.mark.kernels
+@pytest.mark.filterwarnings("error")
+def test_a_wrong_guess_breaks_nothing():
+    guesses, draw = 0, np.random.default_rng(0)
+    for form in SHOPS + ROUTES:
+        mip = prepared(as_problem(drawn(form, size=2)[1]), is_mixed=True)[1].mip
+        for seed in range(SCRAMBLES):
+            if found := recognise(scrambled(mip, seed)):
+                guesses += 1
+                if (values := annealed(found, 3)) is not None:
+                    assert np.isfinite(values).all(), (form, seed)
+                    assert np.isin(found.region(values, 0.3, draw), found.binaries).all()
+    assert guesses > 10 * SCRAMBLES

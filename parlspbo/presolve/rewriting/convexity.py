@@ -14,6 +14,7 @@ from parlspbo.system.segments import offsets, spans
 
 _NOISE = 1e-9  # of an eigenvalue, where the diagonal is 1
 _NARROW, _FEW_BITS = 255, 32  # integers within either limit are searched as bits, and exactly
+_MOST_DENSE = 3000  # coupled variables whose eigenvalues are worked out
 _NAMED = 4
 
 
@@ -41,6 +42,13 @@ def _convexifier(matrix: F64, is_binary: np.ndarray) -> float | None:
     return float(np.linalg.eigvalsh(needed - matrix[np.ix_(is_binary, is_binary)]).max(initial=0))
 
 
+def _is_diagonally_dominant(squares: Squares) -> bool:
+    own = np.where(squares.first == squares.second, squares.weight, -abs(squares.weight))
+    ends = np.append(squares.first, squares.second)
+    sizes = np.bincount(ends, np.tile(abs(own), 2))
+    return bool((np.bincount(ends, np.tile(own, 2)) >= -_NOISE * sizes).all())
+
+
 def _convexifiers(squares: Squares, is_binary: np.ndarray) -> F64 | None:
     first, second, count = squares.first, squares.second, len(is_binary)
     root, shift = (
@@ -54,6 +62,10 @@ def _convexifiers(squares: Squares, is_binary: np.ndarray) -> F64 | None:
     terms = terms[np.argsort(root[first[terms]], kind="stable")]
     for own in np.split(terms, np.unique(root[first[terms]], return_index=True)[1])[1:]:
         members, place = np.unique([first[own], second[own]], return_inverse=True)
+        if len(members) > _MOST_DENSE:
+            if not _is_diagonally_dominant(Squares(first[own], second[own], squares.weight[own])):
+                return None
+            continue
         matrix = np.zeros((len(members), len(members)))
         np.add.at(matrix, tuple(place.reshape(2, -1)), squares.weight[own] / 2)
         if (least := _convexifier(matrix + matrix.T, is_binary[members])) is None:
@@ -75,7 +87,8 @@ def _without_products(problem: Problem, is_taken: np.ndarray) -> Problem:
     return replace(
         problem,
         rows=replace(problem.rows, literal=renumbered(problem.rows.literal)),
-        objective=replace(goal, literal=literal, mantissa=goal.coefficient[terms], group=None),
+        objective=problem.objective
+        and replace(goal, literal=literal, mantissa=goal.coefficient[terms], group=None),
         products=Products(offsets(sizes), old.literal[spans(old.start[:-1][~is_taken], sizes)]),
     )
 
@@ -88,9 +101,13 @@ def _needs_convexity(problem: Problem, factors: I64) -> bool:
 
 def convex_part(problem: Problem) -> ConvexPart | None:
     """None unless the products of wide or continuous variables are a convex objective."""
-    products, goal, count = problem.products, problem.objective, problem.num_variables
+    products, goal, count = (
+        problem.products,
+        problem.objective or Objective(),
+        problem.num_variables,
+    )
     is_wide = ~problem.is_boolean[products.literal >> 1]
-    if not goal or not _needs_convexity(problem, np.unique(products.literal[is_wide] >> 1)):
+    if not _needs_convexity(problem, np.unique(products.literal[is_wide] >> 1)):
         return None
     is_taken = np.diff(products.start) == 2
     is_taken &= numbers.segment_sums((products.literal & 1).astype(np.int64), products.start) == 0

@@ -160,6 +160,7 @@ class Reformulation:
         usual = "searched as it is" if self.is_mixed else "whole at an optimum"
         found = dict.fromkeys(self.problem.continuous, usual)
         used = self.problem.is_used()
+        used[self.model.squared] = True
         found |= dict.fromkeys(
             self.scaling.determined if self.scaling else (), "at the limit that its rows set"
         )

@@ -21,18 +21,10 @@ _FORBIDDEN = 100  # times all that a solution can cost
 
 
 def _fleet(circuit: Circuit) -> Fleet:
-    mip, depot, count, potential = (
-        circuit.mip,
-        circuit.depot,
-        circuit.most_routes,
-        circuit.potential,
-    )
-    count = len(circuit.arc) if len(circuit.arc) > 1 else count
-    cost, routes, zeros = (
-        np.append(mip.cost, [0, 0])[circuit.arc],
-        table(Route, count),
-        np.zeros(depot + 1),
-    )
+    mip, depot, potential = circuit.mip, circuit.depot, circuit.potential
+    count = len(circuit.arc) if len(circuit.arc) > 1 else circuit.most_routes
+    cost = np.append(mip.cost, [0, 0])[circuit.arc]
+    routes, zeros = table(Route, count), np.zeros(depot + 1)
     price = np.maximum(0, np.append(mip.cost, 0)[potential.variable]) if potential else zeros
     dearest = 2 * depot * abs(cost).max() + 1
     if potential:
@@ -91,7 +83,7 @@ class RouteEngine(Engine):
         self._owner[variables] = np.arange(len(variables))
         most_terms = max(_LEAST_SIDE_TERMS, _SIDE_TERMS_AN_ARC * circuit.arc.size)
         self.rows = RowChoice(mip, self._owner != NONE, most_terms)
-        self.load(None, recounts=False)
+        self._set_routes([])
         self.heed_rows()
 
     def heed_rows(self) -> None:
@@ -103,20 +95,15 @@ class RouteEngine(Engine):
         fleet.term_coefficient = rows.coefficient[order]
         fleet.is_timed |= bool((owner >= fleet.first_time).any())
         typical = np.ones(rows.num_variables)
-        if potential := self._circuit.potential:
+        if (potential := self._circuit.potential) and potential.step.max() > 0:
             typical[~rows.is_binary] = potential.step[potential.step > 0].mean()
         fleet.side = side_rows(rows, self._unit, typical)
-        state.saved_total, state.best_cost, state.has_news = (
-            np.empty(rows.num_rows),
-            math.inf,
-            False,
-        )
+        state.saved_total = np.empty(rows.num_rows)
+        state.best_cost, state.has_news = math.inf, False
         ruin_and_recreate.recount(state)
 
-    def load(self, values: F64 | None, recounts: bool = True) -> None:
-        fleet, circuit = self._fleet, self._circuit
-        has_vehicles = len(circuit.arc) > 1
-        routes = [] if values is None else circuit.routes(values)[: fleet.num_routes]
+    def _set_routes(self, routes: list[tuple[int, list[int]]]) -> None:
+        fleet, has_vehicles = self._fleet, len(self._circuit.arc) > 1
         by_index = dict(routes) if has_vehicles else dict(enumerate(own for _, own in routes))
         fleet.stops[:], fleet.routes.count[:] = fleet.depot, 0
         for index, route in by_index.items():
@@ -124,8 +111,11 @@ class RouteEngine(Engine):
                 first, fleet.routes.count[index] = index * (fleet.depot + 2) + 1, len(route)
                 fleet.stops[first : first + len(route)] = route
         fleet.reached = fleet.num_routes if has_vehicles else min(fleet.num_routes, len(routes) + 1)
-        if recounts:
-            ruin_and_recreate.recount(self._state)
+
+    def load(self, values: F64 | None) -> None:
+        fleet, circuit = self._fleet, self._circuit
+        self._set_routes([] if values is None else circuit.routes(values)[: fleet.num_routes])
+        ruin_and_recreate.recount(self._state)
         fleet.ticks += circuit.arc.size
 
     def run(self, temperature: float, noise: F32, ticks: int) -> tuple[int, int]:
