@@ -115,9 +115,10 @@ def _without_slacks(mip: Mip, stack: Postsolve) -> Mip:
     return own.with_rows(np.isfinite(rhs))
 
 
-def presolve_mip(mip: Mip, stack: Postsolve, is_thorough: bool) -> Mip:
+def presolve_mip(mip: Mip, stack: Postsolve, is_thorough: bool, is_dual: bool = True) -> Mip:
     """Reduce a program, and push the steps that undo that. Raises Infeasible.
 
+    Without `is_dual` it fixes only what the rows force.
     The row that it names is one of the given program, or None.
     """
     for turn in range(_ROUNDS if is_thorough else 1):
@@ -126,6 +127,7 @@ def presolve_mip(mip: Mip, stack: Postsolve, is_thorough: bool) -> Mip:
             mip = _without_slacks(mip, stack)
         if turn:
             lower, upper = _implied_bounds(mip)
+        if turn and is_dual:
             _fix_dually(mip, lower, upper)
         try:
             restriction = mip.restricted(lower, upper)

@@ -34,6 +34,9 @@ class Postsolve:
     def push(self, step: Step) -> None:
         self._steps.append(step)
 
+    def extend(self, later: "Postsolve") -> None:
+        self._steps += later._steps
+
     def restore(self, values: np.ndarray, down_to: int = 0) -> np.ndarray:
         """Undo all steps, or all but the first `down_to`."""
         for step in reversed(self._steps[down_to:]):

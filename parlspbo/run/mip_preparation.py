@@ -40,6 +40,16 @@ class TooWide(Exception):
     """Doubles cannot hold the problem's whole numbers."""
 
 
+def _reduced(mip: Mip, is_thorough: bool) -> tuple[Mip, Postsolve, Sequences | None]:
+    """Presolve and look for structure; more gently again, if that seems to have hidden some."""
+    structure = recognise(reduced := presolve_mip(mip, steps := Postsolve(), is_thorough))
+    if structure and structure.is_dominant and structure.is_blurred:
+        other = recognise(gentle := presolve_mip(mip, few := Postsolve(), is_thorough, False))
+        if other and other.is_dominant and not other.is_blurred:
+            return gentle, few, other
+    return reduced, steps, structure
+
+
 def structure_of(formulation: Formulation) -> Sequences | None:
     """The schedule or the circuit that a search of the formulation would find."""
     if formulation.convex or len(formulation.problem.products):
@@ -47,7 +57,7 @@ def structure_of(formulation: Formulation) -> Sequences | None:
     problem = formulation.problem
     try:
         mip, _ = float_mip(with_linear_rows(problem), problem.continuous, 1, DEFAULT)
-        return recognise(presolve_mip(mip, Postsolve(), True))
+        return _reduced(mip, True)[2]
     except (Infeasible, OverflowError):
         return None
 
@@ -124,7 +134,7 @@ class MipPreparation(Preparation):
         assert job.mip
         self._mip = job.mip
 
-    def _presolved(self) -> Mip:
+    def _presolved(self) -> tuple[Mip, Sequences | None]:
         mip, options = self._mip, self._options
         if self.is_numerical and options.tolerance > DEFAULT:
             mip = mip.widened(mip.tolerance - float(DEFAULT) / 2)
@@ -133,10 +143,12 @@ class MipPreparation(Preparation):
         is_affordable = _PRESOLVE_SECONDS_A_NONZERO * mip.nonzeros < 2 * self._presolve_seconds()
         try:
             is_thorough = options.parameters.presolve and is_affordable and not self._is_widened
-            return presolve_mip(mip, self.stack, is_thorough)
+            mip, steps, structure = _reduced(mip, is_thorough)
         except Infeasible as proof:
             row = NO_ROW if proof.row is None else int(self._origin[proof.row])
             raise Infeasible(None if row == NO_ROW else row) from None
+        self.stack.extend(steps)
+        return mip, structure if options.parameters.portfolio else None
 
     def _completed(self, start: Assignment) -> F64:
         """Give the integers that a start lacks what propagation allows."""
@@ -153,9 +165,9 @@ class MipPreparation(Preparation):
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
         ensure_compiled(essential_modules())
         self._incumbent.clock.begin("presolving")
-        self._mip = mip = self._presolved()
+        mip, structure = self._presolved()
+        self._mip = mip
         layout = self._layout = SolutionLayout(mip)
-        structure = recognise(mip) if self._options.parameters.portfolio else None
         if structure:
             rows = "the rows" if structure.is_dominant else "some of the rows"
             self._incumbent.note(f"{rows} hold {structure.describe()}")

@@ -42,6 +42,11 @@ class Circuit(Sequences):
     def binaries(self) -> I64:
         return np.flatnonzero(self.nodes.min(axis=0) < self.depot)
 
+    @property
+    def is_blurred(self) -> bool:
+        """A hidden node's arcs seem to be second ones of the depot."""
+        return bool((self.arc >= 0).sum() < len(self.binaries))
+
     @cached_property
     def computed(self) -> I64:
         if self.flows:
@@ -109,8 +114,8 @@ class Circuit(Sequences):
     @cached_property
     def is_implied(self) -> bool:
         """Whether the rows allow nothing but circuits through the depot. It trusts no guess."""
-        mip, own, depot, stated = self.mip, self.differences, self.depot, self.arc[self.arc >= 0]
-        if not self.potential or len(self.arc) > 1 or len(stated) != len(self.binaries):
+        mip, own, depot = self.mip, self.differences, self.depot
+        if not self.potential or len(self.arc) > 1 or self.is_blurred:
             return False
         rows = mip.with_rows(is_exactly_one(mip))
         for end in self.nodes:

@@ -60,23 +60,27 @@ def load_of_flows(flows: Flows, nodes: I64, count: int) -> Load:
 
 def potentials_of(mip: Mip, own: Differences, nodes: I64, count: int) -> Iterator[Potential]:
     """One for each set of variables that the arcs' rows connect."""
+    lowest = np.append(np.nan_to_num(mip.lower, neginf=0), 0)
+    highest = np.append(np.minimum(mip.upper, -_NEVER), 0)
     terms = np.flatnonzero(switching_terms(own) & (nodes[0] != nodes[1])[own.binary])
     row, (tail, head) = own.owner[terms], nodes[:, own.binary[terms]]
-    has_ends = ((own.tail[row] == ORIGIN) == (tail == count)) & (
-        (own.head[row] == ORIGIN) == (head == count)
-    )
-    inner, step = has_ends & own.has_both_ends[row], own.length[row] + own.step[terms]
-    root = components(mip.num_variables, own.tail[row[inner]], own.head[row[inner]])
-    family = root[np.maximum(own.tail[row], own.head[row])]
+    first, second = own.tail[row], own.head[row]
+    # A variable of the depot is at its best: low where routes start, and high where they end.
+    step = own.length[row] + own.step[terms] + np.where(tail == count, lowest[first], 0)
+    step -= np.where(head == count, highest[second], 0)
+    first, second = np.where(tail == count, ORIGIN, first), np.where(head == count, ORIGIN, second)
+    has_ends = ((first != ORIGIN) | (tail == count)) & ((second != ORIGIN) | (head == count))
+    inner = (first != ORIGIN) & (second != ORIGIN)
+    root = components(mip.num_variables, first[inner], second[inner])
+    family = root[np.maximum(first, second)]
     for number in np.unique(family[inner]).tolist():
-        mine, variable = has_ends & (family == number), np.full(count + 1, NONE)
-        variable[tail[mine]], variable[head[mine]] = own.tail[row[mine]], own.head[row[mine]]
+        mine = has_ends & (family == number) & (np.maximum(first, second) != ORIGIN)
+        variable = np.full(count + 1, NONE)
+        variable[tail[mine]], variable[head[mine]] = first[mine], second[mine]
         steps = np.full((count + 1, count + 1), _NEVER)
         np.maximum.at(steps, (tail[mine], head[mine]), step[mine])
-        lower = np.append(np.nan_to_num(mip.lower, neginf=0), 0)[variable]
-        upper = np.append(np.minimum(mip.upper, -_NEVER), -_NEVER)[variable]
-        upper[count] = 0
-        yield Potential(variable, steps, lower, upper)
+        upper = np.append(np.where(variable == NONE, -_NEVER, highest[variable])[:-1], 0)
+        yield Potential(variable, steps, lowest[variable], upper)
 
 
 def resources_of(

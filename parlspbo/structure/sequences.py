@@ -37,6 +37,11 @@ class Sequences(ABC):
     def region(self, values: F64, size: float, random: np.random.Generator) -> I64:
         """The binary variables of a share of the nodes, which lie together in a solution."""
 
+    @property
+    def is_blurred(self) -> bool:
+        """Whether it looks as if presolve has fixed a node's variables, and so hidden the node."""
+        return False
+
     @cached_property
     def is_known(self) -> np.ndarray:
         """Which variables an order gives a value."""

@@ -14,7 +14,8 @@ def solved(model):
 
 
 @pytest.mark.parametrize(
-    "goal", [lambda x, y, b: x * y, lambda x, y, b: y - x**2, lambda x, y, b: x * b, lambda x, y, b: x**3]
+    "goal",
+    [lambda x, y, b: x * y, lambda x, y, b: y - x**2, lambda x, y, b: x * b, lambda x, y, b: x**3]
 )  # fmt: skip
 def test_a_cost_that_is_not_convex_is_refused_by_name(goal):
     model = parlspbo.Model()

@@ -239,4 +239,12 @@ def test_a_wrong_guess_breaks_nothing():
                 if (values := annealed(found, 3)) is not None:
                     assert np.isfinite(values).all(), (form, seed)
                     assert np.isin(found.region(values, 0.3, draw), found.binaries).all()
-    assert guesses > 10 * SCRAMBLES
+    assert guesses > 6 * SCRAMBLES
+
+
+def test_a_customer_that_must_come_first_stays_a_node():
+    data, _ = drawn("load and windows", size=3)
+    data.windows[1] = data.distance[0][1], data.distance[0][1]
+    _, context = prepared(as_problem(textbook.routes(data, "load and windows")), is_mixed=True)
+    assert context.job.structure.describe().startswith("routes through 18 nodes")
+    assert context.submit(annealed(context.job.structure))

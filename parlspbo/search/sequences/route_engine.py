@@ -68,7 +68,7 @@ class RouteEngine(Engine):
         neighbours = np.argsort(near, kind="stable")[:, :_NEIGHBOURS]
         nearest = np.take_along_axis(near, neighbours[:, 1 : _NEAR + 1], 1)
         nearest = nearest[nearest < fleet.forbidden]
-        self._unit = float((nearest - nearest.min()).mean()) or 1.0
+        self._unit = float((nearest - nearest.min()).mean() if len(nearest) else 0) or 1.0
         self.hot, self.cold = _HOT * self._unit, _COLD * self._unit
         by_route = ("saved", "saved_count", "best_count")
         self._state = ruin_and_recreate.RouteAnnealing(

@@ -248,7 +248,7 @@ def _recreate(state: RouteAnnealing) -> None:
 
 @inner
 def _reverse_string(state: RouteAnnealing) -> bool:
-    """Make a node and one of its neighbours on the same route adjacent (2-opt)."""
+    """Make a node and one of its neighbours on the same route adjacent (2-opt), or turn it."""
     fleet, node = state.fleet, below(state.random, state.fleet.depot)
     rank = below(state.random, min(_REVERSAL_NEIGHBOURS, state.num_neighbours))
     other, index = state.neighbours[node * state.num_neighbours + rank], fleet.route_of[node]
@@ -257,6 +257,8 @@ def _reverse_string(state: RouteAnnealing) -> bool:
     route, side = fleet.routes[index], below(state.random, 2)
     one, two = _stop_of(fleet, route, node), _stop_of(fleet, route, other)
     low, high = min(one, two) + side, max(one, two) - 1 + side
+    if one == two:  # rows on times or on single arcs may prefer the other direction
+        low, high = route.first + 1, route.first + route.count
     if low >= high:
         return False
     _save_route(state, index)

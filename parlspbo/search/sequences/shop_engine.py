@@ -112,7 +112,8 @@ class ShopEngine(Engine):
         rate = shop.price.sum() / shop.num_priced if shop.num_priced else 0
         self._unit = rate * self._duration or (costs[costs > 0].mean() if costs.any() else 1.0)
         heat = self._unit * math.sqrt(count / len(loads))  # more modes give more ways uphill
-        self.hot, self.cold = _HOT * heat, _COLD * heat
+        priced = max(1, shop.num_priced)  # one move delays many of those
+        self.hot, self.cold = _HOT * heat * priced**0.75, _COLD * heat * priced**0.5
         shop.load_price = _LOAD * rate / len(schedule.machines) * self._state.has_modes
         shop.late_price = self._least_late_price = self._unit / self._duration
         is_seen = np.isin(np.arange(mip.num_variables), np.append(schedule.binaries, schedule.time))
