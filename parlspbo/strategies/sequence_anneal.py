@@ -22,6 +22,8 @@ _EXPLORING = Plan(weight=7, fades=False, leads=True, opening=0.5)
 _ALONE = Plan(weight=20, fades=False, leads=True, opening=0.5)
 _ELSEWHERE = Plan(weight=0.3, delay=0.2, boost=6)  # where the structure is a small part
 _FIRST_SECONDS, _LAST_SHARES = 0.05, (0.92, 0.45)  # on even and odd workers
+_TRIAL, _LONGEST_TRIAL = 0.3, 30.0  # of the time limit, and seconds, to come so near the best:
+_NEAR = 0.05
 _SUBMITTING_SHARE = 0.05  # of the time, at most
 
 
@@ -30,6 +32,16 @@ class SequenceAnneal(Episodes[MipContext]):
 
     view = View.MIP
     structure: ClassVar[str]  # the name of the class that it searches
+
+    def __init__(self, context: MipContext) -> None:
+        super().__init__(context)
+        self._trial_ends = context.now() + min(_LONGEST_TRIAL, _TRIAL * context.seconds_left())
+        self._has_kept_up = False
+
+    def is_ready(self) -> bool:
+        """False once other strategies' solutions show that the structure was a wrong guess."""
+        context = self.context
+        return self._has_kept_up or context.now() < self._trial_ends or not context.has_solution
 
     @classmethod
     def plan(cls, context: MipContext) -> Plan | None:
@@ -89,8 +101,14 @@ class SequenceAnneal(Episodes[MipContext]):
         context.charge(10 * context.nonzeros)
         if engine.rows.add_broken(values):
             engine.heed_rows()
-        elif not (own.is_known.all() and context.submit(values) and own.is_dominant):
-            context.submit_completed(self._with_the_rest(values))
+            return
+        is_solution = own.is_known.all() and context.submit(values)
+        if not (is_solution and own.is_dominant):
+            is_solution = context.submit_completed(values := self._with_the_rest(values))
+        if is_solution:
+            best = context.best_cost()
+            is_near = context.mip.cost_of(values) <= best + _NEAR * abs(best)
+            self._has_kept_up |= is_near or not own.is_dominant
 
 
 class ScheduleAnneal(SequenceAnneal):

@@ -19,6 +19,7 @@ from parlspbo.search.sequences.shop_engine import ShopEngine
 from parlspbo.solvers import cpsat
 from parlspbo.solvers.implied import add_implied
 from parlspbo.strategies.cpsat import FullCpsat
+from parlspbo.strategies.sequence_anneal import RouteAnneal
 from parlspbo.structure.recognition import recognise
 from parlspbo.structure.schedule import Schedule
 from parlspbo.system.segments import offsets, spans
@@ -248,3 +249,12 @@ def test_a_customer_that_must_come_first_stays_a_node():
     _, context = prepared(as_problem(textbook.routes(data, "load and windows")), is_mixed=True)
     assert context.job.structure.describe().startswith("routes through 18 nodes")
     assert context.submit(annealed(context.job.structure))
+
+
+def test_a_search_that_finds_nothing_gives_way():
+    _, context = prepared(as_problem(drawn("order", size=2)[1]))
+    idle, useful = RouteAnneal(context), RouteAnneal(context)
+    useful.work(0.05)
+    assert context.has_solution and idle.is_ready()
+    context.charge_seconds(100)
+    assert useful.is_ready() and not idle.is_ready()
