@@ -34,8 +34,19 @@ def _maximises(path: Path) -> bool:
     return bool(objective and objective.maximise)
 
 
+def _is_continuous(path: Path, name: str) -> bool:
+    """Whether the file is a linear model with a continuous variable of this name."""
+    try:
+        problem = parlspbo.read(path)
+    except parlspbo.InputError:
+        return False
+    return not len(problem.products) and problem.index.get(name) in problem.continuous
+
+
 def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     kind, _, value = expected.partition(" ")
+    if kind == "error" and _is_continuous(path, value):  # the table is of a stricter solver
+        kind, value = "solved", ""
     command = [sys.executable, "-m", "parlspbo", "solve", str(path), "-t", seconds]
     command += ["-j", str(workers)]
     command += ["--target", value] * (kind == "optimum")
@@ -43,10 +54,10 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     last = {line[0]: line[2:] for line in run.stdout.splitlines()}
     status, objective = last.get("s"), last.get("o")
     is_reached = bool(value and objective) and kind != "error" and _is_near(objective, value)
-    is_refused = kind == "coupled" and run.returncode == 1 and "continuous" in run.stderr
     verdicts = {
         "optimum": is_reached,
         "coupled": is_reached,
+        "solved": status == "OPTIMUM FOUND" and "needs the tolerance" not in run.stdout,
         "satisfiable": status == "SATISFIABLE",
         "unsatisfiable": status == "UNSATISFIABLE",
         "feasible": status in ("SATISFIABLE", "OPTIMUM FOUND", "UNKNOWN"),
@@ -54,7 +65,7 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
         "error": value in run.stderr and "Traceback" not in run.stderr,
     }
     clean = run.returncode == (kind == "error") and bool(run.stderr) == (kind == "error")
-    is_right = is_refused or (verdicts[kind] and clean)
+    is_right = verdicts[kind] and clean
     is_unfinished = clean and not is_right and status in ("SATISFIABLE", "UNKNOWN")
     is_unfinished &= kind != "unsatisfiable" or status == "UNKNOWN"
     is_unfinished &= kind in ("optimum", "coupled", "satisfiable", "unsatisfiable")

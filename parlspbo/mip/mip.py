@@ -130,12 +130,12 @@ class Mip:
         """By how much each row's sum lies above its right side."""
         return self.sums(self.coefficient * values[self.variable]) - self.rhs
 
-    def is_broken(self, values: F64) -> np.ndarray:
-        """For each row, whether it is missed by more than the tolerance, or than rounding."""
+    def is_broken(self, values: F64, tolerance: float = math.inf) -> np.ndarray:
+        """For each row, whether it is missed by more than either tolerance, and than rounding."""
         terms = self.coefficient * values[self.variable]
         excess, allowed = self.sums(terms) - self.rhs, np.zeros(1)
         if not self.is_whole:
-            allowed = np.maximum(self.tolerance, _ROUNDING * self.sums(abs(terms)))
+            allowed = np.maximum(min(tolerance, self.tolerance), _ROUNDING * self.sums(abs(terms)))
         return ~((excess >= -allowed) & (excess <= self.width + allowed))
 
     def rounded(self, values: F64) -> F64:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from parlspbo.search.fix_and_propagate import FixAndPropagate
 
 _LEAST_COMPLETION, _COMPLETION_SHARE = 0.5, 0.3  # seconds for an LP, and of the time so far
+_NOISE = 1e-9  # by which a row may be missed without leaning on the tolerance
 
 
 class MipContext(Context):
@@ -30,7 +31,8 @@ class MipContext(Context):
     def __init__(self, job: Job, worker: int) -> None:
         super().__init__(job, worker)
         self.relaxation: MipRelaxation | None = None  # once its LP is solved
-        self._completed = b""
+        self._completed: bytes | None = None  # the integers that the LP got last
+        self._has_completion = False
 
     @cached_property
     def mip(self) -> Mip:
@@ -109,18 +111,27 @@ class MipContext(Context):
         self.charge_seconds(counted)
         return own
 
+    def _needs_tolerance(self, values: F64) -> bool:
+        return not self.mip.is_whole and bool(self.mip.is_broken(values, _NOISE).any())
+
     def submit_completed(self, values: F64) -> bool:
-        """Share an assignment, and its integers with the continuous values of an LP."""
+        """Share an assignment, and its integers with the continuous values of an LP.
+
+        One that needs the tolerance is shared only if the LP finds no values that do without.
+        """
         mip, values = self.mip, self.mip.rounded(values)
-        is_solution, decisions = self.submit(values), values[mip.is_decision].tobytes()
-        if mip.is_decision.all() or not self.may_use_lp or decisions == self._completed:
-            return is_solution
-        completed, self._completed = self.completed(values), decisions
-        return (completed is not None and self.submit(completed)) or is_solution
+        if mip.is_decision.all() or not self.may_use_lp:
+            return self.submit(values)
+        is_plain, decisions = not self._needs_tolerance(values), values[mip.is_decision].tobytes()
+        is_solution = is_plain and self.submit(values)
+        if decisions != self._completed:
+            completed, self._completed = self.completed(values), decisions
+            self._has_completion = completed is not None and self.submit(completed)
+        return self._has_completion or is_solution or (not is_plain and self.submit(values))
 
     def submit_found(self, values: F64) -> None:
-        """Share an outside solver's solution. If rounding breaks it, an LP mends it."""
-        if not self.submit(values):
+        """Share an outside solver's solution. If it misses rows, however little, an LP mends it."""
+        if self._needs_tolerance(self.mip.rounded(values)) or not self.submit(values):
             self.submit_completed(values)
 
     def prove(self, bound: float, sources: Source) -> None:

@@ -17,6 +17,7 @@ _LEAST_TURN = 0.1
 _LONGEST_CALL = 1800.0  # seconds without a callback, after which it counts as hung
 _LEAST_CONFIRMATION = 1.0  # seconds in which CP-SAT may make a numerical proof exact
 _SAME = 1e-6  # relative; HiGHS's optimum and ours may differ by the rounding of its values
+_MENDING = 5  # times that, by which ours may be dearer since it does without the tolerance
 
 
 class Tree:
@@ -88,7 +89,7 @@ class Tree:
                 self._part.prove(self._part.solve(Source.CPSAT, request, style="lp"), Source.CPSAT)
         elif bound < math.inf:
             noise = _SAME * max(1.0, abs(bound))
-            if abs(context.best_cost() - self._part.constant - bound) <= noise:
+            if -noise <= context.best_cost() - self._part.constant - bound <= _MENDING * noise:
                 context.claim(context.shared.best_cost(), Source.FLOATS)
                 return
             bound -= noise

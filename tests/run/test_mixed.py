@@ -1,0 +1,33 @@
+"""Models with coupled continuous variables, from end to end."""
+
+from fractions import Fraction
+
+import numpy as np
+from twins import prepared
+
+import parlspbo
+from parlspbo import Status
+from parlspbo.modelling.builder import as_problem
+
+
+def blend():
+    model = parlspbo.Model()
+    (x, y), tanks = model.reals(2), model.integer(0, 9)
+    model.add([2 * x + 3 * y <= 7 * tanks, 5 * x + y <= 11, x + 4 * y <= 16])
+    model.maximise(3 * x + 4 * y - 4 * tanks)
+    return model
+
+
+def test_an_optimum_needs_no_tolerance():
+    result = parlspbo.solve(blend(), workers=1, work=20)
+    assert (result.status, result.proof) == (Status.OPTIMUM, "numerical")
+    assert abs(result.exact_objective - Fraction(208, 19)) < 1e-12  # at the last two rows
+
+
+def test_a_solution_that_leans_on_the_tolerance_is_mended():
+    _, context = prepared(as_problem(blend()), is_mixed=True, tolerance=Fraction(1, 10**6))
+    exact = context.completed(np.array([0, 0, 2.0]))
+    leaning = exact + [0, 1e-7, 0]
+    assert not context.mip.is_broken(leaning).any()
+    context.submit_found(leaning)
+    assert context.best().tolist() == exact.tolist()
