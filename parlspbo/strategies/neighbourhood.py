@@ -19,6 +19,7 @@ _NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
 _WIDE_DELAY = 0.1  # there the LP should start at once
 _MIXED_WEIGHT, _MIXED_DELAY = 6, 0.3  # jumps cannot follow coupled continuous variables
 _MANY_CONTINUOUS = 2000
+_FEW_DECISIONS, _NEARLY_ALL = 50, 0.98  # so few are all freed at once
 
 
 class Neighbourhood(NeighbourhoodSearch):
@@ -109,12 +110,13 @@ class IntegerNeighbourhood(NeighbourhoodSearch):
     def __init__(self, context: MipContext) -> None:
         super().__init__(context)
         mip, self._has_lp_kinds = context.mip, False
-        size = min(0.2, 500 / mip.is_decision.sum())
+        count = mip.is_decision.sum()
+        size = _NEARLY_ALL if count <= _FEW_DECISIONS else min(0.2, 500 / count)
         self.kinds = [
             Kind(on_mip.trouble, size, repairs=True),
             Kind(on_mip.region, size),
             Kind(on_mip.choices, size),
-            Kind(on_mip.scattered, 1.5 * size),
+            Kind(on_mip.scattered, min(_NEARLY_ALL, 1.5 * size)),
             Kind(on_mip.disputed, size),
         ]
         if context.job.structure:

@@ -248,9 +248,7 @@ def chain(count, upper):
 
 def test_highs_improves_integers_around_a_solution():
     model, preparation, context = chain(30, 40)
-    strategy = IntegerNeighbourhood(context)
-    for _ in range(40):
-        strategy.work(1)
+    IntegerNeighbourhood(context).work(1)
     assert preparation.user_cost(context.shared.best_cost()) == parlspbo.solve(model).objective
 
 
