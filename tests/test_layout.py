@@ -27,6 +27,7 @@ def test_imports_point_up_the_list_of_packages():
 
 def test_each_file_of_strategies_is_in_the_registry():
     files = {path.stem for path in ROOT.glob("parlspbo/strategies/*.py")} - {"__init__", "registry"}
+    files.remove("first_answers")  # it runs in the coordinator, and takes no turns
     assert {kind.__module__.rpartition(".")[2] for kind in STRATEGIES} == files
     assert len({kind.name for kind in STRATEGIES}) == len(STRATEGIES)
     assert all(kind.share.name == f"{kind.name}_share" for kind in STRATEGIES)

@@ -25,7 +25,7 @@ def info(
     from parlspbo.formats.registry import read
     from parlspbo.model.summary import describe
     from parlspbo.model.tolerance import DEFAULT
-    from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_reformulation
+    from parlspbo.presolve.rewriting.reformulation import reformulation_of
     from parlspbo.run.mip_preparation import structure_of
 
     def listed(names: list[str]) -> str:
@@ -38,9 +38,7 @@ def info(
             _say(name, value)
         if problem.is_plain:
             return
-        reformulation = whole_reformulation(problem, DEFAULT) or Reformulation(
-            problem, DEFAULT, True
-        )
+        reformulation = reformulation_of(problem, DEFAULT)
         by_fate: dict[str, list[str]] = {}
         for variable, fate in reformulation.fates().items():
             by_fate.setdefault(fate, []).append(problem.names[variable])

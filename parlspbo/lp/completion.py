@@ -50,5 +50,4 @@ class Completion:
         """How the cost would change with each variable, at the last completed assignment."""
         mip, price = self._mip, np.zeros(self._mip.num_rows)
         price[self._rows] = self._model.multipliers()
-        slope = mip.cost + mip.squares.gradient(completed)
-        return slope - mip.counts(price[mip.owners] * mip.coefficient)
+        return mip.reduced_costs(price, completed)

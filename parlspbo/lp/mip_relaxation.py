@@ -18,7 +18,7 @@ def lagrangian_bound(mip: Mip, multiplier: F64) -> tuple[float, F64]:
     """
     price = np.where(np.isinf(mip.width), np.maximum(multiplier, 0), multiplier)
     amounts = price[mip.owners] * mip.coefficient
-    reduced = mip.cost - mip.counts(amounts)
+    reduced = mip.reduced_costs(price)
     ends = np.where(reduced > 0, mip.lower, mip.upper)
     is_noise = np.isinf(ends) & (abs(reduced) <= _DUAL_NOISE * abs(mip.cost).max(initial=0))
     ends = np.where(is_noise | (reduced == 0), 0, ends)

@@ -81,9 +81,9 @@ class QuadraticTree:
         """
         mip, lower, upper = self._mip, self._mip.lower.copy(), self._mip.upper.copy()
         lower[self._integers], upper[self._integers] = node.lower, node.upper
-        slope, price = mip.cost + mip.squares.gradient(values), self._model.multipliers()
+        price = self._model.multipliers()
         price = np.where(np.isinf(mip.width), np.maximum(price, 0), price)
-        reduced = slope - mip.counts(price[mip.owners] * mip.coefficient)
+        reduced = mip.reduced_costs(price, values)
         reduced[abs(reduced) * self._model.scale < _NOISE] = 0
         room = np.where(reduced > 0, values - lower, np.where(reduced < 0, values - upper, 0))
         slack = mip.excess(values) - np.where(price < 0, mip.width, 0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _quotients(top: Exact, bottom: Exact | int) -> F64:
     return np.asarray(top / bottom, float)
 
 
-def _rows_of(rows: Rows, scale: Exact) -> dict[str, np.ndarray]:
+def _rows_of(rows: Rows, scale: Exact) -> dict[str, Any]:
     switch = np.full(len(rows), -1) if rows.condition is None else rows.condition >> 1
     return {
         "start": rows.start,
@@ -41,6 +42,7 @@ def _rows_of(rows: Rows, scale: Exact) -> dict[str, np.ndarray]:
         "rhs": _quotients(rows.rhs, scale),
         "width": np.where(rows.relation == Relation.EQ, 0, math.inf),
         "switch": switch.astype(np.int32),
+        "maximum": None if rows.maximum is None else rows.maximum.astype(np.int32),
     }
 
 
@@ -65,7 +67,7 @@ def whole_mip(linear: Linear, implied: Sequence[int]) -> tuple[Mip, int, int] | 
         is_integer=np.ones(len(lower), bool),
         is_implied=np.isin(np.arange(len(lower)), implied),
         is_whole=True,
-        **_rows_of(rows, np.ones(len(rows), np.int64)),  # type: ignore[arg-type]
+        **_rows_of(rows, np.ones(len(rows), np.int64)),
     )
     return (mip, constant, unit) if max(mip.widest_row, mip.widest_cost) < EXACT_SUM else None
 
@@ -91,6 +93,6 @@ def float_mip(
         is_implied=np.zeros(len(lower), bool),
         is_whole=False,
         tolerance=max(_LEAST_TOLERANCE, _USED_TOLERANCE * float(min(tolerance, Fraction(1, 10)))),
-        **_rows_of(rows, by_row),  # type: ignore[arg-type]
+        **_rows_of(rows, by_row),
     )
     return mip, constant

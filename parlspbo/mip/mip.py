@@ -60,6 +60,9 @@ class Mip:
     is_whole: bool
     tolerance: float = 0.0
     squares: Squares = field(default_factory=Squares)
+    # By row: the number of a maximum, or -1. Of the rows with one number, at least one is tight.
+    # The other rows imply that, so only a solver that knows maxima need look.
+    maximum: I32 | None = None
 
     @property
     def num_variables(self) -> int:
@@ -126,6 +129,11 @@ class Mip:
         own = self.squares
         return float(self.cost @ values + own.weight @ (values[own.first] * values[own.second]))
 
+    def reduced_costs(self, multiplier: F64, at: F64 | None = None) -> F64:
+        """The cost's slope, at a point if it has squares, less the rows times their multipliers."""
+        slope = self.cost if at is None else self.cost + self.squares.gradient(at)
+        return slope - self.counts(multiplier[self.owners] * self.coefficient)
+
     def excess(self, values: F64) -> F64:
         """By how much each row's sum lies above its right side."""
         return self.sums(self.coefficient * values[self.variable]) - self.rhs
@@ -157,7 +165,14 @@ class Mip:
             rhs=self.rhs[is_kept],
             width=self.width[is_kept],
             switch=self.switch[is_kept],
+            maximum=self._maxima_among(is_kept),
         )
+
+    def _maxima_among(self, is_kept: np.ndarray) -> I32 | None:
+        """`maximum` for the kept rows. One that loses a row may have lost its tight one."""
+        if (own := self.maximum) is None:
+            return None
+        return np.where(np.isin(own, own[~is_kept]), np.int32(-1), own)[is_kept]
 
     @cached_property
     def has_whole_numbers(self) -> bool:
@@ -203,6 +218,7 @@ class Mip:
             width=self.width[rows],
             switch=number[self.switch[rows]],
             squares=self.squares.among(is_open),
+            maximum=self._maxima_among(rows),
         )
         return Restriction(part, kept, fixed, self.cost_of(fixed))
 

@@ -16,7 +16,10 @@ from parlspbo.model.problem import ALWAYS, HARD, Objective, Problem, Products, R
 from parlspbo.system.segments import offsets, spans
 
 # The arrays with an entry for each row, and the entry of rows that lack one.
-_BY_ROW = {"relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1}
+_BY_ROW = {
+    "relation": 0, "rhs": 0, "weight": HARD, "scale": 1, "condition": ALWAYS, "origin": -1,
+    "maximum": -1,
+}  # fmt: skip
 _POWERS = [10**digits for digits in (0, 2, 6, 10, 14)]
 
 

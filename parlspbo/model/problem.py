@@ -78,6 +78,7 @@ class Rows:
     scale: Exact | None = None
     condition: NDArray[np.int32] | None = None  # the literal without which a row need not hold
     origin: NDArray[np.int64] | None = None  # after rewriting: the row that each came from, or -1
+    maximum: NDArray[np.int32] | None = None  # after rewriting: see `Mip.maximum`
 
     def __len__(self) -> int:
         return len(self.relation)
@@ -173,6 +174,7 @@ class Problem:
     stated_bounds: Mapping[int, tuple[Side, Side]] = field(default_factory=dict)
     specials: tuple[Special, ...] = ()
     implied: tuple[int, ...] = ()  # after rewriting: the integers that were continuous
+    helpers: tuple[int, ...] = ()  # variables that a `Model` made for itself; results hide them
     lines: Sequence[int] = ()  # where each variable first stands
 
     @property

@@ -196,6 +196,12 @@ class Context(ABC):
     def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
         return self.shared.calls.allows(solver, nonzeros)
 
+    def expect_return(self, seconds: float) -> None:
+        """Say, from inside an outside solver, how soon it should have returned."""
+        loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.nonzeros
+        if self.shared.calls.solver[self.worker]:
+            self.shared.due[self.worker] = time.monotonic() + seconds + loading
+
     @contextmanager
     def inside(
         self, solver: Source, seconds: float, nonzeros: int, patience: float = 0

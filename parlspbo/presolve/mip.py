@@ -100,7 +100,7 @@ def _without_slacks(mip: Mip, stack: Postsolve) -> Mip:
     stack.push(_Slacks(mip, terms))
     rows, slack, price = mip.owners[terms], mip.variable[terms], np.zeros(mip.num_rows)
     price[rows] = mip.cost[slack] / mip.coefficient[terms]
-    cost = mip.cost - mip.counts(price[mip.owners] * mip.coefficient)
+    cost = mip.reduced_costs(price)
     least, most = (each[terms] for each in mip.term_ranges(mip.lower, mip.upper))
     sign, rhs, width = np.ones(mip.num_rows), mip.rhs.copy(), mip.width.copy()
     sign[rows] = np.where(np.isinf(most), -1, 1)  # a row needs its lower side

@@ -90,6 +90,7 @@ def _solve_exactly(
 ) -> None:
     """Solve, and where rounding alone leaves a gap, go on until that is closed too."""
     formulation = solve_in_rounds(incumbent, options, start, gpu)
+    # A further solve would trust a withdrawn source again.
     is_sound = incumbent.trusts_presolve and not incumbent.progress.claims.withdrawn
     if not (formulation and incumbent.best and is_sound):
         return

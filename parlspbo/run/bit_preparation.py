@@ -1,6 +1,5 @@
 """Prepares a job whose solutions are bits."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from parlspbo.formats.solution import Assignment
 from parlspbo.jit.building import ensure_compiled
 from parlspbo.jit.layout import I8
 from parlspbo.jit.sources import essential_modules
-from parlspbo.mip.packing import NO_COST, pack
+from parlspbo.mip.packing import NO_COST
 from parlspbo.model.numbers import Rational
 from parlspbo.pool.slots import Entry
 from parlspbo.portfolio.job import Job
@@ -26,7 +25,6 @@ from parlspbo.views.quadratic import QuadraticInstance
 from parlspbo.views.reduction import Reduction
 
 _CLUSTER_ASSUMPTIONS = 33  # islands take turns among them
-_SLOW_START_NONZEROS = 10**6  # from here on, a first solution can take the search seconds
 
 
 class BitPreparation(Preparation):
@@ -122,23 +120,3 @@ class BitPreparation(Preparation):
         if options.parameters.assume:
             return draw_assumptions(reduction, options.workers, options.seed)
         return reduction, ()
-
-    def first_answers(self, job: Job) -> Iterator[tuple[str, Entry]]:
-        """The start, the zeros, and each variable as most of its rows want it."""
-        instance, majority = job.instance, None
-        if not instance.num_rows and not job.couplings:
-            yield "presolve", Entry(0, 0, pack(np.zeros(instance.num_variables, np.int8)))
-            return
-        if (
-            job.parameters.portfolio
-            and job.zeros is None
-            and instance.nonzeros >= _SLOW_START_NONZEROS
-        ):
-            majority = (instance.occurrences[::2] > instance.occurrences[1::2]).astype(np.int8)
-        for name, bits in (
-            ("the start", job.start),
-            ("the zeros", job.zeros),
-            ("the majority", majority),
-        ):
-            if bits is not None and is_feasible(instance, bits):
-                yield name, Entry(instance.cost_of(bits), 0, pack(bits))

@@ -23,6 +23,7 @@ from parlspbo.run.preparation import Preparation
 from parlspbo.search.weighting.starts import closest_assignment
 from parlspbo.solvers import trust
 from parlspbo.solvers.claims import Claims, Source
+from parlspbo.strategies.first_answers import PRESOLVE, START, first_answers
 from parlspbo.strategies.registry import kernels_for
 
 _LEAST_SEARCH, _STARTING_GRACE = 0.05, 0.35  # workers that start late get a moment all the same
@@ -73,12 +74,10 @@ class Coordinator:
         Only a start is shared with the workers: polishing the others would starve better ones.
         """
         shared = self._job.shared
-        for name, entry in self._preparation.first_answers(self._job):
-            if name == "the start":
+        for name, entry in first_answers(self._job):
+            if name == START:
                 shared.submit(shared.coordinator_id, entry)
-            if not self._offer(entry, name) or name == "the start":
-                continue
-            if name == "presolve":
+            if self._offer(entry, name) and name == PRESOLVE:
                 if self._proves and self._preparation.is_numerical:
                     self._accept_numerical_optimum()
                 return True

@@ -1,7 +1,6 @@
 """Prepares a job whose solutions are the values of a mixed-integer program."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -40,9 +39,12 @@ class TooWide(Exception):
     """Doubles cannot hold the problem's whole numbers."""
 
 
-def _reduced(mip: Mip, is_thorough: bool) -> tuple[Mip, Postsolve, Sequences | None]:
+def _reduced(
+    mip: Mip, is_thorough: bool, seeks_structure: bool = True
+) -> tuple[Mip, Postsolve, Sequences | None]:
     """Presolve and look for structure; more gently again, if that seems to have hidden some."""
-    structure = recognise(reduced := presolve_mip(mip, steps := Postsolve(), is_thorough))
+    reduced = presolve_mip(mip, steps := Postsolve(), is_thorough)
+    structure = recognise(reduced) if seeks_structure else None
     if structure and structure.is_dominant and structure.is_blurred:
         other = recognise(gentle := presolve_mip(mip, few := Postsolve(), is_thorough, False))
         if other and other.is_dominant and not other.is_blurred:
@@ -143,12 +145,12 @@ class MipPreparation(Preparation):
         is_affordable = _PRESOLVE_SECONDS_A_NONZERO * mip.nonzeros < 2 * self._presolve_seconds()
         try:
             is_thorough = options.parameters.presolve and is_affordable and not self._is_widened
-            mip, steps, structure = _reduced(mip, is_thorough)
+            mip, steps, structure = _reduced(mip, is_thorough, options.parameters.portfolio)
         except Infeasible as proof:
             row = NO_ROW if proof.row is None else int(self._origin[proof.row])
             raise Infeasible(None if row == NO_ROW else row) from None
         self.stack.extend(steps)
-        return mip, structure if options.parameters.portfolio else None
+        return mip, structure
 
     def _completed(self, start: Assignment) -> F64:
         """Give the integers that a start lacks what propagation allows."""
@@ -192,14 +194,3 @@ class MipPreparation(Preparation):
             if mip.is_whole
             else NO_COST - 1,
         )
-
-    def first_answers(self, job: Job) -> Iterator[tuple[str, Entry]]:
-        mip, layout = self._mip, self._layout
-        zeros = np.clip(0.0, mip.lower, mip.upper)
-        candidates = {"the start": job.start, "the zeros": zeros}
-        if not mip.num_rows and not mip.squares and math.isfinite(mip.least_cost):
-            cheapest = np.where(mip.cost < 0, mip.upper, mip.lower)
-            candidates = {"presolve": np.where(mip.cost != 0, cheapest, zeros)}
-        for name, values in candidates.items():
-            if values is not None and not mip.is_broken(values).any():
-                yield name, Entry(layout.shared_cost(mip.cost_of(values)), 0, layout.pack(values))

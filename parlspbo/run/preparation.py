@@ -3,7 +3,6 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
 from parlspbo.formats.solution import Assignment
@@ -48,10 +47,6 @@ class Preparation(ABC):
     @abstractmethod
     def shared_cost(self, cost: Rational) -> int:
         """The highest shared cost that is no worse than a user's."""
-
-    @abstractmethod
-    def first_answers(self, job: Job) -> Iterator[tuple[str, Entry]]:
-        """Solutions that take no search, with their names."""
 
     def values(self, entry: Entry) -> Exact:
         return self.stack.restore(self.point(entry))

@@ -16,21 +16,16 @@ from parlspbo.model.unused import UsedPart
 from parlspbo.presolve.encoding import keeps_structure
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.rays import ray_problem
-from parlspbo.presolve.rewriting.reformulation import Reformulation, whole_reformulation
+from parlspbo.presolve.rewriting.reformulation import Reformulation, reformulation_of
 from parlspbo.presolve.rewriting.saturation import Saturation
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status
 from parlspbo.run.search import Search
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, listed
 
 _GROWTH, _MOST_GROWTH, _MOST_MIXED_GROWTH = 64, 2**54, 2**24
 _SIDE_SECONDS = 2.0
-_NAMED = 4
-
-
-def _names(names: list[str]) -> str:
-    return ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
 
 
 def _briefly(incumbent: Incumbent, options: Options) -> Options:
@@ -90,13 +85,12 @@ def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
     return incumbent.clock.is_late or options.less(progress.flips, progress.work).is_spent
 
 
-def _is_unbounded(incumbent: Incumbent, options: Options) -> bool:
+def _seek_endless_gain(incumbent: Incumbent, options: Options) -> None:
     if endless := _endless_variables(incumbent, options):
         incumbent.is_unbounded = True
         incumbent.note(
-            f"the objective is unbounded: it improves without end along {_names(endless)}"
+            f"the objective is unbounded: it improves without end along {listed(endless)}"
         )
-    return bool(endless)
 
 
 class _Rounds:
@@ -113,8 +107,7 @@ class _Rounds:
 
     def _reformulated(self, is_mixed: bool) -> Reformulation:
         problem, tolerance = self._problem, self._options.tolerance
-        whole = None if is_mixed else whole_reformulation(problem, tolerance)
-        return whole or Reformulation(problem, tolerance, is_mixed=True)
+        return reformulation_of(problem, tolerance, is_mixed)
 
     def _turn_to_floats(self) -> None:
         self._reformulation, self._growth = self._reformulated(is_mixed=True), 1
@@ -143,8 +136,8 @@ class _Rounds:
             return own
         return own if search.exactly(start, self._floats_can_prove) else None
 
-    def _refutes_outside(self, formulation: Formulation | None) -> bool:
-        incumbent, boxed = self._incumbent, formulation.boxed if formulation else ()
+    def _refutes_outside(self, formulation: Formulation) -> bool:
+        incumbent, boxed = self._incumbent, formulation.boxed
         if not incumbent.best and (own := _refuted_outside_box(incumbent, self._options, boxed)):
             incumbent.refute(None, own.is_numerical)
         return incumbent.is_done
@@ -157,36 +150,49 @@ class _Rounds:
         if not (is_mixed or is_late) and self._floats_can_prove and self._growth > _GROWTH**2:
             self._turn_to_floats()
         elif is_late or self._growth > (_MOST_MIXED_GROWTH if is_mixed else _MOST_GROWTH):
-            names = _names(list(dict.fromkeys(boxed)))
+            names = listed(list(dict.fromkeys(boxed)))
             incumbent.note(f"no bound follows for {names}, so only a box was searched")
             return False
         return True
 
+    def _ends_in_box(self, formulation: Formulation) -> bool:
+        """Whether a first box has shown the problem to be infeasible or unbounded."""
+        if self._growth == 1 and self._refutes_outside(formulation):
+            return True
+        return self._checks_unbounded() and self._incumbent.is_unbounded
+
+    def _checks_unbounded(self) -> bool:
+        """Look for an endless improvement, once and from a solution. False if it did not look."""
+        if not (self._incumbent.best and self._may_be_unbounded):
+            return False
+        self._may_be_unbounded = False
+        _seek_endless_gain(self._incumbent, self._options)
+        return True
+
+    def _goes_on(self, formulation: Formulation | None) -> bool:
+        """Prepare the next round, if one is needed after this formulation."""
+        incumbent, is_late = self._incumbent, is_out_of_time(self._incumbent, self._options)
+        if formulation and formulation.boxed:
+            if not is_late and self._ends_in_box(formulation):
+                return False
+            return (not is_late and self._could_be_finer()) or self._grow_box(formulation.boxed)
+        if formulation and is_late:
+            return False
+        if formulation and incumbent.progress.may_be_unbounded and self._checks_unbounded():
+            return not incumbent.is_unbounded
+        if not (formulation and formulation.is_faithful):
+            self._turn_to_floats()
+            return True
+        return self._could_be_finer()
+
     def run(self, start: Assignment | None) -> Formulation | None:
-        incumbent, options = self._incumbent, self._options
-        while True:
+        incumbent, formulation = self._incumbent, self.search_once(start)
+        while not incumbent.is_done and self._goes_on(formulation):
             formulation = self.search_once(start)
-            is_late = is_out_of_time(incumbent, options)
-            if incumbent.is_done or (is_late and formulation and not formulation.boxed):
-                return None
-            is_first_box = formulation and formulation.boxed and self._growth == 1
-            if is_first_box and not is_late and self._refutes_outside(formulation):
-                return None
-            is_suspect = incumbent.progress.may_be_unbounded or (formulation and formulation.boxed)
-            if incumbent.best and not is_late and is_suspect and self._may_be_unbounded:
-                if _is_unbounded(incumbent, options):
-                    return None
-                self._may_be_unbounded = False
-                if formulation and not formulation.boxed:
-                    continue
-            if not formulation or not (formulation.is_faithful or formulation.boxed):
-                self._turn_to_floats()
-            elif not is_late and self._could_be_finer():
-                continue
-            elif not formulation.boxed:
-                return None if formulation.is_mixed else formulation
-            elif not self._grow_box(formulation.boxed):
-                return None
+        is_over = incumbent.is_done or incumbent.is_unbounded
+        if is_over or is_out_of_time(incumbent, self._options) or not formulation:
+            return None
+        return None if formulation.boxed or formulation.is_mixed else formulation
 
 
 def solve_in_rounds(

@@ -113,25 +113,21 @@ def load_groups(groups: Groups, value: I8) -> None:
             note_flip(groups, variable)
 
 
-def make_groups(
-    count: int, lengths: np.ndarray, literal: I32, capacity: np.ndarray, is_exact: np.ndarray
-) -> tuple[Groups, I8]:
-    """Make groups of rows that hold exactly, or at most, `capacity` literals.
-
-    Also gives each row's family, or -1.
-    """
-    rows, family = len(lengths), np.full(len(lengths), -1, np.int8)
+def make_groups(mip: Mip, may_join: np.ndarray | bool = True) -> tuple[Groups, bool]:
+    """Make groups of the rows that count binary variables. Also says whether that is every row."""
+    own, count = cardinality_rows(mip, may_join), mip.num_variables
+    rows, literal, family = len(own.row), own.literal, np.full(len(own.row), -1, np.int8)
     groups = Groups(
         count=count,
         group=np.full(2 * count, NO_GROUP, np.int32),
         place=np.zeros(2 * count, np.int32),
         on=np.zeros(count, np.int8),
-        start=offsets(lengths),
+        start=offsets(own.length),
         member=literal >> 1,
         chosen=np.zeros(rows, np.int32),
-        capacity=capacity.astype(np.int32),
+        capacity=own.capacity.astype(np.int32),
     )
-    _sort_into_families(rows, groups.start, literal, is_exact.astype(np.int8), groups, family)
+    _sort_into_families(rows, groups.start, literal, own.is_exact.astype(np.int8), groups, family)
     counts = [np.cumsum(family == each, dtype=np.int32) for each in (0, 1)]
     groups.rank = np.where(family == 0, *counts) - np.int32(1)
     height, width = (int(each[-1]) if rows else 0 for each in counts)
@@ -142,12 +138,4 @@ def make_groups(
         groups.cell[
             groups.rank[groups.group[2 * both]] * width + groups.rank[groups.group[2 * both + 1]]
         ] = both
-    return groups, family
-
-
-def groups_of_mip(mip: Mip, may_join: np.ndarray) -> Groups:
-    """Make groups of the exactly-one rows, and of other rows that count binary variables."""
-    rows, literal, capacity = cardinality_rows(mip, may_join)
-    is_exact = mip.width[rows] == 0
-    lengths = np.diff(mip.start)[rows]
-    return make_groups(mip.num_variables, lengths, literal, capacity, is_exact)[0]
+    return groups, int((family >= 0).sum()) == mip.num_rows

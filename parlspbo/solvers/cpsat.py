@@ -41,6 +41,20 @@ def _is_clause(mip: Mip, amounts: I64, rhs: I64) -> np.ndarray:
     return is_plain & (rhs + mip.sums(amounts < 0) == 1)
 
 
+def _add_maxima(model: Any, mip: Mip) -> None:
+    """State each maximum as `0 = max(side - sum)` over its rows."""
+    if mip.maximum is None:
+        return
+    made: dict[int, Any] = {}
+    for row in np.flatnonzero(mip.maximum >= 0).tolist():
+        if (number := int(mip.maximum[row])) not in made:
+            made[number] = model.constraints.add().lin_max
+        span, own = slice(mip.start[row], mip.start[row + 1]), made[number].exprs.add()
+        own.vars.extend(mip.variable[span].tolist())
+        own.coeffs.extend((-mip.coefficient[span]).astype(np.int64).tolist())
+        own.offset = int(mip.rhs[row])
+
+
 def build_model(mip: Mip) -> Any:
     """State a program of bounded integers and whole numbers for CP-SAT."""
     model = sat.CpModelProto()
@@ -68,6 +82,7 @@ def build_model(mip: Mip) -> Any:
         own.linear.vars.extend(variables)
         own.linear.coeffs.extend(factors)
         own.linear.domain.extend([side, side + int(width) if width < math.inf else _NO_SIDE])
+    _add_maxima(model, mip)
     if (costly := np.flatnonzero(mip.cost)).size:
         model.objective.vars.extend(costly.tolist())
         model.objective.coeffs.extend(mip.cost[costly].astype(np.int64).tolist())
@@ -108,11 +123,12 @@ def _run(model: Any, settings: str, task: Task) -> Any:
             if task.stopped():
                 wrapper.stop_search()
 
-    threading.Thread(target=watch, daemon=True).start()
+    (watcher := threading.Thread(target=watch, daemon=True)).start()
     try:
         response = wrapper.solve(model)
     finally:
         over.set()
+        watcher.join()
     task.spent(response.deterministic_time / _WORK_A_SECOND)
     return response
 

@@ -83,4 +83,5 @@ def with_safe_integers(mip: Mip) -> tuple[Mip, int]:
     rhs = -(-degree // by_row) + np.add.reduceat(np.minimum(rounded, 0), first)
     width = np.where((by_row > 1) & (mip.width == 0), np.diff(mip.start), mip.width)
     unit = int(divisor(mip.cost.astype(np.int64).sum(), _INTEGER_COST_SUM))
-    return replace(mip, coefficient=rounded, rhs=rhs, width=width, cost=mip.cost // unit), unit
+    own = replace(mip, coefficient=rounded, rhs=rhs, width=width, maximum=None)
+    return replace(own, cost=mip.cost // unit), unit

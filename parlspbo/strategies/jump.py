@@ -10,8 +10,8 @@ from parlspbo.mip.mip import EXACT_SUM
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, Strategy, View
-from parlspbo.strategies.common.schedule import Throttle
 from parlspbo.strategies.common.slices import SLICE_TICKS
+from parlspbo.strategies.common.throttle import Throttle
 from parlspbo.strategies.common.variation import luby
 
 if TYPE_CHECKING:

@@ -13,6 +13,7 @@ from parlspbo.portfolio.views import own_context
 _NAMES = (
     "sequence_anneal:ScheduleAnneal",
     "sequence_anneal:RouteAnneal",
+    "sequence_anneal:PackingAnneal",
     "walk:Walk",
     "variant:Variant",
     "dive:Dive",

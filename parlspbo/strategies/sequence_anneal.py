@@ -1,4 +1,4 @@
-"""Annealing of the schedule or the routes that a program holds."""
+"""Annealing of the schedule, the routes or the packing that a program holds."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -9,8 +9,7 @@ from parlspbo.jit.layout import F64
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, View
-from parlspbo.strategies.common.episodes import Episodes, Steps
-from parlspbo.strategies.common.schedule import Throttle, cooling_seconds, countdown
+from parlspbo.strategies.common.annealing import Annealing
 from parlspbo.strategies.common.slices import SLICE_TICKS
 from parlspbo.structure.sequences import Sequences
 
@@ -21,16 +20,15 @@ _STEADY = Plan(weight=150, fades=False, leads=True, opening=0.5)
 _EXPLORING = Plan(weight=7, fades=False, leads=True, opening=0.5)
 _ALONE = Plan(weight=20, fades=False, leads=True, opening=0.5)
 _ELSEWHERE = Plan(weight=0.3, delay=0.2, boost=6)  # where the structure is a small part
-_FIRST_SECONDS, _LAST_SHARES = 0.05, (0.92, 0.45)  # on even and odd workers
 _TRIAL, _LONGEST_TRIAL = 0.3, 30.0  # of the time limit, and seconds, to come so near the best:
 _NEAR = 0.05
-_SUBMITTING_SHARE = 0.05  # of the time, at most
 
 
-class SequenceAnneal(Episodes[MipContext]):
+class SequenceAnneal(Annealing[MipContext]):
     """Runs an engine in coolings, each from the best solution of all workers."""
 
     view = View.MIP
+    last_shares = (0.92, 0.45)
     structure: ClassVar[str]  # the name of the class that it searches
 
     def __init__(self, context: MipContext) -> None:
@@ -64,20 +62,18 @@ class SequenceAnneal(Episodes[MipContext]):
         self.context.charge(10 * self.context.nonzeros)
         return self._make_engine()
 
-    def episode(self) -> Steps:
+    def begin_cooling(self) -> bool:
+        self._engine.load(self.context.best())
+        return True
+
+    def cool(self, rest: float) -> None:
         context, engine = self.context, self._engine
-        engine.load(context.best())
-        share = _LAST_SHARES[not context.is_steady]
-        length = cooling_seconds(context, self.episodes, _FIRST_SECONDS, share)
-        self.episodes, throttle = self.episodes + 1, Throttle(context, _SUBMITTING_SHARE)
-        for rest in countdown(context, length):
-            temperature = engine.cold * (engine.hot / engine.cold) ** rest
-            context.charge(*engine.run(temperature, context.draw_noise(), SLICE_TICKS))
-            if engine.has_news and throttle.is_due:
-                with throttle.timing():
-                    self.finish()
-            yield
-        self.finish()
+        temperature = engine.cold * (engine.hot / engine.cold) ** rest
+        context.charge(*engine.run(temperature, context.draw_noise(), SLICE_TICKS))
+
+    @property
+    def has_news(self) -> bool:
+        return self._engine.has_news
 
     def _with_the_rest(self, values: F64) -> F64:
         """Give the integers outside the structure values that suit it."""
@@ -92,18 +88,16 @@ class SequenceAnneal(Episodes[MipContext]):
         context.charge(context.fixing.ticks)
         return values
 
-    def finish(self) -> None:
+    def submit_best(self) -> None:
         """Submit the engine's best assignment, and teach it the rows which that breaks."""
-        if not (self.episodes and (engine := self._engine).has_news):
-            return
-        context, values = self.context, engine.take_best()
-        own = self._structure
+        context, engine, own = self.context, self._engine, self._structure
+        values = engine.take_best()
         context.charge(10 * context.nonzeros)
         if engine.rows.add_broken(values):
             engine.heed_rows()
             return
         is_solution = own.is_known.all() and context.submit(values)
-        if not (is_solution and own.is_dominant):
+        if not (is_solution and own.is_dominant) or own.pays_to_wait:
             is_solution = context.submit_completed(values := self._with_the_rest(values))
         if is_solution:
             best = context.best_cost()
@@ -135,3 +129,15 @@ class RouteAnneal(SequenceAnneal):
         from parlspbo.search.sequences.route_engine import RouteEngine
 
         return RouteEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class PackingAnneal(SequenceAnneal):
+    name = "rectangles"
+    share = share(name, 1.0, "annealing of rectangles that the rows keep apart", tuned=False)
+    structure = "Rectangles"
+    kernels = ("parlspbo.search.sequences.skyline",)
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.sequences.packing_engine import PackingEngine
+
+        return PackingEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]

@@ -10,10 +10,10 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
-from parlspbo.structure.differences import ORIGIN, Differences, is_exactly_one, ranges_by
+from parlspbo.structure.cardinality import is_exactly_one
+from parlspbo.structure.differences import ORIGIN, Differences, ranges_by
+from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.graphs import components
-
-NONE = -1
 
 
 @dataclass(frozen=True)

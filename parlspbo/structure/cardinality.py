@@ -1,5 +1,7 @@
 """Finds the rows that choose exactly, or at most, a number of their literals."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from parlspbo.jit.layout import F64, I32, I64
@@ -7,21 +9,34 @@ from parlspbo.mip.mip import Mip
 from parlspbo.system.segments import spans
 from parlspbo.views.bits import Instance
 from parlspbo.views.equalities import mirrors
+from parlspbo.views.ranged import as_mip
 
 _GROUPED_SHARE, _MOST_NONZEROS = 0.5, 2_000_000
 
 
-def cardinality_rows(mip: Mip, may_join: np.ndarray) -> tuple[I64, I32, F64]:
-    """The rows, their literals row after row, and how many each chooses.
+@dataclass(frozen=True)
+class CardinalityRows:
+    """Exactly-one rows come first, and then the longest."""
 
-    Exactly-one rows come first, and then the longest.
-    """
+    row: I64
+    length: I64
+    literal: I32  # row after row
+    capacity: F64
+    is_exact: np.ndarray
+
+    @property
+    def is_choice(self) -> np.ndarray:
+        return self.is_exact & (self.capacity == 1)
+
+
+def cardinality_rows(mip: Mip, may_join: np.ndarray | bool = True) -> CardinalityRows:
+    """Find the rows that count binary variables. `may_join` says which variables they may hold."""
     variable, coefficient = mip.variable, mip.coefficient
     is_binary = mip.is_binary & (mip.lower < mip.upper) & may_join
     lengths, negative = np.diff(mip.start), mip.sums(coefficient < 0)
     is_unit = mip.sums((abs(coefficient) == 1) & is_binary[variable]) == lengths
     true, is_equal = mip.rhs + negative, mip.width == 0
-    is_turned = 2 * true > lengths
+    is_turned = (2 * true > lengths) | ((2 * true == lengths) & is_equal & (negative == lengths))
     capacity = np.where(is_turned, lengths - true, true)
     is_limit = is_turned & np.isinf(mip.width)
     rows = np.flatnonzero(is_unit & (capacity > 0) & (capacity % 1 == 0) & (is_equal | is_limit))
@@ -29,14 +44,26 @@ def cardinality_rows(mip: Mip, may_join: np.ndarray) -> tuple[I64, I32, F64]:
     rows = rows[np.lexsort((np.where(is_choice, 0, -lengths[rows]), ~is_choice))]
     terms = spans(mip.start[rows], lengths[rows])
     negated = (coefficient[terms] < 0) ^ np.repeat(is_turned[rows], lengths[rows])
-    return rows, (2 * variable[terms] + negated).astype(np.int32), capacity[rows]
+    literal = (2 * variable[terms] + negated).astype(np.int32)
+    return CardinalityRows(rows, lengths[rows], literal, capacity[rows], is_equal[rows])
+
+
+def is_exactly_one(mip: Mip) -> np.ndarray:
+    """Which rows ask for exactly one of their binary variables, none of them negated."""
+    own, found = cardinality_rows(mip), np.zeros(mip.num_rows, bool)
+    negations = np.bincount(np.repeat(own.row, own.length), own.literal & 1, mip.num_rows)
+    found[own.row[own.is_choice]] = True
+    return found & (negations == 0)
 
 
 def is_mostly_grouped(instance: Instance) -> bool:
     """Whether most variables stand in just one or two exactly-one rows."""
     if not instance.num_rows or instance.nonzeros > _MOST_NONZEROS:
         return False
-    is_group = (mirrors(instance) >= 0) & (instance.degree == 1)
-    terms = np.repeat(is_group, np.diff(instance.row_start))
-    counts = np.bincount(instance.literal[terms] >> 1, minlength=instance.num_variables)
+    in_equalities = np.diff(instance.row_start)[mirrors(instance) >= 0].sum() // 2
+    if in_equalities <= _GROUPED_SHARE * instance.num_variables:  # which saves making the view
+        return False
+    own = cardinality_rows(as_mip(instance))
+    members = own.literal[np.repeat(own.is_choice, own.length)] >> 1
+    counts = np.bincount(members, minlength=instance.num_variables)
     return bool(np.mean((counts == 1) | (counts == 2)) > _GROUPED_SHARE)

@@ -9,8 +9,9 @@ from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
 from parlspbo.structure import arcs
 from parlspbo.structure.arcs import NONE, Flows
+from parlspbo.structure.cardinality import is_exactly_one
 from parlspbo.structure.definitions import substituted
-from parlspbo.structure.differences import Differences, differences_of, is_exactly_one, ranges_by
+from parlspbo.structure.differences import Differences, differences_of, ranges_by
 from parlspbo.structure.graphs import longest_paths
 from parlspbo.structure.resources import Load, Potential, load_of_flows, potentials_of, resources_of
 from parlspbo.structure.sequences import Sequences

@@ -58,13 +58,14 @@ def substituted(mip: Mip, terms: I64) -> tuple[Mip, Definitions] | None:
     price[rows], sizes = mip.cost[defined] / factor, np.bincount(owner[is_kept], minlength=count)
     own = replace(
         mip,
-        cost=np.where(place < 0, mip.cost - mip.counts(price[mip.owners] * mip.coefficient), 0),
+        cost=np.where(place < 0, mip.reduced_costs(price), 0),
         start=offsets(sizes),
         variable=variable[is_kept].astype(np.int32),
         coefficient=amount[is_kept],
         rhs=rhs,
         width=np.append(mip.width, np.full(2 * len(terms), np.inf)),
         switch=np.full(count, -1, np.int32),
+        maximum=None,
     )
     defining = mip.with_rows(np.isin(np.arange(mip.num_rows), rows))
     return own.with_rows(np.isfinite(rhs) & (sizes > 0)), Definitions(defining, defined, factor)
@@ -77,3 +78,28 @@ def durations_and_ends(mip: Mip) -> I64:
     is_later = mip.coefficient * (mip.rhs - mip.sums(mip.coefficient * ~is_time))[mip.owners] > 0
     is_lone, is_pair = (count == 1)[mip.owners], ((count == 2) & (total == 0))[mip.owners]
     return np.flatnonzero(is_time & (mip.width == 0)[mip.owners] & (is_lone | (is_pair & is_later)))
+
+
+def deviations(mip: Mip) -> I64:
+    """In each row `time + early - late = target` whose two deviations cost, the term of `late`."""
+    is_priced, sign = mip.cost[mip.variable] > 0, np.sign(mip.coefficient)
+    is_own = (mip.width == 0) & (np.diff(mip.start) == 3) & (mip.sums(is_priced) == 2)
+    is_own &= (mip.sums(mip.is_binary[mip.variable]) == 0) & (mip.sums(sign * is_priced) == 0)
+    return np.flatnonzero(is_own[mip.owners] & (sign == -mip.sums(sign)[mip.owners]))
+
+
+def with_split_ranges(mip: Mip) -> Mip:
+    """State each row of two different sides as two rows."""
+    if not (is_ranged := (mip.width > 0) & np.isfinite(mip.width)).any():
+        return mip
+    upper = mip.with_rows(is_ranged)
+    return replace(
+        mip,
+        start=np.append(mip.start, mip.nonzeros + upper.start[1:]),
+        variable=np.append(mip.variable, upper.variable),
+        coefficient=np.append(mip.coefficient, -upper.coefficient),
+        rhs=np.append(mip.rhs, -upper.rhs - upper.width),
+        width=np.append(np.where(is_ranged, np.inf, mip.width), np.full(upper.num_rows, np.inf)),
+        switch=np.append(mip.switch, upper.switch),
+        maximum=None,
+    )

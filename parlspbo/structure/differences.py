@@ -29,6 +29,13 @@ class Differences:
     def has_both_ends(self) -> np.ndarray:
         return (self.tail != ORIGIN) & (self.head != ORIGIN)
 
+    def among(self, is_kept: np.ndarray) -> "Differences":
+        terms, number = is_kept[self.owner], np.cumsum(is_kept) - 1
+        tail, head, length = self.tail[is_kept], self.head[is_kept], self.length[is_kept]
+        return Differences(
+            tail, head, length, number[self.owner[terms]], self.binary[terms], self.step[terms]
+        )
+
     def sums(self, terms: np.ndarray) -> F64:
         """Add up a number for each term, difference by difference."""
         return np.bincount(self.owner, terms, len(self)).astype(float)
@@ -48,12 +55,6 @@ def differences_of(mip: Mip) -> Differences:
     step = -mip.coefficient[binaries] / scale[owner]
     binary = mip.variable[binaries].astype(np.int64)
     return Differences(ends[0], ends[1], mip.rhs[is_kept] / scale, owner, binary, step)
-
-
-def is_exactly_one(mip: Mip) -> np.ndarray:
-    """Which rows ask for exactly one of their binary variables."""
-    is_plain = mip.is_binary[mip.variable] & (mip.coefficient == mip.rhs[mip.owners])
-    return (mip.width == 0) & (mip.sums(~is_plain) == 0)
 
 
 def ranges_by(group: I64, values: np.ndarray, count: int) -> tuple[F64, F64]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
-from parlspbo.structure.differences import Differences, is_exactly_one, ranges_by
+from parlspbo.structure.cardinality import is_exactly_one
+from parlspbo.structure.differences import Differences, ranges_by
 from parlspbo.system.segments import spans
 
 NONE = -1

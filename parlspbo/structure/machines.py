@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from parlspbo.jit.layout import F64, I64
+from parlspbo.mip.mip import Mip
 from parlspbo.structure.disjunctions import NONE, Disjunctions
 from parlspbo.structure.graphs import clique_cover, components
 
 _DENSE = 0.7  # of all pairs; the others are often left out since they are in order anyway
+_FEW_SPARSE, _MOST_OPERATIONS = 10, 2000  # machines whose operations have windows, and their size
 _MOST_COVERED = 50_000  # edges for which cliques are sought one by one
 
 
@@ -24,24 +26,33 @@ class Machine:
         return self.distance.min(axis=1)
 
 
-def _cliques(tail: I64, head: I64, count: int) -> list[I64]:
+def _settled_pairs(mip: Mip, members: I64) -> int:
+    """Count the pairs of times that their bounds alone put in order."""
+    return int(np.searchsorted(np.sort(mip.upper[members]), mip.lower[members], "right").sum())
+
+
+def _cliques(tail: I64, head: I64, count: int, mip: Mip) -> list[I64]:
     root = components(count, tail, head)
     sizes, edges = np.bincount(root, minlength=count), np.bincount(root[tail], minlength=count)
     is_dense = (sizes > 1) & (edges >= _DENSE * sizes * (sizes - 1))
+    for own in np.argsort(-sizes * ~is_dense)[:_FEW_SPARSE].tolist():
+        if not is_dense[own] and 1 < sizes[own] <= _MOST_OPERATIONS:
+            pairs = edges[own] + 2 * _settled_pairs(mip, np.flatnonzero(root == own))
+            is_dense[own] = pairs >= _DENSE * sizes[own] * (sizes[own] - 1)
     members = np.flatnonzero(is_dense[root])
     members = members[np.argsort(root[members], kind="stable")]
     dense, rest = np.split(members, np.cumsum(sizes[is_dense]))[:-1], ~is_dense[root[tail]]
     return dense + (clique_cover(tail[rest], head[rest]) if rest.sum() <= _MOST_COVERED else [])
 
 
-def machines_of(own: Disjunctions) -> list[Machine]:
+def machines_of(own: Disjunctions, mip: Mip) -> list[Machine]:
     count = len(own.time_of_mode)
     tail = np.where(own.tail_mode == NONE, own.tail, own.tail_mode)
     head = np.where(own.head_mode == NONE, own.head, own.head_mode)
     longest = np.argsort(-own.length, kind="stable")
     keys, first = np.unique((tail * count + head)[longest], return_index=True)
     length, choice, machines = own.length[longest[first]], own.choice[longest[first]], []
-    for members in _cliques(keys // count, keys % count, count):
+    for members in _cliques(keys // count, keys % count, count, mip):
         members = members[~np.isin(own.time_of_mode[members], members)]  # no time is here twice
         wanted = members[:, None] * count + members
         edge = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)

@@ -1,4 +1,4 @@
-"""Looks for a schedule or a circuit in a program's rows."""
+"""Looks for a schedule, a circuit or rectangles in a program's rows."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _SWITCHED_ROWS = 6
 
 
 def _has_switched_rows(mip: Mip) -> bool:
-    """Both structures have many inequalities with a binary variable and one or two others."""
+    """All of them have many inequalities with a binary variable and one or two others."""
     if mip.is_binary.all() or not mip.is_binary.any():
         return False
     others = mip.sums(~mip.is_binary[mip.variable])
@@ -21,8 +21,9 @@ def recognise(mip: Mip) -> Sequences | None:
     if mip.squares or not _has_switched_rows(mip):
         return None
     from parlspbo.structure.circuit import find_circuit
+    from parlspbo.structure.rectangles import find_rectangles
     from parlspbo.structure.schedule import find_schedule
 
     if (schedule := find_schedule(mip)) and schedule.is_dominant:
         return schedule
-    return find_circuit(mip) or schedule
+    return find_circuit(mip) or find_rectangles(mip) or schedule

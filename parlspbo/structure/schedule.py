@@ -6,9 +6,16 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
-from parlspbo.structure.definitions import Definitions, durations_and_ends, substituted
+from parlspbo.structure.definitions import (
+    Definitions,
+    deviations,
+    durations_and_ends,
+    substituted,
+    with_split_ranges,
+)
 from parlspbo.structure.differences import ORIGIN, Differences, differences_of, ranges_by
 from parlspbo.structure.disjunctions import NONE, Disjunctions, disjunctions_of
+from parlspbo.structure.due_dates import DueDates, earliness, late_switches
 from parlspbo.structure.graphs import topological_order
 from parlspbo.structure.machines import Machine, machines_of
 from parlspbo.structure.sequences import Sequences
@@ -59,6 +66,9 @@ class Schedule(Sequences):
     arcs: Arcs
     machines: list[Machine]
     orders: Orders
+    early: DueDates
+    late: DueDates  # binary variables that are 1 past the date
+    punctual: DueDates  # and those that are 1 up to it
 
     @property
     def binaries(self) -> I64:
@@ -66,7 +76,18 @@ class Schedule(Sequences):
 
     @property
     def computed(self) -> I64:
-        return self.time
+        own = self.early, self.late, self.punctual
+        return np.concatenate([self.time, *(each.variable for each in own)])
+
+    @property
+    def unpriced(self) -> I64:
+        """Times that gain by waiting, with no machine on which to wait."""
+        operations = np.concatenate([each.time for each in self.machines])
+        return np.setdiff1d(self.time[self.mip.cost[self.time] < 0], operations)
+
+    @property
+    def pays_to_wait(self) -> bool:
+        return bool(len(self.early.variable) or (self.mip.cost[self.time] < 0).any())
 
     def describe(self) -> str:
         count = len(np.unique(np.concatenate([each.time for each in self.machines])))
@@ -116,13 +137,18 @@ def _arcs(mip: Mip, own: Differences, time: I64, modes: Modes, time_of_mode: I64
     return Arcs(tail, np.searchsorted(time, head), owner, offset, lengths)
 
 
-def _ordered_arcs(arcs: Arcs, modes: Modes) -> Arcs | None:
-    """Fold release dates into the modes, and leave out the arcs back that would close a cycle."""
+def _ordered_arcs(arcs: Arcs, modes: Modes, is_delay: np.ndarray) -> Arcs | None:
+    """Fold release dates into the modes, and leave out the arcs back that would close a cycle.
+
+    `is_delay` marks the nodes that cost and are no operations. An arc back from one only caps it.
+    """
     count = len(modes.start) - 1
     is_kept = arcs.tail < count
     for node, offset in zip(arcs.head[~is_kept], arcs.offset[~is_kept], strict=True):
         own = np.arange(modes.start[node], modes.start[node + 1])
         modes.earliest[own] = np.maximum(modes.earliest[own], arcs.lengths[offset + own])
+    has_twin = np.isin(arcs.tail * (count + 1) + arcs.head, arcs.head * (count + 1) + arcs.tail)
+    is_kept &= ~(has_twin & np.append(is_delay, False)[arcs.tail] & ~is_delay[arcs.head])
     for _ in range(2):
         order = topological_order(arcs.tail[is_kept], arcs.head[is_kept], np.zeros(count))
         if len(order) == count:
@@ -153,22 +179,29 @@ def find_schedule(mip: Mip) -> Schedule | None:
     while len(definitions) < _SUBSTITUTIONS and (step := substituted(mip, durations_and_ends(mip))):
         mip = step[0]
         definitions.append(step[1])
-    own = differences_of(mip)
+    if step := substituted(mip, deviations(mip)):
+        mip = step[0]
+        definitions.append(step[1])
+    own = differences_of(mip := with_split_ranges(mip))
     if not (disjunctions := disjunctions_of(mip, own)):
         return None
-    machines, time_of_mode = machines_of(disjunctions), disjunctions.time_of_mode
+    machines, time_of_mode = machines_of(disjunctions, mip), disjunctions.time_of_mode
     if max((len(each.time) for each in machines), default=0) < _LEAST_OPERATIONS:
         return None
     is_fixed = own.has_both_ends & (own.sums(time_of_mode[own.binary] == NONE) == 0)
     ends = [own.tail[is_fixed], own.head[is_fixed], disjunctions.tail, disjunctions.head]
     time = np.unique(np.concatenate([*ends, time_of_mode[time_of_mode != NONE]]))
     modes = _modes(mip, time, time_of_mode)
-    if not (arcs := _ordered_arcs(_arcs(mip, own, time, modes, time_of_mode), modes)):
+    is_delay = (mip.cost[time] > 0) & ~np.isin(time, disjunctions.tail)
+    if not (arcs := _ordered_arcs(_arcs(mip, own, time, modes, time_of_mode), modes, is_delay)):
         return None
     deadline = mip.upper.copy()
     is_limit = (own.head == ORIGIN) & (own.sums(np.ones(len(own.owner))) == 0)
     np.minimum.at(deadline, own.tail[is_limit], -own.length[is_limit])
+    taken = np.append(disjunctions.literal >> 1, modes.variable)
+    late, punctual = (late_switches(own, time, taken, sign) for sign in (1, -1))
     return Schedule(
         mip=mip, definitions=tuple(definitions), time=time, deadline=deadline[time], modes=modes,
         arcs=arcs, machines=machines, orders=_orders(disjunctions, time, machines),
+        early=earliness(mip, time), late=late, punctual=punctual,
     )  # fmt: skip

@@ -38,6 +38,16 @@ class Sequences(ABC):
         """The binary variables of a share of the nodes, which lie together in a solution."""
 
     @property
+    def unpriced(self) -> I64:
+        """The computed variables whose costs its search does not follow."""
+        return self.computed[self.mip.cost[self.computed] < 0]  # they are made as low as can be
+
+    @property
+    def pays_to_wait(self) -> bool:
+        """Whether the best times of an order can lie past its earliest ones."""
+        return False
+
+    @property
     def is_blurred(self) -> bool:
         """Whether it looks as if presolve has fixed a node's variables, and so hidden the node."""
         return False
@@ -54,7 +64,7 @@ class Sequences(ABC):
         """Whether it is nearly all of the program, so that its own search sees the true cost."""
         cost, is_known = self.mip.cost, self.is_known
         is_seen = is_known.copy()
-        is_seen[self.computed] = cost[self.computed] >= 0  # they are made as low as can be
+        is_seen[self.unpriced] = False
         is_priced = abs(cost[is_seen]).sum() >= _MOSTLY * abs(cost).sum()
         return bool(is_priced and is_known.mean() >= _MOSTLY)
 

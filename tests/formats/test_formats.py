@@ -17,7 +17,7 @@ from parlspbo.formats.value_lines import value_lines
 from parlspbo.model.summary import describe
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.builder import as_problem
-from parlspbo.presolve.rewriting.reformulation import whole_reformulation
+from parlspbo.presolve.rewriting.reformulation import reformulation_of
 from parlspbo.run.mip_preparation import TooWide
 from parlspbo.system import text
 from parlspbo.system.errors import Infeasible, Unsupported
@@ -244,9 +244,9 @@ def fuzz_once(rng, path):
     try:
         problem = parlspbo.read(path)
         describe(problem)
-        prepared(problem, is_mixed=not (whole := whole_reformulation(problem, DEFAULT)))
-        if whole:
-            problem = whole.formulate().problem
+        prepared(problem, is_mixed=(own := reformulation_of(problem, DEFAULT)).is_mixed)
+        if not own.is_mixed:
+            problem = own.formulate().problem
             normalise(problem, linearise(problem))
     except (InputError, Unsupported, Infeasible, TooWide):
         return False

@@ -58,6 +58,7 @@ IMPROVERS = {
     "columns": Case(generators.partitioning, 0.5),
     "rounding": Case(generators.transport, 0.5),
     "schedule": Case(partial(generators.packed_shop, size=13, spare=1), 0.5, 0.6),
+    "rectangles": Case(generators.cut_square, 0.5, 0.3),
     "routes": Case(generators.round_trip, 0.2),
     "convex_neighbourhood": Case(partial(generators.sparse_fit, count=25), 2.0, 1e-6),
     "restart": Case(generators.trap, 1.2, parameters={"presolve": False}),

@@ -14,22 +14,32 @@ import parlspbo
 from parlspbo.mip.mip import Restriction
 from parlspbo.modelling.builder import as_problem
 from parlspbo.search.noise import draw_noise
+from parlspbo.search.sequences.packing_engine import PackingEngine
 from parlspbo.search.sequences.route_engine import RouteEngine
 from parlspbo.search.sequences.shop_engine import ShopEngine
 from parlspbo.solvers import cpsat
 from parlspbo.solvers.implied import add_implied
 from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.sequence_anneal import RouteAnneal
+from parlspbo.structure.circuit import Circuit
 from parlspbo.structure.recognition import recognise
+from parlspbo.structure.rectangles import Rectangles
 from parlspbo.structure.schedule import Schedule
 from parlspbo.system.segments import offsets, spans
 
 SHOPS = textbook.SHOP_FORMS + textbook.FLEXIBLE_FORMS
 ROUTES = textbook.TOUR_FORMS + textbook.FLEET_FORMS
-SCRAMBLES = 25
+DUE, PACKINGS = textbook.DUE_FORMS, textbook.PACKING_FORMS
+FORMS = SHOPS + ROUTES + DUE + PACKINGS
+ENGINES = {Schedule: ShopEngine, Circuit: RouteEngine, Rectangles: PackingEngine}
+SCRAMBLES = 40
 
 
 def drawn(form, seed=0, size=1):
+    if form in DUE:
+        return (data := textbook.draw_arrivals(seed, 6 * size)), textbook.arrivals(data, form)
+    if form in PACKINGS:
+        return (sizes := textbook.cut_rectangles(seed, 7 * size)), textbook.packing(sizes, form)
     if form in ROUTES:
         vehicles = 1 + size * (form in textbook.FLEET_FORMS)
         data = textbook.draw_customers(seed, 1 + 6 * size, vehicles)
@@ -57,7 +67,7 @@ def shuffled(mip, seed):
 
 def annealed(structure, slices=40):
     """The values of the engine's best assignment."""
-    engine = (ShopEngine if isinstance(structure, Schedule) else RouteEngine)(structure, 0)
+    engine = ENGINES[type(structure)](structure, 0)
     engine.load(None)
     draw, best = np.random.default_rng(0), None
     for step in range(slices):
@@ -115,11 +125,33 @@ def cheapest_schedule(jobs, form):
     )
 
 
+def cheapest_arrivals(data, form):
+    """By trying every order, and for each the least cost of landing the last one by each time."""
+    times, best = np.arange(2000), math.inf
+    for order in itertools.permutations(data):
+        ready = np.zeros(len(times))
+        for own in order:
+            cost = own.late_price * (times > own.target).astype(float)
+            if "runway" in form:
+                cost = np.maximum(
+                    own.late_price * (times - own.target), own.early_price * (own.target - times)
+                )
+                cost = np.where(times > own.latest, math.inf, cost)
+            least = np.minimum.accumulate(np.where(times < own.earliest, math.inf, ready + cost))
+            ready = np.append(np.full(own.size, math.inf), least[: -own.size])
+        best = min(best, least[-1])
+    return best
+
+
 def optimum(data, form):
+    if form in PACKINGS:  # the pieces fill a square
+        return 200 if form == "perimeter" else 100
+    if form in DUE:
+        return cheapest_arrivals(data, form)
     return (cheapest_routes if form in ROUTES else cheapest_schedule)(data, form)
 
 
-@pytest.mark.parametrize("form", SHOPS + ROUTES)
+@pytest.mark.parametrize("form", FORMS)
 def test_each_form_is_found_in_any_order_of_rows_and_columns(form):
     _, context = prepared(as_problem(drawn(form, size=3)[1]), is_mixed=True)
     found = recognise(mip := shuffled(context.mip, 1))
@@ -127,6 +159,10 @@ def test_each_form_is_found_in_any_order_of_rows_and_columns(form):
     if form in SHOPS:
         machines = 11 if form == "open shop" else 4
         assert found.describe().startswith(f"a schedule of 28 operations on {machines} machines")
+    elif form in DUE:
+        assert found.describe() == "a schedule of 18 operations on 1 machine"
+    elif form in PACKINGS:
+        assert found.describe() == "a packing of 21 rectangles"
     else:
         is_tour = form in textbook.TOUR_FORMS
         assert found.describe().startswith("a circuit of 19" if is_tour else "routes through 18")
@@ -134,10 +170,11 @@ def test_each_form_is_found_in_any_order_of_rows_and_columns(form):
     assert not (mip.is_broken(values) & (mip.sums(~found.is_known[mip.variable]) == 0)).any()
 
 
-@pytest.mark.parametrize("form", SHOPS + ROUTES)
+@pytest.mark.parametrize("form", FORMS)
 def test_the_search_and_the_proof_agree_with_brute_force(form):
     data, model = drawn(form)
     best, name = optimum(data, form), "routes" if form in ROUTES else "schedule"
+    name = "rectangles" if form in PACKINGS else name
     alone = {"exact": False, "branching_seconds": 0}
     found = parlspbo.solve(model, workers=1, work=0.3, target=best, parameters=alone)
     assert (found.objective, found.found_by) == (best, name)
@@ -232,7 +269,7 @@ def scrambled(mip, seed):
 @pytest.mark.filterwarnings("error")
 def test_a_wrong_guess_breaks_nothing():
     guesses, draw = 0, np.random.default_rng(0)
-    for form in SHOPS + ROUTES:
+    for form in FORMS:
         mip = prepared(as_problem(drawn(form, size=2)[1]), is_mixed=True)[1].mip
         for seed in range(SCRAMBLES):
             if found := recognise(scrambled(mip, seed)):
@@ -240,7 +277,7 @@ def test_a_wrong_guess_breaks_nothing():
                 if (values := annealed(found, 3)) is not None:
                     assert np.isfinite(values).all(), (form, seed)
                     assert np.isin(found.region(values, 0.3, draw), found.binaries).all()
-    assert guesses > 6 * SCRAMBLES
+    assert guesses > 250
 
 
 def test_a_customer_that_must_come_first_stays_a_node():

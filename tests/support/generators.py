@@ -230,6 +230,10 @@ def packed_shop(seed, size=8, spare=2):
     return Generated(textbook.shop([job for job in jobs if job], "one binary"), span)
 
 
+def cut_square(seed, count=16):
+    return Generated(textbook.packing(textbook.cut_rectangles(seed, count), "four binaries"), 100)
+
+
 def round_trip(seed, count=40):
     """Cities on a ring, with the distances along it."""
     place = np.random.default_rng(seed).choice(1000, count, replace=False)

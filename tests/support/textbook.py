@@ -15,6 +15,14 @@ SHOP_FORMS = (
 FLEXIBLE_FORMS = ("flexible", "flexible, by clauses", "flexible, by machine")
 TOUR_FORMS = ("order", "lifted order", "flow", "windows")
 FLEET_FORMS = ("load", "lifted load", "load as flow", "vehicles", "visits", "load and windows")
+DUE_FORMS = (
+    "runway",
+    "runway, by equalities",
+    "runway, by inequalities",
+    "late jobs",
+    "punctual jobs",
+)
+PACKING_FORMS = ("four binaries", "two binaries for four ways", "whole corners", "perimeter")
 
 
 def draw_jobs(seed, jobs, machines, choices=1):
@@ -221,6 +229,86 @@ def routes(data, form):
     if "windows" in form:
         _windows(model, arcs, data)
     model.minimise(sum(data.distance[i][j] * arcs[i, j] for i, j in pairs))
+    return model
+
+
+@dataclass
+class Arrival:
+    earliest: int
+    target: int
+    latest: int
+    early_price: int
+    late_price: int
+    size: int  # the time for which it blocks the runway, or the machine
+
+
+def draw_arrivals(seed, count):
+    draw = random.Random(seed)
+    targets = sorted(draw.randrange(100, 100 + 75 * count) for _ in range(count))
+    return [
+        Arrival(t - draw.randrange(100), t, t + 900, *draw.choices(range(1, 6), k=2), size)
+        for t, size in zip(targets, draw.choices((60, 72, 90), k=count), strict=True)
+    ]
+
+
+def arrivals(data, form):
+    """One runway, or one machine on which late jobs cost their price."""
+    model, costs, has_windows = parlspbo.Model(), [], "runway" in form
+    big = max(each.latest for each in data) + 100 * len(data)
+    time = [model.continuous(a.earliest, a.latest if has_windows else big) for a in data]
+    for own, at in zip(data, time, strict=True):
+        if not has_windows:
+            late = model.binary() if form == "late jobs" else 1 - model.binary()
+            model.add(at <= own.target + big * late)
+            costs.append(own.late_price * late)
+            continue
+        early = model.continuous(0, own.target - own.earliest)
+        late = model.continuous(0, own.latest - own.target)
+        if form != "runway, by equalities":
+            model.add([early >= own.target - at, late >= at - own.target])
+        if form != "runway, by inequalities":
+            model.add(at == own.target - early + late)
+        costs.append(own.early_price * early + own.late_price * late)
+    for (one, first), (other, second) in itertools.combinations(zip(data, time, strict=True), 2):
+        _either(
+            model, "two binaries", big + 100, second - first - one.size, first - second - other.size
+        )
+    model.minimise(sum(costs))
+    return model
+
+
+def cut_rectangles(seed, count, side=100):
+    """The pieces into which a square falls, when the largest is cut again and again."""
+    draw, pieces = random.Random(seed), [(side, side)]
+    while len(pieces) < count:
+        pieces.remove(piece := max(pieces, key=math.prod))
+        way = 1 if piece[0] >= piece[1] else -1
+        long, short = piece[::way]
+        part = draw.randint(max(1, long // 4), long - max(1, long // 4))
+        pieces += [(part, short)[::way], (long - part, short)[::way]]
+    return draw.sample(pieces, count)
+
+
+def packing(sizes, form, width=100):
+    """The lowest packing in a strip, or the one with the least perimeter."""
+    model, big = parlspbo.Model(), width + sum(map(sum, sizes))
+    number = model.integer if form == "whole corners" else model.continuous
+    ends = number(0, big) if form == "perimeter" else width, number(0, big)
+    corners = [(number(0, big), number(0, big)) for _ in sizes]
+    for corner, size in zip(corners, sizes, strict=True):
+        model.add(corner[axis] + size[axis] <= ends[axis] for axis in (0, 1))
+    for i, j in itertools.combinations(range(len(sizes)), 2):
+        if form == "two binaries for four ways":
+            p, q = model.binaries(2)
+            offs = [p + q, 1 - p + q, 1 + p - q, 2 - p - q]
+        else:
+            model.add((ways := model.binaries(4)).sum() >= 1)
+            offs = 1 - ways
+        for (axis, (a, b)), off in zip(
+            itertools.product((0, 1), [(i, j), (j, i)]), offs, strict=True
+        ):
+            model.add(corners[a][axis] + sizes[a][axis] <= corners[b][axis] + 2 * big * off)
+    model.minimise(sum(ends) if form == "perimeter" else ends[1])
     return model
 
 

@@ -9,13 +9,12 @@ from parlspbo.mip.mip import Squares
 from parlspbo.model import numbers
 from parlspbo.model.problem import Objective, Problem, Products
 from parlspbo.structure.graphs import components
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, listed
 from parlspbo.system.segments import offsets, spans
 
 _NOISE = 1e-9  # of an eigenvalue, where the diagonal is 1
 _NARROW, _FEW_BITS = 255, 32  # integers within either limit are searched as bits, and exactly
 _MOST_DENSE = 3000  # coupled variables whose eigenvalues are worked out
-_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -132,10 +131,9 @@ def convex_part(problem: Problem) -> ConvexPart | None:
 def refuse_continuous_products(problem: Problem) -> None:
     factors = (problem.products.literal >> 1).tolist() if problem.continuous else ()
     if held := sorted(problem.continuous.keys() & set(factors)):
-        names = ", ".join(problem.names[variable] for variable in held[:_NAMED])
-        more = f" and {len(held) - _NAMED} more" if len(held) > _NAMED else ""
+        names = listed([problem.names[variable] for variable in held])
         cause = (
-            f"cannot take the continuous {names}{more}: a product holds it. Continuous variables "
+            f"cannot take the continuous {names}: a product holds it. Continuous variables "
             "can be multiplied only in a convex quadratic objective"
         )
         raise InputError(cause, problem.source, problem.lines[held[0]] if problem.lines else 0)

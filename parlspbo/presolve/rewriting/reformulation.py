@@ -1,5 +1,6 @@
 """The steps from the user's problem to a formulation, each in linear time."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -22,13 +23,18 @@ from parlspbo.model.problem import (
 )
 from parlspbo.model.tolerance import allowances, widened
 from parlspbo.presolve.rewriting.bounds import BoundTightener
-from parlspbo.presolve.rewriting.convexity import convex_part, refuse_continuous_products
+from parlspbo.presolve.rewriting.convexity import (
+    ConvexPart,
+    convex_part,
+    refuse_continuous_products,
+)
 from parlspbo.presolve.rewriting.elimination import Elimination, eliminate
+from parlspbo.presolve.rewriting.extremes import OneSidedExtremes
 from parlspbo.presolve.rewriting.forms import ratio
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.products import Expansion
 from parlspbo.presolve.rewriting.scaling import ContinuousScaling, make_whole
-from parlspbo.presolve.rewriting.specials import lower_specials
+from parlspbo.presolve.rewriting.specials import lower_specials, maximum_of
 from parlspbo.presolve.rewriting.system import NotWhole
 from parlspbo.presolve.rewriting.working_model import COST, EXACT, NO_ROW, WorkingModel
 from parlspbo.system.segments import offsets, spans
@@ -90,18 +96,22 @@ class Reformulation:
 
     def __init__(
         self, problem: Problem, tolerance: Rational, is_mixed: bool = False,
-        keep_integers: bool = False,
+        keep_integers: bool = False, convex: ConvexPart | None = None,
     ) -> None:  # fmt: skip
-        self.convex = convex_part(problem)
+        self.convex = convex or convex_part(problem)
         if self.convex and not is_mixed:
             raise NotWhole
         refuse_continuous_products(problem := self.convex.rest if self.convex else problem)
+        self._is_plain = problem.is_plain and not self.convex
+        # The locks that it counts leave out a convex cost, and a written file needs every variable.
+        self.extremes = None if self.convex or keep_integers else OneSidedExtremes(problem)
+        problem = self.extremes.problem if self.extremes else problem
         self.problem, self._tolerance, self.is_mixed = problem, tolerance, is_mixed
         self.elimination: Elimination | None = None
         self.scaling: ContinuousScaling | None = None
         self.tightener: BoundTightener | None = None
         self.is_faithful = True
-        if problem.is_plain and not self.convex:
+        if self._is_plain:
             return
         self.model = model = WorkingModel(problem, keeps_scales=is_mixed)
         if self.convex:
@@ -148,7 +158,7 @@ class Reformulation:
 
     def formulate(self, cutoff: Rational | None = None, growth: int = 1) -> Formulation:
         """`cutoff` is the cost of a solution. `growth` multiplies the size of any box."""
-        if self.problem.is_plain and not self.convex:
+        if self._is_plain:
             rows = widened(self.problem.rows, self._tolerance)
             return Formulation(replace(self.problem, rows=rows))
         return _Rewritten(self, cutoff, growth)
@@ -228,7 +238,12 @@ class _Rewritten(Formulation):
             NumberedNames("y", range(len(self._variables))),
             -_rounded_up(-np.array(lower, object)[self._variables]),
             _rounded_up(np.array(upper, object)[self._variables]),
-            replace(own, condition=condition, origin=np.maximum(own.origin, NO_ROW)),
+            replace(
+                own,
+                condition=condition,
+                origin=np.maximum(own.origin, NO_ROW),
+                maximum=maximum_of(user, own),
+            ),
             user.objective and Objective(cost.literal, cost.coefficient, -int(cost.rhs[0])),
             Products(offsets([*sizes.tolist(), *map(len, new)]), renumbered(factors)),
             continuous={v: (lower[v], upper[v]) for v in sorted(self._source.model.real)},
@@ -244,6 +259,10 @@ class _Rewritten(Formulation):
         return columns
 
     def restore(self, values: I64) -> Exact:
+        own, extremes = self._restored(values), self._source.extremes
+        return extremes.restore(own) if extremes else own
+
+    def _restored(self, values: I64) -> Exact:
         source, columns = self._source, self._columns(values)
         user, products = source.problem, source.problem.products
         if len(products) and (source.scaling or source.elimination):
@@ -284,9 +303,11 @@ class _Rewritten(Formulation):
         )
 
 
-def whole_reformulation(problem: Problem, tolerance: Rational) -> Reformulation | None:
-    """Rewrite a problem to bounded integers, if that is cheap and exact."""
-    try:
-        return Reformulation(problem, tolerance)
-    except NotWhole:
-        return None
+def reformulation_of(
+    problem: Problem, tolerance: Rational, is_mixed: bool = False
+) -> Reformulation:
+    """Rewrite a problem to bounded integers if that is cheap and exact, and else to a mixed one."""
+    if not (convex := convex_part(problem)) and not is_mixed:
+        with contextlib.suppress(NotWhole):
+            return Reformulation(problem, tolerance)
+    return Reformulation(problem, tolerance, is_mixed=True, convex=convex)

@@ -3,8 +3,10 @@
 from collections import Counter
 from itertools import pairwise
 
+import numpy as np
+
 from parlspbo.model.numbers import Rational
-from parlspbo.model.problem import Relation
+from parlspbo.model.problem import ALWAYS, Problem, Relation, Rows
 from parlspbo.model.specials import Kind, Special
 from parlspbo.presolve.rewriting.working_model import WorkingModel
 
@@ -86,3 +88,17 @@ def selected_by(model: WorkingModel, origin: int) -> int | None:
     if origin >= -1 or (special := model.problem.specials[-2 - origin]).kind not in SELECTING:
         return None
     return model.alias.get(special.variables[0], special.variables[0])
+
+
+def maximum_of(problem: Problem, rows: Rows) -> np.ndarray | None:
+    """For each rewritten row that holds a result beyond an operand, that constraint; else -1.
+
+    None beside continuous variables, whose rounding can leave all of such rows slack.
+    """
+    is_selecting = np.array([each.kind in SELECTING for each in problem.specials], bool)
+    if problem.continuous or not is_selecting.any():
+        return None
+    assert rows.origin is not None
+    special = np.maximum(-2 - rows.origin, -1).astype(np.int32)
+    is_side = (rows.condition == ALWAYS) & (rows.relation != Relation.EQ)
+    return np.where(is_side & is_selecting[special] & (special >= 0), special, np.int32(-1))

@@ -64,7 +64,8 @@ class WorkingModel:
         first = hard_rows([len(literal)], literal, cost, COST, -goal.sign * goal.constant)
         scale = np.ones(count, np.int64) if own.scale is None else own.scale
         weight = np.full(count, HARD, np.int8)
-        own = replace(own, weight=weight, scale=scale, condition=condition, origin=np.arange(count))
+        origin = np.arange(count) if own.origin is None else own.origin
+        own = replace(own, weight=weight, scale=scale, condition=condition, origin=origin)
         return join_rows([first, own])
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, inline, inner, table
 from parlspbo.jit.random import Random
 from parlspbo.mip.mip import Mip
-from parlspbo.search.groups import Groups, groups_of_mip, note_flip
+from parlspbo.search.groups import Groups, make_groups, note_flip
 from parlspbo.search.jump.program import Program, make_program
 from parlspbo.system.segments import offsets
 
@@ -191,7 +191,7 @@ def _rows_of(program: Program, is_computed: np.ndarray) -> Table[JumpRow]:
 def make_jump(mip: Mip, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jump:
     """Allocate the state of a search over integers. Call `jump.load` next."""
     count, program = mip.num_variables, make_program(mip)
-    groups = groups_of_mip(mip, program.direction == 0)
+    groups, _ = make_groups(mip, program.direction == 0)
     order, owners = np.argsort(program.variable, kind="stable"), program.owners
     lengths = np.bincount(program.variable, minlength=count)
     is_computed = (program.direction != 0) & (lengths <= computed_rows)

@@ -14,9 +14,8 @@ from parlspbo.jit.random import below
 from parlspbo.search.groups import Groups, load_groups, make_groups, note_flip, propose
 from parlspbo.search.noise import NOISE
 from parlspbo.search.qubo.couplings import Spins, coupling, field_of, keep_if_best, spread
-from parlspbo.system.segments import spans
 from parlspbo.views.bits import Instance, column, column_length, row_length
-from parlspbo.views.equalities import leads, mirrors
+from parlspbo.views.ranged import as_mip
 
 ON_DEMAND = True
 SAMPLES = 2048
@@ -187,26 +186,9 @@ def run_moves(state: RowAnnealing, noise: F32, ticks: int, steps: int) -> None:
         _finish(state, is_open and state.rise < limit)
 
 
-def _groups_of(instance: Instance) -> tuple[Groups, bool]:
-    """And whether they account for every row."""
-    lengths, mirror = np.diff(instance.row_start), mirrors(instance)
-    is_unit, is_exact = instance.coefficient[instance.row_start[:-1]] == 1, mirror >= 0
-    is_limit = ~is_exact & (2 * instance.degree > lengths)
-    rows = np.flatnonzero(is_unit & (is_exact & leads(instance, mirror) | is_limit))
-    capacity = np.where(is_exact, instance.degree, lengths - instance.degree)[rows]
-    order = np.argsort(capacity > 1, kind="stable")
-    rows, capacity = rows[order], capacity[order]
-    literal = instance.literal[spans(instance.row_start[rows], lengths[rows])]
-    literal ^= np.repeat(is_limit[rows], lengths[rows])
-    groups, family = make_groups(
-        instance.num_variables, lengths[rows], literal, capacity, is_exact[rows]
-    )
-    return groups, int(((family >= 0) * (1 + is_exact[rows])).sum()) == instance.num_rows
-
-
 def make_row_annealing(instance: Instance, spins: Spins) -> RowAnnealing:
     """Call `load_rows` whenever the spins have been moved."""
-    groups, is_all = _groups_of(instance)
+    groups, is_all = make_groups(as_mip(instance))
     return RowAnnealing(
         spins=spins,
         instance=instance,

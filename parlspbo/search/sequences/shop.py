@@ -10,7 +10,7 @@ from parlspbo.search.sequences.side_rows import SideRows, penalty
 from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.schedule import ALWAYS, ANY_MACHINE
 
-TIME, MODE, ORDER = 0, 1, 2  # what a term of a side row reads
+TIME, MODE, ORDER, EARLY, LATE = 0, 1, 2, 3, 4  # what a term of a side row reads
 NO_PATH = -1e18
 CLOSE = 1e-7
 
@@ -19,6 +19,7 @@ class Node(Record):
     time: float
     rest: float  # the longest path on to a node that costs
     earliest: float  # its mode's, or later to suit a side row
+    wish: float  # the time until which it pays to wait
     position: Int32
     mode: Int32
     first_use: Int32  # those of its mode
@@ -58,6 +59,8 @@ class Use(Record):
 
 class Term(Record):
     coefficient: float
+    due: float
+    least: float  # of an earliness
     row: Int32  # NONE for a term of the cost
     kind: Int32
     first: Int32  # a node
@@ -75,6 +78,7 @@ class Shop(Struct):
     mode_start: I32
     modes: Table[Mode]
     uses: Table[Use]
+    num_machines: int
     first_on: I32  # by machine
     distance: F64
     price: F64  # of each node's time
@@ -111,7 +115,7 @@ def distance(shop: Shop, one: int, other: int) -> float:
 @inline
 def time_by_arcs(shop: Shop, node: Node) -> float:
     """The earliest time that a node could have if machines were free."""
-    time = node.earliest
+    time = max(node.earliest, node.wish)
     for at in range(node.first_in, node.end_in):
         arc = shop.incoming[at]
         time = max(time, shop.nodes[arc.other].time + length_of(shop, arc))
@@ -215,6 +219,10 @@ def value_of(shop: Shop, term: Term) -> float:
         return shop.nodes[term.first].time
     if term.kind == MODE:
         return 1.0 if shop.nodes[term.first].mode == term.second else 0.0
+    if term.kind == EARLY:
+        return max(term.least, term.due - shop.nodes[term.first].time)
+    if term.kind == LATE:
+        return 1.0 if shop.nodes[term.first].time > term.due + CLOSE else 0.0
     return 1.0 if _precedes(shop, term) else 0.0
 
 

@@ -9,6 +9,8 @@ from parlspbo.jit.random import below, uniform
 from parlspbo.search.noise import NOISE
 from parlspbo.search.sequences.shop import (
     CLOSE,
+    EARLY,
+    LATE,
     MODE,
     NO_PATH,
     TIME,
@@ -26,12 +28,14 @@ from parlspbo.search.sequences.shop import (
     value_of,
 )
 from parlspbo.search.sequences.shop_moves import Move, try_move
+from parlspbo.search.sequences.shop_waiting import update_wishes
 from parlspbo.search.sequences.side_rows import miss
 from parlspbo.structure.disjunctions import NONE
 
 ON_DEMAND = True
 _PATH_MOVES = 12  # that are tried on one path, before another is drawn
 _SIDE_SHARE, _ANYWHERE_SHARE, _MODE_SHARE = 0.25, 0.1, 0.5  # of the moves, where each can be made
+_TERM_SHARE = 0.6  # where no time costs, so that no path is critical
 
 
 class ShopAnnealing(Struct):
@@ -236,17 +240,42 @@ def _propose_on_path(state: ShopAnnealing) -> bool:
 
 
 @inner
+def _propose_earlier(state: ShopAnnealing, index: int) -> bool:
+    _trace_path(state, index)
+    return _propose_on_path(state)
+
+
+@inner
+def _propose_for_due_date(state: ShopAnnealing, index: int, due: float) -> bool:
+    """Put a node last, where it delays no other; or a late one to where it may be in time."""
+    shop, node = state.shop, state.shop.nodes[index]
+    if node.first_use == node.end_use:
+        return _propose_earlier(state, index)
+    if node.time <= due + CLOSE or below(shop.random, 3) == 0:
+        _set_move(state, index, shop.order[shop.count - 1])
+        return True
+    use, anchor = shop.uses[node.first_use].previous, index
+    while use != NONE and (shop.nodes[shop.uses[use].node].time >= due or below(shop.random, 2)):
+        use, anchor = shop.uses[use].previous, shop.uses[use].node
+        shop.ticks += 1
+    _set_move(state, index, anchor)
+    return True
+
+
+@inner
 def _propose_for_term(state: ShopAnnealing, at: int, change: float) -> bool:
     """Move so that a term's row changes in the direction of `change`; a time, by up to so much."""
     shop, term = state.shop, state.shop.terms[at]
     node, wanted = shop.nodes[term.first], change / term.coefficient
-    if term.kind == TIME:
-        if wanted < 0:
-            _trace_path(state, term.first)
-            return _propose_on_path(state)
+    if term.kind == TIME or term.kind == EARLY:
+        wanted = wanted if term.kind == TIME else -wanted
+        if wanted < 0 or term.row == NONE:  # waiting for the cost's sake is not searched
+            return _propose_earlier(state, term.first)
         _set_move(state, term.first, term.first)
         state.move.earliest = node.time + float(1 + int(wanted * uniform(shop.random)))
         return True
+    if term.kind == LATE:
+        return _propose_for_due_date(state, term.first, term.due)
     if (wanted > 0) == (value_of(shop, term) > 0):
         return False
     if term.kind == MODE:
@@ -276,7 +305,7 @@ def _propose_for_side(state: ShopAnnealing) -> bool:
 @inner
 def _propose(state: ShopAnnealing) -> bool:
     shop, draw = state.shop, uniform(state.shop.random)
-    if shop.num_terms and draw < _SIDE_SHARE:
+    if shop.num_terms and draw < (_SIDE_SHARE if shop.num_priced else _TERM_SHARE):
         return _propose_for_side(state)
     if state.has_modes and draw > 1 - _ANYWHERE_SHARE:
         return _propose_any_mode(state, below(shop.random, shop.count))
@@ -312,6 +341,8 @@ def begin(state: ShopAnnealing, modes: I32) -> None:
         index = shop.order[position]
         shop.nodes[index].position, shop.nodes[index].mode = position, NONE
         link(shop, index, modes[index])
+    if state.move.waiting.pays:
+        update_wishes(shop, state.move.waiting)
     update_times(shop, 0)
     update_rests(shop, shop.count - 1)
 

@@ -8,7 +8,18 @@ from parlspbo.jit import F32, F64, I64, Table, table
 from parlspbo.jit.random import Random
 from parlspbo.search.sequences import shop_anneal
 from parlspbo.search.sequences.engine import Engine
-from parlspbo.search.sequences.shop import MODE, ORDER, TIME, Arc, Mode, Node, Shop, Term, Use
+from parlspbo.search.sequences.shop import (
+    CLOSE,
+    NO_PATH,
+    ORDER,
+    Arc,
+    Mode,
+    Node,
+    Shop,
+    Term,
+    Use,
+)
+from parlspbo.search.sequences.shop_costs import terms_by_variable, waiting_of
 from parlspbo.search.sequences.shop_moves import Move
 from parlspbo.search.sequences.side_rows import RowChoice, adapt_weights, side_rows
 from parlspbo.structure.disjunctions import NONE
@@ -17,6 +28,7 @@ from parlspbo.structure.schedule import ALWAYS, ANY_MACHINE, Schedule
 from parlspbo.system.segments import offsets, spans
 
 _HOT, _COLD = 0.45, 0.05  # of what one operation's duration costs
+_WAITING_HOT, _WAITING_COLD = 0.9, 0.015  # where being early costs
 _LOAD = 1.5  # what the machines' mean load counts, beside the latest time
 _SIDE_TERMS_A_NODE, _LEAST_SIDE_TERMS = 10, 5000
 _LATE_RISE, _LATE_FALL, _LATE_RANGE = 1.15, 0.97, 1e4
@@ -70,6 +82,7 @@ def _shop(schedule: Schedule, seed: int) -> Shop:
     nodes, (modes, uses, distance) = table(Node, count), _modes_and_uses(schedule)
     nodes.first_in[:], nodes.end_in[:] = starts_in[:-1], starts_in[1:]
     nodes.first_out[:], nodes.end_out[:] = starts_out[:-1], starts_out[1:]
+    nodes.wish[:] = NO_PATH
     price = np.maximum(0, schedule.mip.cost[schedule.time])
     watched = _watched(schedule, price).astype(np.int32)
     return Shop(
@@ -78,51 +91,51 @@ def _shop(schedule: Schedule, seed: int) -> Shop:
         first_on=np.empty(len(schedule.machines), np.int32), distance=distance, price=price,
         deadline=schedule.deadline, watched=np.append(watched, np.int32(0)),
         num_watched=len(watched), num_priced=np.count_nonzero(price), random=Random(state=seed),
+        num_machines=len(schedule.machines),
     )  # fmt: skip
-
-
-def _terms_by_variable(schedule: Schedule) -> Table[Term]:
-    """What each variable reads. A coefficient of -1 marks one that is 1 less its literal."""
-    terms, modes, orders = table(Term, schedule.mip.num_variables), schedule.modes, schedule.orders
-    terms.kind[schedule.time], terms.first[schedule.time] = TIME, np.arange(len(schedule.time))
-    chosen = np.flatnonzero(modes.variable != NONE)
-    own = modes.variable[chosen]
-    terms.kind[own], terms.first[own], terms.second[own] = MODE, modes.node[chosen], chosen
-    own, terms.coefficient[:] = orders.literal >> 1, 1
-    terms.kind[own], terms.first[own], terms.second[own] = ORDER, orders.first, orders.second
-    terms.machine[own], terms.coefficient[own] = orders.machine, 1 - 2 * (orders.literal & 1)
-    return terms
 
 
 class ShopEngine(Engine):
     def __init__(self, schedule: Schedule, seed: int) -> None:
         self._schedule, mip, count = schedule, schedule.mip, len(schedule.time)
         self._shop = shop = _shop(schedule, seed)
-        self._terms = _terms_by_variable(schedule)
+        self._terms = terms_by_variable(schedule)
+        waiting = waiting_of(schedule)
         by_node = ("path", "path_use", "block", "best_order", "best_mode")
         self._state = shop_anneal.ShopAnnealing(
             shop=shop,
-            move=Move(old_order=np.empty(count, np.int32), old_time=np.empty(count)),
+            move=Move(
+                old_order=np.empty(count, np.int32), old_time=np.empty(count), waiting=waiting
+            ),
             best_time=np.empty(count),
             has_modes=len(schedule.modes.node) > count,
             **{name: np.empty(count, np.int32) for name in by_node},
         )
-        loads, costs = shop.modes.load, abs(mip.cost[schedule.binaries])
+        loads, costs = shop.modes.load, abs(mip.cost[mip.is_binary & schedule.is_known])
         self._duration = float(loads[loads > 0].mean()) if loads.max() > 0 else 1.0
         rate = shop.price.sum() / shop.num_priced if shop.num_priced else 0
+        priced = max(1, shop.num_priced)  # one move delays many of those
+        if waiting.pays:
+            rises = waiting.costs.early_rise + waiting.costs.late_rise
+            rate = rises.sum() / max(1, np.count_nonzero(rises))
         self._unit = rate * self._duration or (costs[costs > 0].mean() if costs.any() else 1.0)
         heat = self._unit * math.sqrt(count / len(loads))  # more modes give more ways uphill
-        priced = max(1, shop.num_priced)  # one move delays many of those
         self.hot, self.cold = _HOT * heat * priced**0.75, _COLD * heat * priced**0.5
+        if waiting.pays:
+            self.hot, self.cold = _WAITING_HOT * heat, _WAITING_COLD * heat
         shop.load_price = _LOAD * rate / len(schedule.machines) * self._state.has_modes
         shop.late_price = self._least_late_price = self._unit / self._duration
-        is_seen = np.isin(np.arange(mip.num_variables), np.append(schedule.binaries, schedule.time))
+        is_seen = np.isin(
+            np.arange(mip.num_variables), np.append(schedule.binaries, schedule.computed)
+        )
         self.rows = RowChoice(mip, is_seen, max(_LEAST_SIDE_TERMS, _SIDE_TERMS_A_NODE * count))
         self.heed_rows()
 
     def heed_rows(self) -> None:
         shop, rows, mip = self._shop, self.rows.chosen, self._schedule.mip
-        priced = np.flatnonzero(mip.cost * (self._terms.kind == ORDER))
+        is_priced = self._terms.kind >= ORDER  # the modes and the nodes carry their own costs
+        is_priced[self._schedule.time] = mip.cost[self._schedule.time] < 0
+        priced = np.flatnonzero(mip.cost * is_priced)
         shop.terms = terms = table(Term, len(priced) + rows.nonzeros)
         np.take(self._terms, np.append(priced, rows.variable), out=terms)  # type: ignore[call-overload]
         is_negated = terms.coefficient[len(priced) :] < 0
@@ -142,6 +155,10 @@ class ShopEngine(Engine):
             priority = np.zeros(shop.count)
             for _ in range(min(shop.count, 100)):
                 np.maximum.at(priority, arcs.head, priority[arcs.tail] + 1)
+            costs = self._state.move.waiting.costs
+            due = np.maximum(costs.early_at, costs.late_at) * schedule.pays_to_wait
+            due = np.maximum(due, own.earliest[own.start[:-1]])
+            priority += np.argsort(np.argsort(due, kind="stable")) / shop.count
         else:
             priority, key = values[schedule.time], -np.append(values, 1)[own.variable]
         shop.order = topological_order(arcs.tail, arcs.head, priority).astype(np.int32)
@@ -183,4 +200,9 @@ class ShopEngine(Engine):
             shares | (orders.machine == ALWAYS)
         )
         values[orders.literal >> 1] = holds ^ (orders.literal & 1)
+        early, late, punctual = schedule.early, schedule.late, schedule.punctual
+        least = schedule.mip.lower[early.variable]
+        values[early.variable] = np.maximum(least, early.due - state.best_time[early.node])
+        values[late.variable] = state.best_time[late.node] > late.due + CLOSE
+        values[punctual.variable] = state.best_time[punctual.node] <= punctual.due + CLOSE
         return schedule.with_definitions(values[:-1])

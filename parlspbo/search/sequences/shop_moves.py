@@ -9,6 +9,7 @@ from parlspbo.search.sequences.shop import (
     unlink,
     update_times,
 )
+from parlspbo.search.sequences.shop_waiting import Waiting, update_wishes
 from parlspbo.structure.disjunctions import NONE
 
 
@@ -21,6 +22,7 @@ class Move(Struct):
     earliest: float
     old_order: I32  # by position
     old_time: F64
+    waiting: Waiting
 
 
 @inline
@@ -83,14 +85,17 @@ def try_move(shop: Shop, move: Move, highest: float) -> int:
         return NONE
     link(shop, move.node, move.mode)
     node.earliest = move.earliest
-    for position in range(low, shop.count):
+    changed = 0 if move.waiting.pays else low  # the first position whose time may change
+    if move.waiting.pays:
+        update_wishes(shop, move.waiting)
+    for position in range(changed, shop.count):
         move.old_time[position] = shop.nodes[shop.order[position]].time
-    update_times(shop, low)
+    update_times(shop, changed)
     evaluate(shop)
     if energy(shop) <= highest:
         return high
     unlink(shop, move.node)
-    for position in range(low, shop.count):
+    for position in range(changed, shop.count):
         shop.nodes[shop.order[position]].time = move.old_time[position]
     for position in range(low, high + 1):
         _place(shop, move.old_order[position], position)

@@ -72,10 +72,12 @@ class Cooling:
         self._length, self._ends_at = ticks, search.ticks + ticks
         self._hottest = context.parameters[HOTTEST] * context.random.choice([1, 0.2])
 
+    @property
+    def rest(self) -> float:
+        """The share of the cooling that is still to come."""
+        return max(0.0, (self._ends_at - self.runner.search.ticks) / self._length)
+
     def _advance(self, search: Search, ticks: int, steps: int) -> None:
-        coldest, left = (
-            self._context.parameters[COLDEST],
-            (self._ends_at - search.ticks) / self._length,
-        )
-        self._state.acceptance = coldest * (self._hottest / coldest) ** max(0.0, left)
+        coldest = self._context.parameters[COLDEST]
+        self._state.acceptance = coldest * (self._hottest / coldest) ** self.rest
         engine.run_annealing(search, self._state, ticks, steps)

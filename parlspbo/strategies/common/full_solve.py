@@ -1,6 +1,5 @@
 """An outside solver on all that could still beat the best solution. Only these runs prove."""
 
-import math
 from typing import Any
 
 from parlspbo.mip.packing import NO_COST
@@ -13,17 +12,19 @@ from parlspbo.strategies.common import subsolver
 from parlspbo.system.errors import Infeasible
 
 _MOST_NONZEROS = 5_000_000
-_FIRST_SECONDS, _GROWTH = 0.6, 1.7
+_FIRST_SECONDS, _GROWTH, _LONGEST_RUN = 0.6, 1.7, 3600.0
 _SHRUNK, _SHRUNK_FACTOR = 0.2, 5  # where the LP leaves so little, a proof is worth a longer run
 
 
 class _Allowance:
     """Decides when a solver's run ends.
 
-    A run goes on past its time while it improves, or while nobody has a solution.
+    A run is never broken off while it keeps beating all workers. While nobody has a solution, it
+    goes on for up to `patience` seconds.
     """
 
-    def __init__(self, context: Context, seconds: float) -> None:
+    def __init__(self, context: Context, seconds: float, patience: float) -> None:
+        self._patience = patience
         self._context, self._seconds, self._improvements = context, seconds, context.improvements
         self._began = self._end = 0.0
 
@@ -35,7 +36,9 @@ class _Allowance:
             self._improvements = context.improvements
             self._end = now + max(2 * self._seconds, now - self._began)
         if context.shared.best_cost() == NO_COST:
-            self._end = now + self._seconds
+            self._end = min(now + self._seconds, self._began + self._patience)
+        if now < self._end:
+            context.expect_return(self._end - now + self._seconds / 2)
         return now > self._end
 
 
@@ -79,8 +82,10 @@ class FullSolve(Strategy[Any]):
         seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.
         alone = context.is_alone or context.job.repeatable
-        longest = seconds if alone else max(seconds, self._seconds * self.overtime)
-        is_spent = _Allowance(context, math.inf if alone else seconds).is_spent
+        patience = max(seconds, self._seconds * self.overtime)
+        longest = seconds if alone or self.overtime == 1 else _LONGEST_RUN
+        allowance = _Allowance(context, seconds, patience)
+        is_spent = (lambda: False) if alone else allowance.is_spent
         request = subsolver.Request(
             seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True
         )

@@ -1,19 +1,25 @@
 """A strategy for one structure of bits, which does not see the rows outside it."""
 
+import math
+from typing import Any
+
 from parlspbo.jit.layout import I8
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.strategy import Plan
-from parlspbo.strategies.common.episodes import Episodes
+from parlspbo.strategies.common.annealing import Annealing
 
 _PATIENCE = 2  # episodes
 
 
-class Specialist(Episodes[BitContext]):
-    """Searches one structure, and retires if its assignments keep breaking the other rows."""
+class Specialist(Annealing[BitContext]):
+    """Anneals one structure, and retires if its assignments keep breaking the other rows."""
+
+    state: Any  # of the kernel, in this cooling
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)
         self._broken_since: int | None = None  # an episode
+        self.submitted = math.inf  # the state's cost
 
     @staticmethod
     def plan_for(has_other_rows: bool) -> Plan:
@@ -23,8 +29,16 @@ class Specialist(Episodes[BitContext]):
     def is_ready(self) -> bool:
         return self._broken_since is None or self.episodes - self._broken_since < _PATIENCE
 
-    def submit(self, bits: I8) -> None:
-        if self.context.submit_checked(bits):
+    def best_bits(self) -> I8:
+        raise NotImplementedError
+
+    @property
+    def has_news(self) -> bool:
+        return self.state.best_cost < self.submitted
+
+    def submit_best(self) -> None:
+        self.submitted = self.state.best_cost
+        if self.context.submit_checked(self.best_bits()):
             self._broken_since = None
         elif self._broken_since is None:
             self._broken_since = self.episodes
