@@ -17,8 +17,8 @@ def make_customers(customers: int, seed: int) -> tuple[np.ndarray, list[int]]:
 def build(places: np.ndarray, demand: list[int], capacity: int) -> tuple[pulp.LpProblem, dict]:
     lp, nodes = pulp.LpProblem("deliveries"), range(len(places))
     pairs = itertools.permutations(nodes, 2)
-    drives = {(i, j): pulp.LpVariable(f"drives_{i}_{j}", cat="Binary") for i, j in pairs}
-    load = {i: pulp.LpVariable(f"load_{i}", demand[i], capacity) for i in nodes[1:]}
+    drives = {(i, j): lp.add_variable(f"drives_{i}_{j}", cat="Binary") for i, j in pairs}
+    load = {i: lp.add_variable(f"load_{i}", demand[i], capacity) for i in nodes[1:]}
     lp += pulp.lpSum(round(np.hypot(*places[i] - places[j])) * x for (i, j), x in drives.items())
     for i in load:
         lp += pulp.lpSum(drives[i, j] for j in nodes if j != i) == 1

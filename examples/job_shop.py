@@ -15,15 +15,16 @@ def make_jobs(jobs: int, machines: int, seed: int) -> tuple[np.ndarray, np.ndarr
 
 
 def build(route: np.ndarray, duration: np.ndarray) -> tuple[pulp.LpProblem, dict]:
-    lp, big, span = pulp.LpProblem("job_shop"), int(duration.sum()), pulp.LpVariable("span", 0)
-    start = {(j, k): pulp.LpVariable(f"start_{j}_{k}", 0) for j, k in np.ndindex(route.shape)}
+    lp, big = pulp.LpProblem("job_shop"), int(duration.sum())
+    span = lp.add_variable("span", 0)
+    start = {(j, k): lp.add_variable(f"start_{j}_{k}", 0) for j, k in np.ndindex(route.shape)}
     end = {step: start[step] + int(duration[step]) for step in start}
     lp += span
     for job, step in start:
         lp += end[job, step] <= start.get((job, step + 1), span)
     for a, b in itertools.combinations(start, 2):
         if route[a] == route[b]:
-            first = pulp.LpVariable(f"first_{a[0]}_{b[0]}_{route[a]}", cat="Binary")
+            first = lp.add_variable(f"first_{a[0]}_{b[0]}_{route[a]}", cat="Binary")
             lp += end[a] <= start[b] + big * (1 - first)
             lp += end[b] <= start[a] + big * first
     return lp, start

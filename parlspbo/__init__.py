@@ -8,30 +8,35 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from parlspbo.formats.registry import read, write
+    from parlspbo.interop.explanation import explain
     from parlspbo.model.problem import Problem
     from parlspbo.modelling.arrays import from_arrays
     from parlspbo.modelling.builder import Model
     from parlspbo.modelling.expressions import Constraint, Expression, Variable
+    from parlspbo.modelling.functions import maximum, minimum
     from parlspbo.run.api import solve
-    from parlspbo.run.explanation import Explanation, explain
+    from parlspbo.run.explanation import Explanation
     from parlspbo.run.result import Improvement, Result, Status
     from parlspbo.system.errors import InputError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Constraint", "Explanation", "Expression", "Improvement", "InputError", "Model", "Problem",
-    "Result", "Status", "Variable", "explain", "from_arrays", "read", "solve", "write",
+    "Result", "Status", "Variable", "explain", "from_arrays", "maximum", "minimum", "read",
+    "solve", "write",
 ]  # fmt: skip
 
 # Loaded on first use, so that `parlspbo --help` need not wait for NumPy.
 _HOMES = {
     "run.api": ["solve"],
-    "run.explanation": ["Explanation", "explain"],
+    "run.explanation": ["Explanation"],
     "system.errors": ["InputError"],
     "formats.registry": ["read", "write"],
     "modelling.arrays": ["from_arrays"],
     "modelling.builder": ["Model"],
     "modelling.expressions": ["Constraint", "Expression", "Variable"],
+    "modelling.functions": ["maximum", "minimum"],
+    "interop.explanation": ["explain"],
     "model.problem": ["Problem"],
     "run.result": ["Improvement", "Result", "Status"],
 }

@@ -21,4 +21,4 @@ def explain(
     problem = read(file, format)
     left = max(0.0, time_limit_of(time_limit, None) - machine.process_age())
     allowed = as_tolerance(tolerance)
-    print(explanation.explain(problem, left, workers=workers, seed=seed, tolerance=allowed))
+    print(explanation.explanation_of(problem, left, workers=workers, seed=seed, tolerance=allowed))

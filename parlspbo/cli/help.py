@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 _GROUPS = {
-    "When to stop": ("time_limit", "work", "gap", "target", "max_flips", "trials"),
+    "When to stop": ("time_limit", "work", "stall", "gap", "target", "max_flips", "trials"),
     "The problem": ("format", "tolerance", "start"),
     "Who races": ("run", "peer", "command", "recorded", "count_claims", "seeds"),
     "Instances": ("sample", "holdout", "validation_seeds"),

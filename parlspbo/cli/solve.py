@@ -41,6 +41,14 @@ def solve(
         float,
         typer.Option(min=0, metavar="G", help="Stop at this proved relative gap, such as 0.01."),
     ] = 0.0,
+    stall: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            callback=flags.seconds,
+            help="Stop once a solution has stood so long.",
+        ),
+    ] = None,
     keep: Annotated[
         int, typer.Option(min=1, metavar="N", help="Give the N best different solutions.")
     ] = 1,
@@ -120,6 +128,7 @@ def solve(
         max_flips=max_flips,
         target=goal,
         gap=gap,
+        stall=stall,
         keep=keep,
         distance=distance,
         tolerance=as_tolerance(tolerance),

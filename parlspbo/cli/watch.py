@@ -17,6 +17,7 @@ from parlspbo.formats.value_lines import printing_seconds
 from parlspbo.model.numbers import show_briefly
 from parlspbo.model.problem import Problem
 from parlspbo.parallel import processes
+from parlspbo.run.log import summary
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result, Status
 from parlspbo.run.solve import Run
@@ -101,7 +102,7 @@ def watch(
     console.emit(rest=wording.answer(result), last=True)
     complete = outputs.write_all(result, options)
     if sys.stderr.isatty():
-        print(wording.summary(result), end="", file=sys.stderr, flush=True)
+        print(summary(result, "parlspbo explain"), end="", file=sys.stderr, flush=True)
     processes.end_idle()
     # A plain exit would wait on, or trip over, a thread that is still reading.
     os._exit(1 if not complete else _EXIT_CODES.get(result.status, 0) * competition_exit_codes)

@@ -42,19 +42,3 @@ def answer(result: Result) -> Iterator[str]:
     yield f"s {result.status}\n"
     if result._exact is not None:
         yield from value_pieces(result._problem, result._exact)
-
-
-def summary(result: Result) -> str:
-    facts = {"status": f"{result.status}, after {result.wall_seconds:.1f} s"}
-    if result.exact_objective is not None:
-        facts["objective"] = show_briefly(result.exact_objective)
-        if result.exact_bound is not None:
-            facts["bound"] = f"{show_briefly(result.exact_bound)} (gap {result.gap:.2%})"
-    if result.feasible:
-        when = f"at {result.trace[-1].seconds:.1f} s, " if result.trace else ""
-        facts["found"] = f"{when}by {result.found_by}"
-    elif result.status != Status.UNSUPPORTED:
-        facts["next"] = "`parlspbo explain` names the rows that are in the way"
-    if others := result.solutions[1:]:
-        facts["kept"] = f"{len(others) + 1} solutions"
-    return "\n" + "".join(f"{name:<10} {text}\n" for name, text in facts.items())

@@ -1,16 +1,21 @@
-"""A solver for CVXPY, for linear constraints and a linear or quadratic objective."""
+"""A solver for CVXPY, for linear and quadratic objectives and constraints."""
 
 import math
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 from cvxpy import settings as keys
+from cvxpy.constraints import SOC
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
-from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from parlspbo.interop.cvxpy_cones import Cone, affine, squares
 from parlspbo.interop.transfer import Transfer, solved, standard_output
+from parlspbo.model.column_model import Column
 from parlspbo.run.result import Result, Status
 from parlspbo.system.collection import without_collection
 
@@ -19,12 +24,11 @@ _STATUSES = {
     Status.SATISFIABLE: keys.USER_LIMIT,
     Status.UNSATISFIABLE: keys.INFEASIBLE,
 }
-_RENAMED = {"threads": "workers", "mip_rel_gap": "gap", "mip_abs_gap": "absolute_gap"}
 
 
 def _add_variables(transfer: Transfer, data: dict[str, Any], start: np.ndarray) -> None:
     """Declare the variables, and give names to CVXPY's own helpers."""
-    count, stuffed = data["n_var"], data[keys.PARAM_PROB]
+    count, stuffed = len(data[keys.C]), data[keys.PARAM_PROB]
     names = [f"auxiliary[{i}]" for i in range(count)]
     for each in stuffed.variables:
         first = stuffed.var_id_to_col[each.id]
@@ -43,7 +47,7 @@ def _add_variables(transfer: Transfer, data: dict[str, Any], start: np.ndarray) 
 
 def _first_values(data: dict[str, Any], last: Result | None) -> np.ndarray:
     """A start: the values that the variables hold, over the last solution."""
-    start, stuffed = np.full(data["n_var"], math.nan), data[keys.PARAM_PROB]
+    start, stuffed = np.full(len(data[keys.C]), math.nan), data[keys.PARAM_PROB]
     if last and last.x is not None and len(last.x) == len(start):
         start[:] = last.x
     for each in stuffed.variables:
@@ -58,14 +62,17 @@ def _objective(data: dict[str, Any]) -> tuple[Any, np.ndarray, float]:
 
     CVXPY squares a helper that an equality defines. The definition is squared in its place.
     """
-    square, linear, count = (data[keys.P] + data[keys.P].T) / 2, data[keys.Q], data["n_var"]
+    linear, count, equal = data[keys.C], len(data[keys.C]), data[ConicSolver.DIMS].zero
+    if data.get(keys.P) is None:
+        return scipy.sparse.csr_array((count, count)), linear, float(data[keys.OFFSET])
+    square, every = (data[keys.P] + data[keys.P].T) / 2, scipy.sparse.csr_array(data[keys.A])
     is_continuous = np.ones(count, bool)
     is_continuous[data[keys.BOOL_IDX] + data[keys.INT_IDX]] = False
-    rows = scipy.sparse.csr_array(data[keys.A])
+    rows = every[:equal]
     own = scipy.sparse.coo_array(rows @ scipy.sparse.diags_array(1.0 * is_continuous))
     own.eliminate_zeros()
     is_squared = (abs(square).sum(axis=0) > 0)[own.col]
-    is_lone = (np.bincount(own.col) == 1)[own.col] & (abs(data[keys.F]).sum(axis=0) == 0)[own.col]
+    is_lone = (np.bincount(own.col) == 1)[own.col] & (abs(every[equal:]).sum(axis=0) == 0)[own.col]
     is_lone &= is_squared & (np.bincount(own.row, is_squared) == 1)[own.row]
     defines = is_lone | (is_squared & (np.bincount(own.row)[own.row] == 1))
     helper, first = np.unique(own.col[defines], return_index=True)
@@ -73,32 +80,89 @@ def _objective(data: dict[str, Any]) -> tuple[Any, np.ndarray, float]:
     solving = scipy.sparse.csr_array((1 / entry, (helper, row)), (count, rows.shape[0]))
     change = scipy.sparse.eye_array(count) - solving @ rows
     change = change @ scipy.sparse.diags_array(1.0 * ~np.isin(np.arange(count), helper))
-    shift = solving @ data[keys.B]
+    shift = solving @ data[keys.B][:equal]
     constant = data[keys.OFFSET] + linear @ shift + shift @ square @ shift / 2
     return change.T @ square @ change, change.T @ (linear + square @ shift), float(constant)
 
 
+def _cones(rows: Any, sides: np.ndarray, dims: Any) -> list[Cone]:
+    ends = np.cumsum([dims.zero + dims.nonneg, *dims.soc]).tolist()
+    blocks = ([affine(rows, sides, row) for row in range(*span)] for span in pairwise(ends))
+    return [Cone(block[0], block[1:]) for block in blocks]
+
+
+def _is_free(column: Column) -> bool:
+    return not column.is_integer and column.lower <= 0 and column.upper == math.inf
+
+
+def _add_cones(
+    transfer: Transfer, data: dict[str, Any], rows: Any
+) -> tuple[list[Cone], set[int], bool]:
+    """Add the cones. A norm's helper gives way to its one limit, or to the objective's square.
+
+    Returns the cones that lost their helpers, the rows of those limits, and whether one of them
+    is the objective.
+    """
+    dims, cost, sides = data[ConicSolver.DIMS], data[keys.C], data[keys.B]
+    columns, norms, taken, is_goal = scipy.sparse.csc_array(rows), list[Cone](), set(), False
+    is_lone_cost = np.count_nonzero(cost) == 1 and not (keys.P in data and data[keys.P].nnz)
+    for number, cone in enumerate(_cones(rows, sides, dims)):
+        helper, uses = cone.helper, []
+        if helper is not None and _is_free(transfer.sheet.columns[helper]):
+            uses = columns.indices[columns.indptr[helper] : columns.indptr[helper + 1]].tolist()
+        if len(uses) == 1 and is_lone_cost and cost[helper] > 0:
+            transfer.objective(*squares(transfer, [(1, each) for each in cone.entries]), False)
+            norms, is_goal = [*norms, cone], True
+            continue
+        limit = min(uses, default=-1)
+        is_limit = dims.zero <= limit < dims.zero + dims.nonneg and limit not in taken
+        if len(uses) == 2 and is_limit and not cost[helper] and rows[limit, helper] > 0:
+            cone.limit_by(affine(rows, sides, limit))
+            norms.append(cone)
+            taken.add(limit)
+        cone.add_to(transfer, f"cone{number}")
+    return norms, taken, is_goal
+
+
 @without_collection()
-def _transferred(data: dict[str, Any], start: np.ndarray) -> Transfer:
+def _transferred(data: dict[str, Any], start: np.ndarray) -> tuple[Transfer, list[Cone]]:
     _add_variables(transfer := Transfer(), data, start)
-    for matrix, sides, is_equal in ((keys.A, keys.B, True), (keys.F, keys.G, False)):
-        rows = scipy.sparse.csr_array(data[matrix])
-        first, columns, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
-        for row, side in enumerate(data[sides].tolist()):
+    rows, dims = scipy.sparse.csr_array(data[keys.A]), data[ConicSolver.DIMS]
+    rows.eliminate_zeros()
+    norms, taken, has_objective = _add_cones(transfer, data, rows)
+    first, columns, values = rows.indptr.tolist(), rows.indices.tolist(), rows.data.tolist()
+    for row, side in enumerate(data[keys.B][: dims.zero + dims.nonneg].tolist()):
+        if row not in taken:
             span = slice(first[row], first[row + 1])
-            terms, name = zip(columns[span], values[span], strict=True), len(transfer.sheet.ranges)
-            transfer.row(str(name), terms, 0, side if is_equal else None, side)
-    square, linear, constant = _objective(data)
-    square = scipy.sparse.coo_array(scipy.sparse.triu(square))
-    square.eliminate_zeros()
-    halved = np.where(square.row == square.col, square.data / 2, square.data).tolist()
-    products = map(transfer.sheet.product, square.row.tolist(), square.col.tolist())
-    costs = [*enumerate(linear.tolist()), *zip(products, halved, strict=True)]
-    transfer.objective(costs, constant, False)
-    return transfer
+            terms = zip(columns[span], values[span], strict=True)
+            transfer.row(str(row), terms, 0, side if row < dims.zero else None, side)
+    if not has_objective:
+        square, linear, constant = _objective(data)
+        square = scipy.sparse.coo_array(scipy.sparse.triu(square))
+        square.eliminate_zeros()
+        halved = np.where(square.row == square.col, square.data / 2, square.data).tolist()
+        products = map(transfer.sheet.product, square.row.tolist(), square.col.tolist())
+        costs = [*enumerate(linear.tolist()), *zip(products, halved, strict=True)]
+        transfer.objective(costs, constant, False)
+    return transfer, norms
 
 
-class CvxpySolver(QpSolver):
+@dataclass
+class _Answer:
+    result: Result
+    norms: list[Cone]
+    data: dict[str, Any]
+
+    def values_and_cost(self) -> tuple[np.ndarray, float]:
+        values, data = np.array(self.result.x, float), self.data
+        for cone in self.norms:
+            values[cone.helper] = cone.length(values)
+        if any(data[keys.C][cone.helper] for cone in self.norms):
+            return values, float(data[keys.C] @ values + data[keys.OFFSET])
+        return values, float(self.result.objective or 0)
+
+
+class CvxpySolver(ConicSolver):
     """parlspbo for CVXPY.
 
     Keywords of `problem.solve` are arguments of `parlspbo.solve`, or parameters.
@@ -107,6 +171,10 @@ class CvxpySolver(QpSolver):
     """
 
     MIP_CAPABLE = BOUNDED_VARIABLES = True
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, SOC]
+
+    def supports_quad_obj(self) -> bool:
+        return True
 
     def name(self) -> str:
         return "PARLSPBO"
@@ -120,16 +188,21 @@ class CvxpySolver(QpSolver):
     def apply(self, problem: Any) -> tuple[Any, Any]:
         data, inverse = super().apply(problem)
         data[keys.OFFSET] = inverse[keys.OFFSET]  # a relative gap depends on it
+        for key, own in (
+            (keys.BOOL_IDX, problem.x.boolean_idx),
+            (keys.INT_IDX, problem.x.integer_idx),
+        ):
+            data[key] = [int(each[0]) for each in own]
         return data, inverse
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> Result:
+    ) -> _Answer:
         cache = {} if solver_cache is None else solver_cache
-        options = {_RENAMED.get(name, name): value for name, value in solver_opts.items()}
+        options = dict(solver_opts)
         options.pop("use_quad_obj", None)  # CVXPY's own
         try:
-            transfer = _transferred(data, _first_values(data, cache.get(self.name())))
+            transfer, norms = _transferred(data, _first_values(data, cache.get(self.name())))
             options |= {"start": transfer.start} if warm_start and transfer.start else {}
             result = cache[self.name()] = solved(
                 transfer.problem(), options, standard_output(verbose)
@@ -138,13 +211,14 @@ class CvxpySolver(QpSolver):
             raise SolverError(f"parlspbo: {error}") from error
         if result.status not in _STATUSES:
             raise SolverError(f"parlspbo: {'; '.join(['no solution was found', *result.notes])}")
-        return result
+        return _Answer(result, norms, data)
 
-    def invert(self, solution: Result, inverse_data: Any) -> Any:
+    def invert(self, answer: _Answer, inverse_data: Any) -> Any:
+        solution = answer.result
         facts = {keys.SOLVE_TIME: solution.wall_seconds, keys.EXTRA_STATS: solution}
         facts[keys.NUM_ITERS] = solution.flips
         status = keys.UNBOUNDED if solution._is_unbounded else _STATUSES[solution.status]
         if solution.x is None or solution._is_unbounded:
             return failure_solution(status, facts)
-        values = {inverse_data[self.VAR_ID]: solution.x.astype(float)}
-        return Solution(status, float(solution.objective or 0), values, {}, facts)
+        values, cost = answer.values_and_cost()
+        return Solution(status, cost, {inverse_data[self.VAR_ID]: values}, None, facts)

@@ -1,30 +1,63 @@
 """A sampler for dimod's binary and constrained quadratic models."""
 
+import heapq
+import math
+import warnings
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import dimod
 import numpy as np
 
-from parlspbo.interop.transfer import Transfer, solved, standard_output
+from parlspbo.interop.transfer import ARGUMENTS, Transfer, solved, standard_output
 from parlspbo.model.assemble import with_form
 from parlspbo.model.matrices import QuadraticForm
 from parlspbo.model.numbers import Rational, rational
 from parlspbo.model.problem import Problem
+from parlspbo.modelling.builder import Model, as_problem
 from parlspbo.run.result import Result, Status
 from parlspbo.system.collection import without_collection
 
-_PARAMETERS = (
-    "time_limit", "num_reads", "distance", "initial_states", "seed", "workers", "gap", "target",
-    "verbose", "preset", "config", "parameters", "exact", "max_flips", "tolerance", "work",
-)  # fmt: skip
+_PARAMETERS = sorted({"num_reads", "initial_states", "verbose", *ARGUMENTS} - {"keep", "start"})
 
 
-def _start(names: Mapping[Any, str], states: Any) -> dict[str, int]:
+def _as_bits(names: Mapping[Any, str], states: Any) -> dict[str, int]:
     """The first of the states, with a spin of -1 as 0."""
     samples, labels = dimod.as_samples(states)
     pairs = zip(labels, samples[0].tolist(), strict=True)
     return {names[label]: int(value > 0) for label, value in pairs if label in names}
+
+
+def _higher_order_problem(polynomial: Any, labels: list[Any]) -> Problem:
+    model, is_spin = Model(), polynomial.vartype is dimod.SPIN
+    own = {k: 2 * x - 1 if is_spin else x for k, x in model.binaries(keys=labels).items()}
+    model.minimise(
+        sum(bias * math.prod(map(own.__getitem__, term)) for term, bias in polynomial.items())
+    )
+    return as_problem(model)
+
+
+def _with_near_samples(bqm: Any, labels: list[Any], samples: np.ndarray, count: int) -> np.ndarray:
+    """Fill up with the lowest samples that lie one flip from those taken."""
+    binary = bqm.change_vartype(dimod.BINARY, inplace=False)
+    linear, (first, second, values), _ = binary.to_numpy_vectors(labels)
+    taken, waiting = dict.fromkeys(map(bytes, samples)), list[tuple[float, bytes]]()
+    fresh = list(taken)
+    while fresh and len(taken) < count:
+        for key in fresh:
+            bits = np.frombuffer(key, np.int8)
+            field = linear + np.bincount(first, values * bits[second], len(bits))
+            rise = (field + np.bincount(second, values * bits[first], len(bits))) * (1 - 2 * bits)
+            energy = linear @ bits + values @ (bits[first] * bits[second])
+            for at in np.argsort(rise)[:count].tolist():
+                flipped = key[:at] + bytes([1 - key[at]]) + key[at + 1 :]
+                heapq.heappush(waiting, (energy + rise[at], flipped))
+        while waiting and waiting[0][1] in taken:
+            heapq.heappop(waiting)
+        fresh = [waiting[0][1]] if waiting else []
+        taken |= dict.fromkeys(fresh)
+    return np.frombuffer(b"".join(taken), np.int8).reshape(len(taken), len(labels))
 
 
 def _binary_problem(bqm: Any) -> Problem:
@@ -80,20 +113,51 @@ class _Constrained:
             constant += value if column is None else 0
         return [(column, value) for column, value in terms if column is not None], constant
 
+    def _most_excess(self, terms: list[tuple[int, Any]], constant: Rational, sign: int) -> Any:
+        """By how much `sign` times a sum can fall below 0; None unless that is always whole."""
+        columns, summed = self.transfer.sheet.columns, Counter[int]()
+        for column, value in terms:
+            summed[column] -= sign * value
+        if constant % 1 or any(
+            a % 1 or c < 0 or not columns[c].is_integer for c, a in summed.items()
+        ):
+            return None
+        ends = (max(a * columns[c].lower, a * columns[c].upper) for c, a in summed.items())
+        return max(0, sum(ends) - sign * constant)
+
+    def names_for(self, values: Mapping[Any, Any]) -> dict[str, Any]:
+        """Values by label, as values by our names."""
+        columns = ((self._column[label], value) for label, value in values.items())
+        own = self.transfer.sheet.columns
+        return {
+            own[at].name: int(value > 0) if self.is_spin[at] else value for at, value in columns
+        }
+
     def _add_row(self, name: str, row: Any) -> None:
         sense, transfer = row.sense.value, self.transfer
-        terms, constant = self._terms(row.lhs)
+        (terms, constant), helpers = self._terms(row.lhs), []
         if row.lhs.is_soft():
-            if row.lhs.penalty() != "linear":
-                raise ValueError(f"the soft constraint {name} needs the linear penalty")
+            is_squared = row.lhs.penalty() == "quadratic"
             for sign in {">=": (1,), "<=": (-1,), "==": (1, -1)}[sense]:
-                terms.append((excess := transfer.variable(f"{name}:{sign}", False, 0, None), sign))
-                transfer.objective([(excess, row.lhs.weight())], transfer.sheet.constant, False)
+                most = (
+                    self._most_excess(terms, constant - rational(row.rhs), sign)
+                    if is_squared
+                    else None
+                )
+                excess = transfer.variable(f"{name}:{sign}", most is not None, 0, most)
+                column = transfer.sheet.product(excess, excess) if is_squared else excess
+                transfer.objective([(column, row.lhs.weight())], transfer.sheet.constant, False)
+                helpers.append((excess, sign))
         sides = None if sense == "<=" else row.rhs, None if sense == ">=" else row.rhs
-        transfer.row(name, terms, constant, *sides)
+        transfer.row(name, terms + helpers, constant, *sides)
 
 
-class DimodSampler(dimod.Sampler):
+def problem_of(model: Any) -> Problem:
+    is_free = isinstance(model, dimod.BinaryQuadraticModel)
+    return _binary_problem(model) if is_free else _Constrained(model, {}).transfer.problem()
+
+
+class DimodSampler(dimod.Sampler, dimod.PolySampler):
     """parlspbo for dimod.
 
     `num_reads` asks for that many different samples, the best first.
@@ -113,13 +177,27 @@ class DimodSampler(dimod.Sampler):
         if not isinstance(bqm, dimod.BinaryQuadraticModel):
             raise TypeError(f"sample takes a BinaryQuadraticModel, not a {type(bqm).__name__}")
         options, labels = self.remove_unknown_kwargs(**parameters), list(bqm.variables)
-        problem = _binary_problem(bqm)
-        if (states := options.pop("initial_states", None)) is not None:
-            options["start"] = _start(dict(zip(labels, problem.names, strict=True)), states)
-        result = _solved(problem, options)
+        result = _solved_in_bits(_binary_problem(bqm), labels, options)
         samples = _samples(result, len(labels)).astype(np.int8)
+        if labels and options.get("distance", 1) == 1 and not options.get("fixed"):
+            samples = _with_near_samples(bqm, labels, samples, options.get("num_reads") or 1)
         samples = 2 * samples - 1 if bqm.vartype is dimod.SPIN else samples
-        return dimod.SampleSet.from_samples_bqm((samples, labels), bqm, info=_info(result))
+        found = dimod.SampleSet.from_samples_bqm((samples, labels), bqm)
+        return _finished(found.slice(sorted_by="energy"), result, options)
+
+    def sample_poly(self, polynomial: Any, **parameters: Any) -> Any:
+        """Solve a `BinaryPolynomial` of any degree."""
+        options, labels = (
+            self.remove_unknown_kwargs(**parameters),
+            sorted(polynomial.variables, key=repr),
+        )
+        result = _solved_in_bits(_higher_order_problem(polynomial, labels), labels, options)
+        bits = _samples(result, len(labels)).astype(np.int8)
+        samples = (2 * bits - 1 if polynomial.vartype is dimod.SPIN else bits), labels
+        found = dimod.SampleSet.from_samples(
+            samples, polynomial.vartype, polynomial.energies(samples)
+        )
+        return _finished(found, result, options)
 
     def sample_cqm(self, cqm: Any, **parameters: Any) -> Any:
         """Solve a constrained model. With no solution the sample set is empty."""
@@ -130,19 +208,21 @@ class DimodSampler(dimod.Sampler):
         with without_collection():
             own = _Constrained(cqm, start)
             problem = own.transfer.problem()
+        if options.get("fixed"):
+            options["fixed"] = own.names_for(options["fixed"])
         result = _solved(problem, options | {"start": own.transfer.start or None})
         samples = _samples(result, len(labels))
         samples[:, own.is_spin] = 2 * samples[:, own.is_spin] - 1
         found = dimod.SampleSet.from_samples_cqm(
             (samples, labels), cqm, atol=options.get("tolerance", 1e-6)
         )
-        found.info.update(_info(result))
-        return found
+        return _finished(found, result, options)
 
 
 def _solved(problem: Problem, options: dict[str, Any]) -> Result:
-    logs, keep = standard_output(options.pop("verbose", False)), options.pop("num_reads", 1)
-    result = solved(problem, options | {"keep": keep}, logs)
+    own = dict(options)
+    logs, keep = standard_output(own.pop("verbose", False)), own.pop("num_reads", 1)
+    result = solved(problem, own | {"keep": keep}, logs)
     if result.status == Status.UNSUPPORTED or result._is_unbounded:
         raise ValueError(f"parlspbo: {'; '.join(result.notes)}")
     return result
@@ -153,5 +233,21 @@ def _samples(result: Result, count: int) -> np.ndarray:
     return np.array(rows, float).reshape(len(rows), count)
 
 
-def _info(result: Result) -> dict[str, Any]:
-    return {"status": str(result.status), "bound": result.bound, "run_time": result.wall_seconds}
+def _solved_in_bits(problem: Problem, labels: list[Any], options: dict[str, Any]) -> Result:
+    names = dict(zip(labels, problem.names, strict=True))
+    for theirs, ours in (("initial_states", "start"), ("fixed", "fixed")):
+        if (states := options.pop(theirs, None)) is not None:
+            options[ours] = _as_bits(names, states)
+    return _solved(problem, options)
+
+
+def _finished(found: Any, result: Result, options: dict[str, Any]) -> Any:
+    """Add what is known of the run, and warn if there are fewer samples than were asked for."""
+    found.info.update(status=str(result.status), bound=result.bound, run_time=result.wall_seconds)
+    if 0 < len(found) < (wanted := options.get("num_reads") or 1):
+        found.info["note"] = note = (
+            f"{len(found)} samples of {wanted}: no further different solution was found. "
+            "Either there is none, or it takes a longer time_limit"
+        )
+        warnings.warn(note, stacklevel=3)
+    return found

@@ -1,29 +1,92 @@
 """A solver for PuLP."""
 
 import contextlib
+import operator
+from collections.abc import Iterator
 from typing import Any
 
 import pulp
 
+from parlspbo.interop.host_options import translated
 from parlspbo.interop.transfer import Transfer, solved, standard_output
 from parlspbo.model.problem import Problem
 from parlspbo.model.specials import ordered_set
+from parlspbo.run.options import time_limit_of
 from parlspbo.run.result import Result, Status
 from parlspbo.system.collection import without_collection
 
-# As with PuLP's own solvers, any solution is `LpStatusOptimal`, and `sol_status` tells them apart.
-_STATUSES = {
-    Status.OPTIMUM: (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
-    Status.SATISFIABLE: (pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible),
-    Status.UNSATISFIABLE: (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
-    Status.UNKNOWN: (pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound),
-}
-_RENAMED = {"gapRel": "gap", "gapAbs": "absolute_gap", "threads": "workers"}
+_NEARLY = 0.95  # of the time limit
+_HAS_STATS = hasattr(pulp, "LpSolveStatus")  # from PuLP 4 on
+_key = operator.attrgetter("id") if _HAS_STATS else id  # its variables are made anew on each call
 
 
-def _constraints(lp: Any) -> dict[str, Any]:
-    """A model's rows, without the public dict that PuLP 3.3 deprecates."""
-    return lp._constraints if hasattr(lp, "_constraints") else lp.constraints
+def _constraints(lp: Any) -> list[tuple[str, Any]]:
+    """A model's rows with their names, without the public dict that PuLP 3.3 deprecates."""
+    if _HAS_STATS:
+        return [(row.name or f"_C{at}", row) for at, row in enumerate(lp.constraints(), 1)]
+    return list((lp._constraints if hasattr(lp, "_constraints") else lp.constraints).items())
+
+
+def _ordered_sets(lp: Any) -> Iterator[tuple[str, Any, list[tuple[Any, Any]]]]:
+    """The kind and the name of each, and the key and the weight of its members."""
+    if _HAS_STATS:
+        yield from ((f"S{kind}", name, own) for kind, name, own in lp._model.sos_export())
+        return
+    for kind, sets in (("S1", lp.sos1), ("S2", lp.sos2)):
+        for name, members in sets.items():
+            yield kind, name, [(_key(each), weight) for each, weight in members.items()]
+
+
+@without_collection()
+def _transferred(lp: Any, variables: list[Any], has_integers: bool) -> Transfer:
+    transfer, column = Transfer(), dict[int, int]()
+    for each in variables:
+        if each.cat not in (pulp.LpInteger, pulp.LpContinuous):
+            raise ValueError(f"the variable {each.name} has the unknown category {each.cat!r}")
+        is_integer, ends = (
+            has_integers and each.cat == pulp.LpInteger,
+            (each.lowBound, each.upBound),
+        )
+        column[_key(each)] = transfer.variable(each.name, is_integer, *ends, each.varValue)
+    for name, row in _constraints(lp):
+        sides = None if row.sense == pulp.LpConstraintLE else 0, None if row.sense > 0 else 0
+        transfer.row(name, ((column[_key(v)], a) for v, a in row.items()), row.constant, *sides)
+    for kind, name, members in _ordered_sets(lp):
+        ordered = [(weight, column[key]) for key, weight in members]
+        transfer.sheet.specials.append(ordered_set(kind, ordered, str(name), 0))
+    if (goal := lp.objective) is not None:
+        terms = ((column[_key(each)], a) for each, a in goal.items())
+        transfer.objective(terms, goal.constant, lp.sense == pulp.LpMaximize)
+    return transfer
+
+
+def problem_of(lp: Any) -> Problem:
+    return _transferred(lp, lp.variables(), True).problem()
+
+
+def _statuses(result: Result) -> tuple[int, int]:
+    """For PuLP 3. As with its own solvers, any solution is Optimal, and the second tells more."""
+    if result._is_unbounded:
+        return pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded
+    return {
+        Status.OPTIMUM: (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
+        Status.SATISFIABLE: (pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible),
+        Status.UNSATISFIABLE: (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),
+        Status.UNKNOWN: (pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound),
+    }[result.status]
+
+
+def _stop_reason(result: Result, options: dict[str, Any]) -> Any:
+    """For PuLP 4."""
+    reasons, own = pulp.LpSolveStatus, translated(options, lambda _: False)[0]
+    if result._is_unbounded:
+        return reasons.Unbounded
+    if result.proof or (result.feasible and result.objective is None):
+        return reasons.Optimal if result.feasible else reasons.Infeasible
+    if result.gap is not None and result.gap <= own.get("gap", 0):
+        return reasons.GapLimit
+    is_late = result.wall_seconds >= _NEARLY * time_limit_of(own.get("time_limit"), own.get("work"))
+    return reasons.TimeLimit if is_late else reasons.Stopped
 
 
 class PulpSolver(pulp.LpSolver):
@@ -59,40 +122,22 @@ class PulpSolver(pulp.LpSolver):
             self.mip, self.msg, self.timeLimit, options=self.options, **self.optionsDict
         )
 
-    @without_collection()
-    def _transfer(self, lp: Any, variables: list[Any]) -> tuple[Problem, dict[str, Any]]:
-        transfer, column = Transfer(), dict[int, int]()
-        for each in variables:
-            if each.cat not in (pulp.LpInteger, pulp.LpContinuous):
-                raise ValueError(f"the variable {each.name} has the unknown category {each.cat!r}")
-            is_integer = self.mip and each.cat == pulp.LpInteger
-            ends = each.lowBound, each.upBound
-            column[id(each)] = transfer.variable(each.name, is_integer, *ends, each.varValue)
-        for name, row in _constraints(lp).items():
-            sides = None if row.sense == pulp.LpConstraintLE else 0, None if row.sense > 0 else 0
-            transfer.row(name, ((column[id(v)], a) for v, a in row.items()), row.constant, *sides)
-        for kind, sets in (("S1", lp.sos1), ("S2", lp.sos2)):
-            for name, members in sets.items():
-                ordered = [(weight, column[id(each)]) for each, weight in members.items()]
-                transfer.sheet.specials.append(ordered_set(kind, ordered, str(name), 0))
-        if (goal := lp.objective) is not None:
-            terms = ((column[id(each)], a) for each, a in goal.items())
-            transfer.objective(terms, goal.constant, lp.sense == pulp.LpMaximize)
-        return transfer.problem(), transfer.start
+    def _options(self) -> dict[str, Any]:
+        words = (f"{each.replace('=', ' ', 1)} on".split() for each in self.options)
+        return {"time_limit": self.timeLimit, **self.optionsDict, **{w[0]: w[1] for w in words}}
 
-    def _solve(self, problem: Problem, start: dict[str, Any]) -> Result:
-        options = {_RENAMED.get(name, name): value for name, value in self.optionsDict.items()}
-        options |= dict(each.replace("=", " ", 1).split(None, 1) for each in self.options)
+    def _solve(self, transfer: Transfer) -> Result:
+        options = self._options()
         path = options.pop("logPath", None)
-        options |= {"start": start} if options.pop("warmStart", False) else {}
+        options |= {"start": transfer.start} if options.pop("warmStart", False) else {}
         with contextlib.ExitStack() as stack:
             logs = [stack.enter_context(open(path, "w"))] if path else standard_output(self.msg)
-            return solved(problem, {"time_limit": self.timeLimit, **options}, logs)
+            return solved(transfer.problem(), options, logs)
 
-    def actualSolve(self, lp: Any, **_: Any) -> int:
-        variables = lp.variables()
+    def actualSolve(self, lp: Any, **_: Any) -> Any:
+        variables, began = lp.variables(), pulp.apis.core.clocks() if _HAS_STATS else None
         try:
-            lp.solverModel = result = self._solve(*self._transfer(lp, variables))
+            lp.solverModel = result = self._solve(_transferred(lp, variables, self.mip))
         except (ValueError, TypeError) as error:
             raise pulp.PulpSolverError(f"parlspbo: {error}") from error
         if result.status == Status.UNSUPPORTED:
@@ -100,11 +145,16 @@ class PulpSolver(pulp.LpSolver):
         values = [None] * len(variables) if result.x is None else result.x.astype(float).tolist()
         for variable, value in zip(variables, values, strict=True):
             variable.varValue = value
-        for row in _constraints(lp).values():
+        for _name, row in _constraints(lp):
             row.slack = -row.value() if result.feasible else None
-        unbounded = pulp.LpStatusUnbounded, pulp.LpSolutionUnbounded
-        lp.assignStatus(*(unbounded if result._is_unbounded else _STATUSES[result.status]))
-        return lp.status
+        if not _HAS_STATS:
+            lp.assignStatus(*_statuses(result))
+            return lp.status
+        reason, has_solution = (
+            _stop_reason(result, self._options()),
+            result.feasible and not result._is_unbounded,
+        )
+        return self.buildStats(lp, reason, has_solution, start=began, best_bound=result.bound)
 
 
 pulp.apis._all_solvers.append(PulpSolver)  # for `getSolver("PARLSPBO")`

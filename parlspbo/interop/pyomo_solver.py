@@ -1,12 +1,17 @@
 """A solver for Pyomo, with the interface of `SolverFactory`."""
 
 import contextlib
+import functools
+import itertools
+from collections import Counter
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 from pyomo.common.collections import Bunch
 from pyomo.common.errors import ApplicationError
 from pyomo.core import Constraint, Objective, SOSConstraint, SymbolMap, value
+from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import (
     Solution,
@@ -20,18 +25,21 @@ from pyomo.repn import generate_standard_repn
 
 from parlspbo import __version__
 from parlspbo.interop.transfer import Transfer, solved, standard_output
+from parlspbo.model.numbers import rational
+from parlspbo.model.problem import Problem
 from parlspbo.model.specials import ordered_set
 from parlspbo.run.result import Result, Status
 from parlspbo.system.collection import without_collection
 
-_RENAMED = {"threads": "workers", "mipgap": "gap", "rel_gap": "gap", "abs_gap": "absolute_gap"}
 _FILES = {"keepfiles", "solver_io", "symbolic_solver_labels", "report_timing"}  # without effect
 # Components that we read, or that state nothing by themselves. The last are the kernel's.
 _KNOWN_PARTS = {
     "Var", "Objective", "Constraint", "SOSConstraint", "Block", "Param", "Set", "RangeSet", "SetOf",
     "ContinuousSet", "Expression", "BooleanVar", "BuildAction", "BuildCheck", "ExternalFunction",
-    "Port", "IVariable", "IObjective", "IConstraint", "IBlock", "IParameter", "IExpression",
+    "Port", "IVariable", "IObjective", "IConstraint", "IBlock", "IParameter", "IExpression", "ISOS",
 }  # fmt: skip
+
+_Polynomial = dict[tuple[int, ...], Any]  # coefficients by the columns of their factors
 
 
 class _Reader:
@@ -53,14 +61,44 @@ class _Reader:
             )
         return self._columns[id(variable)]
 
+    def _times(self, one: _Polynomial, other: _Polynomial) -> _Polynomial:
+        columns, total = self.transfer.sheet.columns, Counter[tuple[int, ...]]()
+        for (first, a), (second, b) in itertools.product(one.items(), other.items()):
+            binary = {each for each in first + second if columns[each].is_binary}
+            factors = [*binary, *(each for each in first + second if each not in binary)]
+            total[tuple(sorted(factors))] += rational(a) * rational(b)  # type: ignore[assignment]
+        return total
+
+    def _polynomial(self, node: Any, name: str) -> _Polynomial:
+        form = generate_standard_repn(node)
+        if form.nonlinear_expr is None:
+            keys = [(), *((self._column(each),) for each in form.linear_vars)]
+            keys += [tuple(map(self._column, pair)) for pair in form.quadratic_vars]
+            values = form.constant, *form.linear_coefs, *form.quadratic_coefs
+            return dict(zip(keys, values, strict=True))
+        parts = [self._polynomial(each, name) for each in node.args]
+        constant = rational(parts[-1][()]) if parts[-1].keys() == {()} else None
+        if isinstance(node, nodes.SumExpression) or node.is_named_expression_type():
+            total = Counter[tuple[int, ...]]()
+            for part in parts:
+                total.update({key: rational(a) for key, a in part.items()})
+            return total
+        if isinstance(node, nodes.NegationExpression):
+            parts.append({(): -1})
+        elif isinstance(node, nodes.DivisionExpression) and constant:
+            parts[1] = {(): 1 / Fraction(constant)}
+        elif isinstance(node, nodes.PowExpression) and isinstance(constant, int) and constant > 0:
+            parts = parts[:1] * constant
+        elif not isinstance(node, nodes.ProductExpression):
+            raise ValueError(f"{name} is no polynomial")
+        return functools.reduce(self._times, parts)
+
     def _terms(self, expression: Any, name: str) -> tuple[list[tuple[int, Any]], Any]:
-        form, product = generate_standard_repn(expression), self.transfer.sheet.product
-        if form.nonlinear_expr is not None:
-            raise ValueError(f"{name} is neither linear nor quadratic")
-        columns = [self._column(each) for each in form.linear_vars]
-        columns += [product(*map(self._column, pair)) for pair in form.quadratic_vars]
-        values = *form.linear_coefs, *form.quadratic_coefs
-        return list(zip(columns, values, strict=True)), form.constant
+        own, product = self._polynomial(expression, name), self.transfer.sheet.product
+        constant = own.pop((), 0)
+        return [
+            (key[0] if len(key) == 1 else product(*key), a) for key, a in own.items() if a
+        ], constant
 
     def _refuse_unknown_parts(self) -> None:
         model = self._model
@@ -89,10 +127,16 @@ class _Reader:
         for each in self._active(SOSConstraint):
             if each.level not in (1, 2):
                 raise ValueError(f"{each.name} is neither SOS1 nor SOS2")
-            members = [(value(weight), self._column(v)) for v, weight in each.get_items()]
+            items = each.get_items() if hasattr(each, "get_items") else each.items()
+            members = [(value(weight), self._column(v)) for v, weight in items]
             self.transfer.sheet.specials.append(
                 ordered_set(f"S{each.level}", members, each.name, 0)
             )
+
+
+def problem_of(model: Any) -> Problem:
+    (reader := _Reader(model)).read()
+    return reader.transfer.problem()
 
 
 def _outcome(result: Result) -> tuple[Any, Any]:
@@ -181,7 +225,7 @@ class PyomoSolver:
     ) -> Any:
         if unknown := sorted(others.keys() - _FILES):
             raise ValueError(f"parlspbo does not take the keyword {unknown[0]}; try options=")
-        own = {_RENAMED.get(k, k): v for k, v in {**self.options, **(options or {})}.items()}
+        own = {**self.options, **(options or {})}
         own |= {} if timelimit is None else {"time_limit": timelimit}
         reader = _Reader(model)
         try:

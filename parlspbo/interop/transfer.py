@@ -4,18 +4,22 @@ import inspect
 import math
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
 
+from parlspbo.interop.host_options import translated
 from parlspbo.model.assemble import Ratios
 from parlspbo.model.column_model import OBJECTIVE_ROW, Column, ColumnModel, Range
-from parlspbo.model.numbers import rational, show_briefly
+from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem, Side
 from parlspbo.run.api import solve
+from parlspbo.run.log import Log
 from parlspbo.run.result import Result
+from parlspbo.run.settings import TABLE
 
-_ARGUMENTS = set(inspect.signature(solve).parameters) - {"problem", "verbose"}
+ARGUMENTS = set(inspect.signature(solve).parameters) - {"problem", "verbose", "lazy"}
 _NEARLY_WHOLE = 1e-5
 
 
@@ -79,25 +83,13 @@ def solved(problem: Problem, options: Mapping[str, Any], logs: Iterable[TextIO] 
 
     Options that `parlspbo.solve` does not have are parameters. None stands for the default.
     """
-    given, logs = {name: value for name, value in options.items() if value is not None}, list(logs)
-    own = {name: given.pop(name) for name in _ARGUMENTS & given.keys()}
+    given, ignored = translated(options, lambda name: name in ARGUMENTS or name in TABLE.specs)
+    own = {name: given.pop(name) for name in ARGUMENTS & given.keys()}
     own["parameters"] = {**own.get("parameters", {}), **given}
-    theirs = own.get("on_improvement", lambda _: None)
-
-    def say(text: str) -> None:
-        for log in logs:
-            print(text, file=log, flush=True)
-
-    def improved(result: Result) -> object:
-        if result.exact_objective is not None:
-            say(f"{result.wall_seconds:8.2f} s  {show_briefly(result.exact_objective)}")
-        return theirs(result)
-
-    say(f"parlspbo: {problem.num_variables} variables, {problem.num_rows} rows")
-    own["on_improvement"] = improved
-    result = solve(problem, **own)
-    say("\n".join([*result.notes, repr(result).strip("<>")]))
-    return result
+    if ignored:
+        note = f"these options of other solvers have no effect here: {', '.join(ignored)}"
+        problem = replace(problem, notes=(*problem.notes, note))
+    return solve(problem, verbose=Log(list(logs)), **own)
 
 
 def standard_output(is_wanted: bool) -> list[TextIO]:

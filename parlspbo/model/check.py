@@ -240,6 +240,19 @@ class Checker:
         """The hard and soft rows that the values break."""
         return np.flatnonzero(np.greater(*self._shortfalls(self._point(values))))
 
+    def differences(self, values: Exact) -> list[Rational]:
+        """Each row's left side less its right, in its user's scale."""
+        rows, point = self.problem.rows, self._point(values)
+        sums = self._whole_sums(point.whole).astype(object) - rows.rhs
+        if point.fraction:
+            terms, numerator = point.fractional_terms(rows.literal)
+            start = np.searchsorted(terms, rows.start)
+            parts = numbers.segment_sums(rows.coefficient[terms] * numerator, start)
+            sums = sums * point.denominator + parts
+        scales = [1] * len(rows) if rows.scale is None else rows.scale.tolist()
+        pairs = zip(sums.tolist(), scales, strict=True)
+        return [numbers.simplest(Fraction(own, scale * point.denominator)) for own, scale in pairs]
+
     def _violation(self, row: int, gap: Exact, point: _Point) -> Violation:
         rows = self.problem.rows
         scale = 1 if rows.scale is None else int(rows.scale[row])

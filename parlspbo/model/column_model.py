@@ -1,5 +1,6 @@
 """A problem as MPS, LP and arrays state it: columns with bounds, and rows between two sides."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -78,13 +79,13 @@ class ColumnModel:
     constant: Rational = 0
     maximise: bool = False
     specials: list[Special] = field(default_factory=list)
-    pairs: dict[tuple[int, int], int] = field(default_factory=dict)
+    products: dict[tuple[int, ...], int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     converses: dict[int, int] = field(default_factory=dict)  # by row: a literal that makes it fail
 
-    def product(self, first: int, second: int) -> int:
+    def product(self, *columns: int) -> int:
         """What stands for the product in place of a column: a number below zero."""
-        return ~self.pairs.setdefault((min(first, second), max(first, second)), len(self.pairs))
+        return ~self.products.setdefault(tuple(sorted(columns)), len(self.products))
 
     def problem(self, row: NDArray[np.int64], column: NDArray[np.int64], value: Ratios) -> Problem:
         """The problem with these entries, some of them in OBJECTIVE_ROW or IGNORED_ROW."""
@@ -101,7 +102,8 @@ class ColumnModel:
             self._rows(row, column, value),
             scaled_objective(2 * column[goal], value[goal], self.constant, self.maximise),
             Products(
-                2 * np.arange(len(self.pairs) + 1), 2 * np.array(list(self.pairs), np.int32).ravel()
+                offsets(list(map(len, self.products))),
+                2 * np.fromiter(itertools.chain.from_iterable(self.products), np.int32),
             ),
             notes=tuple(self.notes),
             continuous=continuous,

@@ -35,6 +35,13 @@ class Relation(IntEnum):
 RELATION_SIGNS = (">=", "<=", "=", ">", "<", "!=")
 
 
+def slack(relation: int, difference: Rational) -> Rational:
+    """How far a row is from its side, given its left less its right. Below 0 it is broken."""
+    if relation in (Relation.EQ, Relation.NE):
+        return (min if relation == Relation.EQ else max)(difference, -difference)
+    return difference if relation in (Relation.GE, Relation.GT) else -difference
+
+
 class NumberedNames(Sequence[str]):
     """x1, x7, ... without a string object for each."""
 
@@ -86,6 +93,10 @@ class Rows:
     @property
     def lengths(self) -> NDArray[np.int64]:
         return np.diff(self.start)
+
+    def name(self, row: int) -> str:
+        """A row's own name, or else its label."""
+        return (self.names[row] if self.names else "") or self.label(row)
 
     def label(self, row: int) -> str:
         """How to name a row to the user."""
@@ -188,6 +199,12 @@ class Problem:
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: i for i, name in enumerate(self.names)}
+
+    @property
+    def own_names(self) -> Sequence[str]:
+        """The names of the variables that are no helpers."""
+        hidden = set(self.helpers)
+        return [n for at, n in enumerate(self.names) if at not in hidden] if hidden else self.names
 
     @cached_property
     def is_boolean(self) -> NDArray[np.bool_]:

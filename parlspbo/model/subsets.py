@@ -16,30 +16,37 @@ _TOP = "the top cost"
 class NamedConstraints:
     """A problem's constraints, as users count them.
 
-    Rows of one name count as one, as do the sides of a range. Bounds always hold.
+    Rows of one name count as one, as do the sides of a range. Bounds always hold, and so
+    does what defines a helper.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, rows, number = problem, problem.rows, dict[str, int]()
         self.of_row = np.full(len(rows), -1)
+        helpers = {problem.names[variable] for variable in problem.helpers}
         for row in np.flatnonzero(rows.weight == HARD).tolist():
-            name = (rows.names[row] if rows.names else "") or rows.label(row)
-            self.of_row[row] = number.setdefault(name, len(number))
+            if (name := rows.name(row)) not in helpers:
+                self.of_row[row] = number.setdefault(name, len(number))
         if problem.top is not None:
             self.of_row[rows.weight != HARD] = number.setdefault(_TOP, len(number))
         self._of_special = [
             -1
-            if each.kind == Kind.SEMI
+            if each.kind == Kind.SEMI or each.name in helpers
             else number.setdefault(each.name or each.label, len(number))
             for each in problem.specials
         ]
         self.names = list(number)
+        self.specials = sorted(set(self._of_special) - {-1})
 
-    def problem_of(self, chosen: Sequence[int] | I64) -> Problem:
-        """Make a problem of some constraints, with no objective."""
+    def problem_of(self, chosen: Sequence[int] | I64, traced: bool = False) -> Problem:
+        """Make a problem of some constraints, with no objective; if `traced`, with row origins."""
         problem, is_chosen = self._problem, np.zeros(len(self.names) + 1, bool)
         is_chosen[list(chosen)] = True
-        rows = select_rows(problem.rows, np.flatnonzero(is_chosen[self.of_row]))
+        is_kept = is_chosen[self.of_row] | ((self.of_row < 0) & (problem.rows.weight == HARD))
+        origin = np.arange(problem.num_rows)
+        rows = select_rows(replace(problem.rows, origin=origin), np.flatnonzero(is_kept))
+        if not traced:
+            rows = replace(rows, origin=None)
         pairs = zip(problem.specials, self._of_special, strict=True)
         has_top = problem.top is not None and is_chosen[self.names.index(_TOP)]
         return replace(

@@ -17,7 +17,7 @@ class UsedPart:
         self.whole = self.problem = whole
         if whole.num_variables <= _FEW or whole.continuous or whole.specials:
             return
-        if whole.rows.condition is not None or whole.stated_bounds:
+        if whole.rows.condition is not None or whole.stated_bounds or whole.helpers:
             return
         # A variable that cannot be 0 stays, so that `restore` need not write to the others.
         is_kept = whole.is_used() | (whole.lower > 0) | (whole.upper < 0)

@@ -2,44 +2,68 @@
 
 import itertools
 import math
+import operator
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
 from parlspbo.model.bounds import is_held_exactly, whole_bounds
-from parlspbo.model.numbers import Rational, exact_array, rational
-from parlspbo.model.problem import ALWAYS, HARD, LARGEST_BOUND, NO_BOUND, Problem, Products, Side
+from parlspbo.model.numbers import Rational, rational
+from parlspbo.model.problem import ALWAYS, LARGEST_BOUND, NO_BOUND, Problem, Side
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.array_terms import objects
 from parlspbo.modelling.expressions import (
     Constraint,
-    Deferred,
     Expression,
     Number,
     Registry,
     Variable,
 )
+from parlspbo.modelling.frames import aligned, is_labelled, is_scalar
 from parlspbo.modelling.row_table import NamedRow, RowTable, flattened, key_text
+from parlspbo.modelling.statement import Goal, Statement
 from parlspbo.modelling.variable_arrays import Variables
 from parlspbo.system.collection import without_collection
-from parlspbo.system.segments import offsets
 
+Shape = int | Iterable[Any] | None
+Keys = Iterable[Any] | None
+_ARRAY_AS_SHAPE = (
+    "the array {} counts as a shape. For a variable for each of its entries, pass it as keys="
+)
 _BARE_BOOLEAN = (
     "a bare {} was added as a row, and {} holds. That is right for a comparison with no variable "
     "in it, such as an empty sum. But pandas also turns == and != on variables into booleans"
 )
 
 
-def _bounds(lower: Number | None, upper: Number | None) -> tuple[Side, Side]:
+def _weight(given: Any) -> Rational | None:
+    if (exact := None if given is None else rational(given)) and exact < 0:
+        raise ValueError(f"a weight cannot be negative: {given}")
+    return exact
+
+
+def _for_each(given: Any, what: str, owner: Any, entries: Sequence[tuple[Any, Any]]) -> list[Any]:
+    """One of the given things for each of the entries of `owner`."""
+    if is_scalar(given):
+        return [given] * len(entries)
+    keys = [place[0] if len(place) == 1 else place for place, _ in entries]
+    if is_labelled(owner) and owner.ndim == 1:
+        keys = list(owner.index)
+    shape = getattr(owner, "shape", None) or (len(entries),)
+    return aligned(
+        given, what, owner, keys, shape if math.prod(shape) == len(keys) else (len(keys),)
+    )
+
+
+def _bounds(lower: Any, upper: Any, is_integer: bool) -> tuple[Side, Side]:
     low = -math.inf if lower is None or lower == -math.inf else rational(lower)
     high = math.inf if upper is None or upper == math.inf else rational(upper)
     if low > high:
         raise ValueError(f"bounds must be in order, not {lower} and {upper}")
+    if is_integer and any(LARGEST_BOUND < max(end, -end) < math.inf for end in (low, high)):
+        raise ValueError(f"bounds must be within ±2^61, not {lower} and {upper}")
     return low, high
 
 
@@ -60,52 +84,72 @@ class Model:
 
     def __init__(self) -> None:
         self._registry, self._rows = Registry(), RowTable()
-        self._goal: Expression | None = None
-        self._maximise = False
+        self._goals: dict[int, Goal] = {}  # by rank
         self._stated_bounds: dict[int, tuple[Side, Side]] = {}
 
     def _unnamed(self, count: int) -> list[str]:
-        first, taken = len(self._registry.order) + 1, self._registry.names
+        registry = self._registry
+        first, taken = len(registry.order) - len(registry.helpers) + 1, registry.names
         names = [f"x{number}" for number in range(first, first + count)]
         while not taken.keys().isdisjoint(names):
             names = [name + "_" * (name in taken) for name in names]
         return names
 
-    def _integers(
-        self, names: list[str], lower: Number | None, upper: Number | None
-    ) -> list[Variable]:
-        both = _bounds(lower, upper)
-        if any(LARGEST_BOUND < max(end, -end) < math.inf for end in both):
-            raise ValueError(f"bounds must be within ±2^61, not {lower} and {upper}")
-        variables = self._registry.declare(names, *whole_bounds(*both, DEFAULT))
+    def _bound(self, variable: int, both: tuple[Side, Side]) -> None:
+        registry = self._registry
+        if variable in registry.continuous:
+            registry.continuous[variable] = both
+            return
+        registry.lower[variable], registry.upper[variable] = whole_bounds(*both, DEFAULT)
+        self._stated_bounds.pop(variable, None)
         if not all(map(is_held_exactly, both)):
-            self._stated_bounds |= {each._code >> 1: both for each in variables}
-        return variables
+            self._stated_bounds[variable] = both
 
-    def _reals(
-        self, names: list[str], lower: Number | None, upper: Number | None
+    def _declare(
+        self, names: list[str], is_integer: bool, lower: Any, upper: Any
     ) -> list[Variable]:
-        both = _bounds(lower, upper)
-        variables = self._registry.declare(names, -NO_BOUND, NO_BOUND)
-        self._registry.continuous |= {each._code >> 1: both for each in variables}
+        """Add variables. A bound is one for all, or a list."""
+        if isinstance(lower, list):
+            every = [_bounds(*both, is_integer) for both in zip(lower, upper, strict=True)]
+            variables = self._declare(names, is_integer, None, None)
+            for variable, both in zip(variables, every, strict=True):
+                self._bound(variable._code >> 1, both)
+            return variables
+        both, registry = _bounds(lower, upper, is_integer), self._registry
+        ends = whole_bounds(*both, DEFAULT) if is_integer else (-NO_BOUND, NO_BOUND)
+        variables = registry.declare(names, *ends)
+        if not (is_integer and all(map(is_held_exactly, both))):
+            stated = self._stated_bounds if is_integer else registry.continuous
+            stated |= {each._code >> 1: both for each in variables}
         return variables
 
     @without_collection()
-    def _many(self, shape: Any, name: str | None, make: Callable[[list[str]], list[Any]]) -> Any:
-        if not _is_shape(shape):
-            keys = list(dict.fromkeys(shape))
-            names = (
-                [f"{name}[{key_text(key)}]" for key in keys] if name else self._unnamed(len(keys))
-            )
-            return dict(zip(keys, make(names), strict=True))
-        sizes = np.empty(shape, "V0").shape
-        places = itertools.product(*(list(map(str, range(size))) for size in sizes))
-        names = (
-            [f"{name}[{place}]" for place in map(",".join, places)]
-            if name
-            else self._unnamed(math.prod(sizes))
-        )
-        return objects(make(names), sizes).view(Variables)
+    def _many(self, shape: Any, keys: Any, name: str | None, is_integer: bool, *ends: Any) -> Any:
+        if (shape is None) == (keys is None):
+            raise TypeError("give either a shape or keys=")
+        if keys is None and not _is_shape(shape):
+            keys = shape
+        if keys is None:
+            if isinstance(shape, np.ndarray) and shape.size > 1:
+                warnings.warn(_ARRAY_AS_SHAPE.format(shape.tolist()[:5]), stacklevel=4)
+            sizes, labels = np.empty(shape, "V0").shape, []
+            places = itertools.product(*(list(map(str, range(size))) for size in sizes))
+            texts: Iterable[str] = map(",".join, places)
+        else:
+            labels = list(dict.fromkeys(keys.tolist() if isinstance(keys, np.ndarray) else keys))
+            sizes, texts = (len(labels),), map(key_text, labels)
+        if not all(map(is_scalar, ends)):
+            labels = labels or list(range(math.prod(sizes)))
+            ends = tuple(aligned(end, "bound", keys, labels, sizes) for end in ends)
+        names = [f"{name}[{text}]" for text in texts] if name else self._unnamed(math.prod(sizes))
+        variables = self._declare(names, is_integer, *ends)
+        if keys is None:
+            return objects(variables, sizes).view(Variables)
+        return dict(zip(labels, variables, strict=True))
+
+    def _one(self, name: str | None, is_integer: bool, lower: Any, upper: Any) -> Variable:
+        names = self._unnamed(1) if name is None else [name]
+        return self._declare(names, is_integer, lower, upper)[0]
 
     def binary(self, name: str | None = None) -> Variable:
         return self.integer(0, 1, name)
@@ -114,40 +158,58 @@ class Model:
         self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
         """Add an integer variable. None stands for no bound."""
-        return self._integers(self._unnamed(1) if name is None else [name], lower, upper)[0]
+        return self._one(name, True, lower, upper)
 
     def continuous(
         self, lower: Number | None = 0, upper: Number | None = None, name: str | None = None
     ) -> Variable:
         """A variable that may take any value within its bounds; None stands for no bound."""
-        return self._reals(self._unnamed(1) if name is None else [name], lower, upper)[0]
+        return self._one(name, False, lower, upper)
 
-    def binaries(self, shape: int | Iterable[Any], name: str | None = None) -> Any:
+    def binaries(self, shape: Shape = None, name: str | None = None, *, keys: Keys = None) -> Any:
         """An array of variables, named `name[0,0]`, `name[0,1]` and so on, or for keys a dict.
 
-        A list or tuple of whole numbers is a shape. A range, a set or a generator gives keys.
+        Without `keys=`, a list, tuple or array of whole numbers is a shape, and any other
+        collection gives keys.
         """
-        return self.integers(shape, 0, 1, name)
+        return self._many(shape, keys, name, True, 0, 1)
 
     def integers(
-        self,
-        shape: int | Iterable[Any],
-        lower: Number | None = 0,
-        upper: Number | None = None,
-        name: str | None = None,
-    ) -> Any:
-        """Add an array or a dict of integer variables, as `binaries` does."""
-        return self._many(shape, name, lambda names: self._integers(names, lower, upper))
+        self, shape: Shape = None, lower: Any = 0, upper: Any = None, name: str | None = None,
+        *, keys: Keys = None,
+    ) -> Any:  # fmt: skip
+        """Add integer variables, as `binaries` does. A bound may be an array or a dict."""
+        return self._many(shape, keys, name, True, lower, upper)
 
     def reals(
-        self,
-        shape: int | Iterable[Any],
-        lower: Number | None = 0,
-        upper: Number | None = None,
-        name: str | None = None,
-    ) -> Any:
-        """Add an array or a dict of continuous variables, as `binaries` does."""
-        return self._many(shape, name, lambda names: self._reals(names, lower, upper))
+        self, shape: Shape = None, lower: Any = 0, upper: Any = None, name: str | None = None,
+        *, keys: Keys = None,
+    ) -> Any:  # fmt: skip
+        """Add continuous variables, as `integers` does."""
+        return self._many(shape, keys, name, False, lower, upper)
+
+    def _new_bounds(self, given: Any, lower: Any, upper: Any) -> tuple[int, tuple[Side, Side]]:
+        if not isinstance(given, Variable):
+            raise TypeError(f"expected a variable, not {given!r}")
+        registry, variable = self._own(given)._registry, given._code >> 1
+        held = registry.lower[variable], registry.upper[variable]
+        old: Any = registry.continuous.get(variable) or self._stated_bounds.get(variable)
+        old = old or [None if abs(end) == NO_BOUND else end for end in held]
+        lower, upper = old[0] if lower is ... else lower, old[1] if upper is ... else upper
+        both = _bounds(lower, upper, variable not in registry.continuous)
+        if variable in registry.taken_as_binary and not -1 < both[0] <= both[1] < 2:
+            raise ValueError(f"{given.name} has been used as a binary variable, and must stay one")
+        return variable, both
+
+    def set_bounds(self, variables: Any, lower: Any = ..., upper: Any = ...) -> None:
+        """Change the bounds of a variable, or of a collection. One that is left out stays."""
+        entries = list(flattened(variables))
+        ends = (_for_each(end, "bound", variables, entries) for end in (lower, upper))
+        changes = [
+            self._new_bounds(own, *both) for (_, own), *both in zip(entries, *ends, strict=True)
+        ]
+        for variable, both in changes:
+            self._bound(variable, both)
 
     def _own(self, expression: Expression | Number) -> Expression:
         if not isinstance(expression, Expression):
@@ -169,32 +231,36 @@ class Model:
         self,
         constraint: Constraint | bool | Iterable[Any],
         name: str = "",
-        weight: Number | None = None,
+        weight: Any = None,
         *,
-        only_if: Expression | None = None,
+        only_if: Any = None,
     ) -> None:
         """One row, or an array, list, dict or generator of them, named `name[0]` and so on.
 
         With a weight a row is soft: breaking it worsens the objective by that much. With
-        `only_if`, a binary variable or its negation, it need hold only where that is 1.
+        `only_if`, a binary variable or its negation, it need hold only where that is 1. Either
+        may be one for all rows, or an array or a dict.
         """
         if not isinstance(name, str):
             raise TypeError(f"a name is text; for a soft constraint, pass weight={name!r}")
-        if (exact := None if weight is None else rational(weight)) and exact < 0:
-            raise ValueError(f"a weight cannot be negative: {weight}")
         if only_if is not None and weight is not None:
             raise ValueError("a row can have a weight or `only_if`, but not both")
-        terms = exact, ALWAYS if only_if is None else self._own(only_if)._literal()
         if isinstance(constraint, Constraint):
+            terms = _weight(weight), self._condition(only_if)
             self._rows.extend([NamedRow(self._checked(constraint), name, name, *terms)])
             return
         with without_collection():
-            self._rows.extend(self._members(constraint, name, terms))
+            self._rows.extend(self._members(constraint, name, weight, only_if))
 
-    def _members(self, given: Any, name: str, terms: tuple[Rational | None, int]) -> list[NamedRow]:
-        rows = []
-        for place, each in flattened(given):
-            rows.append(NamedRow(self._checked(each), _member(name, place), name, *terms))
+    def _condition(self, only_if: Any) -> int:
+        return ALWAYS if only_if is None else self._own(only_if)._literal()
+
+    def _members(self, given: Any, name: str, weight: Any, only_if: Any) -> list[NamedRow]:
+        entries, rows = list(flattened(given)), []
+        weights = map(_weight, _for_each(weight, "weight", given, entries))
+        conditions = map(self._condition, _for_each(only_if, "condition", given, entries))
+        for (place, each), own, condition in zip(entries, weights, conditions, strict=True):
+            rows.append(NamedRow(self._checked(each), _member(name, place), name, own, condition))
         return rows
 
     def row(self, name: str) -> Constraint | list[Constraint]:
@@ -211,67 +277,34 @@ class Model:
         """Remove rows, by name or as they were added. If one is missing, none is removed."""
         self._rows.remove(each for _, each in flattened(rows))
 
-    def minimise(self, objective: Expression | Number) -> None:
-        self._goal, self._maximise = self._own(objective), False
+    def _aim(self, objective: Expression | Number, maximise: bool, rank: int) -> None:
+        if operator.index(rank) < 1:
+            raise ValueError(f"a rank is 1 or more, not {rank}")
+        self._goals[int(rank)] = Goal(self._own(objective), maximise)
 
-    def maximise(self, objective: Expression | Number) -> None:
-        self._goal, self._maximise = self._own(objective), True
+    def minimise(self, objective: Expression | Number, rank: int = 1) -> None:
+        """Set the objective of a rank. A later rank only chooses among the best of the earlier."""
+        self._aim(objective, False, rank)
+
+    def maximise(self, objective: Expression | Number, rank: int = 1) -> None:
+        """Set the objective of a rank, as `minimise` does."""
+        self._aim(objective, True, rank)
 
     minimize, maximize = minimise, maximise
 
-    def _split(self, terms: list[Any]) -> tuple[NDArray[np.int64], Ratios]:
-        code = np.array(terms[::2], np.int64)
-        literal = np.where(code < 0, 2 * len(self._registry.names) - code - 2, code)
-        return literal, Ratios.of(terms[1::2])
+    def _statement(self) -> Statement:
+        goals = tuple(self._goals[rank] for rank in sorted(self._goals))
+        return Statement(self._registry, tuple(self._rows), goals, dict(self._stated_bounds))
 
-    @without_collection()
     def _problem(self) -> Problem:
-        goal = self._goal
-        is_form = isinstance(goal, Deferred) and goal._form is not None
-        if not is_form or any(each.weight is not None for each in self._rows):
-            return self._problem_with(goal)
-        assert isinstance(goal, Deferred) and goal._form
-        return with_form(self._problem_with(goal._rest), goal._form, goal._factor)
-
-    def _problem_with(self, goal: Expression | None) -> Problem:
-        registry, objective = self._registry, None
-        own, terms = list(self._rows), []
-        sides = [each.constraint._difference for each in own]
-        for side in sides:
-            terms += side._terms[: side._length]
-        start, relations = (
-            offsets([s._length // 2 for s in sides]),
-            [r.constraint._relation for r in own],
-        )
-        rhs = Ratios.of([-side._constant for side in sides])
-        rows = scaled_rows(start, *self._split(terms), relations, rhs)
-        soft = {row: each.weight for row, each in enumerate(own) if each.weight is not None}
-        weights = [HARD] * len(rows)
-        if goal is not None or soft:
-            goal = self._own(0 if goal is None else goal)
-            shared = math.lcm(*(weight.denominator for weight in soft.values()))
-            costs = self._split(goal._terms[: goal._length])
-            objective = scaled_objective(*costs, goal._constant, self._maximise, shared)
-            for row, weight in soft.items():
-                weights[row] = int(weight * objective.scale)
-        if any(each.condition != ALWAYS for each in own):
-            rows = replace(rows, condition=np.array([each.condition for each in own], np.int32))
-        factors = np.array([each for product in registry.factors for each in product], np.int32)
-        return Problem(
-            list(registry.names),
-            np.array(registry.lower, np.int64),
-            np.array(registry.upper, np.int64),
-            replace(rows, weight=exact_array(weights), names=[each.name for each in own]),
-            objective,
-            Products(offsets([len(product) for product in registry.factors]), factors),
-            continuous=dict(registry.continuous),
-            stated_bounds=dict(self._stated_bounds),
-        )
+        return self._statement().problem()
 
     def __repr__(self) -> str:
-        sizes = f"{len(self._registry.names)} variables and {len(self._rows)} constraints"
-        sense = "maximise" if self._maximise else "minimise"
-        return f"<Model with {sizes}{'' if self._goal is None else f'; {sense} {self._goal!r}'}>"
+        count = len(self._registry.order) - len(self._registry.helpers)
+        facts = [f"{count} variables and {len(self._rows)} constraints"]
+        for _, (goal, maximise) in sorted(self._goals.items()):
+            facts.append(f"{'maximise' if maximise else 'minimise'} {goal!r}")
+        return f"<Model with {'; '.join(facts)}>"
 
 
 def as_problem(given: Problem | Model) -> Problem:

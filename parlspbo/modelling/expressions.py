@@ -1,17 +1,19 @@
 """Variables, sums and comparisons, as a `Model` hands them out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from parlspbo.model.matrices import QuadraticForm
 from parlspbo.model.numbers import Rational, plain, rational, simplest
-from parlspbo.model.problem import Relation, Side
+from parlspbo.model.problem import NO_BOUND, Relation, Side, slack
+from parlspbo.model.specials import Kind
+from parlspbo.modelling.frames import by_label, is_labelled, mapped
 
 Number = int | float | Fraction | Decimal | np.integer | np.floating
 
@@ -27,6 +29,20 @@ def _signed(amount: Any, name: str) -> str:
     )
 
 
+class Helper(NamedTuple):
+    """What a hidden variable stands for: a function of some sums, or with no kind one sum."""
+
+    kind: Kind | None
+    operands: tuple["Expression", ...]
+    constants: tuple[Rational, ...] = ()
+
+    def value(self, value_of: Callable[[int], Rational]) -> Rational:
+        values = [*(each._value(value_of) for each in self.operands), *self.constants]
+        if self.kind == Kind.ABS:
+            return max(values[0], -values[0])
+        return min(values) if self.kind == Kind.MIN else max(values)
+
+
 class Registry:
     """A model's variables. Product `k` of its literals has the code `-2 * (k + 1)`."""
 
@@ -38,6 +54,8 @@ class Registry:
         self.continuous: dict[int, tuple[Side, Side]] = {}
         self.products: dict[tuple[int, ...], int] = {}
         self.factors: list[tuple[int, ...]] = []
+        self.helpers: dict[int, Helper] = {}  # each rests only on earlier variables
+        self.taken_as_binary: set[int] = set()  # some expression is wrong if they leave 0 to 1
 
     def declare(self, names: list[str], lower: int, upper: int) -> list["Variable"]:
         """Add variables with these names: all of them, or on an error none."""
@@ -56,6 +74,41 @@ class Registry:
         self.upper += [upper] * count
         return [Variable(self, code) for code in range(2 * first, 2 * (first + count), 2)]
 
+    def define(self, name: str, helper: Helper) -> "Expression":
+        """Add a hidden variable. It is an integer if all that it rests on is whole."""
+        numbers = [*helper.constants, *(each._constant for each in helper.operands)]
+        numbers += [a for each in helper.operands for _, a in each._pairs()]
+        is_whole = all(each.denominator == 1 for each in numbers) and all(
+            self.continuous.keys().isdisjoint(each._variables()) for each in helper.operands
+        )
+        code = self.declare([f"{name}#{len(self.helpers) + 1}"], -NO_BOUND, NO_BOUND)[0]._code
+        self.helpers[code >> 1] = helper
+        if not is_whole:
+            self.continuous[code >> 1] = -math.inf, math.inf
+        return Expression(self, [code, 1])
+
+    def helpers_behind(self, variables: Iterable[int]) -> list[int]:
+        """The helpers among these variables and those that they rest on, in order."""
+        found, waiting = set[int](), list(variables)
+        while waiting:
+            if (variable := waiting.pop()) in self.helpers and variable not in found:
+                found.add(variable)
+                waiting += (v for own in self.helpers[variable].operands for v in own._variables())
+        return sorted(found)
+
+    def reader(
+        self, value_of: Callable[[str], Rational], wanted: Iterable[int]
+    ) -> Callable[[int], Rational]:
+        """Give the wanted variables their values by number. Those of helpers are worked out."""
+        known: dict[int, Rational] = {}
+
+        def read(variable: int) -> Rational:
+            return known[variable] if variable in known else value_of(self.order[variable])
+
+        for variable in self.helpers_behind(wanted) if self.helpers else ():
+            known[variable] = self.helpers[variable].value(read)
+        return read
+
     def is_boolean(self, code: int) -> bool:
         return all(
             self.lower[f >> 1] >= 0 and self.upper[f >> 1] <= 1 for f in self.factors_of(code)
@@ -68,6 +121,8 @@ class Registry:
         every = (*self.factors_of(a), *self.factors_of(b))
         integers = [f for f in every if self.lower[f >> 1] < 0 or self.upper[f >> 1] > 1]
         factors = tuple(sorted([*set(every).difference(integers), *integers]))
+        if len(factors) < len(every):
+            self.taken_as_binary.update(f >> 1 for f in every if every.count(f) > 1)
         if len(factors) == 1:
             return factors[0]
         if factors not in self.products:
@@ -83,6 +138,7 @@ class Expression:
     # expression reaches the list's end may append to it; the others copy. A coefficient from an
     # array may still be a float, which must be made exact before any arithmetic.
     __slots__ = ("_constant", "_length", "_registry", "_terms")
+    __pandas_priority__ = 5000  # so that pandas leaves comparisons to us
 
     def __init__(self, registry: Registry, terms: list[Any], constant: Rational = 0) -> None:
         self._registry, self._terms = registry, terms
@@ -103,9 +159,13 @@ class Expression:
             return Expression(self._registry, terms, self._constant + other._constant)
         if isinstance(other, np.ndarray):
             return NotImplemented
+        if is_labelled(other):
+            return mapped(other, self.__add__)
         return Expression(self._registry, terms, self._constant + rational(other))
 
     def __radd__(self, other: Number) -> "Expression":
+        if type(other) is not int and is_labelled(other):
+            return mapped(other, lambda each: each + self)
         return Expression(
             self._registry, self._terms[: self._length], self._constant + rational(other)
         )
@@ -117,6 +177,8 @@ class Expression:
             return self._times(other)
         elif isinstance(other, np.ndarray):
             return NotImplemented
+        elif type(other) is not float and is_labelled(other):
+            return mapped(other, self.__mul__)
         else:
             factor = rational(other)
         if self._length == 2 and type((own := self._terms)[1]) is not float:
@@ -146,12 +208,19 @@ class Expression:
     def __neg__(self) -> "Expression":
         return self * -1
 
+    def __abs__(self) -> "Expression":
+        from parlspbo.modelling.functions import applied
+
+        return applied(Kind.ABS, [self])
+
     def __pos__(self) -> "Expression":
         return self
 
     def __sub__(self, other: "Expression | Number") -> "Expression":
         if isinstance(other, np.ndarray):
             return NotImplemented
+        if type(other) is not int and is_labelled(other):
+            return mapped(other, self.__sub__)
         return self + (-other if isinstance(other, Expression) else -rational(other))
 
     def __rsub__(self, other: Number) -> "Expression":
@@ -164,16 +233,20 @@ class Expression:
             raise TypeError("~ takes a binary variable or a product of them")
         if self._terms[0] < 0 or self._constant:
             return 1 - self
+        self._registry.taken_as_binary.add(self._terms[0] >> 1)
         return Expression(self._registry, [self._terms[0] ^ 1, 1])
 
     def _literal(self) -> int:
         """The code of the binary variable, or of the negation, that this is."""
         is_single = self._length == 2 and (self._terms[1], self._constant) in ((1, 0), (-1, 1))
         if is_single and (code := self._terms[0]) >= 0 and self._registry.is_boolean(code):
+            self._registry.taken_as_binary.add(code >> 1)
             return code ^ int(self._constant)
         raise TypeError(f"expected a binary variable or its negation, not {self!r}")
 
     def _compared(self, other: Any, relation: Relation) -> "Constraint":
+        if type(other) is not int and is_labelled(other):
+            return by_label(other, self._compared(other.to_numpy(), relation))  # type: ignore[arg-type]
         if isinstance(other, np.ndarray):
             each = np.frompyfunc(lambda side: self._compared(side, relation), 1, 1)
             return each(np.asarray(other))
@@ -205,14 +278,21 @@ class Expression:
     def __bool__(self) -> NoReturn:
         raise TypeError("a variable has no truth value; read it from a result, as result[x]")
 
-    def _evaluate(self, value_of: Callable[[str], Rational]) -> int | float:
+    def _variables(self) -> Iterator[int]:
+        for code in self._terms[: self._length : 2]:
+            yield from (literal >> 1 for literal in self._registry.factors_of(code))
+
+    def _evaluate(self, value_of: Callable[[str], Rational]) -> Rational:
+        return self._value(self._registry.reader(value_of, self._variables()))
+
+    def _value(self, value_of: Callable[[int], Rational]) -> Rational:
         total = self._constant
         for code, term in self._pairs():
             for literal in self._registry.factors_of(code):
-                value = value_of(self._registry.order[literal >> 1])
+                value = value_of(literal >> 1)
                 term *= 1 - value if literal & 1 else value
             total += term
-        return plain(total)
+        return total
 
     def _text(self, constant: Rational) -> str:
         order, words, terms = self._registry.order, [], self._terms[: min(self._length, 2 * _SHOWN)]
@@ -274,7 +354,7 @@ class Deferred(Expression):
         return getattr(self, name)
 
     def __add__(self, other: "Expression | Number") -> Expression:
-        if self._form is None or isinstance(other, np.ndarray):
+        if self._form is None or isinstance(other, np.ndarray) or is_labelled(other):
             return super().__add__(other)
         return Deferred.of_form(self._registry, self._form, self._factor, self._rest + other)
 
@@ -284,7 +364,7 @@ class Deferred(Expression):
         return self + other
 
     def __mul__(self, other: "Expression | Number") -> Expression:
-        if self._form is None or isinstance(other, Expression | np.ndarray):
+        if self._form is None or isinstance(other, Expression | np.ndarray) or is_labelled(other):
             return super().__mul__(other)
         return Deferred.of_form(
             self._registry, self._form, self._factor * rational(other), self._rest * other
@@ -292,13 +372,12 @@ class Deferred(Expression):
 
     __rmul__ = __mul__
 
-    def _evaluate(self, value_of: Callable[[str], Rational]) -> int | float:
+    def _evaluate(self, value_of: Callable[[str], Rational]) -> Rational:
         if self._form is None:
             return super()._evaluate(value_of)
-        values = np.array([value_of(name) != 0 for name in self._registry.order])
-        return plain(
-            self._factor * self._form.at(values) + rational(self._rest._evaluate(value_of))
-        )
+        names, helpers = enumerate(self._registry.order), self._registry.helpers
+        values = np.array([at not in helpers and value_of(name) != 0 for at, name in names])
+        return self._factor * self._form.at(values) + self._rest._evaluate(value_of)
 
     def __repr__(self) -> str:
         return (
@@ -337,8 +416,14 @@ class Constraint:
     def __bool__(self) -> NoReturn:
         raise TypeError(
             "a constraint has no truth value; add `a <= x <= b` as two constraints, and compare "
-            "only arrays that come from the model's own"
+            "only arrays that come from the model's own. For a Series of sums, write "
+            "`totals.map(lambda total: total <= 5)`; for `max` and `min`, `parlspbo.maximum`"
         )
+
+    def _is_broken(self, value_of: Callable[[str], Rational], tolerance: Rational) -> bool:
+        difference = self._difference._evaluate(value_of)
+        room = slack(self._relation, difference)
+        return room <= 0 if self._relation > Relation.EQ else room < -tolerance * bool(room % 1)
 
     def __repr__(self) -> str:
         side = plain(-self._difference._constant)

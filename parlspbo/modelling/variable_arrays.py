@@ -12,6 +12,7 @@ from parlspbo.model.numbers import as_array
 from parlspbo.modelling import array_terms
 from parlspbo.modelling.array_terms import codes_of, is_numeric
 from parlspbo.modelling.expressions import Constraint, Deferred, Expression
+from parlspbo.modelling.frames import by_label, is_labelled
 from parlspbo.system.collection import without_collection
 
 _COMPARISONS = {np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal}
@@ -35,10 +36,13 @@ def _binary_numbers(array: Any) -> np.ndarray | None:
     found = codes_of(array) if np.ndim(array) == 1 else None
     if not found or not all(map(found[0].is_boolean, found[1].tolist())):
         return None
+    found[0].taken_as_binary.update((found[1] >> 1).tolist())
     return found[1].astype(np.int32) >> 1
 
 
 def _compared(ufunc: np.ufunc, first: Any, second: Any) -> Any:
+    for table in filter(is_labelled, (first, second)):
+        return by_label(table, _compared(ufunc, np.asarray(first), np.asarray(second)))
     result = np.asarray(ufunc(first, second, dtype=object))
     has_rows = any(isinstance(each, Constraint) for each in result.flat)
     return result if has_rows else result.astype(bool)[()]
@@ -72,6 +76,7 @@ def _in_bulk(ufunc: np.ufunc, method: str, inputs: list[Any], options: dict[str,
 
 class Variables(np.ndarray):
     __array_priority__ = 1.0  # so that joining it with others keeps its kind
+    __pandas_priority__ = Expression.__pandas_priority__
     # If this is a large matrix times variables: the form that another vector makes of it.
     _form: Callable[[np.ndarray], QuadraticForm] | None = None
 

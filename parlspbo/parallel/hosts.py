@@ -18,7 +18,11 @@ _ANSWER_SECONDS = 4
 
 @contextlib.contextmanager
 def connect(cluster: Any, quiet: bool = False) -> Iterator[Any]:
-    """A client for an address; one passed in stays open. Only our own commands may be `quiet`."""
+    """A client for an address or a cluster. A client that is passed in stays open.
+
+    Only our own commands may be `quiet`.
+    """
+    cluster = getattr(cluster, "scheduler_address", cluster)  # of a LocalCluster, or its like
     if not isinstance(cluster, str):
         yield cluster
         return

@@ -184,14 +184,16 @@ class WorkerGroup:
         if worker == shared.service_id and self._gpu is not None:
             self._fall_back(f"it {cause}")
         elif inside:
-            self._notify(f"{inside.titles[0]} {cause}; {shared.calls.blame(worker)}")
+            advice = "raise exact_memory" if "memory" in cause else "--no-exact leaves it out"
+            outcome = f"{shared.calls.blame(worker)}. No solution is lost; if it recurs, {advice}"
+            self._notify(f"{inside.titles[0]} {cause}; {outcome}")
         else:
             self._tell_of_end(worker, code)
         if not inside and code in (1, OUT_OF_MEMORY):
             self._failures += 1
             if self._failures > _MOST_FAILURES * len(self._processes):
                 trouble = "running out of memory" if code == OUT_OF_MEMORY else "failing"
-                self._notify(f"workers keep {trouble}; stopping")
+                self._notify(f"workers keep {trouble}; stopping. Try fewer workers")
                 shared.phase[:], self._has_given_up = Phase.FINISHED, True
                 return
         self._start(worker)

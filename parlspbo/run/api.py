@@ -8,16 +8,22 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
-from parlspbo.model.numbers import rational, show_briefly
+from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.modelling.builder import Model, as_problem
 from parlspbo.modelling.expressions import Number
 from parlspbo.run import settings
 from parlspbo.run.assignments import Values
+from parlspbo.run.clock import Clock
+from parlspbo.run.lazy import LazyRows
+from parlspbo.run.log import Log
 from parlspbo.run.options import Options, time_limit_of
+from parlspbo.run.parts import solve_once
+from parlspbo.run.ranks import solve_ranks
 from parlspbo.run.result import Result
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
@@ -37,6 +43,16 @@ def stopping_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
             signal.signal(signal.SIGINT, previous)
 
 
+def _solved(problem: Problem | Model, options: Options, clock: Clock, lazy: Any) -> Result:
+    options = replace(options, time_limit=max(0.0, options.time_limit - clock.elapsed))
+    if not isinstance(problem, Model):
+        return Run(options, clock).execute(lambda: as_problem(problem))
+    statement, solver = problem._statement(), LazyRows(lazy).solve if lazy else solve_once
+    if len(statement.goals) > 1:
+        return solve_ranks(statement, options, clock, solver)
+    return solver(statement, options, clock)
+
+
 def solve(
     problem: Problem | Model,
     time_limit: float | None = None,
@@ -54,13 +70,15 @@ def solve(
     exact: bool = True,
     device: str = "auto",
     cluster: Any = None,
-    verbose: bool = False,
+    verbose: bool | Log = False,
     tolerance: Number = 1e-6,
     gap: float = 0.0,
     absolute_gap: float = 0.0,
     keep: int = 1,
     distance: int = 1,
     work: float | None = None,
+    stall: float | None = None,
+    lazy: Callable[[Result], Any] | None = None,
 ) -> Result:
     """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
 
@@ -69,6 +87,8 @@ def solve(
     `gap` and `absolute_gap` stop it at a proved gap. `keep` asks for that many `Result.solutions`,
     of which any two differ in at least `distance` decisions. `work` gives each worker so many
     counted seconds, and the answer then repeats. Without it the time limit is 60 s by default.
+    `stall` ends it once a solution has stood for so many seconds. `lazy` gets each candidate of a
+    `Model`, and returns the rows that it breaks, or none to accept it.
     """
     began, time_limit = time.monotonic(), time_limit_of(time_limit, work)
     usual = machine.usable_cores() if cluster is None else machine.MOST_WORKERS
@@ -81,13 +101,13 @@ def solve(
     ):
         raise InputError("keep and distance must be 1 or more, and a gap 0 or more")
 
-    def say(text: str) -> None:
-        if verbose:
-            print(text, file=sys.stderr, flush=True)
+    if lazy is not None and not isinstance(problem, Model):
+        raise TypeError("lazy needs a Model, over whose variables it states its rows")
+    log = verbose if isinstance(verbose, Log) else Log([sys.stderr] if verbose else [])
+    clock = Clock(began, float(time_limit))
 
     def improved(result: Result) -> bool:
-        if verbose and result.exact_objective is not None:
-            say(f"{result.wall_seconds:8.2f} s  {show_briefly(result.exact_objective)}")
+        log.gain(result)
         return on_improvement is not None and bool(on_improvement(result))
 
     changes = {**(parameters or {}), **({} if exact else {"exact": False})}
@@ -109,8 +129,12 @@ def solve(
         device=device,
         cluster=cluster,
         on_improvement=improved,
-        on_note=say,
+        stall=stall,
+        on_problem=log.open,
+        on_poll=lambda ask: log.poll(clock.elapsed, ask),
+        on_note=log.note,
     )
-    run = Run(options, began)
-    with stopping_on_interrupt(run.stop):
-        return run.execute(lambda: as_problem(problem))
+    with stopping_on_interrupt(clock.stop):
+        result = _solved(problem, options, clock, lazy)
+    log.close(result)
+    return result

@@ -22,16 +22,17 @@ class Solution:
 class Archive:
     def __init__(self, problem: Problem, keep: int, distance: int) -> None:
         self._problem, self._keep, self._distance = problem, keep, distance
+        self._ignored = [*{*problem.continuous, *problem.helpers}]
         self._held: list[Solution] = []  # by cost, and of equals the earliest first
         self._room = keep if distance == 1 else 2 * keep + _SPARE
 
     @property
     def decisions(self) -> np.ndarray:
-        return np.delete(np.arange(self._problem.num_variables), list(self._problem.continuous))
+        return np.delete(np.arange(self._problem.num_variables), self._ignored)
 
     def _apart(self, first: Solution, second: Solution) -> int:
         differ = first.values != second.values
-        return int(differ.sum() - differ[list(self._problem.continuous)].sum())
+        return int(differ.sum() - differ[self._ignored].sum())
 
     def wants(self, cost: Rational) -> bool:
         is_full = len(self._held) >= self._room and self._distance == 1

@@ -36,9 +36,9 @@ def assignment(problem: Problem, given: Values) -> Assignment:
         }
     elif not isinstance(given, Mapping):
         given = as_array(given).ravel()
-        if len(given) != problem.num_variables:
-            raise InputError(f"expected {problem.num_variables} values, not {len(given)}")
-        given = dict(zip(problem.names, given, strict=True))
+        if len(given) != len(names := problem.own_names):
+            raise InputError(f"expected {len(names)} values, not {len(given)}")
+        given = dict(zip(names, given, strict=True))
     found = Assignment.empty(problem)
     for key, value in given.items():
         name, whole = key.name if isinstance(key, Variable) else key, rational(value)

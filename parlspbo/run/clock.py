@@ -32,7 +32,7 @@ class Clock:
     def within(self, seconds: float) -> "Clock":
         """A clock for a part of the run, which stops when the whole does."""
         inner = Clock(time.monotonic(), seconds)
-        inner._outer = self
+        inner._outer, inner._since = self, [("starting", self.elapsed)]
         return inner
 
     @property
@@ -55,7 +55,8 @@ class Clock:
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.began
+        """Seconds since the whole run began, compiling aside."""
+        return self._outer.elapsed if self._outer else time.monotonic() - self.began
 
     @property
     def current(self) -> str:

@@ -86,6 +86,7 @@ class Coordinator:
     def _run_workers(self) -> None:
         incumbent, parameters = self._incumbent, self._options.parameters
         incumbent.clock.begin("starting the workers")
+        self._options.on_note(self._sizes())
         searchers = self._start()
         try:
             for remark in trust.remarks() if parameters.exact and parameters.portfolio else ():
@@ -104,6 +105,11 @@ class Coordinator:
             incumbent.note(incumbent.clock.account())
         if not incumbent.best and len(self._closest.packed):
             incumbent.explain(self._preparation.values(self._closest))
+
+    def _sizes(self) -> str:
+        own = self._job.mip or self._job.instance
+        sizes = f"{own.num_variables} variables, {own.num_rows} rows and {own.nonzeros} nonzeros"
+        return f"presolve leaves {sizes}"
 
     @property
     def _is_over(self) -> bool:
@@ -149,6 +155,7 @@ class Coordinator:
     def _poll(self, searchers: Searchers) -> Progress:
         own = searchers.poll()
         self._incumbent.progress = own.after(self._before)
+        self._options.on_poll(self._incumbent.result)
         return own
 
     def _box_seems_small(self) -> bool:

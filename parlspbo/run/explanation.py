@@ -1,10 +1,14 @@
-"""Why a problem has no solution. `explain` and `Explanation` are exported."""
+"""Why a problem has no solution. `Explanation` is exported."""
 
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from parlspbo.jit import building
+from parlspbo.mip.building import float_mip, whole_mip
+from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.check import Checker
 from parlspbo.model.problem import Problem
@@ -13,16 +17,20 @@ from parlspbo.model.tolerance import as_tolerance
 from parlspbo.model.unused import UsedPart
 from parlspbo.modelling.builder import Model, as_problem
 from parlspbo.modelling.expressions import Number
+from parlspbo.parallel.side_call import call_apart
+from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.run.api import stopping_on_interrupt
 from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status
 from parlspbo.run.rounds import solve_in_rounds
+from parlspbo.solvers.branching import is_small
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError, blaming_size_on, printable
 
 _FIRST_SHARE, _FURTHER_TRIES = 0.6, 4  # of the time, for the proof; then for closest assignments
+_CERTIFICATE_SHARE, _FEW_SUSPECTS = 0.3, 300  # of the time; so few are mostly all needed
 _LEAST_PATIENCE, _PATIENCE = 1.0, 2.0  # for a subset: seconds, and times what the proof took
 _MOST_SUSPECTS, _NAMED = 20, 6
 
@@ -95,9 +103,13 @@ class _Explainer:
             return Status.UNSUPPORTED
         return Status.SATISFIABLE if incumbent.best else incumbent.verdict or Status.UNKNOWN
 
-    def _shrink(self, core: list[int], patience: float) -> Explanation:
+    def _shrink(self, core: list[int], patience: float, singly: bool = False) -> Explanation:
         """Drop blocks of rows while the rest stays refuted, and halve a block that must stay."""
-        blocks, undecided, is_irreducible = deque([core]), list[int](), True
+        blocks, undecided, is_irreducible = (
+            deque([[r] for r in core] if singly else [core]),
+            list[int](),
+            True,
+        )
         while (blocks or undecided) and self._left > 0:
             if not blocks:
                 blocks, undecided, patience = deque([row] for row in undecided), [], 4 * patience
@@ -116,6 +128,24 @@ class _Explainer:
             Status.UNSATISFIABLE, names, is_irreducible and not (blocks or undecided)
         )
 
+    def _suspects(self, every: list[int]) -> list[int] | None:
+        """The constraints of an outside solver's certificate. A small problem needs none."""
+        problem, tolerance = self._constraints.problem_of(every, True), self._options.tolerance
+        if is_small(problem.num_variables, problem.num_rows, len(problem.rows.literal)):
+            return None
+        own = Reformulation(problem, tolerance, is_mixed=True).formulate().problem
+        linear = with_linear_rows(own)
+        whole = None if own.continuous else whole_mip(linear, ())
+        mip = whole[0] if whole else float_mip(linear, own.continuous, 1, tolerance)[0]
+        group = np.append(self._constraints.of_row, -1)[linear.origin]
+        seconds = _CERTIFICATE_SHARE * self._left
+        clock = self._clock.within(1.5 * seconds)
+        found = call_apart(
+            "parlspbo.solvers.conflicts:suspects", (mip, group, seconds),
+            lambda: clock.is_stopped or clock.is_late,
+        )  # fmt: skip
+        return None if found is None else sorted({*found, *self._constraints.specials})
+
     def _note_broken(self, incumbent: Incumbent) -> None:
         if incumbent.closest is not None:
             checker = Checker(self._problem, self._options.tolerance)
@@ -124,13 +154,18 @@ class _Explainer:
 
     def explain(self) -> Explanation:
         every = list(range(len(self._constraints.names)))
+        if (core := self._suspects(every)) is not None:
+            began = self._clock.elapsed
+            if self._status(core, _CERTIFICATE_SHARE * self._left) == Status.UNSATISFIABLE:
+                patience = max(_LEAST_PATIENCE, _PATIENCE * (self._clock.elapsed - began))
+                return self._shrink(core, patience, len(core) <= _FEW_SUSPECTS)
         for seed in range(1 + _FURTHER_TRIES):
             share = 1 / (1 + _FURTHER_TRIES - seed) if seed else _FIRST_SHARE
-            incumbent = self._solve(every, share * self._left, seed)
+            began, incumbent = self._clock.elapsed, self._solve(every, share * self._left, seed)
             if incumbent.best:
                 return Explanation(Status.SATISFIABLE)
             if incumbent.verdict == Status.UNSATISFIABLE:
-                patience = max(_LEAST_PATIENCE, _PATIENCE * incumbent.clock.elapsed)
+                patience = max(_LEAST_PATIENCE, _PATIENCE * (self._clock.elapsed - began))
                 return self._shrink(every, patience)
             if incumbent.verdict:
                 return Explanation(incumbent.verdict)
@@ -141,7 +176,7 @@ class _Explainer:
         return Explanation(Status.UNKNOWN, tuple(self._constraints.names[row] for row, _ in often))
 
 
-def explain(
+def explanation_of(
     problem: Problem | Model,
     time_limit: float = 60.0,
     *,

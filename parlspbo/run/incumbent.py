@@ -10,7 +10,7 @@ import numpy as np
 
 from parlspbo.formats.solution import Assignment
 from parlspbo.model.check import Checker
-from parlspbo.model.numbers import Exact, Rational, nearest_doubles, plain, total
+from parlspbo.model.numbers import Exact, Rational, plain, total
 from parlspbo.model.problem import Objective
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.model.unused import UsedPart
@@ -18,7 +18,7 @@ from parlspbo.parallel.worker_group import Progress
 from parlspbo.run.archive import Archive, Solution
 from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
-from parlspbo.run.result import Improvement, Result, Status, relative_gap
+from parlspbo.run.result import Improvement, Result, Status, as_x, relative_gap
 from parlspbo.system.errors import printable
 
 _ROWS_NAMED = 10
@@ -46,6 +46,7 @@ class Incumbent:
         self._violated: tuple[str, ...] = ()
         self._trace: list[Improvement] = []
         self._notes: list[str] = []
+        self._improved_at = 0.0  # in seconds of search
 
     def select(self, start: Assignment) -> Assignment:
         """The values of the variables that are in use."""
@@ -75,6 +76,7 @@ class Incumbent:
         if self.bound is not None and cost < self.bound:  # the run will find whose it was
             self.bound = None
         self.best, self._found_by, self.clock.has_solution = (cost, values), found_by, True
+        self._improved_at = self._searched
         value = plain((self.problem.objective or Objective()).value(cost))
         self._trace.append(Improvement(self.clock.elapsed, value))
         self.clock.kept_back = self._options.closing_seconds(self._part.whole)
@@ -149,6 +151,15 @@ class Incumbent:
         return relative_gap(objective.value(best[0]), objective.value(self.bound))
 
     @property
+    def _searched(self) -> float:
+        return self.progress.seconds if self._options.work is None else self.progress.work
+
+    @property
+    def _is_stalled(self) -> bool:
+        stall = self._options.stall_now() if self._options.stall_now else self._options.stall
+        return bool(self.best and stall is not None and self._searched - self._improved_at >= stall)
+
+    @property
     def is_done(self) -> bool:
         reached = self.best is not None and self.target is not None and self.best[0] <= self.target
         if self.best and self.bound is not None and (objective := self.problem.objective):
@@ -156,6 +167,7 @@ class Incumbent:
             reached |= (
                 Fraction(self.best[0] - self.bound, objective.scale) <= self._options.absolute_gap
             )
+        reached |= self._is_stalled
         return self.clock.is_stopped or reached or self.is_optimal or bool(self.verdict)
 
     @property
@@ -172,7 +184,7 @@ class Incumbent:
         return {
             "status": Status.OPTIMUM if proof else Status.SATISFIABLE,
             "proof": proof,
-            "x": nearest_doubles(exact) if self.problem.continuous else exact,
+            "x": as_x(self._part.whole, exact),
             "exact_objective": objective.value(solution.cost) if objective else None,
             "found_by": solution.found_by,
             "_exact": exact,
@@ -197,6 +209,9 @@ class Incumbent:
             statistics=dict(progress.statistics),
             notes=tuple(self._notes),
             _is_unbounded=self.is_unbounded,
+            _work=progress.work,
+            _is_numerical=self.is_numerical or self.is_numerically_optimal,
+            _tolerance=self._options.tolerance,
             **fields,
         )
 

@@ -30,6 +30,9 @@ class Options:
     target: Rational | None = None
     gap: float = 0.0  # stop once it is proved to be no larger
     absolute_gap: float = 0.0
+    stall: float | None = None  # seconds without a better solution, once there is one
+    stall_now: Callable[[], float | None] | None = None  # in its place, where that changes
+    seeks_proof: bool = False  # a good solution is of little use, so HiGHS starts at once
     keep: int = 1
     distance: int = 1  # in decisions, between any two solutions that are kept
     tolerance: Rational = DEFAULT
@@ -41,17 +44,28 @@ class Options:
     closing_seconds: Callable[[Problem], float] = lambda _: 0.0  # to hand a problem's solution over
     on_problem: Callable[[Problem], None] = lambda _: None  # once it is read and all is ready
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
+    on_poll: Callable[[Callable[[], Result]], None] = lambda _: (
+        None
+    )  # often; it may ask how it stands
     on_note: Callable[[str], None] = lambda _: None
 
     def __post_init__(self) -> None:
         if self.work is not None and not 0 <= self.work < math.inf:
             raise InputError(f"work must be a finite number of seconds, 0 or more, not {self.work}")
+        if self.stall is not None and not self.stall >= 0:
+            raise InputError(f"stall must be seconds, 0 or more, not {self.stall}")
         if self.work is not None and self.cluster is not None:
             raise InputError("counted work runs on one machine, not on a cluster")
 
     def silent(self) -> "Options":
         """The same options without callbacks, for a solve that is part of another."""
-        return replace(self, on_improvement=lambda _: None, on_note=lambda _: None)
+        return replace(
+            self, on_improvement=lambda _: None, on_poll=lambda _: None, on_note=lambda _: None
+        )
+
+    def watched_through(self, translate: Callable[[Result], Result]) -> "Options":
+        """The same options for a part of a solve, whose results its caller must not see as such."""
+        return replace(self, on_poll=lambda ask: self.on_poll(lambda: translate(ask())))
 
     def less(self, flips: int, work: float) -> "Options":
         """The same options with what is left of their limits after this effort."""

@@ -32,6 +32,7 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "wall_seconds": round(result.wall_seconds, 4),
         "time_limit": finite(options.time_limit),
         "work": options.work,
+        "stall": finite(options.stall),
         "tolerance": float(options.tolerance),
         "workers": options.workers,
         "seed": options.seed,

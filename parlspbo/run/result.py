@@ -1,6 +1,6 @@
 """What a solve returns; `Result`, `Status` and `Improvement` are exported."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -10,14 +10,40 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from parlspbo.model.numbers import Exact, Rational, plain
-from parlspbo.model.problem import Problem
-from parlspbo.modelling.expressions import Variable
+from parlspbo.model.check import Checker
+from parlspbo.model.numbers import Exact, Rational, exact_array, nearest_doubles, plain, simplest
+from parlspbo.model.problem import HARD, Problem, slack
+from parlspbo.model.tolerance import DEFAULT
+from parlspbo.modelling.expressions import Constraint, Expression, Number, Variable
+from parlspbo.modelling.frames import is_labelled, mapped
+from parlspbo.system.errors import unknown
 
 
 def relative_gap(value: Rational, bound: Rational) -> float:
     value, bound = Fraction(value), Fraction(bound)
     return float(abs(value - bound) / (max(abs(value), abs(bound)) or 1))
+
+
+def as_x(problem: Problem, exact: Exact) -> NDArray[Any]:
+    """The values of the user's own variables: doubles if some are continuous."""
+    own = np.delete(exact, problem.helpers) if problem.helpers else exact
+    if problem.continuous.keys() - set(problem.helpers):
+        return nearest_doubles(own)
+    return exact_array(own) if problem.helpers else own
+
+
+def _as_float(value: Any) -> Any:
+    return float(value) if isinstance(value, Fraction) else value
+
+
+def _entrywise(given: Any, function: Callable[[Any], Any]) -> Any:
+    if is_labelled(given):
+        return mapped(given, function).infer_objects()
+    if isinstance(given, Mapping):
+        return {key: function(each) for key, each in given.items()}
+    if isinstance(given, list | tuple | np.ndarray):
+        return [function(each) for each in given]
+    raise TypeError(f"expected a name, a part of the model or a collection of them, not {given!r}")
 
 
 class Status(StrEnum):
@@ -55,6 +81,10 @@ class Result:
     _others: tuple["Result", ...] = ()
     _is_unbounded: bool = False
     proof: str | None = None  # "exact" or "numerical", behind OPTIMUM and UNSATISFIABLE
+    _later_objectives: tuple[Rational, ...] = ()  # of the ranks after the first
+    _tolerance: Rational = DEFAULT
+    _is_numerical: bool = False  # the bound
+    _work: float = 0.0  # counted seconds of each worker
 
     @property
     def solutions(self) -> list["Result"]:
@@ -68,6 +98,12 @@ class Result:
     @property
     def objective(self) -> int | float | None:
         return None if self.exact_objective is None else plain(self.exact_objective)
+
+    @property
+    def objectives(self) -> tuple[int | float, ...]:
+        """A value for each rank; empty with no solution or no objective."""
+        first = self.exact_objective
+        return () if first is None else tuple(map(plain, (first, *self._later_objectives)))
 
     @property
     def bound(self) -> int | float | None:
@@ -86,18 +122,67 @@ class Result:
         """The exact values by name; empty with no solution."""
         if self._exact is None:
             return {}
-        return dict(zip(self._problem.names, self._exact.tolist(), strict=True))
+        own = np.delete(self._exact, self._problem.helpers)
+        return dict(zip(self._problem.own_names, own.tolist(), strict=True))
 
-    def __getitem__(self, key: Any) -> Any:
+    @property
+    def _solution(self) -> Exact:
         if self._exact is None:
             raise LookupError(f"there is no solution to read: the status is {self.status}")
+        return self._exact
+
+    @cached_property
+    def _checker(self) -> Checker:
+        return Checker(self._problem, self._tolerance)
+
+    @cached_property
+    def unmet(self) -> tuple[str, ...]:
+        """The names of the soft rows that the solution breaks; empty with no solution."""
+        rows = self._problem.rows
+        if self._exact is None or (rows.weight == HARD).all():
+            return ()
+        return tuple(dict.fromkeys(map(rows.name, self._checker.broken_rows(self._exact).tolist())))
+
+    @cached_property
+    def _slacks(self) -> dict[str, Rational]:
+        rows, found = self._problem.rows, dict[str, Rational]()
+        for row, difference in enumerate(self._checker.differences(self._solution)):
+            own = slack(rows.relation[row], difference)
+            found[rows.name(row)] = min(own, found.get(rows.name(row), own))
+        return found
+
+    def slack(self, rows: Any) -> Any:
+        """How far a row is from its side; below 0 if it is broken.
+
+        It takes a constraint or a row's name, or a collection of them. The name under which
+        several rows were added gives a dict by their names.
+        """
+        if isinstance(rows, Constraint):
+            return plain(slack(rows._relation, rows._difference._evaluate(self.__getitem__)))
+        if not isinstance(rows, str):
+            return _entrywise(rows, self.slack)
+        if rows in self._slacks:
+            return plain(self._slacks[rows])
+        if found := {n: plain(v) for n, v in self._slacks.items() if n.startswith(f"{rows}[")}:
+            return found
+        raise KeyError(unknown("row", rows, list(self._slacks)[:2000]))
+
+    def _of_cell(self, cell: Any) -> Any:
+        """A table may hold other things beside variables, and they stay."""
+        is_name = isinstance(cell, str) and cell in self._problem.index
+        return self[cell] if is_name or isinstance(cell, Expression) else cell
+
+    def __getitem__(self, key: Any) -> Any:
+        exact = self._solution
         if isinstance(key, str | Variable):
-            return self._exact.item(self._problem.index[key if isinstance(key, str) else key.name])
-        if isinstance(key, list | tuple | np.ndarray):
-            return [self[each] for each in key]
-        if isinstance(key, Mapping):
-            return {name: self[each] for name, each in key.items()}
-        return key._evaluate(self.__getitem__)
+            return exact.item(self._problem.index[key if isinstance(key, str) else key.name])
+        if isinstance(key, Expression):
+            return plain(simplest(key._evaluate(self.__getitem__)))
+        if is_labelled(key):
+            return mapped(key, lambda cell: _as_float(self._of_cell(cell))).infer_objects()
+        if isinstance(key, Number):  # such as an empty sum
+            return key
+        return _entrywise(key, self.__getitem__)
 
     def __repr__(self) -> str:
         facts = [str(self.status)]

@@ -151,7 +151,7 @@ class _Rounds:
             self._turn_to_floats()
         elif is_late or self._growth > (_MOST_MIXED_GROWTH if is_mixed else _MOST_GROWTH):
             names = listed(list(dict.fromkeys(boxed)))
-            incumbent.note(f"no bound follows for {names}, so only a box was searched")
+            incumbent.note(f"no bound follows for {names}, so only a box was searched; bound them")
             return False
         return True
 

@@ -79,7 +79,7 @@ class Search:
         if not keeps_structure(parameters) or has_quadratic_objective(problem):
             return self._run(BitPreparation, start, True)
         is_weak = bool(formulation.boxed) or formulation.is_relaxed or not formulation.is_faithful
-        if is_bits and not (may_decline and is_weak):
+        if is_bits and not (may_decline and is_weak) and not self._options.seeks_proof:
             return self._run(BitPreparation, start, True)
         sizes = problem.num_variables, problem.num_rows, len(problem.rows.literal)
         if is_small(*sizes) and self._run(BitPreparation, start, False):

@@ -28,8 +28,10 @@ class Run:
     `execute` does the work. Other threads may call `stop` and `result`, and read `clock`.
     """
 
-    def __init__(self, options: Options, began: float) -> None:
-        self.options, self.clock = options, Clock(began, options.time_limit)
+    def __init__(self, options: Options, began: float | Clock) -> None:
+        """`began` is a time; or the clock of a longer solve, of which this is the next part."""
+        limit, self.options = options.time_limit, options
+        self.clock = began.within(limit) if isinstance(began, Clock) else Clock(began, limit)
         self.incumbent: Incumbent | None = None  # once the problem is read
         self._has_compiled = False
 

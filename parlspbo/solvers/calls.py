@@ -26,4 +26,4 @@ class SolverCalls:
         self._largest[solver] = min(self._largest[solver], max(_SMALL_CALL, nonzeros // 2))
         if self._faults[solver] >= MOST_FAULTS:
             return "going on without it"
-        return f"it now gets at most {self._largest[solver]} nonzeros at a time"
+        return "going on with smaller parts of the problem"

@@ -59,3 +59,32 @@ def test_best_subset_regression_matches_trying_every_subset():
     least = min(np.linalg.lstsq(data[:, own], target)[1][0] for own in subsets)
     assert problem.solve(solver=CvxpySolver(), workers=1, work=20) == pytest.approx(least)
     assert (problem.status, problem.solver_stats.extra_stats.proof) == (cp.OPTIMAL, "numerical")
+
+
+def test_a_norm_as_the_objective_and_quadratic_rows():
+    x, errors = cp.Variable(6, boolean=True), POINTS @ MATRIX.T - 1.5
+    lengths, gain, own = np.linalg.norm(errors, axis=1), np.arange(6), MATRIX @ x - 1.5
+    problem = cp.Problem(cp.Minimize(2 * cp.norm(own) + 1), [cp.sum(x) == 3])
+    assert problem.solve(solver=CvxpySolver()) == pytest.approx(2 * lengths.min() + 1)
+    for row, holds in (
+        (cp.norm(own) <= 9 + x[0], lengths <= 9 + POINTS[:, 0]),
+        (cp.sum_squares(own) <= 70, lengths**2 <= 70),
+        (cp.square(own) <= 31, (errors**2 <= 31).all(axis=1)),
+        (cp.quad_form(x, MATRIX.T @ MATRIX) <= 60.5, ((errors + 1.5) ** 2).sum(axis=1) <= 60.5),
+    ):
+        problem = cp.Problem(cp.Maximize(gain @ x), [cp.sum(x) == 3, row])
+        assert problem.solve(solver=CvxpySolver()) == (POINTS[holds] @ gain).max() < 12
+
+
+def test_a_cone_of_continuous_variables_is_refused_by_name():
+    y = cp.Variable(2, name="flow")
+    with pytest.raises(cp.SolverError, match=r"continuous flow\[0\]"):
+        cp.Problem(cp.Maximize(cp.sum(y)), [cp.norm(y) <= 1]).solve(solver=CvxpySolver())
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_cvxpys_own_mixed_integer_problems(number):
+    from cvxpy.tests.solver_test_helpers import StandardTestLPs
+
+    solved = getattr(StandardTestLPs, f"test_mi_lp_{number}")(CvxpySolver(), workers=1, work=30)
+    assert solved.prob.status in (cp.OPTIMAL, cp.INFEASIBLE)

@@ -2,6 +2,8 @@ import unittest
 
 import pytest
 
+import parlspbo
+
 dimod = pytest.importorskip("dimod")
 
 from parlspbo.interop import DimodSampler  # noqa: E402
@@ -51,3 +53,40 @@ def test_a_bias_that_is_not_finite_is_refused_by_name(bias):
 
     with pytest.raises(ValueError, match=r"the bias of \('[ab]', '[ab]'\)"):
         DimodSampler().sample_qubo({("a", "a"): -1, ("a", "b"): bias})
+
+
+@pytest.mark.parametrize("sense", ["<=", "==", ">="])
+@pytest.mark.parametrize("unit", [1, 0.75])
+def test_the_quadratic_penalty(sense, unit):
+    x, cqm = list(dimod.Binaries(range(5))), dimod.CQM()
+    cqm.set_objective(sum((i - 3.5) * v for i, v in enumerate(x)) + 2 * x[0] * x[1])
+    cqm.add_constraint(
+        unit * sum(x), sense, 1 if sense == "<=" else 5, weight=0.5, penalty="quadratic"
+    )
+    least = dimod.ExactCQMSolver().sample_cqm(cqm).first.energy
+    assert DimodSampler().sample_cqm(cqm, workers=1, work=20).first.energy == pytest.approx(least)
+
+
+@pytest.mark.parametrize("kind", ["SPIN", "BINARY"])
+def test_higher_orders(kind):
+    terms = {"abc": -2, "bcde": 1.5, "ad": 1, "e": -0.5, "": 3, "ace": 1}
+    least = (
+        dimod.ExactPolySolver().sample_poly(own := dimod.BinaryPolynomial(terms, kind)).first.energy
+    )
+    assert DimodSampler().sample_poly(own).first.energy == least
+    assert DimodSampler().sample_poly(own, fixed={"a": 1, "d": 1}).first.sample["d"] == 1
+
+
+def test_as_many_samples_as_were_asked_for_or_a_reason():
+    bqm = dimod.generators.ran_r(1, 60, seed=0)
+    found = DimodSampler().sample(bqm, num_reads=100, workers=1, work=0.2, stall=5)
+    assert len(found.aggregate()) == 100 and sorted(own := found.record.energy.tolist()) == own
+    with pytest.warns(UserWarning, match="4 samples of 9"):
+        DimodSampler().sample_qubo({("a", "b"): 1}, num_reads=9)
+
+
+def test_explain_answers_in_the_models_labels():
+    cqm, (x, y) = dimod.CQM(), dimod.Binaries("xy")
+    for label, row in {"both": x * y >= 1, "any": x + y >= 1, "one": x + y <= 1}.items():
+        cqm.add_constraint(row, label=label)
+    assert parlspbo.explain(cqm).rows == ("both", "one")

@@ -2,16 +2,32 @@ import random
 
 import pytest
 
+import parlspbo
+
 pulp = pytest.importorskip("pulp")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 from parlspbo.interop import PulpSolver  # noqa: E402
 
+HAS_STATS = hasattr(pulp, "LpSolveStatus")
+
+
+def outcome(lp, solver):
+    """PuLP 4's reason and whether there is a solution; or PuLP 3's two statuses."""
+    answer = lp.solve(solver)
+    return (answer.status.name, answer.has_solution) if HAS_STATS else (answer, lp.sol_status)
+
+
+def expected(new, has_solution, *old):
+    if HAS_STATS:
+        return new, has_solution
+    return getattr(pulp, f"LpStatus{old[0]}"), getattr(pulp, f"LpSolution{old[1]}")
+
 
 def knapsack():
     lp = pulp.LpProblem("knapsack", pulp.LpMaximize)
-    x = [pulp.LpVariable(f"x{i}", cat="Binary") for i in range(4)]
-    over = pulp.LpVariable("over", 0, 1.5)
+    x = [lp.add_variable(f"x{i}", cat="Binary") for i in range(4)]
+    over = lp.add_variable("over", 0, 1.5)
     lp += pulp.lpDot([3, 4, 5, 6], x) - 0.5 * over + 10
     lp += pulp.lpDot([2, 3, 4, 5], x) - over <= 6, "weight"
     lp += x[0] + x[1] <= 4, "loose"
@@ -20,29 +36,34 @@ def knapsack():
 
 def test_values_slacks_and_the_log(capsys):
     lp, x, over = knapsack()
-    assert lp.solve(pulp.getSolver("PARLSPBO", timeLimit=30, threads=1)) == pulp.LpStatusOptimal
-    assert (lp.sol_status, lp.objective.value(), over.value()) == (pulp.LpSolutionOptimal, 18.5, 1)
-    assert [row.slack for row in lp._constraints.values()] == [0, 3]
+    solver = pulp.getSolver("PARLSPBO", timeLimit=30, threads=1)
+    assert outcome(lp, solver) == expected("Optimal", True, "Optimal", "Optimal")
+    assert (lp.objective.value(), over.value()) == (18.5, 1)
+    assert [lp.get_constraint_by_name(name).slack for name in ("weight", "loose")] == [0, 3]
     assert "OPTIMUM FOUND" in capsys.readouterr().out
-    lp += pulp.lpSum(x) >= 4
-    assert lp.solve(PulpSolver(msg=False)) == pulp.LpStatusInfeasible
+    lp += pulp.lpSum(x) >= 4, "all"
+    found = outcome(lp, PulpSolver(msg=False))
+    assert found == expected("Infeasible", False, "Infeasible", "Infeasible")
     assert (x[0].value(), capsys.readouterr().out) == (None, "")
+    assert parlspbo.explain(lp).rows == ("weight", "all")
 
 
 def test_a_warm_start_that_is_not_proved_is_only_feasible():
     lp, x, _ = knapsack()
     for each in x:
         each.setInitialValue(0)
-    lp.solve(PulpSolver(msg=False, warmStart=True, target=5))
-    assert (lp.sol_status, lp.objective.value()) == (pulp.LpSolutionIntegerFeasible, 10)
+    found = outcome(lp, PulpSolver(msg=False, warmStart=True, target=5))
+    assert found == expected("Stopped", True, "Optimal", "IntegerFeasible")
+    assert lp.objective.value() == 10
 
 
 def test_no_solution_in_time_is_not_solved():
     lp, rng = pulp.LpProblem(), random.Random(0)
-    x = [pulp.LpVariable(f"x{i}", cat="Binary") for i in range(60)]
+    x = [lp.add_variable(f"x{i}", cat="Binary") for i in range(60)]
     for _ in range(3):
         lp += pulp.lpDot([rng.randrange(10**7) for _ in x], x) == 15 * 10**7
-    assert lp.solve(PulpSolver(msg=False, timeLimit=0.1)) == pulp.LpStatusNotSolved
+    found = outcome(lp, PulpSolver(msg=False, timeLimit=0.1))
+    assert found == expected("TimeLimit", False, "NotSolved", "NoSolutionFound")
 
 
 def test_what_we_cannot_take_is_pulps_error():
@@ -57,3 +78,14 @@ def test_the_relaxation_can_be_asked_for():
     ours = pulp.value(lp.objective)
     lp.solve(PulpSolver(msg=False))
     assert ours > pulp.value(lp.objective)
+
+
+def test_ordered_sets_and_options_of_cbc():
+    lp, x, _ = knapsack()
+    if HAS_STATS:
+        lp.add_sos_group(pulp._rustcore.SosKind.Sos1, "one", {v: at for at, v in enumerate(x)})
+    else:
+        lp.sos1["one"] = {each: at for at, each in enumerate(x)}
+    lp.solve(PulpSolver(msg=False, options=["randomSeed 3", "gomory on"], maxNodes=9))
+    assert lp.objective.value() == 16
+    assert lp.solverModel.notes[0].endswith("maxNodes, gomory")

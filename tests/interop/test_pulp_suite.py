@@ -1,10 +1,15 @@
 """PuLP's own tests of a solver, from its installed package."""
 
+import importlib
+
 import pytest
 
 from parlspbo import interop
 
-suite = pytest.importorskip("pulp.tests.test_pulp")
+pulp = pytest.importorskip("pulp")
+suite = importlib.import_module(
+    f"pulp.tests.{'solver_common' if hasattr(pulp, 'LpSolveStatus') else 'test_pulp'}"
+)
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::UserWarning")
 
 

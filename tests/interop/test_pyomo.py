@@ -1,4 +1,8 @@
+import itertools
+
 import pytest
+
+import parlspbo
 
 pyo = pytest.importorskip("pyomo.environ")
 
@@ -46,7 +50,7 @@ def test_statuses(model):
 
 def test_what_we_cannot_take_is_pyomos_error(model):
     model.wave = pyo.Constraint(expr=pyo.sin(model.n) <= 0.5)
-    with pytest.raises(ApplicationError, match="wave is neither linear nor quadratic"):
+    with pytest.raises(ApplicationError, match="wave is no polynomial"):
         PyomoSolver().solve(model)
 
 
@@ -71,3 +75,63 @@ def test_what_is_not_understood_is_refused_by_name():
         PyomoSolver().solve(m)
     with pytest.raises(ApplicationError, match="create_instance"):
         PyomoSolver().solve(pyo.AbstractModel())
+
+
+def test_polynomials(model):
+    x, n = list(model.x.values()), model.n
+
+    def gain(a, b, c, n):
+        return 3 * a * b * c - (n - 2 * a) ** 3 / 4 + 7 * n * (b - c) ** 2 - (a + b) ** 4
+
+    model.weight.deactivate()
+    model.gain.set_value(gain(*x, n))
+    PyomoSolver().solve(model)
+    points = itertools.product((0, 1), (0, 1), (0, 1), range(10))
+    assert model.gain() == max(gain(*point) for point in points)
+
+
+def test_options_of_highs_and_cbc_are_honoured_or_noted(model):
+    options = {
+        "mip_rel_gap": 1e-3,
+        "sec": 30,
+        "presolve": "off",
+        "mip_heuristic_effort": 0.2,
+        "cuts": "off",
+    }
+    results = (solver := PyomoSolver()).solve(model, options=options)
+    assert pyo.check_optimal_termination(results)
+    assert solver.result.notes[0].endswith("no effect here: mip_heuristic_effort, cuts")
+    model.n.value, _ = 0, [each.set_value(0) for each in model.x.values()]
+    solver.solve(model, warmstart=True, options={"objective_target": 0})
+    assert model.gain() == 1
+
+
+def test_explain_answers_in_the_models_names(model):
+    model.full, model.prompt = (
+        pyo.Constraint(expr=model.n >= 3),
+        pyo.Constraint(expr=model.late <= 1),
+    )
+    assert parlspbo.explain(model).rows == ("weight", "full", "prompt")
+
+
+def pyomos_own():
+    from pyomo.solvers.tests.models.base import all_models
+
+    return [name for name in all_models() if name.startswith(("MILP", "MIQ", "SOS"))]
+
+
+@pytest.mark.parametrize("name", pyomos_own())
+def test_pyomos_own_mixed_integer_problems(name, tmp_path):
+    """The package holds no answers to them, so SCIP gives those."""
+    from pyomo.solvers.tests.models.base import all_models
+
+    scip = pytest.importorskip("pyscipopt").Model()
+    (case := all_models(name)()).generate_model()
+    results = (solver := PyomoSolver()).solve(case.model, options={"workers": 1, "work": 30})
+    case.post_solve_test_validation(None, results)
+    if not case.solve_should_fail:
+        case.model.write(path := str(tmp_path / "model.lp"))
+        scip.hideOutput(), scip.readProblem(path), scip.optimize()
+        assert pyo.check_optimal_termination(results) == (scip.getStatus() == "optimal")
+        if scip.getStatus() == "optimal":
+            assert solver.result.objective == pytest.approx(scip.getObjVal(), abs=1e-5)

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 
+import generators
 import psutil
 import pytest
 from twins import cli, covering_spec, eventually
@@ -138,3 +139,12 @@ def test_a_wrong_address_is_an_error(file):
         )
     assert run.returncode == 1
     assert "no Dask scheduler answers" in run.stderr
+
+
+def test_a_local_cluster_is_taken_as_it_is():
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, protocol="tcp", **settings
+    ) as own:
+        result = parlspbo.solve(generators.covering(0).model, 300, cluster=own, target=10**6)
+    assert result.feasible and result.flips

@@ -1,6 +1,8 @@
 import itertools
 
+import conflicts
 import numpy as np
+import pytest
 from twins import parsed
 
 import parlspbo
@@ -43,3 +45,20 @@ def test_with_no_proof_it_says_so():
     assert (found.proved, found.irreducible) == (False, False)
     assert {name[:5] for name in found.rows} == {"split"}
     assert str(found).startswith("no proof")
+
+
+@pytest.mark.parametrize("kind", conflicts.KINDS)
+def test_a_large_model_gets_an_irreducible_set(kind):
+    found = parlspbo.explain(model := conflicts.conflicting(kind, 3), 300, workers=1)
+    assert found.proved and found.irreducible and len(found.rows) < 60
+    model.remove(set(model.row_names) - set(found.rows))
+    assert parlspbo.solve(model, workers=1, work=60).status == Status.UNSATISFIABLE
+    model.remove(found.rows[-1])
+    assert parlspbo.solve(model, workers=1, work=60).feasible
+
+
+def test_helpers_are_never_named():
+    model = parlspbo.Model()
+    x = model.integers(2, 0, 9)
+    model.add([abs(x[0] - x[1]) >= 7, x[0] >= 1, parlspbo.maximum(x + 1) <= 7], "r")
+    assert parlspbo.explain(model).rows == ("r[0]", "r[2]")

@@ -1,0 +1,27 @@
+"""`explain`, which is exported, for our own models and for those of other libraries."""
+
+import importlib
+from typing import Any
+
+from parlspbo.modelling.expressions import Number
+from parlspbo.run.explanation import Explanation, explanation_of
+
+_ADAPTERS = {"pulp": "pulp_solver", "pyomo": "pyomo_solver", "dimod": "dimod_sampler"}
+
+
+def explain(
+    problem: Any,
+    time_limit: float = 60.0,
+    *,
+    workers: int | None = None,
+    seed: int = 0,
+    tolerance: Number = 1e-6,
+) -> Explanation:
+    """Name a small set of rows that cannot hold together. Ctrl-C returns the smallest so far.
+
+    It takes a `Model` or a `Problem`, or a model of PuLP, Pyomo or dimod.
+    """
+    hosts = (kind.__module__.partition(".")[0] for kind in type(problem).__mro__)
+    if host := next((each for each in hosts if each in _ADAPTERS), None):
+        problem = importlib.import_module(f"parlspbo.interop.{_ADAPTERS[host]}").problem_of(problem)
+    return explanation_of(problem, time_limit, workers=workers, seed=seed, tolerance=tolerance)

@@ -1,0 +1,145 @@
+"""What a `Model` states at one moment, and the `Problem` that this makes for each rank."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
+from parlspbo.model.numbers import Rational, exact_array
+from parlspbo.model.problem import ALWAYS, HARD, Problem, Products, Rows, Side
+from parlspbo.model.specials import Special
+from parlspbo.modelling.expressions import Constraint, Deferred, Expression, Registry
+from parlspbo.modelling.row_table import NamedRow
+from parlspbo.system.collection import without_collection
+from parlspbo.system.segments import offsets
+
+
+class Goal(NamedTuple):
+    expression: Expression
+    maximise: bool
+
+
+def _has_form(goal: Goal | None) -> bool:
+    return bool(goal and isinstance(goal.expression, Deferred) and goal.expression._form)
+
+
+def _split(terms: list[Any], count: int) -> tuple[NDArray[np.int64], Ratios]:
+    code = np.array(terms[::2], np.int64)
+    return np.where(code < 0, 2 * count - code - 2, code), Ratios.of(terms[1::2])
+
+
+def _rows(own: list[NamedRow], count: int) -> Rows:
+    sides, terms = [each.constraint._difference for each in own], []
+    for side in sides:
+        terms += side._terms[: side._length]
+    start, rhs = offsets([s._length // 2 for s in sides]), Ratios.of([-s._constant for s in sides])
+    rows = scaled_rows(start, *_split(terms, count), [r.constraint._relation for r in own], rhs)
+    if any(each.condition != ALWAYS for each in own):
+        rows = replace(rows, condition=np.array([each.condition for each in own], np.int32))
+    return replace(rows, names=[each.name for each in own])
+
+
+@dataclass(frozen=True)
+class Statement:
+    """Soft rows count towards the first goal."""
+
+    registry: Registry
+    rows: tuple[NamedRow, ...]
+    goals: tuple[Goal, ...]  # by rank
+    stated_bounds: Mapping[int, tuple[Side, Side]]
+    reached: tuple[Rational, ...] = ()  # by the first goals, which may then be no worse
+
+    def with_rows(self, constraints: Iterable[Constraint]) -> "Statement":
+        return replace(self, rows=(*self.rows, *(NamedRow(c, "", "", None) for c in constraints)))
+
+    def after(self, value: Rational) -> "Statement":
+        """Hold the present goal at this value or better, and go on to the next."""
+        return replace(self, reached=(*self.reached, value))
+
+    def _switches(self) -> dict[str, NamedRow]:
+        """After the first rank, a helper is 1 where a soft row may be broken. They come last."""
+        soft = (each for each in self.rows if each.weight is not None and self.reached)
+        return {f"broken#{number}": each for number, each in enumerate(soft)}
+
+    def _stated_rows(self) -> list[NamedRow]:
+        if not self.reached:
+            return list(self.rows)
+        rows, penalty = [each for each in self.rows if each.weight is None], list[Any]()
+        for variable, soft in enumerate(self._switches().values(), len(self.registry.order)):
+            rows.append(soft._replace(weight=None, condition=2 * variable + 1))
+            penalty += (2 * variable, soft.weight)
+        for rank, (goal, value) in enumerate(zip(self.goals, self.reached, strict=False)):
+            loss = (goal.expression - value) * (-1 if goal.maximise else 1)
+            loss += Expression(self.registry, [] if rank else penalty)
+            rows.append(NamedRow(loss <= 0, f"objective#{rank + 1}", "", None))
+        return rows
+
+    def _used_helpers(self) -> list[int]:
+        registry = self.registry
+        if not registry.helpers:
+            return []
+        sums = [g.expression._rest if _has_form(g) else g.expression for g in self.goals]  # type: ignore[attr-defined]
+        sums += [each.constraint._difference for each in self.rows]
+        factors = [literal >> 1 for product in registry.factors for literal in product]
+        return registry.helpers_behind([*factors, *(v for each in sums for v in each._variables())])
+
+    def with_helpers(self, values: Mapping[str, Rational], tolerance: Rational) -> dict[str, Any]:
+        """Add the helpers' values to those of all other variables."""
+        registry, used = self.registry, self._used_helpers()
+        read = registry.reader(values.__getitem__, used)
+        own = dict.fromkeys(registry.helpers, 0) | {variable: read(variable) for variable in used}
+        broken = {
+            name: int(row.constraint._is_broken(values.__getitem__, tolerance))
+            for name, row in self._switches().items()
+        }
+        return {**values, **{registry.order[at]: value for at, value in own.items()}, **broken}
+
+    @without_collection()
+    def problem(self) -> Problem:
+        goal = self.goals[len(self.reached)] if self.goals else None
+        if not _has_form(goal) or any(each.weight is not None for each in self.rows):
+            return self._problem_with(goal)
+        assert goal and isinstance(own := goal.expression, Deferred) and own._form
+        return with_form(self._problem_with(Goal(own._rest, goal.maximise)), own._form, own._factor)
+
+    def _problem_with(self, goal: Goal | None) -> Problem:
+        registry, own, objective = self.registry, self._stated_rows(), None
+        names, used, specials = [*registry.order, *self._switches()], self._used_helpers(), []
+        for variable in used:
+            kind, operands, constants = registry.helpers[variable]
+            if kind:
+                variables = variable, *(each._terms[0] >> 1 for each in operands)
+                specials.append(Special(kind, variables, constants, names[variable]))
+            else:
+                tie = Expression(registry, [2 * variable, 1]) == operands[0]
+                own.append(NamedRow(tie, names[variable], "", None))
+        rows, weights = _rows(own, len(names)), [HARD] * len(own)
+        soft = {row: each.weight for row, each in enumerate(own) if each.weight is not None}
+        if goal is not None or soft:
+            total, maximise = goal or (Expression(registry, []), False)
+            shared = math.lcm(*(weight.denominator for weight in soft.values()))
+            costs = _split(total._terms[: total._length], len(names))
+            objective = scaled_objective(*costs, total._constant, maximise, shared)
+            for row, weight in soft.items():
+                weights[row] = int(weight * objective.scale)
+        more, idle = (0, len(names) - len(registry.order)), registry.helpers.keys() - set(used)
+        lower = np.pad(np.array(registry.lower, np.int64), more)
+        upper = np.pad(np.array(registry.upper, np.int64), more, constant_values=1)
+        lower[list(idle)] = upper[list(idle)] = 0
+        factors = np.array([each for product in registry.factors for each in product], np.int32)
+        return Problem(
+            names,
+            lower,
+            upper,
+            replace(rows, weight=exact_array(weights)),
+            objective,
+            Products(offsets([len(product) for product in registry.factors]), factors),
+            continuous={v: both for v, both in registry.continuous.items() if v not in idle},
+            stated_bounds=self.stated_bounds,
+            specials=tuple(specials),
+            helpers=(*registry.helpers, *range(len(registry.order), len(names))),
+        )

@@ -1,0 +1,76 @@
+"""A solve that is made of several, one after another: what each starts from, and their sum."""
+
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+
+from parlspbo.model.problem import Problem
+from parlspbo.modelling.statement import Statement
+from parlspbo.run.assignments import assignment
+from parlspbo.run.clock import Clock
+from parlspbo.run.options import Options
+from parlspbo.run.result import Result
+from parlspbo.run.solve import Run
+
+Solver = Callable[[Statement, Options, Clock], Result]
+
+
+def _with_full_start(statement: Statement, problem: Problem, options: Options) -> Options:
+    """Give a start that holds all of the user's variables the helpers' values too."""
+    if options.start is None or not problem.helpers:
+        return options
+    start = assignment(problem, options.start)
+    pairs = zip(problem.names, start.values.tolist(), start.known.tolist(), strict=True)
+    values = {name: value for name, value, is_known in pairs if is_known}
+    if not values.keys() >= set(problem.own_names):
+        return options
+    return replace(options, start=statement.with_helpers(values, options.tolerance))
+
+
+def solve_once(statement: Statement, options: Options, clock: Clock) -> Result:
+    end, problem = time.monotonic() + options.time_limit, statement.problem()
+    own = _with_full_start(statement, problem, options)
+    own = replace(own, time_limit=max(0.0, end - time.monotonic()))
+    return Run(own, clock).execute(lambda: problem)
+
+
+class Effort:
+    """What the parts of a solve have spent and noted so far."""
+
+    def __init__(self, options: Options, clock: Clock) -> None:
+        self._options, self._clock = options, clock
+        self._end = clock.elapsed + options.time_limit
+        self._flips, self._seconds, self._work = 0, 0.0, 0.0
+        self._statistics, self._notes = Counter[str](), dict[str, None]()
+
+    def add(self, result: Result) -> None:
+        self._flips, self._seconds = (
+            self._flips + result.flips,
+            self._seconds + result.search_seconds,
+        )
+        self._work += result._work
+        self._statistics.update(result.statistics)
+        self._notes |= dict.fromkeys(result.notes)
+
+    def share(self, part: float) -> Options:
+        """The options with a part of what is left of each limit."""
+        own = self._options.less(self._flips, self._work)
+        return replace(
+            own,
+            time_limit=part * max(0.0, self._end - self._clock.elapsed),
+            work=own.work and part * own.work,
+            max_flips=own.max_flips and max(1, int(part * own.max_flips)),
+        )
+
+    @property
+    def is_spent(self) -> bool:
+        own = self.share(1)
+        return self._clock.is_stopped or own.is_spent or own.time_limit <= 0
+
+    def total(self, result: Result) -> Result:
+        return replace(
+            result, flips=self._flips, search_seconds=self._seconds, _work=self._work,
+            wall_seconds=self._clock.elapsed, statistics=dict(self._statistics),
+            notes=tuple(self._notes),
+        )  # fmt: skip

@@ -1,0 +1,102 @@
+"""Solves ranked objectives in turn, each from the solution before."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parlspbo.model.check import Checker
+from parlspbo.model.numbers import exact_array, plain
+from parlspbo.modelling.statement import Statement
+from parlspbo.run.clock import Clock
+from parlspbo.run.options import Options
+from parlspbo.run.parts import Effort, Solver
+from parlspbo.run.result import Improvement, Result, Status
+from parlspbo.system.errors import InputError
+
+
+def _refuse_continuous_products(statement: Statement) -> None:
+    registry = statement.registry
+    for goal in statement.goals[:-1] if registry.continuous else ():
+        for code, _ in goal.expression._pairs():
+            factors = [literal >> 1 for literal in registry.factors_of(code)]
+            if code < 0 and (held := registry.continuous.keys() & factors):
+                name = registry.order[min(held)]
+                raise InputError(f"only the last rank can hold a product of the continuous {name}")
+
+
+class _Ranks:
+    def __init__(self, statement: Statement, options: Options, clock: Clock, solve: Solver) -> None:
+        self._first, self._options, self._clock, self._solve = statement, options, clock, solve
+        self._effort, self._checker = (
+            Effort(options, clock),
+            Checker(statement.problem(), options.tolerance),
+        )
+        self._done, self._trace = list[Result](), list[Improvement]()
+        self._reported: tuple[object, ...] | None = None
+
+    def _seen(self, result: Result) -> Result:
+        """A rank's result in the terms of the first rank's problem, with every objective."""
+        first, problem = (self._done or [result])[0], self._checker.problem
+        result = replace(result, wall_seconds=self._clock.elapsed, exact_bound=first.exact_bound)
+        if not result.feasible:
+            return result
+        values = self._first.with_helpers(result.values, self._options.tolerance)
+        exact = np.array([values[name] for name in problem.names], object)
+        exact = exact if problem.continuous else exact_array(exact)
+        cost = self._checker.cost(exact)
+        assert cost is not None and problem.objective
+        later = (goal.expression._evaluate(result.__getitem__) for goal in self._first.goals[1:])
+        return replace(
+            result, _problem=problem, _exact=exact, exact_objective=problem.objective.value(cost),
+            _later_objectives=tuple(later), status=Status.SATISFIABLE, proof=None,
+            trace=tuple(self._trace), _others=tuple(map(self._seen, result._others)),
+        )  # fmt: skip
+
+    def _improved(self, own: Result) -> bool:
+        result = self._seen(own)
+        if result.objectives == self._reported:  # the start of a later rank
+            return False
+        assert result.exact_objective is not None
+        if not self._trace or self._trace[-1].objective != result.objective:
+            self._trace.append(Improvement(result.wall_seconds, plain(result.exact_objective)))
+        self._reported = result.objectives
+        if self._options.on_improvement(replace(result, trace=tuple(self._trace))) is True:
+            self._clock.stop()
+        return False
+
+    def _solve_rank(self, statement: Statement, part: float) -> Result:
+        own = replace(
+            self._effort.share(part).watched_through(self._seen), on_improvement=self._improved
+        )
+        if len(self._done) + 1 < len(statement.goals):
+            own = replace(own, keep=1)
+        if self._done:
+            own = replace(own, start=self._done[-1], target=None)
+        self._effort.add(result := self._solve(statement, own, self._clock))
+        return result
+
+    def solve(self) -> Result:
+        statement, count = self._first, len(self._first.goals)
+        while len(self._done) < count and not (self._done and self._clock.is_stopped):
+            result = self._solve_rank(statement, 1 / (count - len(self._done)))
+            if result.status == Status.UNKNOWN and not self._effort.is_spent:
+                result = self._solve_rank(statement, 1)
+            if result.exact_objective is None:
+                break
+            self._done.append(result)
+            statement = statement.after(result.exact_objective)
+            if result._is_unbounded:
+                break
+        final = self._effort.total(self._seen((self._done or [result])[-1]))
+        proofs = [each.proof for each in self._done]
+        if len(proofs) < count or not all(proofs):
+            return final
+        return replace(
+            final, status=Status.OPTIMUM, proof="numerical" if "numerical" in proofs else "exact"
+        )
+
+
+def solve_ranks(statement: Statement, options: Options, clock: Clock, solve: Solver) -> Result:
+    """Give each rank an equal part of the time that is left. It is optimal if every rank is."""
+    _refuse_continuous_products(statement)
+    return _Ranks(statement, options, clock, solve).solve()
