@@ -131,6 +131,7 @@ def test_pyomos_own_mixed_integer_problems(name, tmp_path):
     case.post_solve_test_validation(None, results)
     if not case.solve_should_fail:
         case.model.write(path := str(tmp_path / "model.lp"))
+        (own := tmp_path / "model.lp").write_text(own.read_text().replace(" ^ ", "^"))
         scip.hideOutput(), scip.readProblem(path), scip.optimize()
         assert pyo.check_optimal_termination(results) == (scip.getStatus() == "optimal")
         if scip.getStatus() == "optimal":

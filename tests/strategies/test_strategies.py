@@ -104,7 +104,7 @@ def test_the_latest_of_equal_solutions_is_the_one_to_start_from():
 
 def test_an_exact_run_goes_on_only_while_it_is_needed():
     context = BitContext(make_job(instance_of("min: 1 x1 +1 x2;\n1 x1 +1 x2 >= 1;")), 0)
-    allowance = _Allowance(context, 1.0)
+    allowance = _Allowance(context, 1.0, patience=7.0)
 
     def is_spent_after(seconds):
         context.charge(seconds * 1.2e8)
@@ -113,6 +113,20 @@ def test_an_exact_run_goes_on_only_while_it_is_needed():
     assert not any(is_spent_after(1.5) for _ in range(3))
     context.submit_checked(np.ones(2, np.int8))
     assert [is_spent_after(s) for s in (0.1, 2.5, 1)] == [False, False, True]
+
+
+def test_a_run_that_keeps_leading_is_never_broken_off_and_one_with_no_solution_is():
+    terms = " ".join(f"+1 x{i}" for i in range(1, 31))
+    context = BitContext(make_job(instance_of(f"min: {terms};\n{terms} >= 1;")), 0)
+    hopeless, leading, spent = _Allowance(context, 1.0, 3.0), _Allowance(context, 1.0, 3.0), []
+    for _ in range(5):
+        spent.append(hopeless.is_spent())
+        context.charge(0.9 * 1.2e8)
+    assert spent == [False] * 4 + [True]
+    for count in range(30, 1, -1):
+        context.submit_checked((np.arange(30) < count).astype(np.int8))
+        context.charge(1.5 * 1.2e8)
+        assert not leading.is_spent()
 
 
 @pytest.mark.parametrize("exact", [False, True])

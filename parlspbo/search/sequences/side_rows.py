@@ -10,7 +10,7 @@ from parlspbo.mip.mip import Mip
 
 _SLACK = 1e-7
 _RISE, _FALL = 1.15, 0.97  # of a weight, each time that its row is seen broken or not
-_LIGHTEST, _HEAVIEST = 0.05, 1e4  # beside the first weight
+_LIGHTEST, _HEAVIEST = 0.05, 1e3  # beside the first weight
 _MOST_NEW = 50
 
 
@@ -51,7 +51,8 @@ def side_rows(chosen: Mip, unit: float, typical: F64) -> SideRows:
 def adapt_weights(rows: SideRows) -> None:
     is_broken = (rows.total < rows.least - _SLACK) | (rows.total > rows.most + _SLACK)
     weight = rows.weight * np.where(is_broken, _RISE, _FALL)
-    rows.weight[:] = np.clip(weight, _LIGHTEST * rows.first_weight, _HEAVIEST * rows.first_weight)
+    is_frozen = weight > _HEAVIEST * rows.first_weight  # no move uphill passes, so begin again
+    rows.weight[:] = np.maximum(np.where(is_frozen, 0, weight), _LIGHTEST * rows.first_weight)
 
 
 class RowChoice:
