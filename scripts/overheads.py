@@ -1,5 +1,6 @@
 """What a solve costs beyond its search: start-up, reading, size, workers, and the Python API."""
 
+import itertools
 import json
 import os
 import statistics
@@ -55,7 +56,7 @@ def watched(path: Path, *arguments: object) -> dict[str, Any]:
                 samples.append((time.monotonic(), sum(child.cpu_times()[:2])))
             except psutil.Error:
                 continue
-            time.sleep(0.3)
+            time.sleep(0.1)
         (then, used), (now, total) = samples[len(samples) // 2 - 1], samples[-2]
         report = json.loads(Path(folder, "report").read_text())
     return report | {"megabytes": peak / 1e6, "load": (total - used) / max(1e-9, now - then)}
@@ -85,6 +86,35 @@ def sizes(folder: Path) -> None:
             print(
                 " ", *flags, f"searches {first:.1f} to {last:.1f} s, {report['megabytes']:.0f} MB"
             )
+
+
+def _lot_sizing(items: int) -> parlspbo.Model:
+    random, model, shape = np.random.default_rng(0), parlspbo.Model(), (items, 50)
+    made, stock, is_on = model.reals(shape), model.reals(shape), model.binaries(shape)
+    demand = random.integers(5, 20, shape)
+    model.add(made[:, 0] - stock[:, 0] == demand[:, 0])
+    model.add(0.97 * stock[:, :-1] + made[:, 1:] - stock[:, 1:] == demand[:, 1:])
+    model.add([made <= 90 * is_on, made.sum(axis=0) <= 20 * items])
+    model.minimise((stock + 40 * is_on).sum())
+    return model
+
+
+def _facilities(customers: int) -> parlspbo.Model:
+    random, model = np.random.default_rng(0), parlspbo.Model()
+    share, is_open = model.reals((customers, 50), 0, 1), model.binaries(50)
+    demand = random.integers(5, 35, customers)
+    model.add([share.sum(axis=1) == 1, share <= is_open, demand @ share <= customers * is_open])
+    model.minimise((random.integers(1, 99, share.shape) * share).sum() + 500 * is_open.sum())
+    return model
+
+
+def mixed(folder: Path) -> None:
+    """Print the time and the memory up to the first solution, at two sizes ten times apart."""
+    for make, count in itertools.product((_lot_sizing, _facilities), (300, 3000)):
+        parlspbo.write(make(count), path := folder / "mixed.mps")
+        report = watched(path, "-t", 120, "-j", 2, "--target", "1e18")
+        first, nonzeros = report["trace"][0]["seconds"], len(parlspbo.read(path).rows.literal)
+        print(make.__name__, f"{nonzeros:,} nonzeros: {first:.1f} s, {report['megabytes']:.0f} MB")
 
 
 def workers(_: Path) -> None:
@@ -127,7 +157,7 @@ def api(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, sizes, workers, api)}
+    parts = {part.__name__: part for part in (start_up, sizes, mixed, workers, api)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

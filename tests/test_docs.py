@@ -18,6 +18,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEEDS = {
     "structure.md": ["pulp"],
+    "python.md": ["pandas"],
     "tuning.md": ["smac"],
     "interop.md": ["pulp", "pyomo", "cvxpy", "dimod"],
 }

@@ -183,7 +183,7 @@ class CvxpySolver(ConicSolver):
         """Do nothing, since the solver is this package."""
 
     def cite(self, data: Any) -> str:
-        return "ParLS-PBO, by Chen, Lin, Hu and Cai (CP 2024, LIPIcs 307, article 8)"
+        return "ParLS-PBO, by Chen, Lin, Hu and Cai (CP 2024, LIPIcs 307, article 5)"
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
         data, inverse = super().apply(problem)

@@ -106,8 +106,10 @@ class _Rounds:
         self._reformulation = self._reformulated(is_mixed=False)
 
     def _reformulated(self, is_mixed: bool) -> Reformulation:
-        problem, tolerance = self._problem, self._options.tolerance
-        return reformulation_of(problem, tolerance, is_mixed)
+        problem, tolerance, clock = self._problem, self._options.tolerance, self._incumbent.clock
+        return reformulation_of(
+            problem, tolerance, is_mixed, lambda: clock.is_stopped or clock.is_late
+        )
 
     def _turn_to_floats(self) -> None:
         self._reformulation, self._growth = self._reformulated(is_mixed=True), 1
@@ -204,4 +206,5 @@ def solve_in_rounds(
     if incumbent.is_done:
         return None
     _refuse_far_optimum(incumbent, options)
-    return _Rounds(incumbent, options, gpu).run(start)
+    rounds = _Rounds(incumbent, options, gpu)
+    return None if incumbent.clock.is_stopped else rounds.run(start)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _BLIND = 3  # tries before the LP
 _FIRST_LP, _LP_GROWTH = 0.5, 3  # seconds at least
 _LP_SHARES = 0.27, 0.12  # of the time limit; a whole program has other good ways
-_LONGEST_FIRST_LP = 10.0
+_LONGEST_FIRST_LP, _SLOW_LP_NONZEROS = 10.0, 100_000
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # of a schedule or of routes
 
 
@@ -35,6 +35,9 @@ class Rounding(Episodes[MipContext]):
         seconds = _LP_SHARES[context.mip.is_whole] * context.seconds_left()
         self._lp_seconds = min(_LONGEST_FIRST_LP, max(_FIRST_LP, seconds))
         self._lp_tries, self._next_lp = 0, 0.0
+        # On a large whole program, local search first takes the gains that come quickly.
+        is_slow = context.mip.is_whole and context.nonzeros > _SLOW_LP_NONZEROS
+        self._lp_delay = min(_LONGEST_FIRST_LP, 4 * seconds) if is_slow else 0.0
 
     @classmethod
     def plan(cls, context: MipContext) -> Plan | None:
@@ -97,7 +100,9 @@ class Rounding(Episodes[MipContext]):
 
     def episode(self) -> Steps:
         context = self.context
-        is_due = self.episodes >= _BLIND or context.has_solution
+        is_due = (
+            context.now() >= self._lp_delay if context.has_solution else self.episodes >= _BLIND
+        )
         if (
             is_due
             and not context.relaxation

@@ -12,7 +12,7 @@ from twins import cli, last, parsed
 import parlspbo
 from parlspbo import InputError, Status
 from parlspbo.modelling.builder import as_problem
-from parlspbo.presolve.rewriting.reformulation import Reformulation
+from parlspbo.presolve.rewriting.reformulation import Reformulation, reformulation_of
 from parlspbo.presolve.rewriting.unimodular import is_unimodular
 from parlspbo.run.coordinator import Coordinator
 
@@ -115,6 +115,17 @@ def stock_model(periods):
         stock = after
     model.minimise(stock)
     return model
+
+
+def test_exact_rewriting_gives_up_as_soon_as_the_run_is_over():
+    problem, asked = as_problem(stock_model(300)), []
+
+    def is_over():
+        asked.append(True)
+        return len(asked) > 5
+
+    assert not reformulation_of(problem, 0).is_mixed
+    assert reformulation_of(problem, 0, is_over=is_over).is_mixed and len(asked) == 6
 
 
 def test_a_long_chain_of_definitions_stays_sparse():

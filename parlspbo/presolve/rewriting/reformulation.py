@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -97,6 +98,7 @@ class Reformulation:
     def __init__(
         self, problem: Problem, tolerance: Rational, is_mixed: bool = False,
         keep_integers: bool = False, convex: ConvexPart | None = None,
+        is_over: Callable[[], bool] = lambda: False,
     ) -> None:  # fmt: skip
         self.convex = convex or convex_part(problem)
         if self.convex and not is_mixed:
@@ -116,6 +118,7 @@ class Reformulation:
         self.model = model = WorkingModel(problem, keeps_scales=is_mixed)
         if self.convex:
             model.squared = np.union1d(self.convex.squares.first, self.convex.squares.second)
+        model.is_over = is_over
         lower_specials(model)
         if is_mixed:
             self._bound_switched_variables()
@@ -304,10 +307,13 @@ class _Rewritten(Formulation):
 
 
 def reformulation_of(
-    problem: Problem, tolerance: Rational, is_mixed: bool = False
+    problem: Problem,
+    tolerance: Rational,
+    is_mixed: bool = False,
+    is_over: Callable[[], bool] = lambda: False,
 ) -> Reformulation:
     """Rewrite a problem to bounded integers if that is cheap and exact, and else to a mixed one."""
     if not (convex := convex_part(problem)) and not is_mixed:
         with contextlib.suppress(NotWhole):
-            return Reformulation(problem, tolerance)
+            return Reformulation(problem, tolerance, is_over=is_over)
     return Reformulation(problem, tolerance, is_mixed=True, convex=convex)

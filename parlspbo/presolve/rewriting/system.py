@@ -90,6 +90,8 @@ class System:
         self._coupling_budget -= uses * len(value.real)
         if min(self._budget, self._coupling_budget) < 0 or value.denominator > _FINEST:
             raise NotWhole
+        if model.is_over():
+            raise NotWhole
         self.definitions.append((variable, value))
         for row in users:
             self._substitute(row, variable, value)

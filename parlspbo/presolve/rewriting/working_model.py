@@ -5,7 +5,7 @@ terms less its right side, over its scale. Terms are plain and merged, and no ro
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +38,7 @@ class WorkingModel:
     def __init__(self, problem: Problem, keeps_scales: bool = False) -> None:
         """With `keeps_scales`, rows of our own get a scale too, and so a tolerance."""
         self.keeps_scales = keeps_scales
+        self.is_over: Callable[[], bool] = lambda: False  # the run; exact rewriting then gives up
         self.problem, products = problem, len(problem.products)
         self.lower = _sides(problem.lower) + [0] * products
         self.upper = _sides(problem.upper) + [1] * products
