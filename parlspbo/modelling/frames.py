@@ -1,5 +1,6 @@
-"""Works with pandas's Series and DataFrames, without importing pandas."""
+"""Lines data up with variables and rows: arrays, dicts, and pandas, never imported."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -43,6 +44,8 @@ def aligned(given: Any, what: str, owner: Any, keys: Sequence[Any], shape: tuple
             raise ValueError(f"there is no {what} for {missing[0]!r}")
         return [given[key] for key in keys]
     array = given if isinstance(given, np.ndarray) else np.array(given, object)
+    if len(shape) == 1 and array.size == shape[0]:  # nested lists of rows have no shape
+        return list(array.flat)
     try:
         return list(np.broadcast_to(array, shape).flat)
     except ValueError:
@@ -51,3 +54,16 @@ def aligned(given: Any, what: str, owner: Any, keys: Sequence[Any], shape: tuple
 
 def is_scalar(given: Any) -> bool:
     return not hasattr(given, "__len__") or isinstance(given, str)
+
+
+def for_each(given: Any, what: str, owner: Any, entries: Sequence[tuple[Any, Any]]) -> list[Any]:
+    """One of the given things for each of the entries of `owner`."""
+    if is_scalar(given):
+        return [given] * len(entries)
+    keys = [place[0] if len(place) == 1 else place for place, _ in entries]
+    if is_labelled(owner) and owner.ndim == 1:
+        keys = list(owner.index)
+    shape = getattr(owner, "shape", None) or (len(entries),)
+    return aligned(
+        given, what, owner, keys, shape if math.prod(shape) == len(keys) else (len(keys),)
+    )

@@ -12,7 +12,8 @@ from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_
 from parlspbo.model.numbers import Rational, exact_array
 from parlspbo.model.problem import ALWAYS, HARD, Problem, Products, Rows, Side
 from parlspbo.model.specials import Special
-from parlspbo.modelling.expressions import Constraint, Deferred, Expression, Registry
+from parlspbo.modelling.deferred import Deferred
+from parlspbo.modelling.expressions import Constraint, Expression, Registry
 from parlspbo.modelling.row_table import NamedRow
 from parlspbo.system.collection import without_collection
 from parlspbo.system.segments import offsets

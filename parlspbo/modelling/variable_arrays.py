@@ -11,7 +11,8 @@ from parlspbo.model.matrices import QuadraticForm, is_large_matrix
 from parlspbo.model.numbers import as_array
 from parlspbo.modelling import array_terms
 from parlspbo.modelling.array_terms import codes_of, is_numeric
-from parlspbo.modelling.expressions import Constraint, Deferred, Expression
+from parlspbo.modelling.deferred import Deferred
+from parlspbo.modelling.expressions import Constraint, Expression
 from parlspbo.modelling.frames import by_label, is_labelled
 from parlspbo.system.collection import without_collection
 

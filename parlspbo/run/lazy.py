@@ -13,8 +13,10 @@ from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
 from parlspbo.run.parts import Effort, solve_once
 from parlspbo.run.result import Improvement, Result, Status, relative_gap
+from parlspbo.run.rounds import UNBOUNDED
 
 _KEPT = 4  # rejected candidates of a round whose rows count; earlier ones lie far from the optimum
+_STRIDE_GROWTH, _LONGEST_STRIDE = 30, 10**9
 _FIRST_PATIENCE, _GROWTH = 1.0, 1.2  # seconds for which a rejected candidate may stay the best
 
 
@@ -51,27 +53,33 @@ class _Rounds:
         self._bounded: Result | None = None  # the round with the best bound
         self._rejected = deque[list[Constraint]](maxlen=_KEPT)
         self._is_leader_accepted = False
+        self._stride = 0  # by which a candidate must beat the best, while the rounds are unbounded
 
     @staticmethod
     def _cost(result: Result, value: Rational | None) -> Rational:
         goal = result._problem.objective
         return goal.sign * value if goal and value is not None else 0
 
+    def _tighter(self, latest: Result) -> Result | None:
+        """Whichever has the better bound: the best finished round, or this result."""
+        known = self._bounded
+        if latest.exact_bound is None or self._stride:
+            return known
+        is_tighter = not known or self._cost(known, latest.exact_bound - known.exact_bound) > 0  # type: ignore[operator]
+        return latest if is_tighter else known
+
     def _seen(self, latest: Result) -> Result:
         """The best accepted solution, with the best bound of all rounds."""
-        best, bounded = self._best, self._bounded
-        if latest.exact_bound is not None and not (
-            bounded
-            and self._cost(latest, latest.exact_bound) <= self._cost(bounded, bounded.exact_bound)
-        ):
-            bounded = self._bounded = latest
+        best, bounded = self._best, self._tighter(latest)
         bound, seconds = bounded.exact_bound if bounded else None, self._clock.elapsed
         if not best:
             own = Result(latest._problem) if latest.feasible else latest
             return replace(own, exact_bound=bound, wall_seconds=seconds)
         proof = None
         if bounded and self._cost(best, best.exact_objective) <= self._cost(best, bound):
-            proof, bound = "numerical" if bounded._is_numerical else "exact", best.exact_objective
+            if bounded._is_numerical or bound == best.exact_objective:
+                proof = "numerical" if bounded._is_numerical else "exact"
+            bound = best.exact_objective if proof else None  # else the solution refutes it
         return replace(
             best, status=Status.OPTIMUM if proof else Status.SATISFIABLE, proof=proof,
             exact_bound=bound, wall_seconds=seconds, trace=tuple(self._trace), _others=(),
@@ -105,31 +113,57 @@ class _Rounds:
             self._clock.stop()
         return self._is_good_enough(result)
 
+    def _note(self, text: str) -> None:
+        if not text.startswith(UNBOUNDED):  # a round's verdict need not be the model's
+            self._options.on_note(text)
+
+    def _rows(self) -> list[Constraint]:
+        if not (self._stride and self._best):
+            return self._lazy.rows
+        goal, maximise = self._statement.goals[len(self._statement.reached)]
+        gain = goal - goal._evaluate(self._best.__getitem__)
+        return [*self._lazy.rows, (gain if maximise else -gain) >= self._stride]
+
     def _round(self, patience: float) -> Result:
         options, self._is_leader_accepted = self._effort.share(1).watched_through(self._seen), False
         own = replace(
-            options, on_improvement=self._judge, target=None, start=self._best or options.start,
+            options, on_improvement=self._judge, on_note=self._note, target=None,
+ start=self._best or options.start,
             stall_now=lambda: options.stall if self._is_leader_accepted else patience,
             seeks_proof=True,
         )  # fmt: skip
-        result = solve_once(self._statement.with_rows(self._lazy.rows), own, self._clock)
-        self._effort.add(result)
+        result = solve_once(self._statement.with_rows(self._rows()), own, self._clock)
+        self._effort.add(replace(result, notes=()))
+        self._bounded = self._tighter(result)
         return result
 
+    def _goes_on(self, latest: Result) -> bool:
+        """Take in a round's rejections, and say whether another round can do better."""
+        rejected = [row for rows in self._rejected for row in rows]
+        self._lazy.rows += rejected
+        self._rejected.clear()
+        if not latest.feasible or self._is_good_enough(self._seen(latest)):
+            return False
+        if latest._is_unbounded and not rejected:  # rows that nobody has asked for may bound it
+            self._stride = max(1, self._stride * _STRIDE_GROWTH)
+            return self._stride < _LONGEST_STRIDE
+        self._stride = 0
+        return bool(rejected) and not (self._is_leader_accepted and self._options.stall is not None)
+
+    def _remarks(self, latest: Result, result: Result) -> list[str]:
+        remarks = [text for text in latest.notes if not text.startswith(UNBOUNDED)]
+        if self._stride:
+            remarks.append("lazy accepts ever better candidates; the objective may have no bound")
+        if self._lazy.rows and result.status == Status.UNKNOWN:
+            remarks.append("lazy rejected every candidate; allow more time")
+        return remarks
+
     def solve(self) -> Result:
-        patience, rounds = _FIRST_PATIENCE, 0
-        while True:
-            latest, rounds = self._round(patience), rounds + 1
-            result, is_settled = self._seen(latest), self._is_leader_accepted or not latest.feasible
-            self._lazy.rows += (row for rows in self._rejected for row in rows)
-            self._rejected.clear()
-            if is_settled or self._is_good_enough(result) or self._effort.is_spent:
-                break
-            patience *= 1 if latest.proof else _GROWTH
-        result = self._effort.total(result)
+        patience, rounds = _FIRST_PATIENCE, 1
+        while self._goes_on(latest := self._round(patience)) and not self._effort.is_spent:
+            patience, rounds = patience * (1 if latest.proof else _GROWTH), rounds + 1
+        result = self._effort.total(self._seen(latest))
         result.statistics.update(lazy_rounds=rounds, lazy_rows=len(self._lazy.rows))
-        if not is_settled:
-            remark = ("lazy rejected every candidate; allow more time",) * (not result.feasible)
-            return replace(result, notes=(*result.notes, *remark))
-        others = (o for o in latest._others if not self._lazy.broken_by(o, self._statement))
-        return replace(result, _others=tuple(others), _is_unbounded=latest._is_unbounded)
+        others = latest._others if self._is_leader_accepted else ()
+        accepted = tuple(o for o in others if not self._lazy.broken_by(o, self._statement))
+        return replace(result, notes=tuple(self._remarks(latest, result)), _others=accepted)

@@ -40,8 +40,11 @@ class _Ranks:
         result = replace(result, wall_seconds=self._clock.elapsed, exact_bound=first.exact_bound)
         if not result.feasible:
             return result
-        values = self._first.with_helpers(result.values, self._options.tolerance)
-        exact = np.array([values[name] for name in problem.names], object)
+        exact, helpers = (
+            result._solution[: problem.num_variables].astype(object),
+            [*problem.helpers],
+        )
+        exact[helpers] = np.where(problem.lower == problem.upper, 0, exact)[helpers]  # unused here
         exact = exact if problem.continuous else exact_array(exact)
         cost = self._checker.cost(exact)
         assert cost is not None and problem.objective

@@ -26,6 +26,7 @@ from parlspbo.system.errors import InputError, listed
 
 _GROWTH, _MOST_GROWTH, _MOST_MIXED_GROWTH = 64, 2**54, 2**24
 _SIDE_SECONDS = 2.0
+UNBOUNDED = "the objective is unbounded"
 
 
 def _briefly(incumbent: Incumbent, options: Options) -> Options:
@@ -88,9 +89,7 @@ def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
 def _seek_endless_gain(incumbent: Incumbent, options: Options) -> None:
     if endless := _endless_variables(incumbent, options):
         incumbent.is_unbounded = True
-        incumbent.note(
-            f"the objective is unbounded: it improves without end along {listed(endless)}"
-        )
+        incumbent.note(f"{UNBOUNDED}: it improves without end along {listed(endless)}")
 
 
 class _Rounds:

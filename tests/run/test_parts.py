@@ -101,3 +101,13 @@ def test_stall_ends_a_run_that_stands_still():
     model = generators.market_split(0).model
     result = parlspbo.solve(model, workers=1, work=500, stall=0.2, exact=False)
     assert result.status == Status.SATISFIABLE and 0.2 <= result._work < 20
+
+
+def test_rows_that_nobody_has_asked_for_may_bound_the_objective():
+    model = parlspbo.Model()
+    model.maximise(x := model.integer(0, None))
+    result = parlspbo.solve(model, workers=1, work=60, lazy=lambda _: x <= 5000)
+    assert (result.status, result.objective, result._is_unbounded) == (Status.OPTIMUM, 5000, False)
+    assert "bound" not in " ".join(result.notes)
+    endless = parlspbo.solve(model, workers=1, work=60, lazy=lambda _: [])
+    assert endless.status == Status.SATISFIABLE and "may have no bound" in endless.notes[-1]
