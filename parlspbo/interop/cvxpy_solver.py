@@ -98,7 +98,7 @@ def _is_free(column: Column) -> bool:
 def _add_cones(
     transfer: Transfer, data: dict[str, Any], rows: Any
 ) -> tuple[list[Cone], set[int], bool]:
-    """Add the cones. A norm's helper gives way to its one limit, or to the objective's square.
+    """Add the cones. A norm's helper gives way to its limits, and to its square as the objective.
 
     Returns the cones that lost their helpers, the rows of those limits, and whether one of them
     is the objective.
@@ -110,17 +110,25 @@ def _add_cones(
         helper, uses = cone.helper, []
         if helper is not None and _is_free(transfer.sheet.columns[helper]):
             uses = columns.indices[columns.indptr[helper] : columns.indptr[helper + 1]].tolist()
-        if len(uses) == 1 and is_lone_cost and cost[helper] > 0:
-            transfer.objective(*squares(transfer, [(1, each) for each in cone.entries]), False)
-            norms, is_goal = [*norms, cone], True
+        limits = sorted(uses)[:-1]  # the last is the cone's own row
+        is_replaced = bool(uses) and (not cost[helper] or (is_lone_cost and cost[helper] > 0))
+        is_replaced &= all(
+            dims.zero <= row < dims.zero + dims.nonneg
+            and row not in taken
+            and rows[row, helper] > 0
+            for row in limits
+        )
+        if not is_replaced:
+            cone.add_to(transfer, f"cone{number}")
             continue
-        limit = min(uses, default=-1)
-        is_limit = dims.zero <= limit < dims.zero + dims.nonneg and limit not in taken
-        if len(uses) == 2 and is_limit and not cost[helper] and rows[limit, helper] > 0:
-            cone.limit_by(affine(rows, sides, limit))
-            norms.append(cone)
-            taken.add(limit)
-        cone.add_to(transfer, f"cone{number}")
+        if cost[helper]:
+            transfer.objective(*squares(transfer, [(1, each) for each in cone.entries]), False)
+            is_goal = True
+        for row in limits:
+            cone.limit_by(affine(rows, sides, row))
+            cone.add_to(transfer, f"cone{number}")
+        norms.append(cone)
+        taken.update(limits)
     return norms, taken, is_goal
 
 

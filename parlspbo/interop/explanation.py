@@ -22,6 +22,8 @@ def explain(
     It takes a `Model` or a `Problem`, or a model of PuLP, Pyomo or dimod.
     """
     hosts = (kind.__module__.partition(".")[0] for kind in type(problem).__mro__)
+    if type(problem).__module__.startswith("cvxpy"):
+        raise TypeError("explain takes no model of CVXPY, whose constraints have no names")
     if host := next((each for each in hosts if each in _ADAPTERS), None):
         problem = importlib.import_module(f"parlspbo.interop.{_ADAPTERS[host]}").problem_of(problem)
     return explanation_of(problem, time_limit, workers=workers, seed=seed, tolerance=tolerance)

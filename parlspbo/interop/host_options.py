@@ -1,5 +1,7 @@
 """Translates the options that people pass to HiGHS and CBC into ours."""
 
+import difflib
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,7 +16,11 @@ _HONOURED: tuple[tuple[str, Callable[[Any], Any], str], ...] = (
     ("absolute_gap", float, "mipabsgap absgap gapabs allow allowablegap"),
     ("seed", lambda seed: abs(int(seed)), "randomseed randomcbcseed randoms randomc"),
     ("tolerance", float, "mipfeasibilitytolerance primalfeasibilitytolerance primaltolerance"),
-    ("target", float, "objectivetarget"),
+    (
+        "target",
+        lambda value: float(value) if math.isfinite(float(value)) else None,
+        "objectivetarget",
+    ),
     ("presolve", lambda word: _SWITCHES.get(word, word), "presolve"),
 )
 _RENAMED = {key: (ours, convert) for ours, convert, theirs in _HONOURED for key in theirs.split()}
@@ -26,6 +32,11 @@ _IGNORED = re.compile(
     r"|gomory|knapsack|passc|increment|scaling|feasibilitypump|proximitysearch|cutdepth"
 )
 _NESTED = ("highs_options", "cbc_options")
+
+
+def _is_slip(key: str) -> bool:
+    """Whether a name is so near one that we honour that it was probably meant as that."""
+    return bool(difflib.get_close_matches(key, _RENAMED, 1, 0.88))
 
 
 def translated(
@@ -43,7 +54,7 @@ def translated(
         key = name.lower().replace("_", "").lstrip("-")
         if key in _RENAMED:
             own[_RENAMED[key][0]] = _RENAMED[key][1](value)
-        elif not is_ours(name) and _IGNORED.fullmatch(key):
+        elif not is_ours(name) and _IGNORED.fullmatch(key) and not _is_slip(key):
             ignored.append(name)
         else:
             own[name] = value

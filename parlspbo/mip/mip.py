@@ -78,7 +78,7 @@ class Mip:
 
     @property
     def is_decision(self) -> np.ndarray:
-        """Which variables an LP cannot be trusted with."""
+        """Which variables must be searched: the integers, but for the implied ones."""
         return self.is_integer & ~self.is_implied
 
     @property

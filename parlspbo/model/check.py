@@ -145,10 +145,10 @@ class Checker:
             start, common = np.searchsorted(terms, rows.start), point.denominator
             gap = gap * common - numbers.segment_sums(rows.coefficient[terms] * numerator, start)
             allowance = allowance.astype(object) * common
-            is_soft = (np.diff(start) > 0) & (rows.relation <= Relation.EQ)
-            scale = 1 if rows.scale is None else rows.scale[is_soft].astype(object)
+            has_tolerance = (np.diff(start) > 0) & (rows.relation <= Relation.EQ)
+            scale = 1 if rows.scale is None else rows.scale[has_tolerance].astype(object)
             allowed = self._tolerance * common
-            allowance[is_soft] = scale * allowed.numerator // allowed.denominator
+            allowance[has_tolerance] = scale * allowed.numerator // allowed.denominator
         for relation, chosen in self._with.items():
             if relation != Relation.GE:
                 gap[chosen] = _shortfall(relation, gap[chosen], point.denominator)

@@ -106,8 +106,7 @@ class Declarations:
             labels = list(dict.fromkeys(keys))
             sizes, texts = (len(labels),), map(key_text, labels)
         if not all(map(is_scalar, ends)):
-            labels = labels or list(range(math.prod(sizes)))
-            ends = tuple(aligned(end, "bound", keys, labels, sizes) for end in ends)
+            ends = tuple(aligned(end, "bound", keys, labels or None, sizes) for end in ends)
         names = [f"{name}[{text}]" for text in texts] if name else self._unnamed(math.prod(sizes))
         variables = self._declare(names, is_integer, *ends)
         if keys is None:
@@ -159,9 +158,7 @@ class Declarations:
         if not isinstance(given, Variable):
             raise TypeError(f"expected a variable, not {given!r}")
         registry, variable = self._own(given)._registry, given._code >> 1
-        held = registry.lower[variable], registry.upper[variable]
-        old: Any = registry.continuous.get(variable) or self._stated_bounds.get(variable)
-        old = old or [None if abs(end) == NO_BOUND else end for end in held]
+        old = self._stated_bounds.get(variable) or registry.bounds(variable)
         lower, upper = old[0] if lower is ... else lower, old[1] if upper is ... else upper
         both = _bounds(lower, upper, variable not in registry.continuous)
         if variable in registry.taken_as_binary and not -1 < both[0] <= both[1] < 2:

@@ -75,10 +75,9 @@ class Registry:
 
     def define(self, name: str, helper: Helper) -> "Expression":
         """Add a hidden variable. It is an integer if all that it rests on is whole."""
-        numbers = [*helper.constants, *(each._constant for each in helper.operands)]
-        numbers += [a for each in helper.operands for _, a in each._pairs()]
-        is_whole = all(each.denominator == 1 for each in numbers) and all(
-            self.continuous.keys().isdisjoint(each._variables()) for each in helper.operands
+        is_whole = all(each.denominator == 1 for each in helper.constants) and all(
+            each._denominator() == 1 and self.continuous.keys().isdisjoint(each._variables())
+            for each in helper.operands
         )
         code = self.declare([f"{name}#{len(self.helpers) + 1}"], -NO_BOUND, NO_BOUND)[0]._code
         self.helpers[code >> 1] = helper
@@ -107,6 +106,11 @@ class Registry:
         for variable in self.helpers_behind(wanted) if self.helpers else ():
             known[variable] = self.helpers[variable].value(read)
         return read
+
+    def bounds(self, variable: int) -> tuple[Side, Side]:
+        low, high = self.lower[variable], self.upper[variable]
+        whole = -math.inf if low == -NO_BOUND else low, math.inf if high == NO_BOUND else high
+        return self.continuous.get(variable, whole)
 
     def is_boolean(self, code: int) -> bool:
         return all(
@@ -276,6 +280,10 @@ class Expression:
 
     def __bool__(self) -> NoReturn:
         raise TypeError("a variable has no truth value; read it from a result, as result[x]")
+
+    def _denominator(self) -> int:
+        """The least number that makes the constant and all coefficients whole."""
+        return math.lcm(self._constant.denominator, *{a.denominator for _, a in self._pairs()})
 
     def _variables(self) -> Iterator[int]:
         for code in self._terms[: self._length : 2]:

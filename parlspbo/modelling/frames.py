@@ -27,19 +27,40 @@ def by_label(table: Any, entries: np.ndarray) -> Any:
     return dict(zip(labels, entries.flat, strict=True))
 
 
-def _goes_by_label(given: Any, owner: Any, keys: Sequence[Any]) -> bool:
-    if not is_labelled(given) or given.ndim > 1 or type(given.index).__name__ == "RangeIndex":
+def _goes_by_label(given: Any, what: str, owner: Any, keys: Sequence[Any]) -> bool:
+    """Whether a Series is to be read by these keys. Raises ValueError if that is unclear."""
+    if is_labelled(owner) and given.index.equals(owner.index):  # a column beside the owner's
         return False
-    is_column_beside = is_labelled(owner) and given.index.equals(owner.index)
-    return not is_column_beside and given.index.is_unique and all(key in given for key in keys)
+    known, labels = sum(key in given.index for key in keys), list(given.index)
+    is_unlabelled = labels == list(range(len(labels)))
+    if known == 0 or labels == list(keys) or (is_unlabelled and known < len(keys)):
+        return False
+    if (
+        known < len(keys)
+        or not given.index.is_unique
+        or (is_unlabelled and len(labels) == len(keys))
+    ):
+        raise ValueError(
+            f"it is unclear whether this Series gives each {what} by label or in order; "
+            "pass its to_dict() or its to_numpy()"
+        )
+    return True
 
 
-def aligned(given: Any, what: str, owner: Any, keys: Sequence[Any], shape: tuple[int, ...]) -> Any:
-    """A list with one of the given numbers for each key of `owner`, which has this shape.
+def aligned(
+    given: Any, what: str, owner: Any, keys: Sequence[Any] | None, shape: tuple[int, ...]
+) -> list[Any]:
+    """One of the given things for each entry of `owner`, which has this shape and perhaps keys.
 
-    A dict is read by key, and so is a Series that the keys label. Anything else is read in order.
+    A dict is read by the keys, and so is a Series that they label. All else is read in order.
     """
-    if isinstance(given, Mapping) or _goes_by_label(given, owner, keys):
+    if is_labelled(given) and is_labelled(owner) and given.ndim == owner.ndim == 2:
+        given = given.loc[owner.index, owner.columns]
+    is_series = is_labelled(given) and given.ndim == 1
+    if isinstance(given, Mapping) or (
+        is_series and keys and _goes_by_label(given, what, owner, keys)
+    ):
+        keys = range(math.prod(shape)) if keys is None else keys
         if missing := [key for key in keys if key not in given]:
             raise ValueError(f"there is no {what} for {missing[0]!r}")
         return [given[key] for key in keys]
@@ -60,10 +81,16 @@ def for_each(given: Any, what: str, owner: Any, entries: Sequence[tuple[Any, Any
     """One of the given things for each of the entries of `owner`."""
     if is_scalar(given):
         return [given] * len(entries)
-    keys = [place[0] if len(place) == 1 else place for place, _ in entries]
+    keys: list[Any] | None = [place[0] if len(place) == 1 else place for place, _ in entries]
     if is_labelled(owner) and owner.ndim == 1:
         keys = list(owner.index)
-    shape = getattr(owner, "shape", None) or (len(entries),)
+    elif not isinstance(owner, Mapping) and not isinstance(given, Mapping):
+        keys = None
+    shape = getattr(owner, "shape", None) or ()
     return aligned(
-        given, what, owner, keys, shape if math.prod(shape) == len(keys) else (len(keys),)
+        given,
+        what,
+        owner,
+        keys,
+        shape if math.prod(shape) == len(entries) and shape else (len(entries),),
     )

@@ -3,20 +3,24 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from parlspbo.model.assemble import Ratios, scaled_objective, scaled_rows, with_form
+from parlspbo.model.bounds import whole_bounds
 from parlspbo.model.numbers import Rational, exact_array
 from parlspbo.model.problem import ALWAYS, HARD, Problem, Products, Rows, Side
-from parlspbo.model.specials import Special
+from parlspbo.model.specials import Kind, Special
 from parlspbo.modelling.deferred import Deferred
 from parlspbo.modelling.expressions import Constraint, Expression, Registry
 from parlspbo.modelling.row_table import NamedRow
 from parlspbo.system.collection import without_collection
 from parlspbo.system.segments import offsets
+
+_FINEST = 10**6  # denominator up to which a row of whole numbers suits a search in floats too
 
 
 class Goal(NamedTuple):
@@ -76,8 +80,52 @@ class Statement:
         for rank, (goal, value) in enumerate(zip(self.goals, self.reached, strict=False)):
             loss = (goal.expression - value) * (-1 if goal.maximise else 1)
             loss += Expression(self.registry, [] if rank else penalty)
-            rows.append(NamedRow(loss <= 0, f"objective#{rank + 1}", "", None))
+            rows.append(
+                NamedRow(self._without_tolerance(loss) <= 0, f"objective#{rank + 1}", "", None)
+            )
         return rows
+
+    def _without_tolerance(self, loss: Expression) -> Expression:
+        """Scale a sum to whole numbers, which get no tolerance; or at least to a size of 1."""
+        whole = loss._denominator()
+        if whole <= _FINEST or not self.registry.continuous:
+            return loss * whole
+        largest = max((max(a, -a) for _, a in loss._pairs()), default=1)
+        return loss * math.ceil(1 / Fraction(largest or 1))
+
+    def _range(self, total: Expression, ranges: dict[int, tuple[Side, Side]]) -> tuple[Side, Side]:
+        registry, least, most = self.registry, list[Side](), list[Side]()
+        for code, amount in total._pairs():
+            ends: list[Side] = [amount]
+            for literal in registry.factors_of(code):
+                own = (
+                    (0, 1)
+                    if literal & 1
+                    else ranges.get(literal >> 1) or registry.bounds(literal >> 1)
+                )
+                ends = [a * b if a and b else 0 for a in (min(ends), max(ends)) for b in own]
+            least.append(min(ends))
+            most.append(max(ends))
+        return total._constant + sum(least), total._constant + sum(most)
+
+    def _bound_factors(self, used: list[int], lower: np.ndarray, upper: np.ndarray) -> None:
+        """Give the helpers that stand in products the bounds of their operands."""
+        registry, ranges = self.registry, dict[int, tuple[Side, Side]]()
+        factors = (
+            {literal >> 1 for product in registry.factors for literal in product} if used else set()
+        )
+        for variable in registry.helpers_behind(factors):
+            kind, operands, constants = registry.helpers[variable]
+            every = [
+                *(self._range(each, ranges) for each in operands),
+                *((c, c) for c in constants),
+            ]
+            if kind == Kind.ABS:
+                every += [(0, -every[0][0])]
+            choose = min if kind == Kind.MIN else max
+            low, high = ranges[variable] = choose(a for a, _ in every), choose(b for _, b in every)
+            if variable in factors and variable not in registry.continuous:
+                lower[variable], upper[variable] = whole_bounds(low, high, 0)
 
     def _used_helpers(self) -> list[int]:
         registry = self.registry
@@ -131,6 +179,7 @@ class Statement:
         lower = np.pad(np.array(registry.lower, np.int64), more)
         upper = np.pad(np.array(registry.upper, np.int64), more, constant_values=1)
         lower[list(idle)] = upper[list(idle)] = 0
+        self._bound_factors(used, lower, upper)
         factors = np.array([each for product in registry.factors for each in product], np.int32)
         return Problem(
             names,

@@ -85,7 +85,7 @@ def _exclude_best(incumbent: Incumbent, options: Options, among: np.ndarray, mos
         best = rest.best and (rest.best[0], rest.restore(rest.best[1]))
 
 
-def _solve_exactly(
+def _solve_and_close_gap(
     incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
 ) -> None:
     """Solve, and where rounding alone leaves a gap, go on until that is closed too."""
@@ -98,14 +98,14 @@ def _solve_exactly(
     if not problem.continuous.keys() & set(priced.tolist()):
         _exclude_best(incumbent, options, priced, _MOST_TIES)
     while incumbent.bound is not None and _is_open(incumbent, options):
-        if formulation.is_relaxed:
+        if formulation.rounds_continuous:
             incumbent.accept_rounding()
         finer = Refined(formulation, incumbent.bound, incumbent.best[0])
         if incumbent.is_done or not finer.helps:
             break
-        Search(incumbent, options, formulation := finer, gpu).exactly(None)
+        Search(incumbent, options, formulation := finer, gpu).as_integers(None)
     # The best values of rounded continuous variables follow from the decisions.
-    if formulation.is_relaxed and not formulation.has_networks:
+    if formulation.rounds_continuous and not formulation.has_networks:
         _exclude_best(incumbent, options, incumbent.archive.decisions, math.inf)
 
 
@@ -120,7 +120,7 @@ def _find_next_best(incumbent: Incumbent, options: Options) -> None:
         problem = excluding(incumbent.problem, points, archive.decisions, options.distance)
         seconds = max(min(left, _LEAST_SECONDS), left / (options.keep - settled))
         start = chosen[min(settled, len(chosen) - 1)].values
-        if _solve_apart(incumbent, options, problem, seconds, start, _solve_exactly).verdict:
+        if _solve_apart(incumbent, options, problem, seconds, start, _solve_and_close_gap).verdict:
             return
 
 
@@ -130,7 +130,7 @@ def solve_with_alternatives(
     clock = incumbent.clock
     if options.keep > 1 and clock.limit < math.inf:
         clock.reserved = clock.limit * (_NEAR_SHARE if options.distance == 1 else _FAR_SHARE)
-    _solve_exactly(incumbent, options, start, gpu)
+    _solve_and_close_gap(incumbent, options, start, gpu)
     clock.reserved = 0.0
     if options.keep > 1 and not incumbent.is_unbounded:
         _find_next_best(incumbent, options)

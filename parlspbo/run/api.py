@@ -125,7 +125,7 @@ def solve(
         distance=distance,
         tolerance=as_tolerance(tolerance),
         start=start,
-        fixed=fixed,
+        fixed=fixed if fixed is None else dict(fixed.items()),
         device=device,
         cluster=cluster,
         on_improvement=improved,

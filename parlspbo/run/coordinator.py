@@ -49,7 +49,7 @@ class Coordinator:
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn, self._improved_at = Source(0), 0.0
         self._earlier = incumbent.bound, incumbent.is_numerical  # with coarser costs
-        self.heeds_suspicion = True  # it stops at a solution, if the cost may have no bound
+        self.stops_if_maybe_unbounded = True  # once it has a solution
 
     def search(self, uses_workers: bool = True) -> bool:
         """Search until the problem is solved or the run is over. False if that needs workers."""
@@ -114,7 +114,7 @@ class Coordinator:
     @property
     def _is_over(self) -> bool:
         incumbent = self._incumbent
-        is_suspect = self.heeds_suspicion and incumbent.progress.may_be_unbounded
+        is_suspect = self.stops_if_maybe_unbounded and incumbent.progress.may_be_unbounded
         return incumbent.is_done or (bool(incumbent.best) and (is_suspect or self._wants_restart()))
 
     def _settle_here(self) -> bool:
@@ -122,7 +122,7 @@ class Coordinator:
         incumbent, own = self._incumbent, self._preparation
         assert isinstance(own, BitPreparation)
         is_late = own.implied_bits() if own.formulation.problem.implied else None
-        small = InProcessSearch(self._job, is_late, own.formulation.is_relaxed)
+        small = InProcessSearch(self._job, is_late, own.formulation.rounds_continuous)
         incumbent.clock.begin("branching")
         for _ in small.slices():
             is_finished = self._poll(small).finished

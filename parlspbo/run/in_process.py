@@ -26,9 +26,9 @@ class InProcessSearch:
     What it finds goes into the job's shared state, where workers may go on from it.
     """
 
-    def __init__(self, job: Job, is_late: np.ndarray | None, is_relaxed: bool) -> None:
+    def __init__(self, job: Job, is_late: np.ndarray | None, rounds_continuous: bool) -> None:
         """`is_late` marks bits to branch on last. In a relaxed problem the lowest mean nothing."""
-        self._is_late, self._is_relaxed = is_late, is_relaxed
+        self._is_late, self._rounds_continuous = is_late, rounds_continuous
         self._job, self._seconds, self._is_finished = job, 0.0, False
         self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0
 
@@ -47,7 +47,7 @@ class InProcessSearch:
         state = branching.make_branching(linear, self._job.shared.best_cost())
         if self._is_late is not None:
             state.is_late[: len(self._is_late)] = self._is_late
-        state.slack = _SLACK if self._is_relaxed else 0.0
+        state.slack = _SLACK if self._rounds_continuous else 0.0
         return state
 
     def slices(self) -> Iterator[None]:

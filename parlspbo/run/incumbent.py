@@ -65,7 +65,7 @@ class Incumbent:
             self._options.on_note(text)
 
     def offer(self, values: Exact, found_by: str = "") -> bool | None:
-        """Check an assignment and keep it if better. Says if it is; None for no solution."""
+        """Check an assignment, and keep it if it is better. None if it is no solution at all."""
         if (cost := self.checker.cost(values)) is None:
             return None
         self.on_solution(values, found_by)

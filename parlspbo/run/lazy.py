@@ -111,7 +111,7 @@ class _Rounds:
         self._trace += [] if value is None else [Improvement(self._clock.elapsed, plain(value))]
         if self._options.on_improvement(result := self._seen(candidate)) is True:
             self._clock.stop()
-        return self._is_good_enough(result)
+        return self._is_good_enough(result) and self._options.keep == 1
 
     def _note(self, text: str) -> None:
         if not text.startswith(UNBOUNDED):  # a round's verdict need not be the model's

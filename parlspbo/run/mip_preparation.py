@@ -53,7 +53,7 @@ def _reduced(
 
 
 def structure_of(formulation: Formulation) -> Sequences | None:
-    """The schedule or the circuit that a search of the formulation would find."""
+    """The schedule, circuit or packing that a search of the formulation would find."""
     if formulation.convex or len(formulation.problem.products):
         return None
     problem = formulation.problem
@@ -174,7 +174,7 @@ class MipPreparation(Preparation):
             rows = "the rows" if structure.is_dominant else "some of the rows"
             self._incumbent.note(f"{rows} hold {structure.describe()}")
         none, zero = np.zeros(0, np.int64), self.stack.inner_cost(0)
-        bits = make_instance(
+        bits = make_instance(  # with no rows; it only spans the bits that the pool compares
             np.zeros(layout.num_bits, np.int64),
             np.zeros(1, np.int32),
             none.astype(np.int32),

@@ -94,9 +94,12 @@ class _Ranks:
         proofs = [each.proof for each in self._done]
         if len(proofs) < count or not all(proofs):
             return final
-        return replace(
-            final, status=Status.OPTIMUM, proof="numerical" if "numerical" in proofs else "exact"
-        )
+        values = (final.exact_objective, *final._later_objectives)
+        has_slipped = values != tuple(
+            each.exact_objective for each in self._done
+        )  # by the tolerance
+        proof = "numerical" if has_slipped or "numerical" in proofs else "exact"
+        return replace(final, status=Status.OPTIMUM, proof=proof)
 
 
 def solve_ranks(statement: Statement, options: Options, clock: Clock, solve: Solver) -> Result:

@@ -32,10 +32,6 @@ def as_x(problem: Problem, exact: Exact) -> NDArray[Any]:
     return exact_array(own) if problem.helpers else own
 
 
-def _as_float(value: Any) -> Any:
-    return float(value) if isinstance(value, Fraction) else value
-
-
 def _entrywise(given: Any, function: Callable[[Any], Any]) -> Any:
     if is_labelled(given):
         return mapped(given, function).infer_objects()
@@ -168,9 +164,10 @@ class Result:
         raise KeyError(unknown("row", rows, list(self._slacks)[:2000]))
 
     def _of_cell(self, cell: Any) -> Any:
-        """A table may hold other things beside variables, and they stay."""
-        is_name = isinstance(cell, str) and cell in self._problem.index
-        return self[cell] if is_name or isinstance(cell, Expression) else cell
+        """A table may hold other things beside expressions, and they stay."""
+        if not isinstance(cell, Expression):
+            return cell
+        return float(value) if isinstance(value := self[cell], Fraction) else value
 
     def __getitem__(self, key: Any) -> Any:
         exact = self._solution
@@ -179,7 +176,7 @@ class Result:
         if isinstance(key, Expression):
             return plain(simplest(key._evaluate(self.__getitem__)))
         if is_labelled(key):
-            return mapped(key, lambda cell: _as_float(self._of_cell(cell))).infer_objects()
+            return mapped(key, self._of_cell).infer_objects()
         if isinstance(key, Number):  # such as an empty sum
             return key
         return _entrywise(key, self.__getitem__)

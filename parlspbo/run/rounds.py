@@ -119,23 +119,23 @@ class _Rounds:
         is_linear = problem.is_boolean[problem.products.literal >> 1].all()  # with helpers
         return parameters.exact and keeps_structure(parameters) and bool(is_linear)
 
-    def _could_be_finer(self) -> bool:
+    def _can_lower_costs(self) -> bool:
         best = self._incumbent.best
         return best is not None and self._saturation.pays_at(best[0])
 
     def search_once(self, start: Assignment | None) -> Formulation | None:
         """Search the next formulation; None if it was left to floats."""
         incumbent, options = self._incumbent, self._options
-        if incumbent.best and self._could_be_finer():
+        if incumbent.best and self._can_lower_costs():
             self._problem, self._saturation = self._saturation.saturated(incumbent.best[0])
             self._reformulation = self._reformulated(self._reformulation.is_mixed)
         own = self._reformulation.formulate(incumbent.best and incumbent.best[0], self._growth)
         search = Search(incumbent, options, own, self._gpu, self._saturation)
-        search.heeds_suspicion = self._may_be_unbounded
+        search.stops_if_maybe_unbounded = self._may_be_unbounded
         if own.is_mixed:
-            search.in_floats(start, self._reformulation.may_need_tolerance)
+            search.as_mixed(start, self._reformulation.may_need_tolerance)
             return own
-        return own if search.exactly(start, self._floats_can_prove) else None
+        return own if search.as_integers(start, self._floats_can_prove) else None
 
     def _refutes_outside(self, formulation: Formulation) -> bool:
         incumbent, boxed = self._incumbent, formulation.boxed
@@ -176,7 +176,7 @@ class _Rounds:
         if formulation and formulation.boxed:
             if not is_late and self._ends_in_box(formulation):
                 return False
-            return (not is_late and self._could_be_finer()) or self._grow_box(formulation.boxed)
+            return (not is_late and self._can_lower_costs()) or self._grow_box(formulation.boxed)
         if formulation and is_late:
             return False
         if formulation and incumbent.progress.may_be_unbounded and self._checks_unbounded():
@@ -184,7 +184,7 @@ class _Rounds:
         if not (formulation and formulation.is_faithful):
             self._turn_to_floats()
             return True
-        return self._could_be_finer()
+        return self._can_lower_costs()
 
     def run(self, start: Assignment | None) -> Formulation | None:
         incumbent, formulation = self._incumbent, self.search_once(start)
@@ -199,7 +199,7 @@ class _Rounds:
 def solve_in_rounds(
     incumbent: Incumbent, options: Options, start: Assignment | None, gpu: int | None
 ) -> Formulation | None:
-    """Search until the run is over. Returns a formulation that was solved and proved too little."""
+    """Search until the run is over. Returns a solved formulation whose rounding has left a gap."""
     if start and start.known.all():
         incumbent.offer_start(start.values)
     if incumbent.is_done:

@@ -30,11 +30,12 @@ class Search:
     ) -> None:  # fmt: skip
         self._incumbent, self._options, self._formulation = incumbent, options, formulation
         self._gpu, self._saturation = gpu, saturation
-        self.heeds_suspicion = True  # that the cost has no bound
+        self.stops_if_maybe_unbounded = True
 
     def _run(
         self, make: Callable[..., Preparation], start: Assignment | None, uses_workers: bool
     ) -> bool:
+        """Prepare a job and search it. False if the problem is still open and needs workers."""
         incumbent, formulation, saturation = self._incumbent, self._formulation, self._saturation
         options = self._options.less(incumbent.progress.flips, incumbent.progress.work)
         own = make(incumbent, options, formulation)
@@ -56,11 +57,11 @@ class Search:
                 incumbent.refute(label, own.is_numerical)
             return True
         coordinator = Coordinator(incumbent, options, own, job, wants_restart)
-        coordinator.heeds_suspicion = self.heeds_suspicion
+        coordinator.stops_if_maybe_unbounded = self.stops_if_maybe_unbounded
         del job  # only the shared copy need stay in memory
         return coordinator.search(uses_workers)
 
-    def in_floats(self, start: Assignment | None, may_need_tolerance: bool) -> None:
+    def as_mixed(self, start: Assignment | None, may_need_tolerance: bool) -> None:
         """Search a mixed formulation. A refutation must also hold with the rows widened."""
         incumbent = self._incumbent
         self._run(MipPreparation, start, True)
@@ -68,17 +69,20 @@ class Search:
             incumbent.verdict = None
             self._run(lambda *given: MipPreparation(*given, is_widened=True), start, True)  # type: ignore[misc]
 
-    def exactly(self, start: Assignment | None, may_decline: bool = False) -> bool:
+    def as_integers(self, start: Assignment | None, may_decline: bool = False) -> bool:
         """Search a formulation of bounded integers. Returns False if it is left to floats.
 
-        With `may_decline`, that is so unless it is small, or proves what it finds in doubles.
+        With `may_decline`, a formulation that can prove nothing by itself is left to floats, unless
+        it is small and is settled without workers.
         """
         formulation, parameters = self._formulation, self._options.parameters
         problem = formulation.problem
         is_bits = problem.is_plain or (problem.upper - problem.lower).max(initial=0) <= 1
         if not keeps_structure(parameters) or has_quadratic_objective(problem):
             return self._run(BitPreparation, start, True)
-        is_weak = bool(formulation.boxed) or formulation.is_relaxed or not formulation.is_faithful
+        is_weak = (
+            bool(formulation.boxed) or formulation.rounds_continuous or not formulation.is_faithful
+        )
         if is_bits and not (may_decline and is_weak) and not self._options.seeks_proof:
             return self._run(BitPreparation, start, True)
         sizes = problem.num_variables, problem.num_rows, len(problem.rows.literal)

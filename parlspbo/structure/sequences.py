@@ -1,4 +1,4 @@
-"""What schedules and circuits have in common."""
+"""What schedules, circuits and packings have in common."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass

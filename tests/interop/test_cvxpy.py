@@ -66,6 +66,8 @@ def test_a_norm_as_the_objective_and_quadratic_rows():
     lengths, gain, own = np.linalg.norm(errors, axis=1), np.arange(6), MATRIX @ x - 1.5
     problem = cp.Problem(cp.Minimize(2 * cp.norm(own) + 1), [cp.sum(x) == 3])
     assert problem.solve(solver=CvxpySolver()) == pytest.approx(2 * lengths.min() + 1)
+    twice = cp.Problem(cp.Minimize(cp.norm(own)), [cp.sum(x) == 3, cp.norm(own) <= 99])
+    assert twice.solve(solver=CvxpySolver()) == pytest.approx(lengths.min())
     for row, holds in (
         (cp.norm(own) <= 9 + x[0], lengths <= 9 + POINTS[:, 0]),
         (cp.sum_squares(own) <= 70, lengths**2 <= 70),

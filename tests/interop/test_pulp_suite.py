@@ -27,3 +27,9 @@ class Brief(interop.PulpSolver):
 
 class TestSuite(suite.BaseSolverTest.PuLPTest):
     solveInst = Brief
+    if hasattr(suite, "PulpTestConfig"):  # PuLP 4 asks what a solver can do
+        pulp_test_overrides = {
+            "test_repeated_name": suite.ALLOW_REPEATED_VAR_NAMES,
+            "test_initial_value": suite.PulpTestConfig(warm_start=True),
+            "test_logPath": suite.PulpTestConfig(skip=False, check_log_path=True),
+        }

@@ -101,6 +101,8 @@ def test_options_of_highs_and_cbc_are_honoured_or_noted(model):
     results = (solver := PyomoSolver()).solve(model, options=options)
     assert pyo.check_optimal_termination(results)
     assert solver.result.notes[0].endswith("no effect here: mip_heuristic_effort, cuts")
+    with pytest.raises(ApplicationError, match="unknown parameter 'mip_rel_gapp'"):
+        solver.solve(model, options={"mip_rel_gapp": 0.1, "objective_target": -float("inf")})
     model.n.value, _ = 0, [each.set_value(0) for each in model.x.values()]
     solver.solve(model, warmstart=True, options={"objective_target": 0})
     assert model.gain() == 1

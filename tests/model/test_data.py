@@ -84,3 +84,27 @@ def test_pandas_is_never_imported():
     script = "import sys, parlspbo as p; m = p.Model(); x = m.integers(2, 0, [1, 2])\n"
     script += "m.maximise(x.sum()); print(p.solve(m)[x], 'pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[1, 2] False\n"
+
+
+def test_a_series_is_read_by_label_only_where_that_is_clear():
+    pandas = pytest.importorskip("pandas")
+
+    def uppers(*shape, **arguments):
+        model = parlspbo.Model()
+        model.integers(*shape, **arguments)
+        return model._problem().upper.tolist()
+
+    frame = pandas.DataFrame({"id": [1, 2, 3], "cap": [30, 10, 20]})
+    assert uppers(keys=[3, 1, 2], upper=frame.set_index("id").cap) == [20, 30, 10]
+    assert uppers(3, upper=frame.sort_values("cap").cap) == [10, 20, 30]
+    assert uppers(keys=frame.id.unique(), upper=frame.cap) == [30, 10, 20]
+    for keys, caps in (([2, 0, 1], frame.cap), (["a", "b"], pandas.Series({"B": 1, "a": 2}))):
+        with pytest.raises(ValueError, match="by label or in order"):
+            uppers(keys=keys, upper=caps)
+
+
+def test_text_in_a_table_stays_text():
+    pandas, model = pytest.importorskip("pandas"), parlspbo.Model()
+    frame = pandas.DataFrame({"name": ["ann"], "x": [model.binary("ann")]})
+    result = parlspbo.solve(model, fixed=pandas.Series({"ann": 1}))
+    assert result[frame].to_numpy().tolist() == [["ann", 1]]

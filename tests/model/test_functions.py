@@ -99,3 +99,12 @@ def test_numbers_files_and_wrong_use(tmp_path):
         parlspbo.maximum([])
     with pytest.raises(ValueError, match="different models"):
         parlspbo.maximum(x[0], parlspbo.Model().binary())
+
+
+def test_functions_of_integers_can_be_multiplied_and_proved():
+    model = parlspbo.Model()
+    x, on = model.integer(-2, 3), model.binary()
+    model.add(abs(x - 1.5) ** 2 <= 7)
+    model.maximise(abs(on * parlspbo.maximum(x, 0, -np.inf) - 4) + on * abs(x - 1.5))
+    result = parlspbo.solve(model, workers=1, work=10)
+    assert (result.objective, result.proof) == (6.5, "exact")

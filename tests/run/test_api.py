@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import sys
@@ -166,7 +165,7 @@ def test_a_callback_or_ctrl_c_stops_with_the_best_so_far(interruptible):
     assert result.objective <= seen[0].objective
     if threading.current_thread() is threading.main_thread():
         result = parlspbo.solve(
-            HARD.model(), float("inf"), on_improvement=lambda _: os.kill(os.getpid(), signal.SIGINT)
+            HARD.model(), float("inf"), on_improvement=lambda _: signal.raise_signal(signal.SIGINT)
         )
         assert result.status == Status.SATISFIABLE
     assert signal.getsignal(signal.SIGINT) is handler

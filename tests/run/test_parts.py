@@ -111,3 +111,21 @@ def test_rows_that_nobody_has_asked_for_may_bound_the_objective():
     assert "bound" not in " ".join(result.notes)
     endless = parlspbo.solve(model, workers=1, work=60, lazy=lambda _: [])
     assert endless.status == Status.SATISFIABLE and "may have no bound" in endless.notes[-1]
+
+
+@pytest.mark.parametrize("costs", [(1 / 3, 0.3333339), (0, 1e-7)])
+def test_a_later_rank_gets_no_tolerance_on_an_earlier_one(costs):
+    model = parlspbo.Model()
+    x = model.binaries(2)
+    model.add(x.sum() == 1)
+    model.minimise(costs @ x)
+    model.maximise(x[1], rank=2)
+    result = parlspbo.solve(model)
+    assert (result.objectives, result.proof) == ((costs[0], 0), "exact")
+
+
+def test_further_solutions_are_accepted_ones():
+    model = parlspbo.Model()
+    model.maximise([4, 2, 1] @ (x := model.binaries(3)))
+    result = parlspbo.solve(model, keep=4, lazy=lambda _: x[1] <= x[2])
+    assert [each.objective for each in result.solutions] == [7, 5, 4]

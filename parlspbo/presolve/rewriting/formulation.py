@@ -13,11 +13,13 @@ from parlspbo.presolve.rewriting.convexity import ConvexPart
 
 
 class Formulation(Step):
-    """This plain kind has the user's own variables, all of them bounded integers."""
+    """A problem with plain rows. This class keeps the user's variables; subclasses rewrite them."""
 
     boxed: tuple[str, ...] = ()  # variables with a bound of our choosing; then nothing is proved
     is_mixed = False  # it is for a search in doubles, and may have continuous or open variables
-    is_relaxed = False  # continuous variables are rounded down, so its costs can lie a little low
+    rounds_continuous = (
+        False  # continuous variables are rounded down, so its costs can lie a little low
+    )
     is_faithful = True  # it keeps the decisions that need the tolerance, so its bounds hold
     has_networks = False  # some continuous variables are searched, as integers
 

@@ -27,7 +27,7 @@ class Refined(Formulation):
 
     def __init__(self, coarse: Formulation, bound: Rational, cutoff: Rational) -> None:
         self._coarse = coarse
-        self.is_relaxed, self.has_networks = coarse.is_relaxed, coarse.has_networks
+        self.rounds_continuous, self.has_networks = coarse.rounds_continuous, coarse.has_networks
         linear, self._encoding = encoded(with_linear_rows(coarse.exact))
         _, literal, cost, left = merged_terms(
             np.array([0, len(linear.literal)]), linear.literal, linear.coefficient

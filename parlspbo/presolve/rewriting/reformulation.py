@@ -206,7 +206,7 @@ class _Rewritten(Formulation):
         self._step: dict[int, int] = {}
         if source.scaling:
             rows, self._step = source.scaling.coarsen(rows, lower, upper)
-            self.is_relaxed = source.scaling.is_rounded or bool(self._step)
+            self.rounds_continuous = source.scaling.is_rounded or bool(self._step)
         self.has_networks = bool(source.elimination and source.elimination.networks)
         self._expansion = Expansion(model, rows, lower, upper)
         super().__init__(self._assembled(self._expansion.rows, lower, upper), scale)
