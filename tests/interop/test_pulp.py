@@ -12,6 +12,10 @@ from parlspbo.interop import PulpSolver  # noqa: E402
 HAS_STATS = hasattr(pulp, "LpSolveStatus")
 
 
+def variable(lp):
+    return getattr(lp, "add_variable", pulp.LpVariable)
+
+
 def outcome(lp, solver):
     """PuLP 4's reason and whether there is a solution; or PuLP 3's two statuses."""
     answer = lp.solve(solver)
@@ -26,8 +30,8 @@ def expected(new, has_solution, *old):
 
 def knapsack():
     lp = pulp.LpProblem("knapsack", pulp.LpMaximize)
-    x = [lp.add_variable(f"x{i}", cat="Binary") for i in range(4)]
-    over = lp.add_variable("over", 0, 1.5)
+    x = [variable(lp)(f"x{i}", cat="Binary") for i in range(4)]
+    over = variable(lp)("over", 0, 1.5)
     lp += pulp.lpDot([3, 4, 5, 6], x) - 0.5 * over + 10
     lp += pulp.lpDot([2, 3, 4, 5], x) - over <= 6, "weight"
     lp += x[0] + x[1] <= 4, "loose"
@@ -39,7 +43,10 @@ def test_values_slacks_and_the_log(capsys):
     solver = pulp.getSolver("PARLSPBO", timeLimit=30, threads=1)
     assert outcome(lp, solver) == expected("Optimal", True, "Optimal", "Optimal")
     assert (lp.objective.value(), over.value()) == (18.5, 1)
-    assert [lp.get_constraint_by_name(name).slack for name in ("weight", "loose")] == [0, 3]
+    assert [row.slack for row in (lp.constraints() if HAS_STATS else lp._constraints.values())] == [
+        0,
+        3,
+    ]
     assert "OPTIMUM FOUND" in capsys.readouterr().out
     lp += pulp.lpSum(x) >= 4, "all"
     found = outcome(lp, PulpSolver(msg=False))
@@ -59,7 +66,7 @@ def test_a_warm_start_that_is_not_proved_is_only_feasible():
 
 def test_no_solution_in_time_is_not_solved():
     lp, rng = pulp.LpProblem(), random.Random(0)
-    x = [lp.add_variable(f"x{i}", cat="Binary") for i in range(60)]
+    x = [variable(lp)(f"x{i}", cat="Binary") for i in range(60)]
     for _ in range(3):
         lp += pulp.lpDot([rng.randrange(10**7) for _ in x], x) == 15 * 10**7
     found = outcome(lp, PulpSolver(msg=False, timeLimit=0.1))
