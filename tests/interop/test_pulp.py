@@ -43,10 +43,8 @@ def test_values_slacks_and_the_log(capsys):
     solver = pulp.getSolver("PARLSPBO", timeLimit=30, threads=1)
     assert outcome(lp, solver) == expected("Optimal", True, "Optimal", "Optimal")
     assert (lp.objective.value(), over.value()) == (18.5, 1)
-    assert [row.slack for row in (lp.constraints() if HAS_STATS else lp._constraints.values())] == [
-        0,
-        3,
-    ]
+    rows = lp.constraints() if HAS_STATS else lp.constraints.values()
+    assert [row.slack for row in rows] == [0, 3]
     assert "OPTIMUM FOUND" in capsys.readouterr().out
     lp += pulp.lpSum(x) >= 4, "all"
     found = outcome(lp, PulpSolver(msg=False))

@@ -35,7 +35,8 @@ def test_an_outside_solvers_fault_costs_only_its_own_work(fault):
 
         def caught_inside():
             victim.suspend()
-            eventually(lambda: victim.status() == psutil.STATUS_STOPPED)
+            if os.name == "posix":  # where it stops only once the signal has arrived
+                eventually(lambda: victim.status() == psutil.STATUS_STOPPED)
             return (shared.calls.solver[0] and shared.due[0]) or victim.resume()
 
         eventually(lambda: group.poll() and caught_inside())

@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -177,7 +178,8 @@ def test_many_calls_from_a_thread_leak_nothing():
     def work():
         for _ in range(100):
             assert parlspbo.solve(model, workers=2, max_flips=200, exact=False).feasible
-            counts.append((me.num_fds(), len(me.children()), threading.active_count()))
+            files = me.num_fds() if os.name == "posix" else me.num_handles()
+            counts.append((files, len(me.children()), threading.active_count()))
 
     (thread := threading.Thread(target=work)).start()
     thread.join()
