@@ -133,7 +133,9 @@ def _limit(state: Fixing, variable: int, factor: float, room: float, endless: in
     end = upper if factor > 0 else lower
     if endless > (abs(end) == math.inf) or room == math.inf:
         return
-    bound = (0.0 if abs(end) == math.inf else end) - (room + _SLACK) / factor
+    bound = (0.0 if abs(end) == math.inf else end) - (
+        room + (_SLACK if state.is_integer[variable] else 0.0)
+    ) / factor
     if abs(bound) > 1e12:
         return
     least_gain = 0.5 if state.is_integer[variable] else max(1e-3, _WORTH * min(upper - lower, 1e9))
@@ -148,6 +150,26 @@ def _limit(state: Fixing, variable: int, factor: float, room: float, endless: in
 
 
 @inner
+def _solve_equality(state: Fixing, index: int) -> None:
+    """Fix a continuous variable that is the last open one of an equality, with no slack."""
+    last, rest = -1, state.rhs[index]
+    for term in range(state.start[index], state.start[index + 1]):
+        variable = state.variable[term]
+        if state.lower[variable] == state.upper[variable]:
+            rest -= state.coefficient[term] * state.lower[variable]
+        elif last >= 0 or state.is_integer[variable]:
+            return
+        else:
+            last = term
+    if last >= 0 and state.changes < state.most_changes:
+        variable = state.variable[last]
+        value = min(
+            state.upper[variable], max(state.lower[variable], rest / state.coefficient[last])
+        )
+        _narrow(state, variable, value, value)
+
+
+@inner
 def _propagate(state: Fixing, stops_at_conflict: bool) -> None:
     while state.queued:
         state.queued -= 1
@@ -155,6 +177,8 @@ def _propagate(state: Fixing, stops_at_conflict: bool) -> None:
         row = state.rows[index]
         if not (stops_at_conflict and state.has_conflict) and row.scans_left > 0:
             row.scans_left -= 1
+            if state.width[index] == 0:
+                _solve_equality(state, index)
             for term in range(state.start[index], state.start[index + 1]):
                 variable, factor = state.variable[term], state.coefficient[term]
                 is_open = state.lower[variable] < state.upper[variable]
@@ -182,12 +206,30 @@ def _try_value(state: Fixing, variable: int, value: float) -> bool:
     return False
 
 
+@inner
+def _allowed_value(state: Fixing, variable: int, wanted: float) -> float:
+    """Move a continuous value to where each row has room. Its bounds skip small gains."""
+    lower, upper = state.lower[variable], state.upper[variable]
+    for at in range(state.column_start[variable], state.column_start[variable + 1]):
+        index, factor = state.column_row[at], state.column_coefficient[at]
+        row, (fall, rise) = state.rows[index], _rooms(state, index)
+        room, endless = (fall, row.endless_above) if factor > 0 else (rise, row.endless_below)
+        if endless == (upper == math.inf):
+            wanted = max(wanted, (0.0 if upper == math.inf else upper) - room / abs(factor))
+        room, endless = (rise, row.endless_below) if factor > 0 else (fall, row.endless_above)
+        if endless == (lower == -math.inf):
+            wanted = min(wanted, (0.0 if lower == -math.inf else lower) + room / abs(factor))
+    return min(upper, max(lower, wanted))
+
+
 @kernel
 def _fix_in_order(state: Fixing, count: int, order: I32, wanted: F64, patience: int) -> None:
     for place in range(count):
         variable = order[place]
         lower, upper = state.lower[variable], state.upper[variable]
         value = min(upper, max(lower, wanted[variable]))
+        if lower < upper and not state.is_integer[variable]:
+            value = _allowed_value(state, variable, value)
         if lower < upper and state.ticks > patience:
             state.lower[variable] = state.upper[variable] = value
         elif lower < upper and not _try_value(state, variable, value):
@@ -234,7 +276,7 @@ class FixAndPropagate:
         self.ticks = self.conflicts = 0  # of the last assignment
 
     def assignment(self, order: np.ndarray, wanted: F64) -> F64:
-        """Give the integers in `order` their wanted values where the rows allow it.
+        """Give the variables in `order` their wanted values where the rows allow it.
 
         Other variables get theirs within the bounds that are left.
         """

@@ -98,6 +98,14 @@ class Rounding(Episodes[MipContext]):
         is_plain = turn <= _BLIND or context.random.random() < 0.3
         return wanted, np.arange(len(noise), dtype=float) if is_plain else noise + ~mip.is_binary
 
+    def _try_without_lp(self, decisions: np.ndarray, wanted: F64) -> None:
+        """Fix the continuous variables too, the dearest first. That takes only linear time."""
+        context, mip = self.context, self.context.mip
+        reals = np.flatnonzero(~mip.is_decision)
+        reals = reals[np.argsort(-mip.cost[reals], kind="stable")]
+        context.submit(context.fixing.assignment(np.append(decisions, reals), wanted))
+        context.charge(context.fixing.ticks)
+
     def episode(self) -> Steps:
         context = self.context
         is_due = (
@@ -113,7 +121,11 @@ class Rounding(Episodes[MipContext]):
         self.episodes += 1
         wanted, keys = self._wanted()
         order = np.argsort(keys, kind="stable")
-        values = context.fixing.assignment(order[context.mip.is_decision[order]], wanted)
+        order = order[context.mip.is_decision[order]]
+        is_early = self.episodes <= _BLIND and not context.has_solution
+        if is_early and context.nonzeros > _SLOW_LP_NONZEROS and not context.mip.is_whole:
+            self._try_without_lp(order, wanted)
+        values = context.fixing.assignment(order, wanted)
         context.charge(context.fixing.ticks, 1)
         if context.fixing.conflicts:
             context.submit(values)

@@ -31,3 +31,15 @@ def test_a_solution_that_leans_on_the_tolerance_is_mended():
     assert not context.mip.is_broken(leaning).any()
     context.submit_found(leaning)
     assert context.best().tolist() == exact.tolist()
+
+
+def test_a_large_model_of_balances_has_a_solution_with_no_lp():
+    model, shape = parlspbo.Model(), (400, 50)
+    made, stock, is_on = model.reals(shape), model.reals(shape), model.binaries(shape)
+    demand = np.random.default_rng(0).integers(5, 20, shape)
+    model.add(made[:, 0] - stock[:, 0] == demand[:, 0])
+    model.add(0.97 * stock[:, :-1] + made[:, 1:] - stock[:, 1:] == demand[:, 1:])
+    model.add([made <= 90 * is_on, made.sum(axis=0) <= 8000])
+    model.minimise((stock + 40 * is_on).sum())
+    result = parlspbo.solve(model, workers=1, work=2, target=10**18, exact=False)
+    assert (result.feasible, result.found_by) == (True, "rounding")
