@@ -44,9 +44,8 @@ class Options:
     closing_seconds: Callable[[Problem], float] = lambda _: 0.0  # to hand a problem's solution over
     on_problem: Callable[[Problem], None] = lambda _: None  # once it is read and all is ready
     on_improvement: Callable[[Result], object] = lambda _: None  # True stops the search
-    on_poll: Callable[[Callable[[], Result]], None] = lambda _: (
-        None
-    )  # often; it may ask how it stands
+    # It is called often, with a function that says how the run stands.
+    on_poll: Callable[[Callable[[], Result]], None] = lambda _: None
     on_note: Callable[[str], None] = lambda _: None
 
     def __post_init__(self) -> None:
