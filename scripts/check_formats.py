@@ -43,10 +43,22 @@ def _is_continuous(path: Path, name: str) -> bool:
     return not len(problem.products) and problem.index.get(name) in problem.continuous
 
 
+def _optimum_by_highs(path: Path) -> str:
+    """The optimum of a file as another reader and another solver see it."""
+    import highspy
+
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("mip_feasibility_tolerance", 1e-9)  # it would use all of the default
+    solver.readModel(str(path))
+    solver.run()
+    return f"{solver.getInfo().objective_function_value:.12f}"
+
+
 def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     kind, _, value = expected.partition(" ")
     if kind == "error" and _is_continuous(path, value):  # the table is of a stricter solver
-        kind, value = "solved", ""
+        kind, value = "solved", _optimum_by_highs(path)
     command = [sys.executable, "-m", "parlspbo", "solve", str(path), "-t", seconds]
     command += ["-j", str(workers)]
     command += ["--target", value] * (kind == "optimum")
@@ -57,7 +69,9 @@ def passes(path: Path, expected: str, seconds: str, workers: int) -> Outcome:
     verdicts = {
         "optimum": is_reached,
         "coupled": is_reached,
-        "solved": status == "OPTIMUM FOUND" and "needs the tolerance" not in run.stdout,
+        "solved": is_reached
+        and status == "OPTIMUM FOUND"
+        and "needs the tolerance" not in run.stdout,
         "satisfiable": status == "SATISFIABLE",
         "unsatisfiable": status == "UNSATISFIABLE",
         "feasible": status in ("SATISFIABLE", "OPTIMUM FOUND", "UNKNOWN"),

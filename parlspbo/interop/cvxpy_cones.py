@@ -30,10 +30,7 @@ def squares(transfer: Transfer, signed: list[tuple[int, Affine]]) -> tuple[list[
     for sign, own in signed:
         for (first, a), (second, b) in itertools.product(own.items(), repeat=2):
             total[tuple(sorted(c for c in (first, second) if c is not CONSTANT))] += sign * a * b
-    constant, product = total.pop((), 0), transfer.sheet.product
-    return [
-        (key[0] if len(key) == 1 else product(*key), a) for key, a in total.items() if a
-    ], constant
+    return transfer.polynomial(total)
 
 
 @dataclass

@@ -40,6 +40,8 @@ def _higher_order_problem(polynomial: Any, labels: list[Any]) -> Problem:
 
 def _with_near_samples(bqm: Any, labels: list[Any], samples: np.ndarray, count: int) -> np.ndarray:
     """Fill up with the lowest samples that lie one flip from those taken."""
+    if len(samples) >= count:
+        return samples
     binary = bqm.change_vartype(dimod.BINARY, inplace=False)
     linear, (first, second, values), _ = binary.to_numpy_vectors(labels)
     taken, waiting = dict.fromkeys(map(bytes, samples)), list[tuple[float, bytes]]()

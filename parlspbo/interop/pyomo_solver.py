@@ -94,11 +94,7 @@ class _Reader:
         return functools.reduce(self._times, parts)
 
     def _terms(self, expression: Any, name: str) -> tuple[list[tuple[int, Any]], Any]:
-        own, product = self._polynomial(expression, name), self.transfer.sheet.product
-        constant = own.pop((), 0)
-        return [
-            (key[0] if len(key) == 1 else product(*key), a) for key, a in own.items() if a
-        ], constant
+        return self.transfer.polynomial(self._polynomial(expression, name))
 
     def _refuse_unknown_parts(self) -> None:
         model = self._model

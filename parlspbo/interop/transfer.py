@@ -53,6 +53,15 @@ class Transfer:
                 self.start[name] = whole
         return len(self.sheet.columns) - 1
 
+    def polynomial(self, factors: Mapping[tuple[int, ...], Any]) -> tuple[list[Any], Any]:
+        """The terms and the constant of a polynomial, given by the columns of each product."""
+        terms = [
+            (key[0] if len(key) == 1 else self.sheet.product(*key), factor)
+            for key, factor in factors.items()
+            if key and factor
+        ]
+        return terms, factors.get((), 0)
+
     def _terms(self, row: int, terms: Iterable[tuple[int, Any]]) -> None:
         for column, value in terms:
             self._column.append(column)

@@ -196,11 +196,14 @@ class Context(ABC):
     def may_call(self, solver: Source, nonzeros: int = 0) -> bool:
         return self.shared.calls.allows(solver, nonzeros)
 
+    @property
+    def _loading_seconds(self) -> float:
+        return _IMPORT_SECONDS + _LOADING_SECONDS * self.nonzeros
+
     def expect_return(self, seconds: float) -> None:
         """Say, from inside an outside solver, how soon it should have returned."""
-        loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.nonzeros
         if self.shared.calls.solver[self.worker]:
-            self.shared.due[self.worker] = time.monotonic() + seconds + loading
+            self.shared.due[self.worker] = time.monotonic() + seconds + self._loading_seconds
 
     @contextmanager
     def inside(
@@ -209,10 +212,9 @@ class Context(ABC):
         """Tell the coordinator whom to blame, and from when on, if this worker hangs or dies."""
         shared, worker = self.shared, self.worker
         before = shared.due[worker], shared.calls.solver[worker]
-        loading = _IMPORT_SECONDS + _LOADING_SECONDS * self.nonzeros
         shared.calls.nonzeros[worker], shared.calls.solver[worker] = nonzeros, solver
         patience += 60 + 20 * seconds if self.job.repeatable else 1.5 * seconds
         crowding = max(1, self.job.workers / machine.usable_cores()) if self.job.meetings else 1
-        shared.due[worker] = time.monotonic() + (patience + loading) * crowding
+        shared.due[worker] = time.monotonic() + (patience + self._loading_seconds) * crowding
         yield
         shared.due[worker], shared.calls.solver[worker] = before

@@ -27,7 +27,7 @@ class InProcessSearch:
     """
 
     def __init__(self, job: Job, is_late: np.ndarray | None, rounds_continuous: bool) -> None:
-        """`is_late` marks bits to branch on last. In a relaxed problem the lowest mean nothing."""
+        """`is_late` marks bits to branch on last. Of rounded variables, low bits mean little."""
         self._is_late, self._rounds_continuous = is_late, rounds_continuous
         self._job, self._seconds, self._is_finished = job, 0.0, False
         self._seen, self._wins = np.zeros_like(job.shared.records.serial), 0

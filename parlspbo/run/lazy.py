@@ -128,7 +128,7 @@ class _Rounds:
         options, self._is_leader_accepted = self._effort.share(1).watched_through(self._seen), False
         own = replace(
             options, on_improvement=self._judge, on_note=self._note, target=None,
- start=self._best or options.start,
+            start=self._best or options.start,
             stall_now=lambda: options.stall if self._is_leader_accepted else patience,
             seeks_proof=True,
         )  # fmt: skip

@@ -56,7 +56,7 @@ class Log:
             self._write(text)
 
     def open(self, problem: Problem) -> None:
-        if self._streams and not self._has_heading and "opened" not in self._said:
+        if self._streams and "opened" not in self._said:
             self._said.add("opened")
             sizes = (
                 f"{problem.num_variables - len(problem.helpers)} variables, {problem.num_rows} rows"

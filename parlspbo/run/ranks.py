@@ -95,9 +95,8 @@ class _Ranks:
         if len(proofs) < count or not all(proofs):
             return final
         values = (final.exact_objective, *final._later_objectives)
-        has_slipped = values != tuple(
-            each.exact_objective for each in self._done
-        )  # by the tolerance
+        # A later rank may have used the tolerance on an earlier one.
+        has_slipped = values != tuple(each.exact_objective for each in self._done)
         proof = "numerical" if has_slipped or "numerical" in proofs else "exact"
         return replace(final, status=Status.OPTIMUM, proof=proof)
 

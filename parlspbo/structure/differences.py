@@ -29,6 +29,11 @@ class Differences:
     def has_both_ends(self) -> np.ndarray:
         return (self.tail != ORIGIN) & (self.head != ORIGIN)
 
+    @property
+    def longest(self) -> F64:
+        """The greatest length that the binary variables can give each."""
+        return self.length + self.sums(np.maximum(0, self.step))
+
     def among(self, is_kept: np.ndarray) -> "Differences":
         terms, number = is_kept[self.owner], np.cumsum(is_kept) - 1
         tail, head, length = self.tail[is_kept], self.head[is_kept], self.length[is_kept]

@@ -61,8 +61,7 @@ class Rectangles(Sequences):
     def choose_separations(self, values: F64) -> None:
         """Set the binary variables of each pair for one way in which its corners lie apart."""
         own = self.separations
-        length = own.length + own.sums(np.maximum(0, own.step))
-        holding = np.flatnonzero(values[own.head] - values[own.tail] >= length - _CLOSE)
+        holding = np.flatnonzero(values[own.head] - values[own.tail] >= own.longest - _CLOSE)
         pair = self.ends[0] * len(self.along.size) + self.ends[1]
         is_chosen = np.isin(own.owner, holding[np.unique(pair[holding], return_index=True)[1]])
         values[own.binary] = own.step < 0
@@ -113,8 +112,7 @@ def _corners(mip: Mip, own: Differences) -> I64 | None:
 
 def _axis(mip: Mip, every: Differences, separations: Differences, corner: I64) -> Axis:
     count, is_plain = mip.num_variables, np.bincount(every.owner, minlength=len(every)) == 0
-    length = separations.length + separations.sums(np.maximum(0, separations.step))
-    size = np.maximum(0, ranges_by(separations.tail, length, count)[1])[corner]
+    size = np.maximum(0, ranges_by(separations.tail, separations.longest, count)[1])[corner]
     lower, upper = np.where(np.isinf(mip.lower), 0, mip.lower)[corner], mip.upper.copy()
     is_limit = is_plain & (every.head == ORIGIN)
     np.minimum.at(upper, every.tail[is_limit], -every.length[is_limit])

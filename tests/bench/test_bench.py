@@ -47,6 +47,7 @@ def printing(text, *more):
         ("print('o 1\\ns SATISFIABLE\\nv x1 -x2')", "2", None, "claimed 1"),
         ("print('o 0\\ns OPTIMUM FOUND\\nv -x1 -x2')", None, None, "infeasible"),
         ("print('o 2\\ns SATISFIABLE')", None, "2", None),
+        ("print('o \\no 2\\ns SATISFIABLE\\nv x1 -x2')", "2", None, None),
         ("import signal; signal.signal(15, signal.SIG_IGN); signal.pause()", None, None, None),
     ],
 )

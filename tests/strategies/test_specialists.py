@@ -122,7 +122,8 @@ def partitioning(seed, most=None):
 def test_a_dive_partitions_beside_another_row():
     reduction, optimum = partitioning(0, most=8)
     plan = SetPartitioning.plan(BitContext(make_job(reduction.instance), 0))
-    assert not (plan and plan.leads), "a dive would give way to it"
+    assert plan
+    assert not plan.leads, "a dive would give way to it"
     assert reduction.outer_cost(best_of(LpDive, reduction.instance, 0.5)) == optimum
 
 

@@ -17,9 +17,7 @@ class Formulation(Step):
 
     boxed: tuple[str, ...] = ()  # variables with a bound of our choosing; then nothing is proved
     is_mixed = False  # it is for a search in doubles, and may have continuous or open variables
-    rounds_continuous = (
-        False  # continuous variables are rounded down, so its costs can lie a little low
-    )
+    rounds_continuous = False  # down, so its costs can lie a little low
     is_faithful = True  # it keeps the decisions that need the tolerance, so its bounds hold
     has_networks = False  # some continuous variables are searched, as integers
 
