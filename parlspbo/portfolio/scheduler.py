@@ -95,11 +95,19 @@ class Scheduler:
         self._later_bits = LaterBits(context)
         self._standing, self._rewards = np.zeros(MOST_STRATEGIES), np.zeros(MOST_STRATEGIES)
         self._gain_scale = GainScale()
-        self._shares, self._greed = sum(each.share for each in self._all), context.parameters.greed
-        if context.is_steady and not context.is_alone and has_leader:
-            self._greed *= _GREED_BESIDE_A_LEADER
-            for each in self._all:
-                each.opening = 0.0
+
+    @property
+    def _shares(self) -> float:
+        """The sum of the shares, but for those of leaders that have retired."""
+        return sum(
+            each.share for each in self._all if not each.plan.leads or each.strategy.is_ready()
+        )
+
+    @property
+    def _is_led(self) -> bool:
+        """Whether a leader is at work on a steady worker, beside which others explore."""
+        has_leader = any(each.plan.leads and each.strategy.is_ready() for each in self._all)
+        return has_leader and self.context.is_steady and not self.context.is_alone
 
     def _update_standing(self, seconds: float) -> None:
         """Credit all workers' new rewards.
@@ -145,8 +153,10 @@ class Scheduler:
         merit = (self._standing[own.index] + min(1.0, own.streak)) / 2
         self._update_favour(own, seconds)
         urgency = own.plan.urgency if shared.best_cost() == NO_COST else 1
-        weight = urgency * own.favour * own.share / self._shares + self._greed * merit
-        if own.opening > 0:
+        is_led = self._is_led and not own.plan.leads
+        greed = context.parameters.greed * (_GREED_BESIDE_A_LEADER if is_led else 1)
+        weight = urgency * own.favour * own.share / self._shares + greed * merit
+        if own.opening > 0 and not self._is_led:
             own.opening, weight = own.opening - seconds, _OPENING_WEIGHT
         own.due += seconds / weight
 
@@ -158,7 +168,6 @@ class Scheduler:
             for each in _planned(bits, later, weight):
                 each.due = now
                 self._all.append(each)
-            self._shares = sum(each.share for each in self._all)
 
     def next_turn(self) -> None:
         if self._later:

@@ -15,11 +15,13 @@ class Source(IntFlag):
     HIGHS = 4
     BRANCHING = 8
     FLOATS = 16  # HiGHS where its word is no exact proof
+    LEARNING = 32
 
     @property
     def titles(self) -> list[str]:
         names = {Source.LP: "the LP", Source.CPSAT: "CP-SAT", Source.HIGHS: "HiGHS"}
         names |= {Source.BRANCHING: "branch and bound", Source.FLOATS: "HiGHS in floating point"}
+        names |= {Source.LEARNING: "clause learning"}
         return [name for source, name in names.items() if source in self]
 
 

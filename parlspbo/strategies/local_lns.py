@@ -11,6 +11,7 @@ from parlspbo.strategies.anneal import Anneal
 from parlspbo.strategies.common import neighbourhoods
 from parlspbo.strategies.common.episodes import Steps
 from parlspbo.strategies.common.parts import PartEpisodes
+from parlspbo.strategies.learning import ClauseLearning
 from parlspbo.strategies.wedelin import Wedelin
 from parlspbo.views.reduction import Reduction
 
@@ -27,7 +28,11 @@ class LocalLns(PartEpisodes):
         super().__init__(context)
         self._gain_scale = GainScale()
         shares = context.parameters
-        others = ((self._reprice, shares[Wedelin.share]), (self.anneal, shares[Anneal.share]))
+        others = (
+            (self._reprice, shares[Wedelin.share]),
+            (self.anneal, shares[Anneal.share]),
+            (self.learn, shares[ClauseLearning.share]),
+        )
         self._bandits = (
             Bandit([neighbourhoods.region, neighbourhoods.choices, neighbourhoods.disputed]),
             Bandit([0.12, 0.35, 0.04]),

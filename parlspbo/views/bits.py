@@ -45,6 +45,13 @@ class Instance(Struct):
         return np.diff(self.column_start[:: 2 * KINDS])
 
     @property
+    def capacities(self) -> I64:
+        """The slack of each row with all of its literals true."""
+        if not self.num_rows:
+            return self.degree
+        return np.add.reduceat(self.coefficient, self.row_start[:-1]) - self.degree
+
+    @property
     def mean_cost(self) -> float:
         """The mean cost of the variables that have one; 1 if none does."""
         return max(1.0, float(self.cost.sum()) / max(1, int(np.count_nonzero(self.cost))))

@@ -31,7 +31,7 @@ def test_no_source_makes_a_false_claim():
     tested = Counter()
     for seed in (*KNOWN_HARD, *range(400)):
         tested.update(differential.check_linear(seed))
-    for claim in ("CP-SAT", "HiGHS"):
+    for claim in ("CP-SAT", "HiGHS", "clause learning"):
         assert tested[f"{claim} proves"] > 50
         assert tested[f"{claim} refutes"] > 2
     assert all(tested[f"{name} reduces"] for name in differential.PASSES if name != "cliques")

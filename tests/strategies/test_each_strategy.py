@@ -40,6 +40,7 @@ FALLBACKS = {
 }
 FINDERS = {
     "dive": Case(generators.factoring, 3.5),
+    "learning": Case(generators.factoring, 3.5),
     "clauses": Case(generators.formula, 1.0),
 }
 IMPROVERS = {
@@ -56,6 +57,7 @@ IMPROVERS = {
     "lp_dive": Case(partial(generators.partitioning, has_budget=True), 0.5),
     "shifts": Case(generators.assignment, 0.5),
     "columns": Case(generators.partitioning, 0.5),
+    "blocks": Case(generators.roster, 1.5),
     "rounding": Case(generators.transport, 0.5),
     "schedule": Case(partial(generators.packed_shop, size=13, spare=1), 0.5, 0.6),
     "rectangles": Case(generators.cut_square, 0.5, 0.3),

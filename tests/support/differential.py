@@ -32,6 +32,7 @@ from parlspbo.presolve.encoding import Normalised
 from parlspbo.presolve.rewriting.reformulation import Reformulation
 from parlspbo.presolve.rewriting.system import NotWhole
 from parlspbo.run.mip_preparation import TooWide
+from parlspbo.search.learning import engine as learning
 from parlspbo.search.weighting.starts import draw_assumptions
 from parlspbo.solvers import branching, cpsat, enumeration, highs
 from parlspbo.solvers.claims import Source
@@ -136,6 +137,29 @@ def check_branching(instance, points, optimum, seed):
     yield f"branch and bound {'refutes' if optimum == NO_COST else 'proves'}"
 
 
+def check_learning(instance, points, optimum, seed):
+    """In short slices, in changing manners, and with room for so few clauses that it forgets."""
+    random = np.random.default_rng(seed)
+    state = learning.make_learner(instance, random, 6 + seed % 40, 400)
+    state.restart_period, cost = 1 + seed % 9, NO_COST
+    if len(points) and seed % 2:
+        cost = instance.cost_of(points[seed % len(points)])
+        learning.restart(state, cost - 1)
+    for turn in range(300):
+        state.is_stable, state.is_optimistic = random.random(2) < 0.5
+        learning.run_learning(state, 1 + 40 * turn)
+        if state.has_news:
+            assert is_feasible(instance, state.best), "clause learning"
+            cost = min(cost, instance.cost_of(state.best))
+        if state.is_refuted:
+            assert cost == optimum, "clause learning"
+            assert state.ceiling + 1 == min(optimum, instance.dearest + 1), "clause learning"
+            yield f"clause learning {'refutes' if optimum == NO_COST else 'proves'}"
+            return
+        if learning.is_full(state) or turn % 7 == 6:
+            learning.reduce(state)
+
+
 def check_linear(seed, with_solvers=True):
     model = hard_numbers.draw(seed)
     problem, expected = parsed(model.opb()), model.optimum()
@@ -149,10 +173,14 @@ def check_linear(seed, with_solvers=True):
         return []
     points = solutions(instance)
     optimum = int(min(points @ instance.cost, default=NO_COST))
-    if not with_solvers:
-        return list(check_branching(instance, points, optimum, seed))
-    return [
+    own = [
         *check_branching(instance, points, optimum, seed),
+        *check_learning(instance, points, optimum, seed),
+    ]
+    if not with_solvers:
+        return own
+    return [
+        *own,
         *check_passes(instance, optimum),
         *check_relaxation(instance, points, seed),
         *check_solvers(instance, points, optimum, seed),

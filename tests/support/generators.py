@@ -254,3 +254,37 @@ def sparse_fit(seed, count=20, used=4):
     model.add([weight <= 9 * is_used, -weight <= 9 * is_used, is_used.sum() <= used])
     model.minimise(sum(error**2 for error in data @ weight - data @ hidden) + 1)
     return Generated(model, 1)
+
+
+def roster(seed, people=14, days=21, is_soft=True):
+    """Shifts in runs of two to four, with two days off between. A hidden plan costs 0.
+
+    That plan just meets the needs, and a shift outside it costs at least as much as one within.
+    """
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    plan = np.zeros((people, days + 12, 2), int)
+    for own in plan:
+        day = 0
+        while day < days + 6:
+            run = random.integers(2, 5)
+            own[day : day + run, random.integers(2)] = 1
+            day += run + random.integers(2, 4)
+    plan = np.stack(
+        [own[at : at + days] for own, at in zip(plan, random.integers(0, 6, people), strict=True)]
+    )
+    works = model.binaries(plan.shape)
+    on = works.sum(axis=2)
+    model.add([on <= 1, works[:, :-1, 1] + works[:, 1:, 0] <= 1])
+    model.add([on[:, 1:-1] <= on[:, :-2] + on[:, 2:], on[:, :-2] + on[:, 2:] <= 1 + on[:, 1:-1]])
+    model.add(on[:, day : day + 5].sum(axis=1) <= 4 for day in range(days - 4))
+    model.add(on.sum(axis=1) == plan.sum(axis=(1, 2)))
+    missing = model.integers((days, 2), 0, people) if is_soft else np.zeros((days, 2), int)
+    model.add(works.sum(axis=0) + missing >= plan.sum(axis=0))
+    price, dislike = (
+        random.integers(1, 30, (days, 2)),
+        (1 - plan) * random.integers(0, 3, plan.shape),
+    )
+    model.minimise(
+        100 * missing.sum() + ((price + dislike) * works).sum() - int((price * plan).sum())
+    )
+    return Generated(model, 0)

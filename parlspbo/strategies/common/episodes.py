@@ -20,4 +20,6 @@ class Episodes(Strategy[C]):
         context, end = self.context, self.context.now() + seconds
         while context.now() < end and not context.is_over():
             if next(self._steps, True):
+                if not self.is_ready():
+                    return
                 self._steps = self.episode()

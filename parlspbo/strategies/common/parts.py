@@ -13,6 +13,7 @@ from parlspbo.search.weighting import engine
 from parlspbo.search.weighting.state import make_search
 from parlspbo.strategies.common.cooling import Cooling
 from parlspbo.strategies.common.episodes import Episodes, Steps
+from parlspbo.strategies.common.learner import MANNERS, SlicedLearner
 from parlspbo.strategies.common.slices import SLICE_TICKS, SlicedSearch
 from parlspbo.strategies.common.variation import varied
 from parlspbo.structure.dense import Dense
@@ -93,6 +94,20 @@ class PartEpisodes(Episodes[BitContext]):
                 context.submit_checked(part.expand(dense.completed(state.best)))
             yield
         self.was_feasible = state.best_cost < math.inf
+
+    def learn(self, part: Reduction, solution: I8, ticks_a_nonzero: float) -> Steps:
+        """Learn clauses until no cheaper solution is left in the part, or it stagnates."""
+        if not part.instance.num_rows:
+            return
+        context, learner = self.context, SlicedLearner(self.context, part)
+        learner.improve(solution, MANNERS[context.random.integers(len(MANNERS))])
+        state, patience = learner.state, ticks_a_nonzero * part.instance.nonzeros + 4 * SLICE_TICKS
+        improved_at = 0
+        while not state.is_refuted and state.ticks < improved_at + patience:
+            ceiling = state.ceiling
+            learner.run_slice()
+            improved_at = state.ticks if state.ceiling < ceiling else improved_at
+            yield
 
     def anneal(self, part: Reduction, solution: I8, ticks_a_nonzero: float) -> Steps:
         if part.instance.num_rows:

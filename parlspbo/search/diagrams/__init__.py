@@ -1,0 +1,1 @@
+"""Private. Decision diagrams, which hold all solutions of a small block of binary variables."""

@@ -1,0 +1,1 @@
+"""Private. A search that learns clauses from conflicts, over pseudo-Boolean rows."""

@@ -1,0 +1,120 @@
+"""The entry points of clause learning. Each solution lowers the ceiling, and becomes the target."""
+
+import numpy as np
+
+from parlspbo.jit import inline, inner, kernel
+from parlspbo.search.learning.analysis import learn
+from parlspbo.search.learning.heap import fill_heap, most_active
+from parlspbo.search.learning.queue import fill_queue, newest_unset
+from parlspbo.search.learning.state import NO_TARGET, NONE, Learner, allocate
+from parlspbo.search.learning.trail import backtrack, decide, force, propagate, watch
+from parlspbo.views.bits import Instance, row_length
+
+ON_DEMAND = True
+_LASTING_GLUE, _RESTART_PERIOD = 3, 50
+
+
+@inner
+def _lower_ceiling(state: Learner, ceiling: int) -> None:
+    backtrack(state, 0)
+    row, fall = state.instance.num_rows - 1, max(0, state.ceiling - ceiling)
+    state.ceiling -= fall
+    state.capacity[row] -= fall
+    state.room[row] -= fall
+    state.is_refuted |= state.room[row] < 0
+    force(state, row)
+
+
+@inline
+def _take_solution(state: Learner) -> None:
+    for index in range(state.instance.num_variables):
+        state.best[index] = state.target[index] = state.truth[2 * index] > 0
+    state.has_news, state.target_length = True, NO_TARGET
+    _lower_ceiling(state, state.ceiling - state.room[state.instance.num_rows - 1] - 1)
+
+
+@inline
+def _decide_next(state: Learner) -> None:
+    index = most_active(state) if state.is_stable else newest_unset(state)
+    value = state.phase[index] if state.target[index] == NONE else state.target[index]
+    if state.is_optimistic and state.instance.cost[index]:
+        value = 0
+    decide(state, 2 * index + 1 - value)
+
+
+@inline
+def is_full(state: Learner) -> bool:
+    return state.num_clauses >= state.most_clauses or state.num_literals >= state.most_literals
+
+
+@kernel
+def run_learning(state: Learner, ticks: int) -> None:
+    """Search until the ticks are spent, the ceiling is refuted, or no further clause has room."""
+    last_tick = state.ticks + ticks
+    while state.ticks < last_tick and not (state.is_refuted or is_full(state)):
+        if not propagate(state):
+            state.is_refuted = state.level == 0
+            if state.level:
+                learn(state)
+        elif state.assigned == state.instance.num_variables:
+            _take_solution(state)
+        elif state.conflicts >= state.restarted_at + state.restart_period:
+            state.restarted_at = state.conflicts
+            backtrack(state, 0)
+        else:
+            _decide_next(state)
+
+
+@kernel
+def restart(state: Learner, ceiling: int) -> None:
+    """Take back all decisions, and rule out all that is dearer than `ceiling`."""
+    _lower_ceiling(state, ceiling)
+
+
+@kernel
+def _watch_all(state: Learner) -> None:
+    """Watch every clause anew, and set what the rows force by themselves."""
+    instance, state.num_watches = state.instance, 0
+    backtrack(state, 0)
+    for literal in range(2 * instance.num_variables):
+        state.watch_lists[literal].length = state.watch_lists[literal].capacity = 0
+    for index in range(state.num_clauses):
+        start = state.clauses[index].start
+        watch(state, state.literals[start], state.literals[start + 1], index)
+        watch(state, state.literals[start + 1], state.literals[start], index)
+    for row in range(instance.num_rows):
+        if instance.degree[row] > 1 or row_length(instance, row) == 1:
+            force(state, row)
+    state.ticks += 20 * state.num_clauses + instance.num_rows
+
+
+def reduce(state: Learner) -> None:
+    """Forget the worse half of the learnt clauses: those unused of late, and of high glue."""
+    own = state.clauses[: state.num_clauses]
+    learnt = np.flatnonzero(own.glue > _LASTING_GLUE)
+    if is_full(state):
+        learnt = np.flatnonzero(own.glue)
+    order = learnt[np.lexsort((own.length[learnt], own.glue[learnt], -own.is_used[learnt]))]
+    is_kept = np.ones(len(own), bool)
+    is_kept[order[len(order) // 2 :]] = False
+    literals = state.literals[: state.num_literals][np.repeat(is_kept, own.length)]
+    kept = own[is_kept]
+    kept.start, kept.is_used = np.cumsum(kept.length) - kept.length, 0
+    state.clauses[: len(kept)], state.literals[: len(literals)] = kept, literals
+    state.num_clauses, state.num_literals = len(kept), len(literals)
+    state.ticks += len(literals)
+    _watch_all(state)
+
+
+def make_learner(
+    instance: Instance, random: np.random.Generator, learnt_clauses: int, learnt_literals: int
+) -> Learner:
+    """Set up a search that first decides the dearest variables, and then the most used."""
+    state = allocate(instance, learnt_clauses, learnt_literals)
+    noise = random.random(instance.num_variables)
+    order = np.lexsort((noise, -instance.variable_occurrences, -instance.cost))
+    fill_queue(state, order)
+    fill_heap(state.heap, order)
+    state.restart_period = _RESTART_PERIOD
+    _watch_all(state)
+    return state

@@ -1,0 +1,180 @@
+"""The state of one clause-learning search, and how it is set up.
+
+Binary clauses are read from the instance's columns. Longer and learnt ones are watched. Any other
+row keeps a count of its room, and gives a clause only when a conflict asks for its reason.
+"""
+
+import numpy as np
+
+from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, table
+from parlspbo.views.bits import Instance, make_instance
+
+NONE = -1
+DECIDED, BY_BINARY, BY_CLAUSE, BY_ROW = 0, 1, 2, 3  # kinds of reason
+LEAST_WATCHES = 4  # of a list that has any room
+NO_TARGET = 1 << 40  # as `target_length`: no trail changes the target
+
+
+class Variable(Record):
+    level: Int32
+    position: Int32  # on the trail
+    reason: Int32  # the other literal of a binary clause, or a clause, or a row
+    kind: Int8  # of that reason
+    is_seen: Int8  # by the analysis under way
+    older: Int32  # in the queue
+    newer: Int32
+    stamp: int
+
+
+class Clause(Record):
+    """Its first two literals are watched."""
+
+    start: Int32
+    length: Int32
+    glue: Int32  # the levels that it spanned when it was learnt; 0 for one of the instance
+    is_used: Int8  # by an analysis, since the last reduction
+
+
+class Watch(Record):
+    blocker: Int32  # while this literal holds, the clause need not be read
+    clause: Int32
+
+
+class WatchList(Record):
+    start: int
+    length: Int32
+    capacity: Int32
+
+
+class Conflict(Struct):
+    """A false literal, with a reason why it must be true."""
+
+    literal: int
+    kind: int
+    reason: int
+
+
+class Queue(Struct):
+    """The ends of a list through the variables, which is in the order of their stamps."""
+
+    newest: int
+    cursor: int  # all newer variables are set
+    stamps: int
+
+
+class Heap(Struct):
+    """A binary heap by activity. It holds every unset variable, and may hold others."""
+
+    activity: F64
+    increment: float
+    entry: I32
+    size: int
+    place: I32  # by variable, or NONE
+
+
+class Learner(Struct):
+    instance: Instance  # its last row keeps the cost under `ceiling`
+    variables: Table[Variable]
+    truth: I8  # by literal: 1, -1, or 0 while it is unset
+    trail: I32
+    assigned: int
+    head: int  # the literals before this one have been propagated
+    level: int
+    level_start: I32
+    capacity: I64  # by row: its slack with all of its literals true
+    room: I64  # that, less its false literals before `head`
+    cursor: I32  # the row's terms before this one are all set
+    clauses: Table[Clause]
+    literals: I32
+    num_clauses: int
+    num_literals: int
+    most_clauses: int
+    most_literals: int
+    watch_lists: Table[WatchList]  # by literal
+    watches: Table[Watch]
+    num_watches: int
+    conflict: Conflict
+    antecedents: I32
+    learnt: I32
+    seen: I32
+    level_stamp: I64
+    queue: Queue
+    heap: Heap
+    is_stable: bool  # it decides by the heap, and otherwise by the queue
+    phase: I8  # the last value of each variable
+    target: I8  # the value to decide on, or NONE for the phase
+    target_length: int  # a longer trail without a conflict becomes the target
+    is_optimistic: bool  # a costly variable is decided to be 0, whatever its target
+    restart_period: int  # in conflicts
+    restarted_at: int
+    best: I8
+    has_news: bool  # `best` is a solution that the caller has not seen
+    ceiling: int
+    is_refuted: bool  # no solution is as cheap as the ceiling
+    conflicts: int
+    ticks: int
+
+
+def _with_cost_row(instance: Instance) -> Instance:
+    """Add a row whose room is the ceiling less the cost. Its degree only makes it no clause."""
+    costly = np.argsort(-instance.cost, kind="stable")[: np.count_nonzero(instance.cost)]
+    return make_instance(
+        instance.cost,
+        np.append(instance.row_start, instance.nonzeros + len(costly)).astype(np.int32),
+        np.append(instance.literal, 2 * costly + 1).astype(np.int32),
+        np.append(instance.coefficient, instance.cost[costly]),
+        np.append(instance.degree, 2),
+    )
+
+
+def allocate(instance: Instance, learnt_clauses: int, learnt_literals: int) -> Learner:
+    """Allocate a search with so much room to learn. It watches no clause yet."""
+    count, own, lengths = (
+        instance.num_variables,
+        _with_cost_row(instance),
+        np.diff(instance.row_start),
+    )
+    is_watched = (instance.degree == 1) & (lengths > 2)
+    literals, lengths = instance.literal[np.repeat(is_watched, lengths)], lengths[is_watched]
+    most_clauses = len(lengths) + learnt_clauses
+    most_literals = len(literals) + learnt_literals
+    capacity = np.append(instance.capacities, instance.dearest)
+    state = Learner(
+        instance=own,
+        variables=table(Variable, count),
+        truth=np.zeros(2 * count, np.int8),
+        trail=np.empty(count, np.int32),
+        level_start=np.zeros(count + 1, np.int32),
+        capacity=capacity,
+        room=capacity.copy(),
+        cursor=own.row_start[:-1].copy(),
+        clauses=table(Clause, most_clauses),
+        literals=np.empty(most_literals + count, np.int32),
+        num_clauses=len(lengths),
+        num_literals=len(literals),
+        most_clauses=most_clauses,
+        most_literals=most_literals,
+        watch_lists=table(WatchList, 2 * count),
+        # A list doubles, so with all its old places it takes under four times its literal's uses.
+        watches=table(Watch, 4 * (most_literals + count) + 2 * LEAST_WATCHES * count),
+        conflict=Conflict(),
+        antecedents=np.empty(count + 1, np.int32),
+        learnt=np.empty(count + 1, np.int32),
+        seen=np.empty(count + 1, np.int32),
+        level_stamp=np.zeros(count + 1, np.int64),
+        queue=Queue(),
+        heap=Heap(
+            activity=np.zeros(count),
+            entry=np.zeros(count, np.int32),
+            place=np.zeros(count, np.int32),
+        ),
+        best=np.zeros(count, np.int8),
+        target_length=NO_TARGET,
+        target=np.full(count, NONE, np.int8),
+        phase=np.zeros(count, np.int8),
+        ceiling=instance.dearest,
+    )
+    state.literals[: len(literals)] = literals
+    state.clauses.start[: len(lengths)] = np.cumsum(lengths) - lengths
+    state.clauses.length[: len(lengths)] = lengths
+    return state
