@@ -29,6 +29,7 @@ _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
 _OPENING_WEIGHT = 6  # over twice what greed can give another
+_OPENING_SHARES = 0.15, 0.7  # of the time limit, at most; the latter for a fallback
 _WALK_SECONDS_A_NONZERO = 4e-7  # for its first solution, before others spend as long on set-up
 _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
 
@@ -60,7 +61,8 @@ def _planned(
         if kind.calls_solver:
             is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
-            opening = min(plan.opening, plan.opening_share * context.seconds_left()) * weight
+            longest = _OPENING_SHARES[kind.is_fallback] * context.seconds_left()
+            opening = min(plan.opening, longest) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
             delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.nonzeros)
             share, start = share * weight * plan.weight, context.now() + delay / weight
@@ -84,8 +86,6 @@ class Scheduler:
         self.context, self._all, views = context, list[_Scheduled](), first_views(context)
         for index, kind in enumerate(kinds):
             self._all += _planned(views[kind.view], [(index, kind)]) if kind.view in views else ()
-        has_leader = any(each.plan.leads for each in self._all)
-        self._all = [each for each in self._all if not (has_leader and each.plan.yields)]
         self._later = [
             (index, kind)
             for index, kind in enumerate(kinds)
@@ -126,7 +126,7 @@ class Scheduler:
         context = self.context
         wins = int(context.shared.wins[:, own.index].sum())
         if wins > own.wins:
-            own.wins, own.favour = wins, own.plan.boost
+            own.wins, own.favour = wins, 1.0
         elif own.plan.fades:
             faded = own.favour * 0.5 ** (seconds / context.parameters.fading_seconds)
             own.favour = max(1.0 if context.is_open_to_proof() else _LEAST_FAVOUR, faded)

@@ -27,12 +27,9 @@ class Plan:
     weight: float = 1.0  # multiplies its share
     delay: float = 0.0  # seconds that the others get before its first turn
     opening: float = 0.0  # seconds that it then gets first, where it pays only after a while
-    opening_share: float = 0.15  # of the time limit, which that takes at most
     fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
     leads: bool = False  # on steady workers, others then get no opening, and less for their wins
-    yields: bool = False  # it is left out where another leads
     urgency: float = 1.0  # on its share while there is no solution
-    boost: float = 1.0  # on its share after a win; for those that win rarely and from scratch
 
 
 class Strategy(Generic[C]):

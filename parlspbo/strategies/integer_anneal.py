@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _HOT, _COLD = 0.08, 5e-4  # shares of the uphill moves that pass
 _WIDEST = 1e9  # range of a variable with no bound
 _DETERMINED = 0.9  # of the cost, where it plainly fits
-_FITTING, _ELSEWHERE = Plan(weight=4, delay=0.3, fades=False), Plan(weight=0.2, delay=0.5, boost=8)
+_FITTING, _ELSEWHERE = Plan(weight=4, delay=0.3, fades=False), Plan(weight=0.2, delay=0.5)
 
 
 class IntegerAnneal(Annealing[MipContext]):

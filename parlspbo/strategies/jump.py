@@ -45,7 +45,7 @@ class JumpSearch(Strategy[MipContext]):
     @classmethod
     def plan(cls, context: MipContext) -> Plan:
         if not context.job.mip:
-            return Plan(weight=_BINARY_WEIGHT, boost=4, delay=_SETTING_UP * context.nonzeros)
+            return Plan(weight=_BINARY_WEIGHT, delay=_SETTING_UP * context.nonzeros)
         opening = _OPENING if context.is_steady and not context.job.is_sequenced else 0.0
         return Plan(fades=not context.mip.is_whole, urgency=_URGENCY, opening=opening)
 

@@ -14,7 +14,7 @@ from parlspbo.strategies.common.learner import MANNERS, SlicedLearner
 
 _MOST_NONZEROS = 5_000_000
 _EPISODE_TICKS, _TICKS_A_NONZERO = 1e7, 60
-_URGENCY, _DELAY = 4, 0.1
+_URGENCIES, _DELAY = (3, 12), 0.1  # on steady workers, and on those that explore
 
 
 class ClauseLearning(Episodes[BitContext]):
@@ -31,7 +31,8 @@ class ClauseLearning(Episodes[BitContext]):
 
     @classmethod
     def plan(cls, context: BitContext) -> Plan | None:
-        return Plan(urgency=_URGENCY, delay=_DELAY) if context.nonzeros <= _MOST_NONZEROS else None
+        plan = Plan(urgency=_URGENCIES[context.explores], delay=_DELAY)
+        return plan if context.nonzeros <= _MOST_NONZEROS else None
 
     def is_ready(self) -> bool:
         return not self._is_done

@@ -23,7 +23,7 @@ from parlspbo.views.equalities import mirrors
 _PAIRED_VARIABLES = 70  # a core that pairs of flips search well
 _WIDE_DELAY = 0.2  # for the walk's first solution
 _LP_SECONDS = 1.2  # about what the LP needs before its core is worth searching
-_ELSEWHERE = Plan(delay=0.4, opening=0.8, boost=4)
+_ELSEWHERE = Plan(delay=0.4)
 
 
 class LpCore(PartEpisodes):

@@ -12,6 +12,8 @@ from parlspbo.portfolio.context import TICKS_A_SECOND
 from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.solvers.claims import Source
+from parlspbo.strategies.ejection_chains import EjectionChains
+from parlspbo.strategies.set_partitioning import SetPartitioning
 from parlspbo.views.equalities import mirrors
 from parlspbo.views.ranged import as_mip
 
@@ -47,7 +49,10 @@ class LpDive(Strategy[Any]):
             return None
         if instance.num_rows > _MOST_ROWS or (mirrors(instance) >= 0).mean() < _EQUALITIES:
             return None
-        return Plan(weight=context.parameters.wide_boost, opening=_OPENING, yields=True)
+        specialists = EjectionChains.plan(context), SetPartitioning.plan(context)
+        if any(plan and plan.leads for plan in specialists):
+            return None
+        return Plan(weight=context.parameters.wide_boost, opening=_OPENING)
 
     @cached_property
     def _diver(self) -> "Diver":

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _STEADY = Plan(weight=150, fades=False, leads=True, opening=0.5)
 _EXPLORING = Plan(weight=7, fades=False, leads=True, opening=0.5)
 _ALONE = Plan(weight=20, fades=False, leads=True, opening=0.5)
-_ELSEWHERE = Plan(weight=0.3, delay=0.2, boost=6)  # where the structure is a small part
+_ELSEWHERE = Plan(weight=0.3, delay=0.2)  # where the structure is a small part
 _TRIAL, _LONGEST_TRIAL = 0.3, 30.0  # of the time limit, and seconds, to come so near the best:
 _NEAR = 0.05
 

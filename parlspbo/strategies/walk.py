@@ -11,7 +11,7 @@ from parlspbo.strategies.common.long_walk import LongWalk
 
 _EXPLORING_WEIGHT = 0.35  # the steady workers walk already
 _EXPLORING_RESTARTS = 6  # times as often
-_FILLING_SECONDS_A_NONZERO, _FILLING_SHARE = 6e-6, 0.7
+_FILLING_SECONDS_A_NONZERO = 6e-6
 _SLOW_FLIP = 10_000  # terms; filling such a packing takes all the time, with none for looking ahead
 
 
@@ -51,7 +51,7 @@ class Walk(Strategy[BitContext]):
     def plan(cls, context: BitContext) -> Plan:
         if _fills_a_packing(context):
             opening = _FILLING_SECONDS_A_NONZERO * context.instance.nonzeros
-            return Plan(opening=opening, opening_share=_FILLING_SHARE, fades=False)
+            return Plan(opening=opening, fades=False)
         return Plan(weight=1 if context.is_steady else _EXPLORING_WEIGHT, fades=False)
 
     def work(self, seconds: float) -> None:

@@ -16,9 +16,8 @@ from parlspbo.views.propagation import UNSET
 
 _WIDE_OPENING = 0.5  # on steady workers; the others open with the LP
 _RUN_SECONDS, _SECONDS_A_NONZERO, _LONGEST_RUN = 0.1, 6e-6, 1.0  # what a first run takes
-# Elsewhere it wins rarely, but then by much, so a win multiplies its share.
-_EXPLORING = Plan(weight=2, delay=0.1, boost=6)
-_STEADY = Plan(weight=0.5, delay=1, boost=12)
+_EXPLORING = Plan(weight=2, delay=0.1)
+_STEADY = Plan(weight=0.5, delay=1)
 _FOLLOWING = 0.7  # the chance that a run varies the settings of the best so far
 
 

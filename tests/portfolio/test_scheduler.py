@@ -235,8 +235,9 @@ def test_an_opening_comes_first_and_then_the_share_holds():
 
 
 def test_an_opening_takes_at_most_its_part_of_the_run():
-    plan = Plan(opening=100, opening_share=0.3, fades=False)
-    assert run({"a": made_up(), "opens": made_up(0.001, plan)}).part("opens") == about(0.3)
+    for is_fallback, part in ((False, 0.15), (True, 0.7)):
+        opens = made_up(0.001, Plan(opening=100, fades=False), is_fallback=is_fallback)
+        assert run({"a": made_up(), "opens": opens}).part("opens") == about(part)
 
 
 def test_a_share_fades_without_gains_but_not_to_nothing():
@@ -254,11 +255,11 @@ def test_nothing_fades_while_it_gains_or_before_a_solution():
     assert run(idle, has_solution=False).part("fading") == about(0.5)
 
 
-def test_a_win_boosts_a_share_until_it_fades():
-    boosted = made_up(plan=Plan(boost=9), gain=lambda now: now < 2)
-    log = run({"a": made_up(), "boosted": boosted}, work=30, greed=0)
-    assert log.part("boosted", until=2) == about(0.9)
-    assert log.part("boosted", since=15) == about(0.2)
+def test_a_win_restores_a_faded_share():
+    late = made_up(plan=Plan(), gain=lambda now: now > 6)
+    log = run({"a": made_up(), "late": late}, work=12, greed=0)
+    assert log.part("late", 3, 6) == pytest.approx(0.2, abs=0.05)
+    assert log.part("late", since=8) == about(0.5)
 
 
 def test_urgency_lasts_until_there_is_a_solution():
@@ -267,10 +268,11 @@ def test_urgency_lasts_until_there_is_a_solution():
     assert run(strategies).part("urgent") == about(0.5)
 
 
-def test_one_that_yields_is_left_out_only_beside_a_leader():
-    others = {"a": made_up(), "yields": made_up(plan=Plan(yields=True))}
-    assert run(others).names == {"a", "yields"}
-    assert run(others | {"leader": made_up(plan=Plan(leads=True))}).names == {"a", "leader"}
+def test_a_leader_that_retires_leaves_the_others_as_they_would_be():
+    others = {"idle": made_up(), "improving": made_up(gain=lambda _: 10)}
+    leader = made_up(100, Plan(leads=True, fades=False), ready=lambda now: now < 1)
+    alone, after = (run(each, workers=2) for each in (others, others | {"leader": leader}))
+    assert after.part("improving", since=3) == about(alone.part("improving", since=3))
 
 
 def test_on_a_steady_worker_a_leader_loses_little_to_openings_and_wins():

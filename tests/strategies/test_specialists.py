@@ -156,3 +156,10 @@ def test_prices_come_close_to_the_lp():
 def test_columns_reach_the_optimum(seed):
     reduction, optimum = partitioning(seed)
     assert reduction.outer_cost(best_of(SetPartitioning, reduction.instance, 0.3)) == optimum
+
+
+def test_a_dive_gives_way_to_a_specialist_that_sees_all_rows():
+    plans = [
+        LpDive.plan(BitContext(make_job(partitioning(0, most)[0].instance), 0)) for most in (0, 8)
+    ]
+    assert [plan is not None for plan in plans] == [False, True]

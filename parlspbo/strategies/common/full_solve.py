@@ -13,6 +13,8 @@ from parlspbo.system.errors import Infeasible
 
 _MOST_NONZEROS = 5_000_000
 _FIRST_SECONDS, _GROWTH, _LONGEST_RUN = 0.6, 1.7, 3600.0
+# A lone worker's own search goes first, unless the gap is this small, since a run cannot be cut.
+_LONGEST_WAIT, _WAIT_A_NONZERO, _NEAR = 2.5, 1e-4, 0.005
 _SHRUNK, _SHRUNK_FACTOR = 0.2, 5  # where the LP leaves so little, a proof is worth a longer run
 
 
@@ -53,6 +55,7 @@ class FullSolve(Strategy[Any]):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._finished = False
+        self._lone_wait = min(_LONGEST_WAIT, _WAIT_A_NONZERO * context.nonzeros)
         self._seconds = _FIRST_SECONDS + subsolver.SECONDS_A_NONZERO * context.nonzeros
 
     @property
@@ -63,6 +66,8 @@ class FullSolve(Strategy[Any]):
     def is_ready(self) -> bool:
         context = self.context
         fits = context.nonzeros <= _MOST_NONZEROS and self._seconds < 2 * context.seconds_left()
+        if context.is_alone and context.now() < self._lone_wait and context.gap() > _NEAR:
+            return False
         return fits and not self._finished and context.may_call(self.solver, context.nonzeros)
 
     def run(self, hinted: bool, **options: Any) -> None:
