@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,9 +63,18 @@ def watched(path: Path, *arguments: object) -> dict[str, Any]:
     return report | {"megabytes": peak / 1e6, "load": (total - used) / max(1e-9, now - then)}
 
 
+def compiling(folder: Path) -> None:
+    """Print how long a first solve, with an empty cache, takes to its first solution."""
+    (model := parlspbo.Model()).minimise((x := model.integers(400, 0, 50)).sum())
+    model.add(np.random.default_rng(0).integers(0, 9, (200, 400)) @ x >= 9000)
+    parlspbo.write(model, integers := folder / "integers.mps")
+    for path in (EXAMPLE, integers):
+        empty = os.environ | {"PARLSPBO_CACHE": str(folder / path.stem)}
+        first = partial(run, "solve", path, "--target", 10**9, env=empty)
+        print(f"the first solve of {path.name}: {seconds(first, 1):.1f} s")
+
+
 def start_up(folder: Path) -> None:
-    empty = os.environ | {"PARLSPBO_CACHE": str(folder / "cache")}
-    print(f"compilation: {seconds(lambda: run('info', EXAMPLE, env=empty), 1):.1f} s")
     print(f"--help: {seconds(lambda: run('--help')):.2f} s")
     firsts = []
     for _ in range(7):
@@ -157,7 +167,7 @@ def api(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, sizes, mixed, workers, api)}
+    parts = {part.__name__: part for part in (compiling, start_up, sizes, mixed, workers, api)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

@@ -3,12 +3,13 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
+from parlspbo.jit.building import missing
 from parlspbo.jit.layout import F32
 from parlspbo.mip.packing import NO_COST
 from parlspbo.pool.slots import Entry
@@ -121,6 +122,11 @@ class Context(ABC):
     def is_open_to_proof(self) -> bool:
         """Whether there is no solution yet, or a bound lies close to the best."""
         return self.shared.best_cost() == NO_COST or self.gap() < _CLOSE
+
+    def awaits(self, kernels: Iterable[str]) -> bool:
+        """Whether any of these modules is still being compiled."""
+        later = self.job.later_kernels
+        return bool(later and missing(name for name in kernels if name in later))
 
     def draw_seed(self) -> int:
         return int(self.random.integers(2**31 - 1))

@@ -38,6 +38,7 @@ class Job:
     start: np.ndarray | None = None  # bits, or a program's values
     zeros: I8 | None = None  # the user's all-zero assignment, if that is a solution
     gpu: int | None = None
+    later_kernels: tuple[str, ...] = ()  # modules that are compiled while the search runs
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
     couplings: "Couplings | None" = None  # of a quadratic instance
     # With a program, `instance` has no rows, and only spans the bits that the pool compares.

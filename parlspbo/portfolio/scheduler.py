@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from parlspbo.jit.sources import essential_modules
 from parlspbo.mip.packing import NO_COST
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
@@ -161,7 +162,7 @@ class Scheduler:
         own.due += seconds / weight
 
     def _admit_bits(self) -> None:
-        if not (weight := self._later_bits.weight()):
+        if not (weight := self._later_bits.weight()) or self.context.awaits(essential_modules()):
             return
         later, self._later, now = self._later, [], min(each.due for each in self._all)
         if bits := self._later_bits.context():
@@ -172,7 +173,8 @@ class Scheduler:
     def next_turn(self) -> None:
         if self._later:
             self._admit_bits()
-        now, ready = self.context.now(), [each for each in self._all if each.strategy.is_ready()]
+        compiled = (each for each in self._all if not self.context.awaits(each.strategy.kernels))
+        now, ready = self.context.now(), [each for each in compiled if each.strategy.is_ready()]
         chosen = min(ready, key=lambda each: (max(now, each.start), each.due))
         for each in self._all:  # time that a strategy could not use is not owed to it
             each.due = max(each.due, chosen.due)

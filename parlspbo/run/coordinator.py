@@ -8,7 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from parlspbo.jit.building import ensure_compiled
+from parlspbo.jit.building import ensure_compiled, request
+from parlspbo.jit.sources import essential_modules
 from parlspbo.mip.packing import NO_COST, pack
 from parlspbo.parallel import processes
 from parlspbo.parallel.counted_group import CountedGroup
@@ -32,6 +33,7 @@ _CHECK_SHARE = 0.015  # of a core, for checking and reporting solutions
 _REVIEW_SHARE, _LONGEST_REVIEW = 0.5, 30.0
 _SETTLED = 0.3  # of the search, with no gain; before that a box may not be what holds it back
 _LEAST_ROUND = 1.0  # seconds, without which a larger box is not worth a new start
+_LONG_RUN = 10.0  # seconds; a shorter one could end before a module is compiled, time and again
 _SAME, _NOISE = Fraction(1, 10**13), Fraction(1, 10**6)  # relative, of costs in floating point
 
 
@@ -134,9 +136,19 @@ class Coordinator:
             processes.warm_up(self._job.workers)
         return False
 
+    def _compile(self) -> None:
+        """Wait for the kernels. A long run starts with the first, and gets the rest as it goes."""
+        job, (first, later) = self._job, kernels_for(self._job)
+        is_long = self._incumbent.clock.limit >= _LONG_RUN and not job.repeatable
+        if is_long and self._options.cluster is None:
+            ensure_compiled(first)
+            job.later_kernels = tuple(request(later))
+        else:
+            ensure_compiled([*first, *later, *essential_modules()])
+
     def _start(self) -> Searchers:
         job, options, preparation = self._job, self._options, self._preparation
-        ensure_compiled(kernels_for(job))
+        self._compile()
         job.deadline = self._incumbent.clock.deadline  # compiling has moved it
         if options.cluster is not None:
             from parlspbo.parallel.cluster import ClusterSearch

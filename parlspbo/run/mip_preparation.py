@@ -7,9 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
-from parlspbo.jit.building import ensure_compiled
 from parlspbo.jit.layout import F64
-from parlspbo.jit.sources import essential_modules
 from parlspbo.mip.building import float_mip, whole_mip
 from parlspbo.mip.lowering import NO_ROW, with_linear_rows
 from parlspbo.mip.mip import Mip
@@ -165,7 +163,6 @@ class MipPreparation(Preparation):
         return FixAndPropagate(mip).assignment(order[(mip.is_integer | known)[order]], values)
 
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
-        ensure_compiled(essential_modules())
         self._incumbent.clock.begin("presolving")
         mip, structure = self._presolved()
         self._mip = mip

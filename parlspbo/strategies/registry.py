@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from parlspbo.jit.building import missing
+from parlspbo.jit.sources import essential_modules
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.scheduler import first_views
-from parlspbo.portfolio.strategy import Strategy
+from parlspbo.portfolio.strategy import Strategy, View
 from parlspbo.portfolio.views import own_context
 
 _NAMES = (
@@ -48,9 +49,21 @@ STRATEGIES: tuple[type[Strategy[Any]], ...] = tuple(
 )
 
 
-def kernels_for(job: Job) -> list[str]:
-    """List the modules compiled on demand that a job needs, so that no worker waits for one."""
+# Of the essential modules, those that the workers of a program need before they turn to bits.
+_OF_PROGRAMS = ("views.bits", "evaluate.cpu_pool", "search.spread", "pool.crossover")
+
+
+def kernels_for(job: Job) -> tuple[list[str], list[str]]:
+    """List the modules that a job needs before its search, and those that may come during it."""
     views = first_views(own_context(replace(job, workers=1), 0))  # which has every role
-    usable = (kind for kind in STRATEGIES if kind.kernels and kind.view in views)
-    suited = (kind for kind in usable if not missing(kind.kernels) or kind.plan(views[kind.view]))
-    return [name for kind in suited for name in kind.kernels]
+    first = [f"parlspbo.{name}" for name in _OF_PROGRAMS] if job.mip else [*essential_modules()]
+    has_bits = not job.mip or job.mip.is_whole
+    later = [*essential_modules()] if has_bits else []
+    for kind in STRATEGIES:
+        if kind.view not in views:
+            later += kind.kernels if has_bits and kind.view in (View.BITS, View.EITHER) else ()
+        elif not missing(kind.kernels):
+            first += kind.kernels  # the cache may have lost them
+        elif plan := kind.plan(views[kind.view]):
+            (first if kind.is_fallback or plan.leads else later).extend(kind.kernels)
+    return first, [name for name in dict.fromkeys(later) if name not in first]

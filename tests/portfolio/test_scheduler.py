@@ -284,3 +284,14 @@ def test_on_a_steady_worker_a_leader_loses_little_to_openings_and_wins():
         )
         assert steady > 0.7
         assert max(exploring, lone) < 0.4
+
+
+def test_a_strategy_waits_for_a_kernel_that_is_compiled_during_the_search(monkeypatch):
+    [context] = make_contexts(4.0)
+    context.job.later_kernels = ("late",)
+    monkeypatch.setattr(
+        "parlspbo.portfolio.context.missing", lambda names: list(names) * (context.now() < 2)
+    )
+    strategies = {"a": made_up(kernels=("there",)), "waiting": made_up(kernels=("there", "late"))}
+    log = run_in(context, strategies)
+    assert (log.first("a"), log.first("waiting")) == (0, pytest.approx(2, abs=0.1))

@@ -1,12 +1,15 @@
 import itertools
 
+import generators
 import numpy as np
 import pytest
-from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
+from twins import covering_spec, make_job, parsed, prepared, random_spec, reduced, slacks, solutions
 
 from parlspbo.mip.packing import NO_COST
+from parlspbo.modelling.builder import as_problem
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.strategies import registry
 from parlspbo.strategies.common.full_solve import _Allowance
 from parlspbo.strategies.dive import Dive
 from parlspbo.strategies.pair_flips import PairSearch
@@ -136,3 +139,22 @@ def test_a_lone_worker_with_a_flip_limit_repeats_on_dense_rows(exact):
         return job.shared.records.best().packed.tolist(), job.shared.seconds.tolist()
 
     assert run() == run()
+
+
+def test_only_what_a_job_needs_first_is_waited_for(monkeypatch):
+    monkeypatch.setattr(registry, "missing", list)
+    weighting, learning, jump = (
+        f"parlspbo.search.{name}" for name in ("weighting.engine", "learning.engine", "jump.jump")
+    )
+    jobs = {
+        "bits": make_job(reduced(covering_spec(0, 30, 80)).instance),
+        "whole": prepared(as_problem(generators.integer_rows(0).model))[1].job,
+        "mixed": prepared(as_problem(generators.mixed_equalities(0).model), True)[1].job,
+    }
+    found = {
+        kind: [{weighting, learning, jump} & set(names) for names in registry.kernels_for(job)]
+        for kind, job in jobs.items()
+    }
+    assert found["bits"] == [{weighting}, {learning}]
+    assert found["whole"] == [{jump}, {weighting, learning}]
+    assert found["mixed"] == [{jump}, set()]
