@@ -12,7 +12,7 @@ import numpy as np
 
 from parlspbo.jit import F64, I8, I32, I64, U8, Struct, inline, inner, kernel
 from parlspbo.jit.random import Random, below, uniform
-from parlspbo.views.bits import Instance, column, row_length
+from parlspbo.views.bits import Instance, column, column_length, row_length
 from parlspbo.views.equalities import leads, mirrors
 
 AT_LEAST, EXACTLY, MIRROR = 0, 1, 2
@@ -50,6 +50,9 @@ def _set(state: Pricing, literal: int) -> None:
     if state.value[literal >> 1] == literal & 1:
         state.value[literal >> 1] ^= 1
         state.changed = True
+        state.ticks += (
+            column_length(instance, literal) + column_length(instance, literal ^ 1)
+        ) // 3
         for at in column(instance, literal):
             row = instance.column_row[at]
             state.num_violated -= 0 > state.slack[row] >= -instance.column_coefficient[at]

@@ -14,7 +14,8 @@ from parlspbo.mip.mip import Mip
 from parlspbo.solvers import trust
 from parlspbo.solvers.task import Answer, Task
 
-_WORK_A_SECOND = 0.3  # of CP-SAT's deterministic time
+# Of CP-SAT's deterministic time; which counts little of the work on machines and circuits.
+_WORK_A_SECOND, _SEQUENCED_WORK_A_SECOND = 0.3, 0.07
 _LARGEST_SUM = 2**61  # it refuses models whose sums could overflow
 _NO_SIDE = 2**63 - 1
 # One rule of its presolve adds a row up in 32 bits, and drops solutions past 2**31. It is switched
@@ -98,10 +99,14 @@ class _Reporter(sat.SolutionCallback):
         self._found(np.array(list(self.Response().solution)[: self._count], float))
 
 
+def _work_a_second(task: Task) -> float:
+    return _SEQUENCED_WORK_A_SECOND if task.is_sequenced else _WORK_A_SECOND
+
+
 def _settings(task: Task, style: str) -> str:
     limit = f"max_time_in_seconds: {task.seconds}"
     if task.repeatable:
-        limit = f"max_deterministic_time: {task.seconds * _WORK_A_SECOND}"
+        limit = f"max_deterministic_time: {task.seconds * _work_a_second(task)}"
     settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
     if task.mip.widest_row > _NARROW_ROW or task.mip.widest_cost > _NARROW_ROW**2:
         settings += " presolve_inclusion_work_limit: 0"
@@ -129,7 +134,7 @@ def _run(model: Any, settings: str, task: Task) -> Any:
     finally:
         over.set()
         watcher.join()
-    task.spent(response.deterministic_time / _WORK_A_SECOND)
+    task.spent(response.deterministic_time / _work_a_second(task))
     return response
 
 

@@ -11,9 +11,10 @@ from parlspbo.solvers import trust
 from parlspbo.solvers.highs_model import NONZEROS_A_ROW, HighsModel, Status, pivot_seconds
 from parlspbo.solvers.task import Answer, Task
 
-# Where runs must repeat. Its callbacks tell no pivots, so a MIP is counted by how often it asks
-# whether to stop: once for each round of cuts or heuristic at the root, then once for each node.
+# Where runs must repeat. It tells its pivots only at its end. Until then a MIP is counted by how
+# often it asks whether to stop: for each round of cuts or heuristic at the root, and for each node.
 _ROOT_SECONDS_A_NONZERO, _PIVOTS_A_NODE = 3e-6, 15
+_LONGEST_ROOT = 1.5  # times a counted run's length, at a pivot for each row; no LP can be cut short
 _CLOSED_GAP = 1e-9  # relative; at which a numerical proof is complete
 _BOUND_NOISE = 1e-7  # of a bound, which is taken off it until then
 # Short runs do better without what pays only in a large tree.
@@ -82,6 +83,8 @@ class Search:
             solver.cbMipInterrupt.subscribe(self._check)
             solver.run()
             status, dual = solver.getModelStatus(), solver.getInfo().mip_dual_bound
+            pivots = solver.getInfo().simplex_iteration_count
+            self.counted = max(self.counted, pivots * pivot_seconds(task.mip))
         else:
             status, self.counted = model.solve_lp(task.seconds, task.repeatable)
             is_solved = status == Status.kOptimal
@@ -100,6 +103,8 @@ class Search:
 def solve(task: Task, **options: Any) -> Answer:
     """Make a short run."""
     mip = task.mip
+    if task.repeatable and mip.num_rows * pivot_seconds(mip) > _LONGEST_ROOT * task.seconds:
+        return Answer(False)
     is_wide = mip.num_variables > 2 * (mip.num_rows + np.count_nonzero(mip.width == 0))
     if is_wide and mip.is_binary.all():  # its probing of long rows takes seconds
         options = {"presolve": "off"} | options

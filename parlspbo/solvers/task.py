@@ -20,6 +20,7 @@ class Task:
     stopped: Callable[[], bool]
     wants_bound: bool = True
     spent: Callable[[float], None] = lambda _: None  # gets the counted seconds
+    is_sequenced: bool = False  # it comes with machines or circuits, as such
 
     @property
     def beyond(self) -> float:

@@ -9,6 +9,7 @@ from parlspbo.parallel.worker import search
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.solvers import cpsat, highs, trust
 from parlspbo.solvers.claims import Source
+from parlspbo.solvers.highs_model import pivot_seconds
 from parlspbo.solvers.task import Answer, Task
 from parlspbo.strategies.common import subsolver
 from parlspbo.strategies.common.lp import advance_relaxation
@@ -100,3 +101,28 @@ def test_unsafe_numbers_void_a_solvers_word(text, monkeypatch):
     assert bound == optimum if is_safe(task.mip) else bound <= optimum
     monkeypatch.setattr(cpsat, "_solve", lambda t, *_: Answer(True, 0 if is_safe(t.mip) else 1))
     assert cpsat.solve(task, "lp").bound == 0
+
+
+def counted_task(mip, seconds, spent, **more):
+    return Task(
+        mip, None, None, seconds, True, 0, lambda _: None, lambda: False, spent=spent.append, **more
+    )
+
+
+def test_a_counted_run_of_highs_pays_for_its_pivots_and_skips_an_lp_that_is_too_long():
+    mip, spent = as_mip(reduced(covering_spec(0, 150, 500)).instance), []
+    search = highs.Search(counted_task(mip, 1e-9, spent), {"mip_max_nodes": 1})
+    search.on_check = lambda: False
+    search.run()
+    assert (
+        spent[0] >= search.model.solver.getInfo().simplex_iteration_count * pivot_seconds(mip) > 0
+    )
+    assert not highs.solve(counted_task(mip, 10 * pivot_seconds(mip), spent)).finished
+    assert len(spent) == 1
+
+
+def test_the_work_of_cpsat_counts_for_more_on_sequences():
+    mip, spent = as_mip(reduced(covering_spec(0, 30, 80)).instance), []
+    for is_sequenced in (False, True):
+        assert cpsat.solve(counted_task(mip, 100, spent, is_sequenced=is_sequenced), "lp").finished
+    assert spent[1] > 4 * spent[0] > 0

@@ -69,7 +69,7 @@ class Part(ABC):
         repeatable, seed = context.job.repeatable, context.draw_seed()
         return Task(
             self.mip, ceiling, hint, seconds, repeatable, seed, self.found, stopped,
-            request.wants_bound, spent,
+            request.wants_bound, spent, bool(context.job.structure),
         )  # fmt: skip
 
     def solve(self, solver: Source, request: Request, **options: Any) -> Answer:
