@@ -4,6 +4,7 @@ numba turns a module's kernels into LLVM code, which is optimised here once, as 
 itself numba would optimise every function again inside each of its callers.
 """
 
+import gc
 import importlib
 import os
 import re
@@ -14,6 +15,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.extending import register_jitable
 
 from parlspbo.jit import kernels, loader
@@ -83,8 +85,21 @@ def _build(name: str) -> None:
         os._exit(1)
 
 
+def _skip_machine_code() -> None:
+    """Keep numba from making machine code of each function. Nothing in this process calls any."""
+
+    def finalised(library: Any, _: str) -> int:
+        library._ensure_finalized()
+        return 1  # in place of an address
+
+    JITCodeLibrary.get_pointer_to_function = finalised
+    JITCodeLibrary._finalize_specific = JITCPUCodegen.set_env = lambda *_: None
+
+
 def main() -> None:
     """Compile each module named on standard input. If that ends mid-job, the asker died: exit."""
+    _skip_machine_code()
+    gc.set_threshold(100_000)
     for line in machine.take_standard_input():
         threading.Thread(target=_build, args=(line.decode().strip(),), daemon=True).start()
     os._exit(0)

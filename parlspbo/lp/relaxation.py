@@ -11,6 +11,7 @@ import numpy as np
 from parlspbo.jit import F64, I32, Struct, inline, kernel
 from parlspbo.views.bits import Instance
 
+ON_DEMAND = True
 _FIRST_EPOCH, _GROWTH = 20, 1.15
 
 
@@ -150,15 +151,6 @@ class Relaxation:
             steps, self.steps = steps - now, self.steps + now
             if program.age >= int(self._epoch):
                 self._restart()
-
-    def adopt(self, point: F64, multiplier: F64) -> None:
-        """Take an optimum that a simplex found. The bound is still worked out here."""
-        program = self._program
-        program.primal.result[:] = np.clip(point, 0, 1)
-        program.dual.result[:] = np.maximum(multiplier, 0) * self._largest
-        _iterate(program, 0)
-        self._raise_bound()
-        self.converged = True
 
     def _raise_bound(self) -> float:
         value, error = self.dual_value()

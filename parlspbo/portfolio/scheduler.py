@@ -30,7 +30,7 @@ _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
 _OPENING_WEIGHT = 6  # over twice what greed can give another
-_OPENING_SHARES = 0.15, 0.7  # of the time limit, at most; the latter for a fallback
+_OPENING_SHARES = 0.15, 0.7  # of the time limit, at most; the latter for a fallback or leader
 _WALK_SECONDS_A_NONZERO = 4e-7  # for its first solution, before others spend as long on set-up
 _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
 
@@ -62,7 +62,7 @@ def _planned(
         if kind.calls_solver:
             is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
-            longest = _OPENING_SHARES[kind.is_fallback] * context.seconds_left()
+            longest = _OPENING_SHARES[kind.is_fallback or plan.leads] * context.seconds_left()
             opening = min(plan.opening, longest) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
             delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.nonzeros)

@@ -12,6 +12,7 @@ from parlspbo.jit import F64, I8, I64, Record, Struct, Table, inline, inner, ker
 from parlspbo.jit.random import Random, below
 from parlspbo.structure.dense import OVER, SHORT, Dense
 
+ON_DEMAND = True
 _RISE, _FALL, _PRICE_RANGE = 1.05, 0.95, 1e4
 
 

@@ -15,6 +15,7 @@ from parlspbo.jit.random import Random, below, uniform
 from parlspbo.views.bits import Instance, column, column_length, row_length
 from parlspbo.views.equalities import leads, mirrors
 
+ON_DEMAND = True
 AT_LEAST, EXACTLY, MIRROR = 0, 1, 2
 _MOST_PUSH = 0.7
 

@@ -16,6 +16,7 @@ _FIRST_TICKS, _TICKS_A_NONZERO = 6e6, 8
 class Anneal(Annealing[BitContext]):
     name = "anneal"
     share = share(name, 0.5, "annealing by compound moves")
+    kernels = ("parlspbo.search.weighting.anneal",)
     specs = (CHAIN_LENGTH, HOTTEST, COLDEST)
     growth, last_shares = 2, (0.25, 0.25)
     has_news = False  # each slice submits what it finds

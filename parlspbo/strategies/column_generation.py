@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from parlspbo.strategies.common.decomposition import Decomposition
 
 _WHOLE = 1e-5
+_OPENING = 2.5  # about what the diagrams and a first dive take
 _FIRST_ROUNDS, _ROUNDS = 150, 12  # of pricing: as a dive begins, and after each rounding
 _HASTE, _SURE = 0.05, 0.7  # the share of the fractions that is rounded at once, if they are so high
 _SPREAD = 0.25  # of the noise on their order
@@ -68,7 +69,9 @@ class ColumnGeneration(Episodes[Any]):
         ):
             return None
         mip, blocks = _blocks_of(context)
-        return Plan(fades=False, leads=True) if blocks and mip.cost.any() else None
+        return (
+            Plan(fades=False, leads=True, opening=_OPENING) if blocks and mip.cost.any() else None
+        )
 
     def is_ready(self) -> bool:
         """False once a trial has passed in which it never beat the others."""

@@ -23,6 +23,7 @@ class LocalLns(PartEpisodes):
     tick = 0.7
     aim = Aim.LOCAL
     share = share(name, 0.8, "local search around the best solution")
+    kernels = (*Wedelin.kernels, *Anneal.kernels, *ClauseLearning.kernels)
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)
@@ -31,7 +32,7 @@ class LocalLns(PartEpisodes):
         others = (
             (self._reprice, shares[Wedelin.share]),
             (self.anneal, shares[Anneal.share]),
-            (self._learn, shares[ClauseLearning.share]),
+            (self.learn, shares[ClauseLearning.share]),
         )
         self._bandits = (
             Bandit([neighbourhoods.region, neighbourhoods.choices, neighbourhoods.disputed]),
@@ -46,10 +47,6 @@ class LocalLns(PartEpisodes):
 
     def _reprice(self, part: Reduction, _: I8, effort: float) -> Steps:
         return self.price(part, 2 * effort)
-
-    def _learn(self, part: Reduction, solution: I8, effort: float) -> Steps:
-        search = self.walk if self.context.awaits(ClauseLearning.kernels) else self.learn
-        return search(part, solution, effort)
 
     def is_ready(self) -> bool:
         return self.context.shared.best_cost() < NO_COST

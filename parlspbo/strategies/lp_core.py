@@ -32,6 +32,7 @@ class LpCore(PartEpisodes):
     name = "core"
     tick = 0.85
     share = share(name, 1.0, "the LP, and local search in its core")
+    kernels = ("parlspbo.lp.relaxation", *Wedelin.kernels, *PairSearch.kernels)
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)

@@ -11,12 +11,8 @@ from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import mip_neighbourhoods as on_mip
 from parlspbo.strategies.common import neighbourhoods as on_bits
 from parlspbo.strategies.common.lns import Kind, NeighbourhoodSearch
-from parlspbo.strategies.common.lp import advance_relaxation, solve_by_simplex
 
 _DELAY = 1  # until then local search improves faster
-_SIMPLEX_SIZE = 2e8  # rows times nonzeros
-_NEAR, _PATIENCE = 0.2, 10.0  # gap and seconds
-_WIDE_DELAY = 0.1  # there the LP should start at once
 _MIXED_WEIGHT, _MIXED_DELAY = 6, 0.3  # jumps cannot follow coupled continuous variables
 _MANY_CONTINUOUS = 2000
 _FEW_DECISIONS, _NEARLY_ALL = 50, 0.98  # so few are all freed at once
@@ -52,49 +48,6 @@ class Neighbourhood(NeighbourhoodSearch):
         if not context.job.suits_cpsat:
             return None
         return Plan(delay=_DELAY, weight=2 if context.job.structure else 1)
-
-
-class LpNeighbourhood(NeighbourhoodSearch):
-    """Solves the LP of bits, then gives HiGHS what that leaves open, unless it says too little."""
-
-    name = "lp_neighbourhood"
-    tick = 0.8
-    share = share(name, 1.5, "HiGHS on what the LP leaves open", "exact")
-    solver = Source.HIGHS
-
-    def __init__(self, context: BitContext) -> None:
-        super().__init__(context)
-        size = context.instance.num_rows * context.instance.nonzeros
-        self._wants_simplex = size < _SIMPLEX_SIZE / (1 if context.is_wide else 10)
-
-    @classmethod
-    def plan(cls, context: BitContext) -> Plan:
-        if context.is_wide:
-            return Plan(weight=context.parameters.wide_boost, delay=_WIDE_DELAY)
-        return Plan(weight=0.4, delay=0.6)
-
-    def is_ready(self) -> bool:
-        context = self.context
-        if not context.instance.cost.any() or not context.may_call(Source.HIGHS):
-            return False
-        hopeful = context.is_wide or context.gap() < _NEAR or context.now() > _PATIENCE
-        return hopeful or not self.kinds
-
-    def work(self, seconds: float) -> None:
-        context = self.context
-        if self._wants_simplex and context.may_call(Source.HIGHS, context.nonzeros):
-            self._wants_simplex = False
-            solve_by_simplex(context)
-        if not advance_relaxation(context, seconds):
-            return
-        if self.kinds:
-            super().work(seconds)
-            return
-        fractional = on_bits.fractional_share(context)
-        self.kinds = [
-            Kind(on_bits.lp_core, min(0.5, 2 * fractional), needs_solution=False),
-            Kind(on_bits.lp_guided, min(0.3, fractional)),
-        ]
 
 
 class IntegerNeighbourhood(NeighbourhoodSearch):

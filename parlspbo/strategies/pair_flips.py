@@ -17,6 +17,7 @@ _BASE_STEPS = 2000
 class PairSearch(PartEpisodes):
     name = "pairs"
     share = share(name, 5.0, "pairs of flips, where rows are few and dense")
+    kernels = ("parlspbo.search.pair_tabu",)
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)

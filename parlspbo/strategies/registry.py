@@ -18,14 +18,12 @@ _NAMES = (
     "walk:Walk",
     "column_generation:ColumnGeneration",
     "variant:Variant",
-    "dive:Dive",
     "learning:ClauseLearning",
     "anneal:Anneal",
     "local_lns:LocalLns",
     "lp_core:LpCore",
     "wedelin:Wedelin",
     "pair_flips:PairSearch",
-    "neighbourhood:LpNeighbourhood",
     "neighbourhood:Neighbourhood",
     "cpsat:FullCpsat",
     "highs:FullHighs",
@@ -33,7 +31,6 @@ _NAMES = (
     "convex:ConvexNeighbourhood",
     "rounding:Rounding",
     "jump:JumpSearch",
-    "pump:Pump",
     "integer_anneal:IntegerAnneal",
     "neighbourhood:IntegerNeighbourhood",
     "clauses:Clauses",
@@ -65,5 +62,6 @@ def kernels_for(job: Job) -> tuple[list[str], list[str]]:
         elif not missing(kind.kernels):
             first += kind.kernels  # the cache may have lost them
         elif plan := kind.plan(views[kind.view]):
-            (first if kind.is_fallback or plan.leads else later).extend(kind.kernels)
+            is_needed = (kind.is_fallback or plan.leads) and (job.mip or job.couplings)
+            (first if is_needed else later).extend(kind.kernels)
     return first, [name for name in dict.fromkeys(later) if name not in first]

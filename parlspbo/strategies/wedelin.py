@@ -27,6 +27,7 @@ class Wedelin(PartEpisodes):
     name = "pricing"
     tick = 0.95
     share = share(name, 0.5, "Wedelin's pricing heuristic")
+    kernels = ("parlspbo.search.wedelin",)
 
     def __init__(self, context: BitContext) -> None:
         super().__init__(context)

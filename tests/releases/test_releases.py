@@ -36,7 +36,7 @@ def later_table(monkeypatch):
     specs["focus_share"] = replace(
         specs["focus_share"], name="near_share", formerly=("focus_share",)
     )
-    specs["dive_share"] = replace(specs["dive_share"], is_retired=True)
+    specs["pairs_share"] = replace(specs["pairs_share"], is_retired=True)
     for name, value in vars(Table([*specs.values(), *RETIRED])).items():
         monkeypatch.setattr(TABLE, name, value)
 
@@ -72,9 +72,9 @@ def test_configs_and_bench_runs_outlive_changes_to_the_table(stored, later_table
     from parlspbo.bench import contestants, suite
     from parlspbo.bench.campaign import Campaign
 
-    (stored / "old.toml").write_text("focus_share = 3\ndive_share = 9")
+    (stored / "old.toml").write_text("focus_share = 3\npairs_share = 9")
     values = TABLE.values(config.resolve(TABLE, config="old.toml"))
-    assert (values["near_share"], values["fresh"], "dive_share" in values) == (3, 1, False)
+    assert (values["near_share"], values["fresh"], "pairs_share" in values) == (3, 1, False)
     field = [contestants.ours(each) for each in BENCH[7:12:2]]
     campaign = Campaign(stored / "race", suite.load([Path("0.opb")]), field, 2.0, 1, 1)
     assert {f"{key}.json" for key in campaign.runs} == set(runs_in(stored / "race"))
@@ -92,7 +92,7 @@ def test_tuning_trials_outlive_changes_to_the_table(stored, later_table):
     items = suite.load([Path(name) for name in TUNE[1:4]])
     own = tuner.Tuner(Scenario(time_limit=0.2), resolve(), [], items, False)
     folder = Folder(stored / "tuned", "tuning", tuner.VERSION, own._terms, own._migrated)
-    assert {"near_share", "fresh", "dive_share"} & set(own.ranges) == {"near_share"}
+    assert {"near_share", "fresh", "pairs_share"} & set(own.ranges) == {"near_share"}
     choices = space.configuration_space(own.ranges, own.start, 0)
     features = {item.name: [0.0] for item in own.training}
     optimiser = Optimiser(choices, features, 9, 0, stored / "scratch", False)

@@ -15,7 +15,7 @@ from parlspbo.strategies.common import subsolver
 from parlspbo.strategies.common.lp import advance_relaxation
 from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.highs import FullHighs
-from parlspbo.strategies.neighbourhood import LpNeighbourhood, Neighbourhood
+from parlspbo.strategies.neighbourhood import Neighbourhood
 from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 from parlspbo.views.ranged import as_mip
@@ -66,15 +66,14 @@ def test_the_whole_portfolio_ends_with_the_right_proof():
 
 def test_neighbourhoods_improve_but_prove_nothing():
     instance = reduced(covering_spec(3, 150, 500)).instance
-    for kind in (Neighbourhood, LpNeighbourhood):
-        context = BitContext(make_job(instance), 0)
-        context.submit_checked(np.ones(150, np.int8))
-        strategy = kind(context)
-        for _ in range(4):
-            strategy.work(0.05)
-        assert context.shared.best_cost() < instance.cost.sum()
-        assert min(slacks(instance, context.best())) >= 0
-        assert context.shared.best_bound() == context.relaxation.bound
+    context = BitContext(make_job(instance), 0)
+    context.submit_checked(np.ones(150, np.int8))
+    strategy = Neighbourhood(context)
+    for _ in range(4):
+        strategy.work(0.05)
+    assert context.shared.best_cost() < instance.cost.sum()
+    assert min(slacks(instance, context.best())) >= 0
+    assert context.shared.best_bound() == 0
 
 
 NEAR = 2**53

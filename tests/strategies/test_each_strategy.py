@@ -16,7 +16,6 @@ from twins import prepared
 import parlspbo
 from parlspbo.lp.mip_relaxation import MipRelaxation
 from parlspbo.modelling.builder import as_problem
-from parlspbo.strategies.pump import Pump
 
 INSTANCE_SEED = SEARCH_SEED = 0
 
@@ -39,7 +38,6 @@ FALLBACKS = {
     "jump": Case(generators.integer_rows, 0.5),
 }
 FINDERS = {
-    "dive": Case(generators.factoring, 3.5),
     "learning": Case(generators.factoring, 3.5),
     "clauses": Case(generators.formula, 1.0),
 }
@@ -50,7 +48,6 @@ IMPROVERS = {
     "core": Case(generators.covering, 0.8),
     "pricing": Case(generators.covering, 0.8),
     "pairs": Case(generators.market_split, 1.0, 0.6),
-    "lp_neighbourhood": Case(generators.covering, 0.8),
     "neighbourhood": Case(generators.subset_sums, 1.5, 0.1),
     "move_anneal": Case(partial(generators.regression, count=60, rows=180, length=6), 0.8, 0.05),
     "integer_neighbourhood": Case(generators.transport, 1.5, 0.1),
@@ -70,7 +67,7 @@ PROVERS = {
     "highs": Case(generators.transport, 0.6),
     "convex_tree": Case(generators.sparse_fit, 3.0),
 }
-NAMES = [*FALLBACKS, *FINDERS, *IMPROVERS, *PROVERS, "pump"]
+NAMES = [*FALLBACKS, *FINDERS, *IMPROVERS, *PROVERS]
 
 
 def solve(case, generated, name=None, target=None):
@@ -136,13 +133,13 @@ def test_it_proves_what_the_walk_cannot(name):
     assert solve(case, generated).status == parlspbo.Status.SATISFIABLE
 
 
-def test_the_pump_finds_a_solution_from_the_lp():
-    _, context = prepared(as_problem(generators.mixed_equalities(INSTANCE_SEED).model), True)
+def test_a_mixed_model_that_rounding_cannot_solve_gets_a_solution():
+    model = generators.mixed_equalities(INSTANCE_SEED).model
+    _, context = prepared(as_problem(model), True)
     context.relaxation = MipRelaxation(context.mip)
     assert context.relaxation.solve(10, repeatable=True)
     assert not context.submit_completed(context.relaxation.point), "rounding must not be enough"
-    Pump(context).work(0.5)
-    assert context.has_solution
+    assert parlspbo.solve(model, workers=1, work=2, target=10**9).feasible
 
 
 @pytest.mark.parametrize("name", ["shifts", "columns"])

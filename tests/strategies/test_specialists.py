@@ -8,11 +8,11 @@ from twins import make_job, slacks
 
 import parlspbo
 from parlspbo.lp import volume
-from parlspbo.lp.vertex import optimal_vertex
 from parlspbo.modelling.builder import as_problem
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.search import ejection_chains, probsat, set_partitioning
 from parlspbo.search.noise import draw_noise
+from parlspbo.solvers.highs_model import HighsModel
 from parlspbo.strategies.clauses import Clauses, without_second_rails
 from parlspbo.strategies.ejection_chains import EjectionChains
 from parlspbo.strategies.lp_dive import LpDive
@@ -21,6 +21,7 @@ from parlspbo.structure.assignment import as_assignment
 from parlspbo.structure.partitioning import as_partitioning
 from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
+from parlspbo.views.ranged import as_mip
 
 pytestmark = pytest.mark.kernels
 
@@ -145,7 +146,9 @@ def test_columns_keep_their_sums():
 
 def test_prices_come_close_to_the_lp():
     instance = partitioning(2)[0].instance
-    own, ((point, _), _) = as_partitioning(instance), optimal_vertex(instance, 10, True)
+    own, simplex = as_partitioning(instance), HighsModel(as_mip(instance), {}, is_relaxed=True)
+    simplex.solve_lp(10, repeatable=True)
+    point = simplex.values()
     price = volume.prices(own, 2000)
     bound = price.sum() + own.reduced_costs(price).clip(None, 0).sum()
     optimum = instance.cost @ (point - (1 - own.on))

@@ -11,7 +11,7 @@ from parlspbo.parallel.worker import search
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.strategies import registry
 from parlspbo.strategies.common.full_solve import _Allowance
-from parlspbo.strategies.dive import Dive
+from parlspbo.strategies.learning import ClauseLearning
 from parlspbo.strategies.pair_flips import PairSearch
 from parlspbo.strategies.restart import Restart
 from parlspbo.structure.dense import as_dense
@@ -71,14 +71,12 @@ def test_pairs_reach_the_optimum_under_hard_rows():
     assert all(reached)
 
 
-def test_dives_factor_a_number():
+def test_clause_learning_factors_a_number():
     pairs = list(itertools.product(range(7), repeat=2))
     product = " ".join(f"+{2 ** (i + j)} x{1 + i} x{8 + j}" for i, j in pairs)
     instance = instance_of(f"{product} = {83 * 109};")
     context = BitContext(make_job(instance), 0)
-    Dive(context).work(0.5)
-    for _ in range(10):
-        Dive(context).work(0.1 * (context.best() is None))
+    ClauseLearning(context).work(0.5)
     assert min(slacks(instance, context.best())) >= 0
 
 

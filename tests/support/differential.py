@@ -14,7 +14,6 @@ from twins import least_cost, parsed, prepared, quadratic_spec, slacks, solution
 
 from parlspbo.lp.mip_relaxation import MipRelaxation
 from parlspbo.lp.relaxation import Relaxation
-from parlspbo.lp.vertex import optimal_vertex
 from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
@@ -80,11 +79,9 @@ def check_passes(instance, optimum):
 
 
 def check_relaxation(instance, points, seed):
-    """After any number of steps, and with the multipliers of a simplex."""
+    """After any number of steps."""
     relaxation, costs = Relaxation(instance), points @ instance.cost
     relaxation.advance((30, 300, 2000)[seed % 3])
-    if seed % 2 and (vertex := optimal_vertex(instance, 1.0, True)[0]):
-        relaxation.adopt(*vertex)
     if len(points):
         assert relaxation.bound <= int(costs.min()), "LP"
         yield from ["the LP bounds"] * (relaxation.bound > 0)

@@ -6,7 +6,7 @@ without a use. So variables that others define are computed, not searched.
 
 import math
 
-from parlspbo.jit import I32, Struct, inline, inner
+from parlspbo.jit import I32, Struct, inline, inner, kernel
 from parlspbo.jit.random import below, uniform
 from parlspbo.search.weighting.chain import best_repair, extend, in_chain, roll_back
 from parlspbo.search.weighting.pick import NONE
@@ -14,6 +14,7 @@ from parlspbo.search.weighting.record import record
 from parlspbo.search.weighting.scores import drop_candidate, score_of
 from parlspbo.search.weighting.state import Search
 
+ON_DEMAND = True
 _RESPONSE, _FADING = 0.02, 0.999
 
 
@@ -71,9 +72,10 @@ def _accepts(search: Search, annealing: Annealing, rise: int) -> bool:
     return uniform(search.random) < chance
 
 
-@inner
-def annealing_steps(search: Search, annealing: Annealing, last_tick: int, last_step: int) -> None:
-    """Anneal until a tick or step limit. The assignment must be feasible, and stays so."""
+@kernel
+def run_annealing(search: Search, annealing: Annealing, ticks: int, steps: int) -> None:
+    """Anneal for so many ticks or steps. The assignment must be feasible, and stays so."""
+    last_tick, last_step = search.ticks + ticks, search.steps + steps
     while search.ticks < last_tick and search.steps < last_step and search.num_costly:
         _clear_candidates(search)
         before, search.chain_length = search.cost, 0

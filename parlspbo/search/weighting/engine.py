@@ -1,7 +1,6 @@
-"""The entry points of the search. They share one module so that `flip` is compiled once."""
+"""The entry points of the weighting search."""
 
 from parlspbo.jit import I8, kernel
-from parlspbo.search.weighting.anneal import Annealing, annealing_steps
 from parlspbo.search.weighting.record import record
 from parlspbo.search.weighting.scores import recount
 from parlspbo.search.weighting.state import Search
@@ -21,8 +20,3 @@ def load(search: Search, bits: I8) -> None:
 @kernel
 def run_weighting(search: Search, ticks: int, steps: int) -> None:
     weighting_steps(search, search.ticks + ticks, search.steps + steps)
-
-
-@kernel
-def run_annealing(search: Search, annealing: Annealing, ticks: int, steps: int) -> None:
-    annealing_steps(search, annealing, search.ticks + ticks, search.steps + steps)

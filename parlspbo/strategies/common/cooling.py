@@ -6,7 +6,7 @@ from parlspbo.jit.layout import I8
 from parlspbo.parameters.spec import Spec
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.search.weighting import engine
-from parlspbo.search.weighting.anneal import Annealing
+from parlspbo.search.weighting.anneal import Annealing, run_annealing
 from parlspbo.search.weighting.state import Search, make_search
 from parlspbo.strategies.common.slices import SlicedSearch
 from parlspbo.views.reduction import Reduction
@@ -80,4 +80,4 @@ class Cooling:
     def _advance(self, search: Search, ticks: int, steps: int) -> None:
         coldest = self._context.parameters[COLDEST]
         self._state.acceptance = coldest * (self._hottest / coldest) ** self.rest
-        engine.run_annealing(search, self._state, ticks, steps)
+        run_annealing(search, self._state, ticks, steps)

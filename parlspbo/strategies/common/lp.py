@@ -6,7 +6,6 @@ from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common.slices import SLICE_TICKS
 
-_SIMPLEX_SECONDS = 1.2
 _LP_STEPS, _LP_TICKS = (300, 1000), 6e7  # how much work makes the LP worth following
 
 
@@ -21,17 +20,3 @@ def advance_relaxation(context: BitContext, seconds: float) -> bool:
     context.share_fixings()
     enough = np.clip(_LP_TICKS / relaxation.ticks_a_step, *_LP_STEPS)
     return relaxation.converged or bool(relaxation.steps >= enough)
-
-
-def solve_by_simplex(context: BitContext) -> None:
-    """Try HiGHS on the LP. A vertex has far fewer fractions than a first-order method leaves."""
-    with context.inside(Source.HIGHS, _SIMPLEX_SECONDS, context.nonzeros):
-        from parlspbo.lp.vertex import optimal_vertex
-
-        optimum, counted = optimal_vertex(
-            context.instance, _SIMPLEX_SECONDS, context.job.repeatable
-        )
-    context.charge_seconds(counted)
-    if optimum:
-        context.relaxation.adopt(*optimum)
-        context.prove(context.relaxation.bound, Source.LP)

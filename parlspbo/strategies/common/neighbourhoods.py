@@ -91,20 +91,6 @@ def disputed(context: BitContext, best: I8, size: float) -> I8:
     return _freeing(region(context, best, max(0.0, size - free.mean())), free)
 
 
-def lp_guided(context: BitContext, best: I8, size: float) -> I8:
-    """Fix where the LP agrees with the solution, from its surest variables on."""
-    relaxation = context.relaxation
-    order, _ = restriction.by_certainty(relaxation, context.random, 0.7)
-    doubt = abs(relaxation.point - best)[order]
-    order = order[
-        np.argsort(
-            np.where(doubt > _FRACTIONAL, doubt * context.random.uniform(0.2, 1, len(best)), 0),
-            kind="stable",
-        )
-    ]
-    return _freeing(best, order[-int(size * len(best)) - 2 :])
-
-
 def lp_core(context: BitContext, best: I8 | None, size: float) -> I8:
     """Round the LP from its surest variables on. The result need not hold any known solution."""
     order, lean = restriction.by_certainty(context.relaxation, context.random, 0.2)
