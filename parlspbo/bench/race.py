@@ -124,8 +124,8 @@ def _judge(
         scaled = given.format in ("opb", "wecnf", "wcnf") and given is not problem
         return (Fraction(printed) + shift) / scale if scaled else Fraction(theirs.sign * printed)
 
-    values = [(seconds, line.split()[1:]) for seconds, line in protocol if line[0] == "o"]
-    printed = [(seconds, numbers.parse_number(words[0])) for seconds, words in values if words]
+    claims = [(seconds, line.split()[1:]) for seconds, line in protocol if line[0] == "o"]
+    printed = [(seconds, numbers.parse_number(words[0])) for seconds, words in claims if words]
     outcome.trace = [(round(seconds, 3), float(ours(value))) for seconds, value in printed]
     if not any(line[0] == "v" for _, line in protocol):
         outcome.claim = None if found.objective is None else numbers.show(ours(found.objective))

@@ -90,18 +90,21 @@ def _watch_all(state: Learner) -> None:
 
 def reduce(state: Learner) -> None:
     """Forget the worse half of the learnt clauses: those unused of late, and of high glue."""
-    own = state.clauses[: state.num_clauses]
-    learnt = np.flatnonzero(own.glue > _LASTING_GLUE)
-    if is_full(state):
-        learnt = np.flatnonzero(own.glue)
-    order = learnt[np.lexsort((own.length[learnt], own.glue[learnt], -own.is_used[learnt]))]
-    is_kept = np.ones(len(own), bool)
+    clauses, count = state.clauses, state.num_clauses
+    length, glue = clauses.length[:count], clauses.glue[:count]
+    learnt = np.flatnonzero(glue > (0 if is_full(state) else _LASTING_GLUE))
+    order = learnt[np.lexsort((length[learnt], glue[learnt], -clauses.is_used[learnt]))]
+    is_kept = np.ones(count, bool)
     is_kept[order[len(order) // 2 :]] = False
-    literals = state.literals[: state.num_literals][np.repeat(is_kept, own.length)]
-    kept = own[is_kept]
-    kept.start, kept.is_used = np.cumsum(kept.length) - kept.length, 0
-    state.clauses[: len(kept)], state.literals[: len(literals)] = kept, literals
-    state.num_clauses, state.num_literals = len(kept), len(literals)
+    literals = state.literals[: state.num_literals][np.repeat(is_kept, length)]
+    length, glue, count = length[is_kept], glue[is_kept], int(is_kept.sum())
+    clauses.start[:count], clauses.length[:count] = np.cumsum(length) - length, length
+    clauses.glue[:count], clauses.is_used[:count] = glue, 0
+    state.literals[: len(literals)], state.num_clauses, state.num_literals = (
+        literals,
+        count,
+        len(literals),
+    )
     state.ticks += len(literals)
     _watch_all(state)
 
