@@ -39,7 +39,10 @@ def own_context(job: Job, worker: int) -> Context:
 
 
 class ValuesOfBits(MipContext):
-    """A 0-1 instance as a program, for the moves that keep its groups."""
+    """A 0-1 instance as a program, for the moves that keep its groups.
+
+    It keeps time through the view of bits, which inside a restart has a clock of its own.
+    """
 
     def __init__(self, bits: BitContext) -> None:
         super().__init__(bits.job, bits.worker)
@@ -49,6 +52,21 @@ class ValuesOfBits(MipContext):
     @cached_property
     def mip(self) -> Mip:
         return as_mip(self._bits.instance)
+
+    def now(self) -> float:
+        return self._bits.now()
+
+    def seconds_left(self) -> float:
+        return self._bits.seconds_left()
+
+    def flips_left(self) -> int:
+        return self._bits.flips_left()
+
+    def charge(self, ticks: float, flips: int = 0) -> None:
+        self._bits.charge(ticks, flips)
+
+    def is_over(self) -> bool:
+        return self._bits.is_over()
 
     def point_of(self, entry: Entry) -> F64:
         return self._bits.point_of(entry).astype(float)

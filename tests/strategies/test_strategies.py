@@ -9,6 +9,8 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.modelling.builder import as_problem
 from parlspbo.parallel.worker import search
 from parlspbo.portfolio.bit_context import BitContext
+from parlspbo.portfolio.fresh_context import FreshContext
+from parlspbo.portfolio.views import ValuesOfBits
 from parlspbo.strategies import registry
 from parlspbo.strategies.common.full_solve import _Allowance
 from parlspbo.strategies.learning import ClauseLearning
@@ -94,6 +96,21 @@ def test_a_restart_waits_for_a_stall_and_starts_from_nothing():
     restart.work(0.05)
     assert context.shared.best_cost() == min(solutions(instance) @ instance.cost)
     assert not restart.is_ready()
+
+
+def test_moves_on_groups_inside_a_restart_count_for_its_worker():
+    job = make_job(instance_of("min: 1 x1 +2 x2;\n1 x1 +1 x2 >= 1;"))
+    job.max_flips = 10
+    fresh = FreshContext(outer := BitContext(job, 0), 1.0)
+    values = ValuesOfBits(fresh)
+    values.charge(0.25 * 1.2e8, flips=4)
+    assert (outer.now(), outer.flips_left(), values.flips_left()) == (0.25, 6, 6)
+    fresh.pause()
+    outer.charge_seconds(2)
+    fresh.resume()
+    assert (values.now(), values.seconds_left(), values.is_over()) == (0.25, 0.75, False)
+    outer.charge(0, flips=6)
+    assert values.is_over()
 
 
 def test_the_latest_of_equal_solutions_is_the_one_to_start_from():
