@@ -1,7 +1,7 @@
 """What is lost when each strategy is switched off, on counted work with one worker.
 
 A run with seed 0 picks the files on which a strategy wins most, or else runs longest. Runs with
-seed 1 then compare on against off there, so that the choice does not flatter it.
+later seeds then compare on against off there, so that the choice does not flatter it.
 """
 
 import argparse
@@ -58,11 +58,13 @@ class Runs:
                 write_atomically(self._path, json.dumps(self._known))
 
 
-def table_row(runs: Runs, name: str, files: list[str]) -> str:
-    def losses(seed: int, off: str) -> list[float]:
-        return [loss(runs[f, seed, off]["value"], runs[f, 1, ""]["value"]) for f in files]
+def table_row(runs: Runs, name: str, pairs: list[tuple[str, int]]) -> str:
+    """Compare on with off for each file and seed. The noise is that against the seed before."""
 
-    own, noise = losses(1, name), math.hypot(*losses(0, "")) / len(files)
+    def losses(shift: int, off: str) -> list[float]:
+        return [loss(runs[f, s + shift, off]["value"], runs[f, s, ""]["value"]) for f, s in pairs]
+
+    own, noise = losses(0, name), math.hypot(*losses(-1, "")) / len(pairs)
     triple = sum(each > 0 for each in own), own.count(0), sum(each < 0 for each in own)
     return f"| {name} | {' / '.join(map(str, triple))} | {statistics.mean(own):.2%} | {noise:.2%} |"
 
@@ -73,10 +75,11 @@ def main() -> None:
     parser.add_argument("--runs", type=Path, required=True, help="a JSON file for the outcomes")
     parser.add_argument("--work", type=float, default=4)
     parser.add_argument("--most", type=int, default=10, help="files for each strategy")
+    parser.add_argument("--seeds", type=int, default=1, help="for each of those files")
     parser.add_argument("--only", nargs="+", default=[kind.name for kind in STRATEGIES])
     arguments = parser.parse_args()
     runs = Runs(arguments.runs, arguments.work)
-    runs.make([(file, seed, "") for file in arguments.files for seed in (0, 1)])
+    runs.make([(file, 0, "") for file in arguments.files])
     print("| Strategy | On against off | Mean loss when off | Noise of that mean |")
     for name in arguments.only:
         uses = {
@@ -85,8 +88,9 @@ def main() -> None:
         }
         used = [file for file in uses if uses[file][1] > arguments.work / 200]
         if files := sorted(used, key=uses.__getitem__, reverse=True)[: arguments.most]:
-            runs.make([(file, 1, name) for file in files])
-            print(table_row(runs, name, files), flush=True)
+            pairs = [(file, 1 + seed) for file in files for seed in range(arguments.seeds)]
+            runs.make([(file, seed, off) for file, seed in pairs for off in ("", name)])
+            print(table_row(runs, name, pairs), flush=True)
 
 
 if __name__ == "__main__":
