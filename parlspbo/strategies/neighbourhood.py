@@ -1,53 +1,15 @@
-"""The neighbourhoods that each subsolver gets, on bits and on a program."""
-
-from types import ModuleType
+"""The neighbourhoods of a program that HiGHS gets."""
 
 from parlspbo.parameters.spec import share
-from parlspbo.portfolio.bit_context import BitContext
-from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.strategy import Plan, View
-from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import mip_neighbourhoods as on_mip
-from parlspbo.strategies.common import neighbourhoods as on_bits
 from parlspbo.strategies.common.lns import Kind, NeighbourhoodSearch
 
 _DELAY = 1  # until then local search improves faster
 _MIXED_WEIGHT, _MIXED_DELAY = 6, 0.3  # jumps cannot follow coupled continuous variables
 _MANY_CONTINUOUS = 2000
 _FEW_DECISIONS, _NEARLY_ALL = 50, 0.98  # so few are all freed at once
-
-
-class Neighbourhood(NeighbourhoodSearch):
-    """CP-SAT around the best solution."""
-
-    name = "neighbourhood"
-    tick = 1.4
-    view = View.EITHER
-    share = share(name, 1.5, "CP-SAT around the best solution", "exact")
-    solver = Source.CPSAT
-
-    def __init__(self, context: BitContext | MipContext) -> None:
-        super().__init__(context)
-        own: ModuleType = on_bits if isinstance(context, BitContext) else on_mip
-        whole = context.instance if isinstance(context, BitContext) else context.mip
-        size = min(0.3, 1500 / whole.num_variables)
-        style = {"style": "lp"}
-        self.kinds = [
-            Kind(own.region, size, options=style),
-            Kind(own.choices, min(0.2, size), options=style),
-            Kind(own.disputed, size, options=style),
-        ]
-        if not context.job.mip or context.job.mip.is_whole:
-            self.kinds.insert(0, Kind(own.trouble, size, repairs=True, options=style))
-        if context.job.structure:
-            self.kinds.insert(0, Kind(on_mip.sequences, 0.2, options={"style": "default"}))
-
-    @classmethod
-    def plan(cls, context: Context) -> Plan | None:
-        if not context.job.suits_cpsat:
-            return None
-        return Plan(delay=_DELAY, weight=2 if context.job.structure else 1)
 
 
 class IntegerNeighbourhood(NeighbourhoodSearch):
@@ -57,7 +19,6 @@ class IntegerNeighbourhood(NeighbourhoodSearch):
     tick = 0.3
     share = share(name, 3.0, "HiGHS around the best solution, with integers", "exact", tuned=False)
     view = View.MIP
-    solver = Source.HIGHS
     suits_steady = True
 
     def __init__(self, context: MipContext) -> None:

@@ -24,7 +24,6 @@ _NAMES = (
     "lp_core:LpCore",
     "wedelin:Wedelin",
     "pair_flips:PairSearch",
-    "neighbourhood:Neighbourhood",
     "cpsat:FullCpsat",
     "highs:FullHighs",
     "convex:ConvexTree",

@@ -252,6 +252,17 @@ def test_highs_improves_integers_around_a_solution():
     assert preparation.user_cost(context.shared.best_cost()) == parlspbo.solve(model).objective
 
 
+def test_neighbourhoods_improve_but_prove_nothing():
+    _, _, context = chain(150, 40)
+    strategy = IntegerNeighbourhood(context)
+    for _ in range(4):
+        strategy.work(0.05)
+    best = context.best()
+    assert context.best_cost() == best.sum() < 150 * 40
+    assert min(best[:-1] + 2 * best[1:]) >= 30
+    assert context.shared.best_bound() == 0
+
+
 @pytest.mark.parametrize("kind", ["program", "quadratic"])
 def test_native_forms_make_no_false_claim(kind):
     tested = Counter(each for seed in range(150) for each in differential.CHECKS[kind](seed))

@@ -1,8 +1,7 @@
 import math
 
-import numpy as np
 import pytest
-from twins import covering_spec, make_job, parsed, random_spec, reduced, slacks, solutions
+from twins import covering_spec, make_job, parsed, random_spec, reduced, solutions
 
 from parlspbo.mip.packing import NO_COST
 from parlspbo.parallel.worker import search
@@ -15,7 +14,6 @@ from parlspbo.strategies.common import subsolver
 from parlspbo.strategies.common.lp import advance_relaxation
 from parlspbo.strategies.cpsat import FullCpsat
 from parlspbo.strategies.highs import FullHighs
-from parlspbo.strategies.neighbourhood import Neighbourhood
 from parlspbo.views.encoding import linearise
 from parlspbo.views.normalise import normalise
 from parlspbo.views.ranged import as_mip
@@ -62,18 +60,6 @@ def test_the_whole_portfolio_ends_with_the_right_proof():
     for seed, instance, _, optimum in small_instances(25):
         search(job := make_job(instance, seed), 0)
         assert job.shared.best_cost() == job.shared.best_bound() == optimum
-
-
-def test_neighbourhoods_improve_but_prove_nothing():
-    instance = reduced(covering_spec(3, 150, 500)).instance
-    context = BitContext(make_job(instance), 0)
-    context.submit_checked(np.ones(150, np.int8))
-    strategy = Neighbourhood(context)
-    for _ in range(4):
-        strategy.work(0.05)
-    assert context.shared.best_cost() < instance.cost.sum()
-    assert min(slacks(instance, context.best())) >= 0
-    assert context.shared.best_bound() == 0
 
 
 NEAR = 2**53

@@ -1,13 +1,12 @@
-"""Adaptive large neighbourhood search: fix most variables, and give the rest to a subsolver."""
+"""Adaptive large neighbourhood search: fix most variables, and give the rest to HiGHS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from parlspbo.portfolio.bit_context import BitContext
-from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.mip_context import MipContext
 from parlspbo.portfolio.rewards import GainScale
 from parlspbo.portfolio.roles import Aim
 from parlspbo.portfolio.strategy import Strategy
@@ -15,7 +14,7 @@ from parlspbo.solvers.claims import Source
 from parlspbo.strategies.common import subsolver
 from parlspbo.system.errors import Infeasible
 
-_LEAST_SECONDS = {Source.CPSAT: 0.25, Source.HIGHS: 0.7}
+_LEAST_SECONDS = 0.7
 _FADING = 0.85  # what is left of a kind's earnings after each of its tries
 
 
@@ -28,7 +27,6 @@ class Kind:
     patience: float = 1.0  # on the time for a call
     needs_solution: bool = True  # otherwise it may start from the closest assignment
     repairs: bool = False  # it is of use only while there is no solution
-    options: dict[str, Any] = field(default_factory=dict)
     tries: int = 0
     seconds: float = 0.0
     earned: float = 0.0
@@ -40,14 +38,13 @@ class Kind:
         self.size = min(0.98, max(1e-4, odds / (1 + odds)))
 
 
-class NeighbourhoodSearch(Strategy[Any]):
+class NeighbourhoodSearch(Strategy[MipContext]):
     """Gives its kinds time by what they have earned, and stays with one while it improves."""
 
     aim = Aim.LOCAL
     calls_solver = True
-    solver: Source
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: MipContext) -> None:
         super().__init__(context)
         self.kinds: list[Kind] = []
         self._gain_scale, self._lucky = GainScale(), list[Kind]()
@@ -58,28 +55,23 @@ class NeighbourhoodSearch(Strategy[Any]):
         return [kind for kind in self.kinds if kind.repairs or not kind.needs_solution]
 
     def is_ready(self) -> bool:
-        return self.context.may_call(self.solver) and bool(self._usable())
+        return self.context.may_call(Source.HIGHS) and bool(self._usable())
 
     def _solve(self, kind: Kind, base: Any, limit: float) -> bool:
         """Solve one neighbourhood of `base`, and say whether that was done in time."""
         context, values = self.context, kind.choose(self.context, base, kind.size)
-        is_inside = context.has_solution
-        if isinstance(context, BitContext):
-            values = context.with_fixings(values)
-            is_inside = is_inside and not (values == 1 - base).any()
-        elif is_inside:
-            is_inside = bool((np.isnan(values) | (values == base)).all())
+        is_inside = context.has_solution and (np.isnan(values) | (values == base)).all()
         try:
-            part = subsolver.cut(context, values)
+            part = subsolver.PartOfMip(context, values)
         except Infeasible:
             return True
         nonzeros = part.mip.nonzeros
         if nonzeros * subsolver.SECONDS_A_NONZERO >= 2 * limit or not context.may_call(
-            self.solver, nonzeros
+            Source.HIGHS, nonzeros
         ):
             return False
         request = subsolver.Request(seconds=limit, best=base if is_inside else None)
-        return part.solve(self.solver, request, **kind.options).finished
+        return part.solve(Source.HIGHS, request).finished
 
     def work(self, seconds: float) -> None:
         context, usable = self.context, self._usable()
@@ -91,7 +83,7 @@ class NeighbourhoodSearch(Strategy[Any]):
         lucky = [kind for kind in usable if any(kind is each for each in self._lucky)]
         kind = min(lucky or usable, key=lambda each: each.seconds / (0.5 + each.earned))
         improvements, saved, began = context.improvements, context.saved, context.now()
-        limit = max(seconds, kind.patience * _LEAST_SECONDS[self.solver])
+        limit = max(seconds, kind.patience * _LEAST_SECONDS)
         solved, spent = self._solve(kind, base, limit), context.now() - began
         improved = context.improvements > improvements
         if not (improved and solved) or spent < limit / 4:

@@ -41,23 +41,6 @@ def region(context: BitContext, best: I8, size: float) -> I8:
     )
 
 
-def trouble(context: BitContext, closest: I8, size: float) -> I8:
-    """Free the variables of the rows that an assignment breaks, and what lies near them."""
-    instance = context.instance
-    broken = instance.slacks(closest) < 0
-    variables = instance.literal[np.repeat(broken, np.diff(instance.row_start))] >> 1
-    origins = np.flatnonzero(np.bincount(variables)).astype(np.int32)
-    return _freeing(
-        closest,
-        nearest(
-            context.recognised(graph_of_bits),
-            origins,
-            len(origins) + int(size * len(closest)),
-            context.random,
-        ),
-    )
-
-
 def choices(context: BitContext, best: I8, size: float) -> I8:
     """Take back some choices, and leave open every alternative that the others allow.
 
