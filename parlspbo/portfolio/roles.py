@@ -7,7 +7,6 @@ from enum import Enum, auto
 class Aim(Enum):
     GLOBAL = auto()  # searches the whole instance
     LOCAL = auto()  # improves a part of the best solution; such gains add up between workers
-    FRESH = auto()  # begins again from nothing, and so gains nothing from other workers
     PROOF = auto()  # gives the whole to an outside solver; copies would repeat each other
 
 
@@ -17,20 +16,14 @@ class Role:
 
     on_global: float = 1.0
     on_local: float = 1.0
-    on_fresh: float = 1.0
     on_proof: float = 1.0
 
     def weight(self, aim: Aim) -> float:
-        return {
-            Aim.GLOBAL: self.on_global,
-            Aim.LOCAL: self.on_local,
-            Aim.FRESH: self.on_fresh,
-            Aim.PROOF: self.on_proof,
-        }[aim]
+        return {Aim.GLOBAL: self.on_global, Aim.LOCAL: self.on_local, Aim.PROOF: self.on_proof}[aim]
 
 
 _ALL_ROUND = Role()
-_IMPROVING = Role(on_local=6.0, on_fresh=0.0, on_proof=0.0)
+_IMPROVING = Role(on_local=6.0, on_proof=0.0)
 _SEARCHING = Role(on_proof=0.0)
 _PROVING = Role(on_proof=5.0)
 _FIRST = (
@@ -45,7 +38,6 @@ _FIRST = (
 )
 _LATER = (_SEARCHING, _IMPROVING, _IMPROVING, _SEARCHING)
 _PROVING_EVERY = 16  # workers
-OPENING_WORKERS = 4  # these try each strategy early on; the others learn from their wins
 
 
 def role_of(worker: int) -> Role:

@@ -17,7 +17,7 @@ from parlspbo.mip.packing import NO_COST
 from parlspbo.portfolio.bit_context import BitContext
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
-from parlspbo.portfolio.roles import OPENING_WORKERS, role_of
+from parlspbo.portfolio.roles import role_of
 from parlspbo.portfolio.shared_state import MOST_STRATEGIES
 from parlspbo.portfolio.strategy import Plan, Strategy, View
 from parlspbo.portfolio.views import LaterBits, ValuesOfBits
@@ -62,11 +62,9 @@ def _planned(
         if kind.calls_solver:
             is_on &= parameters.exact and (context.explores or kind.suits_steady)
         if is_on and (plan := kind.plan(context)):
-            is_main = kind.is_fallback or plan.leads
-            longest = _OPENING_SHARES[is_main] * context.seconds_left()
-            opens = is_main or context.worker < OPENING_WORKERS
-            opening = min(plan.opening, longest) * weight * opens
-            waits = not (is_main or context.is_wide)
+            longest = _OPENING_SHARES[kind.is_fallback or plan.leads] * context.seconds_left()
+            opening = min(plan.opening, longest) * weight
+            waits = not (kind.is_fallback or plan.leads or context.is_wide)
             delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.nonzeros)
             share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)

@@ -39,7 +39,7 @@ class _Attempt:
         kinds = [
             kind
             for kind, count in zip(STRATEGIES, wins, strict=False)
-            if (count or kind.is_fallback) and kind.aim in (Aim.GLOBAL, Aim.LOCAL)
+            if (count or kind.is_fallback) and kind.aim != Aim.PROOF and kind is not Restart
         ]
         self.scheduler, self.progress = Scheduler(self.context, kinds), _Progress(self.context)
 
@@ -49,7 +49,6 @@ class Restart(Strategy[BitContext]):
 
     name = "restart"
     tick = 1.0  # the strategies within it charge their own
-    aim = Aim.FRESH
     share = share(name, 12.0, "fresh starts, while the best solution stands still")
 
     def __init__(self, context: BitContext) -> None:

@@ -166,9 +166,9 @@ def test_who_calls_outside_solvers(settings, expected):
 
 def test_a_role_weighs_strategies_by_their_aim():
     strategies = {aim.name: made_up(aim=aim) for aim in Aim}
-    assert [run(strategies).part(aim.name) for aim in Aim] == about([1 / 4] * 4)
+    assert run(strategies).part("LOCAL") == about(1 / 3)
     log = run(strategies, workers=3, worker=IMPROVING)
-    assert (log.part("LOCAL") > 0.75, log.part("PROOF"), log.part("FRESH")) == (True, 0, 0)
+    assert (log.part("LOCAL") > 0.75, log.part("PROOF")) == (True, 0)
 
 
 def test_an_improving_strategy_earns_more_time_by_greed():
@@ -232,16 +232,6 @@ def test_an_opening_comes_first_and_then_the_share_holds():
     log = run({"a": made_up(9), "opens": made_up(1, Plan(opening=1, fades=False))})
     assert log.part("opens", until=1) > 0.8
     assert log.part("opens", since=1.5) == about(0.1)
-
-
-def test_later_workers_leave_openings_to_the_first_four_but_for_a_fallback_s():
-    def early_part(worker, **more):
-        opens = made_up(1, Plan(opening=1, fades=False), **more)
-        return run({"a": made_up(9), "opens": opens}, workers=5, worker=worker).part("opens", 0, 1)
-
-    assert early_part(3) > 0.8
-    assert early_part(4) == about(0.1)
-    assert early_part(4, is_fallback=True) > 0.8
 
 
 def test_an_opening_takes_at_most_its_part_of_the_run():
