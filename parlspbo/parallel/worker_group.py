@@ -90,7 +90,7 @@ class WorkerGroup:
             for slots in (job.shared.records, job.shared.offers, job.shared.members)
         )
         self._gpu, self._failures, self._fault_told = job.gpu, 0, False
-        self._deaths = 0
+        self._deaths, self._born = 0, time.monotonic()
         self._checked, self._excused_until = time.monotonic(), 0.0
         self._has_given_up, self._guard = False, MemoryGuard(job.parameters.exact_memory)
         self._processes: dict[int, Process] = {}
@@ -104,6 +104,7 @@ class WorkerGroup:
         shared = self.shared
         shared.phase[worker] = shared.due[worker] = shared.calls.solver[worker] = 0
         shared.running[worker] = -1
+        shared.loan.reset(worker)
         for_gpu = worker == shared.service_id and self._gpu is not None
         process = self._processes[worker] = processes.take(for_gpu, self._niceness)
         process.holds_gpu = for_gpu
@@ -146,6 +147,7 @@ class WorkerGroup:
             if now - self._checked > _ASLEEP_SECONDS:  # Ctrl-Z, or a slow callback: nobody hung
                 self._excused_until = now + 10 * _ASLEEP_SECONDS
             self._checked = now
+            shared.calls.pardon(now - self._born)
             if self._wants_service and now - began > _SERVICE_DELAY:
                 self._wants_service = False
                 self._start(shared.service_id)
@@ -219,7 +221,8 @@ class WorkerGroup:
             self._fall_back(f"it {cause}")
         elif inside:
             advice = "raise exact_memory" if "memory" in cause else "--no-exact leaves it out"
-            outcome = f"{shared.calls.blame(worker)}. No solution is lost; if it recurs, {advice}"
+            measure = shared.calls.blame(worker, now - self._born)
+            outcome = f"{measure}. No solution is lost; if it recurs, {advice}"
             self._notify(f"{inside.titles[0]} {cause}; {outcome}")
         else:
             self._tell_of_end(worker, code)

@@ -7,7 +7,8 @@ from parlspbo.pool.slots import SolutionSlots
 
 OFFERS = 4
 OFFSPRING = 4
-_STARTS = 16
+_STARTS, _KEPT = 16, 2
+_NEARLY = 3  # times the fewest violated rows so far; so nothing, once there is a solution
 
 
 class SharedSolutions:
@@ -20,6 +21,8 @@ class SharedSolutions:
         # Written by each:
         self.records = SolutionSlots(2 * self.writers, words)  # its best, and the one before
         self.offers = SolutionSlots(OFFERS * self.writers, words)  # for the pool
+        self.lineages = SolutionSlots(self.writers, words)  # its lineage's best, under that number
+        self.kept = SolutionSlots(_KEPT * self.writers, words)  # see `keep`
         # Written by the coordinator:
         self.starts = SolutionSlots(_STARTS, words)  # infeasible ones, for the workers to repair
         # Written by the service:
@@ -38,10 +41,19 @@ class SharedSolutions:
             slots.push(entry, writer, 2)
 
     def submit(self, writer: int, entry: Entry) -> None:
-        """Record an entry, and offer it to the pool if it is feasible."""
+        """Record an entry. Offer it to the pool if it is feasible, and keep it if nearly so."""
         self.record(writer, entry)
         if not entry.violated:
             self.offer(writer, entry)
+        elif (best := self.records.best_key()) and entry.violated <= _NEARLY * best[0]:
+            self.keep(writer, entry)
+
+    def keep(self, writer: int, entry: Entry) -> None:
+        """Keep the result of a lineage, or a nearly feasible assignment, to start others from.
+
+        Unlike the pool's members, these are not driven out by the variants of a better solution.
+        """
+        self.kept.push(entry, writer, _KEPT)
 
     def offer(self, writer: int, entry: Entry) -> None:
         """Queue a solution for the pool, in place of the writer's oldest offer."""
@@ -70,3 +82,7 @@ class SharedSolutions:
     def best_cost(self) -> int:
         """Return the shared cost of the best feasible record, or NO_COST."""
         return int(self.records.costs().min())
+
+    def best_cost_of(self, writer: int) -> int:
+        """Return the shared cost of one writer's best feasible record, or NO_COST."""
+        return int(self.records.costs()[2 * writer : 2 * writer + 2].min())

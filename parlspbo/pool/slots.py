@@ -25,9 +25,13 @@ class SolutionSlots:
         )
         self.packed = np.zeros((slots, words), np.int64)
 
-    @property
-    def arrays(self) -> list[I64]:
-        return [self.serial, self.cost, self.violated, self.seal, self.packed]
+    def take(self, other: "SolutionSlots", span: slice = slice(None)) -> None:
+        """Copy these slots from others that nobody is writing. Only changed solutions are moved."""
+        differs = (self.seal != other.seal) | (self.serial != other.serial)
+        for slot in np.arange(len(differs))[span][differs[span]].tolist():
+            self.packed[slot] = other.packed[slot]
+        for name in ("serial", "cost", "violated", "seal"):
+            getattr(self, name)[span] = getattr(other, name)[span]
 
     def put(self, slot: int, entry: Entry, serial: int) -> None:
         """Write an entry to a slot, which reads as empty until the write is complete."""
@@ -54,6 +58,12 @@ class SolutionSlots:
         found = [self.get(slot) for slot in np.flatnonzero(serial != seen).tolist()]
         seen[:] = serial
         return [entry for entry in found if entry]
+
+    def entries(self) -> list[Entry]:
+        """Return every entry that can be read, each only once."""
+        slots = np.flatnonzero(self.serial)
+        distinct = slots[np.unique(self.seal[slots], return_index=True)[1]]
+        return [entry for slot in distinct.tolist() if (entry := self.get(slot))]
 
     def best(self) -> Entry | None:
         """Return the entry with the fewest violated rows, then least cost; None if none is read."""

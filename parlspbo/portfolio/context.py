@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,6 +14,7 @@ from parlspbo.jit.layout import F32, I8
 from parlspbo.mip.mip import Mip
 from parlspbo.mip.packing import NO_COST, Entry, pack
 from parlspbo.pool.crossover import crossed
+from parlspbo.portfolio.core_loan import BORROWER
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.learnt import LearntValues
 from parlspbo.portfolio.worker_clock import TICKS_A_SECOND, WorkerClock
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 CLOSE_GAP = 0.005  # at which a proof is in sight
+_MOST_THREADED = 1_000_000  # nonzeros; each thread of a subsolver copies the problem
+_USUAL_SECONDS = 10  # the time limit for which the strategies state their seconds
 
 
 @dataclass
@@ -105,6 +109,20 @@ class Context:
         planned = self._lineage.seconds
         return min(self.clock.seconds_left(), max(planned - self.now(), planned / 2))
 
+    @property
+    def stretch(self) -> float:
+        """The factor on openings and trials: the root of how much longer this run is than usual.
+
+        It is 1 with no limit, where only the lengths that follow the time so far can grow.
+        """
+        limit = self.now() + self.seconds_left()
+        return math.sqrt(max(1.0, limit / _USUAL_SECONDS)) if limit < math.inf else 1.0
+
+    @property
+    def haste(self) -> float:
+        """How many times as fast as two workers these get through what comes before a delay."""
+        return max(1.0, self.job.workers / 2)
+
     def charge_seconds(self, seconds: float) -> None:
         """Count work that is given in nominal seconds."""
         self.charge(seconds * TICKS_A_SECOND)
@@ -141,6 +159,16 @@ class Context:
         Odd workers are, and so is a lone one.
         """
         return not self.is_local_worker or self.is_alone
+
+    @property
+    def threads(self) -> int:
+        """How many threads a subsolver gets here for the whole problem; see `CoreLoan`."""
+        may_borrow = self.worker == BORROWER and not self.job.repeatable
+        return self.shared.loan.threads if may_borrow and self.nonzeros <= _MOST_THREADED else 1
+
+    def cores_for(self, threads: int) -> AbstractContextManager[None]:
+        """Hold the cores for a subsolver's threads, for the length of a `with` block."""
+        return self.shared.loan.borrowed(self.is_over) if threads > 1 else nullcontext()
 
     @property
     def mip(self) -> Mip:
@@ -240,6 +268,12 @@ class Context:
         """Return the best solution, or without one the assignment that violates the fewest rows."""
         best = self.shared.records.best()
         return self.view.point(best) if best else None
+
+    def drawn_start(self) -> np.ndarray | None:
+        """Return the best solution, or without one any of the nearly feasible assignments."""
+        if self.has_solution or not (kept := self.shared.kept.entries()):
+            return self.closest()
+        return self.view.point(kept[self.random.integers(len(kept))])
 
     def fresh_offspring(self) -> np.ndarray | None:
         """Return an assignment that the service has bred since the last call, if there is one."""

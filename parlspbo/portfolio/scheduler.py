@@ -65,9 +65,10 @@ def _planned(
             is_on &= parameters.exact and (context.is_complete_worker or kind.suits_local_workers)
         if is_on and (plan := kind.plan(context)):
             longest = _OPENING_SHARES[kind.is_fallback or plan.leads] * context.seconds_left()
-            opening = min(plan.opening, longest) * weight
+            opening = min(plan.opening * context.stretch, longest) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
-            delay = max(plan.delay, waits * _WALK_SECONDS_A_NONZERO * context.nonzeros)
+            walking = waits * _WALK_SECONDS_A_NONZERO * context.nonzeros
+            delay = max(plan.delay / context.haste, walking)
             share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)
 
@@ -203,7 +204,10 @@ class Scheduler:
 
     def run(self) -> None:
         """Take turns until the search is over, and then finish."""
+        context, loan = self.context, self.context.shared.loan
         self.next_turn()
-        while not self.context.is_over():
+        while not context.is_over():
             self.next_turn()
+            loan.lend(context.worker, context.is_over)
         self.finish()
+        loan.leave(context.worker)

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from parlspbo.pool.shared_solutions import SharedSolutions
+from parlspbo.portfolio.core_loan import CoreLoan
 from parlspbo.portfolio.learnt import MOST_LEARNT
 from parlspbo.portfolio.shared_lp import LP_WORKER, SharedLp
 from parlspbo.solvers.calls import SolverCalls
@@ -13,6 +14,7 @@ from parlspbo.solvers.claims import SharedBounds
 
 MOST_STRATEGIES = 32
 SETTLING_WORKER = 1  # the first complete-search worker
+_WRITERS_SLOTS, _COMMON_SLOTS = ("records", "lineages", "kept"), ("members", "offspring", "starts")
 
 
 class Phase(IntEnum):
@@ -48,7 +50,7 @@ class SharedState(SharedSolutions):
         self.due = np.zeros(writers)  # when a subsolver call counts as hung; 0 outside one
         # What reduced costs have fixed: 0 for nothing, else 1 + the value. One worker writes it.
         self.settled = np.zeros(len(self.polarity), np.int8)
-        self.lp = SharedLp(*lp_shape)
+        self.lp, self.loan = SharedLp(*lp_shape), CoreLoan(workers)
         self.may_be_unbounded = np.zeros(writers, np.int64)
         self.impasse = np.zeros(writers, np.int64)
         self.stop = np.zeros(1, np.int64)  # written by the coordinator
@@ -61,11 +63,10 @@ class SharedState(SharedSolutions):
         counts = [self.flips, self.restarts, self.ratio_changes, self.winning_cost, self.winner]
         counts += [self.may_be_unbounded, self.impasse]
         tables = [self.seconds, self.real_seconds, self.wins, self.rewards, self.bounds.highest]
-        return [*counts, *tables, self.learnt, *self.records.arrays]
+        return [*counts, *tables, self.learnt]
 
     def _common(self) -> list[np.ndarray]:
-        slots = [*self.members.arrays, *self.offspring.arrays, *self.starts.arrays]
-        return [*slots, self.polarity, self.settled, self.bounds.withdrawn, *self.lp.arrays]
+        return [self.polarity, self.settled, self.bounds.withdrawn, *self.lp.arrays]
 
     def private_copy(self) -> "SharedState":
         """Return a copy of the solutions and bounds, which still shares the processes' flags."""
@@ -75,9 +76,11 @@ class SharedState(SharedSolutions):
 
     def take_rows(self, other: "SharedState", writer: int) -> None:
         """Copy from another state all that one writer has written there."""
-        ours, theirs = ([*each._by_writer(), *each.offers.arrays] for each in (self, other))
-        for target, source in zip(ours, theirs, strict=True):
+        for target, source in zip(self._by_writer(), other._by_writer(), strict=True):
             target.reshape(self.writers, -1)[writer] = source.reshape(self.writers, -1)[writer]
+        for name in (*_WRITERS_SLOTS, "offers"):
+            depth = len((slots := getattr(self, name)).serial) // self.writers
+            slots.take(getattr(other, name), slice(writer * depth, (writer + 1) * depth))
         if writer == SETTLING_WORKER:
             self.settled[:] = other.settled
         if writer == LP_WORKER and other.lp.is_solved:
@@ -90,3 +93,5 @@ class SharedState(SharedSolutions):
         ours, theirs = ([*each._by_writer(), *each._common()] for each in (self, other))
         for target, source in zip(ours, theirs, strict=True):
             target[...] = source
+        for name in (*_WRITERS_SLOTS, *_COMMON_SLOTS):
+            getattr(self, name).take(getattr(other, name))

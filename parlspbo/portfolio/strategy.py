@@ -24,7 +24,7 @@ class Plan:
     """How well a strategy suits this instance and this worker, and what it costs to start."""
 
     weight: float = 1.0  # multiplies its share
-    delay: float = 0.0  # seconds that the others get before its first turn
+    delay: float = 0.0  # seconds that the others get before its first turn, on two workers
     opening: float = 0.0  # seconds that it then gets first, where it pays only after a while
     fades: bool = True  # its share shrinks with each turn that brings nothing, far from a proof
     leads: bool = False  # on local-search workers, others get no opening, and less for their wins

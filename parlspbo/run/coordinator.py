@@ -210,7 +210,8 @@ class Coordinator:
 
     def _pool_snapshot(self) -> PoolSnapshot:
         own, job = self._preparation, self._job
-        members = job.shared.members.news(np.zeros_like(job.shared.members.serial))
+        kept = [entry for entry in job.shared.kept.entries() if not entry.violated]
+        members = job.shared.members.entries() + kept
         learnt = LearntValues(job.shared.learnt, job.learnt, None).known()
         return PoolSnapshot(members, lambda each: own.stack.restore(own.view.point(each)), learnt)
 

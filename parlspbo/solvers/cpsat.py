@@ -1,4 +1,4 @@
-"""Runs CP-SAT on one thread.
+"""Runs CP-SAT on a task.
 
 It uses `cp_model_helper` directly, since `cp_model` imports pandas.
 """
@@ -111,7 +111,8 @@ def _settings(task: Task, style: str) -> str:
     limit = f"max_time_in_seconds: {task.seconds}"
     if task.repeatable:
         limit = f"max_deterministic_time: {task.seconds * _work_a_second(task)}"
-    settings = f"num_workers: 1 catch_sigint_signal: false random_seed: {task.seed} {limit}"
+    settings = f"num_workers: {task.threads} random_seed: {task.seed} {limit}"
+    settings += " catch_sigint_signal: false"
     if task.mip.widest_row > _NARROW_ROW or task.mip.widest_cost > _NARROW_ROW**2:
         settings += " presolve_inclusion_work_limit: 0"
     return f"{settings} {STYLES[style]} {_LIGHT}"

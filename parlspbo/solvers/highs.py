@@ -1,4 +1,4 @@
-"""HiGHS's branch and cut, on one thread."""
+"""HiGHS's branch and cut."""
 
 import math
 from collections.abc import Callable
@@ -34,10 +34,12 @@ class HighsRun:
 
     def __init__(self, task: Task, options: dict[str, Any]) -> None:
         self._task, mip = task, task.mip
-        own = {"random_seed": task.seed, "mip_abs_gap": 0.0}
+        own: dict[str, Any] = {"random_seed": task.seed, "mip_abs_gap": 0.0}
         own["mip_rel_gap"] = 0.0 if mip.is_integral else _CLOSED_GAP
         if not task.repeatable:
             own["time_limit"] = task.seconds
+        if task.threads > 1:  # HiGHS fixes their number for the thread that calls it
+            own |= {"threads": task.threads, "parallel": "on"}
         self.model = model = HighsModel(mip, own | options)
         if task.cutoff is not None and task.hint is None and model.has_integers:
             margin = 0.5 if mip.is_integral else 0.0

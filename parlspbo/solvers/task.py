@@ -25,6 +25,7 @@ class Task:
     wants_bound: bool = True
     spent: Callable[[float], None] = lambda _: None  # gets the counted seconds
     is_sequenced: bool = False  # it comes with no-overlap or routing constraints
+    threads: int = 1
 
     @property
     def beyond(self) -> float:

@@ -50,6 +50,23 @@ def test_eight_workers_all_search_and_reach_the_optimum(generated, monkeypatch):
     assert len(seconds) == 8 + 2 and min(seconds[:8]) > 0  # the service and the coordinator follow
 
 
+def max_cut():
+    x = (model := parlspbo.Model()).binaries(5000)
+    one, other = (x[ends] for ends in np.random.default_rng(0).integers(5000, size=(2, 15000)))
+    model.minimise((2 * one * other - one - other).sum())
+    return model
+
+
+@pytest.mark.parametrize("model", [covering, max_cut])
+def test_more_work_and_more_workers_give_better_values(model):
+    own = model()
+    little, longer, wider = (
+        parlspbo.solve(own, work=work, workers=workers).objective
+        for work, workers in ((0.1, 2), (0.8, 2), (0.1, 8))
+    )
+    assert max(longer, wider) < little
+
+
 @pytest.mark.parametrize("work", [-1, float("inf"), float("nan")])
 def test_work_must_be_finite(work):
     with pytest.raises(parlspbo.InputError, match="work must be"):

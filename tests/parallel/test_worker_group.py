@@ -148,3 +148,15 @@ def test_assumptions_come_in_pairs_and_failed_literals_are_fixed():
     problem = parsed(forced + forced.replace("x1", "~x1"))
     with pytest.raises(Infeasible):
         draw_assumptions(normalise(problem, linearise(problem)), 2, 0)
+
+
+def test_faults_are_pardoned_one_by_one_as_the_search_doubles_in_length():
+    calls, sizes = SolverCalls(1), (0, 10**5, 4 * 10**5, 10**6)
+    calls.solver[0] = Source.HIGHS
+    for calls.nonzeros[0] in (10**6, 5 * 10**5, 10**5):
+        calls.blame(0, 10.0)
+    allowed = []
+    for seconds in (39, 40, 79, 80, 160):
+        calls.pardon(seconds)
+        allowed.append(sum(calls.allows(Source.HIGHS, size) for size in sizes))
+    assert allowed == [0, 2, 2, 3, 4]

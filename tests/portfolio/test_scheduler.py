@@ -297,3 +297,9 @@ def test_a_strategy_waits_for_a_kernel_that_is_compiled_during_the_search(monkey
     strategies = {"a": made_up(kernels=("there",)), "waiting": made_up(kernels=("there", "late"))}
     log = run_in(context, strategies)
     assert (log.first("a"), log.first("waiting")) == (0, pytest.approx(2, abs=0.1))
+
+
+def test_openings_grow_with_the_limit_and_delays_shrink_with_the_workers():
+    limits = [make_contexts(work)[0].stretch for work in (1, 10, 40, 1000, np.inf)]
+    assert limits == [1, 1, 2, 10, 1]
+    assert [make_contexts(1, workers)[0].haste for workers in (1, 2, 16)] == [1, 1, 8]

@@ -1,4 +1,6 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from twins import covering_spec, make_job, parsed, random_spec, reduced, solutions
@@ -54,6 +56,21 @@ def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, optio
         seen.append(optimum)
     assert len(seen) >= 1000
     assert 30 < seen.count(NO_COST) < 900
+
+
+@pytest.mark.parametrize("solve", [partial(cpsat.solve, style="default"), highs.solve])
+def test_proofs_on_several_threads_agree_with_brute_force(solve):
+    def prove():
+        for seed, instance, _, optimum in small_instances(150):
+            task = Task(
+                BinaryMip(instance), None, None, 60, False, seed, lambda _: None, lambda: False,
+                threads=3,
+            )  # fmt: skip
+            answer = solve(task)
+            assert (answer.finished, min(answer.bound, NO_COST)) == (True, optimum)
+
+    with ThreadPoolExecutor(1) as thread:  # HiGHS has fixed this thread's number of threads at 1
+        thread.submit(prove).result()
 
 
 def test_the_whole_portfolio_ends_with_the_right_proof():

@@ -51,7 +51,10 @@ class FullCpsat(FullSolve):
         return 1 if self.context.is_wide else _OVERTIME
 
     def work(self, seconds: float) -> None:
-        improvements = self.context.improvements
+        improvements, threads = self.context.improvements, self.context.threads
+        if threads > 1:  # it then runs a portfolio of its own
+            self.run(True, threads, style="default")
+            return
         # With a hint, clause learning only circles the local optimum that it was given.
         self.run(self._styles[0] != "clauses", style=self._styles[0])
         if self.context.improvements == improvements:

@@ -71,7 +71,7 @@ class FullSolve(Strategy):
             return False
         return fits and not self._finished and context.may_call(self.solver, context.nonzeros)
 
-    def run(self, hinted: bool, **options: Any) -> None:
+    def run(self, hinted: bool, threads: int = 1, **options: Any) -> None:
         """Run the subsolver once, from the best solution if `hinted`, and claim its bound."""
         context, best, sources = self.context, self.context.best(), self.solver
         values = nothing_fixed(context)
@@ -94,9 +94,11 @@ class FullSolve(Strategy):
         allowance = _Allowance(context, seconds, patience)
         is_spent = (lambda: False) if alone else allowance.is_spent
         request = subsolver.Request(
-            seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True
-        )
-        answer = part.solve(self.solver, request, **options)
+            seconds=longest, best=best if hinted else None, is_spent=is_spent, wants_bound=True,
+            threads=threads,
+        )  # fmt: skip
+        with context.cores_for(threads):
+            answer = part.solve(self.solver, request, **options)
         part.prove(answer, sources)
         self._finished = answer.finished
         self._seconds *= _GROWTH

@@ -35,6 +35,7 @@ class FullHighs(FullSolve):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._gaps = deque[tuple[float, float]]()  # seconds and gap, since half the time so far
+        self._trial_seconds = max(_TRIAL_SECONDS, _TRIAL_SECONDS / 2 * context.stretch)
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
@@ -63,8 +64,11 @@ class FullHighs(FullSolve):
     def is_ready(self) -> bool:
         context = self.context
         if not context.has_bits:
+            if context.threads > 1 and self.demand() < 1:  # rare turns would mostly await the cores
+                return False
             return not self._finished and context.may_call(Source.HIGHS, context.nonzeros)
-        hopeful = context.nonzeros < _SMALL or context.gap() < _NEAR or context.now() > _PATIENCE
+        is_late = context.now() * context.haste > _PATIENCE
+        hopeful = context.nonzeros < _SMALL or context.gap() < _NEAR or is_late
         return hopeful and super().is_ready()
 
     def demand(self) -> float:
@@ -77,7 +81,7 @@ class FullHighs(FullSolve):
         while len(gaps) > 1 and gaps[1][0] < now / 2:
             gaps.popleft()
         is_closing = gaps[-1][1] < _CLOSING * gaps[0][1]
-        return 1.0 if now < _TRIAL_SECONDS or is_closing else _STALLED_DEMAND
+        return 1.0 if now < self._trial_seconds or is_closing else _STALLED_DEMAND
 
     def work(self, seconds: float) -> None:
         if not self.context.has_bits:

@@ -36,6 +36,7 @@ class Request:
     best: np.ndarray | None = None  # a solution that lies in the part, as a hint
     is_spent: Callable[[], bool] = lambda: False
     wants_bound: bool = False
+    threads: int = 1
 
 
 class Subproblem:
@@ -115,7 +116,7 @@ class Subproblem:
         repeatable, seed = context.job.repeatable, context.draw_seed()
         return Task(
             self.mip, cutoff, hint, seconds, repeatable, seed, self.found, stopped,
-            request.wants_bound, spent, bool(context.job.structure),
+            request.wants_bound, spent, bool(context.job.structure), request.threads,
         )  # fmt: skip
 
     def solve(self, solver: Source, request: Request, **options: Any) -> Answer:

@@ -80,7 +80,8 @@ class Tree:
         mip = tightened(self._mip, self._cutoff)
         seconds = max(0.01, self._context.seconds_left() - 0.05)
         self._task = replace(self._task, mip=mip, seconds=seconds)
-        run = highs.HighsRun(replace(self._task, hint=self._better_solution()), {})
+        hint, threads = self._better_solution(), self._context.threads
+        run = highs.HighsRun(replace(self._task, hint=hint, threads=threads), {})
         run.better_solution = self._better_solution
         return PausedSearch(run)
 
@@ -94,7 +95,7 @@ class Tree:
         return self._is_settled
 
     def _resume(self, seconds: float) -> None:
-        context, began = self._context, self._context.now()
+        context = self._context
         patience = min(_LONGEST_CALL, context.seconds_left())
 
         def turn_is_over() -> bool:
@@ -102,7 +103,11 @@ class Tree:
                 return run.search.counted - self._charged > seconds
             return context.now() - began > seconds
 
-        with context.inside(Source.HIGHS, seconds, context.nonzeros, patience):
+        with (
+            context.cores_for(context.threads),
+            context.inside(Source.HIGHS, seconds, context.nonzeros, patience),
+        ):
+            began = context.now()  # the wait for the cores is no part of the turn
             run = self._run = self._run or self._start()
             answer = run.resume(turn_is_over)
         context.charge_seconds(run.search.counted - self._charged)

@@ -91,7 +91,7 @@ class JumpSearch(Strategy):
         )
         is_bred = is_warm and self._tries > 1 and context.random.random() < _FROM_OFFSPRING
         values = context.fresh_offspring() if is_bred else None
-        values = context.closest() if is_warm and values is None else values
+        values = context.drawn_start() if is_warm and values is None else values
         values = context.job.start if is_warm and values is None else values
         start = np.clip(0, mip.lower, mip.upper) if values is None else values
         jump.load(state, start.astype(float))

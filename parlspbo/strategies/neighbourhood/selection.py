@@ -11,7 +11,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64
 from parlspbo.lp.relaxation import Relaxation
-from parlspbo.mip.packing import NO_COST
+from parlspbo.mip.packing import Entry
 from parlspbo.portfolio.context import Context
 from parlspbo.search.spread import graph_of, nearest
 from parlspbo.views.propagation import UNSET, assume, literals_of, restart
@@ -132,16 +132,39 @@ def sequences(context: Context, best: np.ndarray, size: float) -> F64:
     return values
 
 
+def _partners(context: Context) -> list[Entry]:
+    """Draw a few solutions to compare with: results of other lineages, or the pool's best."""
+    shared, random = context.shared, context.random
+    own = [entry for entry in shared.kept.entries() if not entry.violated]
+    count = int(random.integers(_COMPARED_MEMBERS)) + 1
+    if not own or random.random() < 0.5:
+        own = sorted(shared.members.entries(), key=lambda entry: entry.cost)[:_BEST_MEMBERS]
+        count = _COMPARED_MEMBERS
+    return [own[at] for at in random.permutation(len(own))[:count]]
+
+
 def disputed(context: Context, best: np.ndarray, size: float) -> F64:
-    """Free the integers on which good members of the pool differ from `best`, then a region."""
-    members, differs = context.shared.members, np.zeros(len(best), bool)
-    costs = members.costs()
-    slots = context.random.permutation(np.argsort(costs)[:_BEST_MEMBERS])[:_COMPARED_MEMBERS]
-    for slot in slots.tolist():
-        if costs[slot] < NO_COST and (member := members.get(slot)):
-            differs |= context.view.point(member) != best
+    """Free the integers on which other good solutions differ from `best`, then a region."""
+    differs = np.zeros(len(best), bool)
+    for partner in _partners(context):
+        differs |= context.view.point(partner) != best
     order = _around(context, best)
     return _freeing(context, best, order[np.argsort(~differs[order], kind="stable")], size)
+
+
+def lost_gains(
+    context: Context, base: np.ndarray, best: np.ndarray, others: list[np.ndarray]
+) -> F64 | None:
+    """Free the integers on which `best` differs from those `others` whose gains it lacks.
+
+    All of them have improved on `base`, at the same time. Returns None if it lacks nothing.
+    """
+    is_decision, differs = context.mip.is_decision, np.zeros(len(best), bool)
+    for other in others:
+        if ((other != base) & (best == base) & is_decision).any():
+            differs |= other != best
+    context.charge(4 * len(best) * len(others))
+    return np.where(is_decision & ~differs, best, np.nan) if differs.any() else None
 
 
 def promising(context: Context, best: F64, promise: F64, count: int) -> F64:

@@ -1,6 +1,7 @@
 """Adaptive large neighbourhood search that gives each part to HiGHS or CP-SAT as a sub-MIP."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from parlspbo.jit.layout import F64
 from parlspbo.mip import auxiliary
 from parlspbo.mip.mip import Mip
+from parlspbo.mip.packing import NO_COST
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rewards import GainScale
@@ -47,6 +49,8 @@ _FADING = 0.85  # what is left of an arm's earnings after each of its tries
 _SOLVER_TRUST = 0.5  # the power of earnings; at 1, the first solver to gain starves the other
 _FLIPS = 5, 25  # the range of the radius of local branching
 _PROXIMITY_STEP = 0.02  # of the gap
+_VAIN_REPAIRS = 8
+_LEAST_EARNED, _CURIOSITY = 1e-3, 0.15  # the first marks an arm as tried; the second is a prior
 
 
 @dataclass(eq=False)
@@ -100,6 +104,8 @@ class SubMipSearch(Strategy):
         self._gain_scale, self._call_seconds = GainScale(), _LEAST_SECONDS
         self._lucky: _Arm | None = None  # it has just gained, and goes again
         self._repaired: np.ndarray | None = None  # the last result of a repair
+        self._idle_repairs = 0  # in a row, that mended no row
+        self._is_elsewhere = False  # the repairs have left the closest assignment for another
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
@@ -150,6 +156,8 @@ class SubMipSearch(Strategy):
         """Choose the solver, and then its neighbourhood, with the least time for its earnings."""
         if self._lucky in usable:
             return self._lucky
+        if self.context.worker >= 2:
+            return self._draw(usable)
 
         def time_for_earnings(arms: list[_Arm], trust: float = 1) -> float:
             earned = sum(each.earned for each in arms)
@@ -158,6 +166,13 @@ class SubMipSearch(Strategy):
         by_solver = ([each for each in usable if each.solver == solver] for solver in _SOLVERS)
         arms = min(filter(None, by_solver), key=lambda own: time_for_earnings(own, _SOLVER_TRUST))
         return min(arms, key=lambda each: time_for_earnings([each]))
+
+    def _draw(self, usable: list[_Arm]) -> _Arm:
+        """Draw an arm by what all workers have earned with it, so that many do not try the same."""
+        context = self.context
+        earned = np.array([context.learnt.get(self._key(each, "earned")) for each in usable])
+        chances = earned + _CURIOSITY
+        return usable[context.random.choice(len(usable), p=chances / chances.sum())]
 
     def _key(self, arm: _Arm, value: str) -> str:
         return f"{self.name}.{arm.name}.{value}"
@@ -169,13 +184,19 @@ class SubMipSearch(Strategy):
         arm.size, arm.earned = min(NEARLY_ALL, size), learnt.get(self._key(arm, "earned"))
 
     def _base(self) -> np.ndarray | None:
-        """Return the best solution, or else the least infeasible assignment that is known."""
+        """Return the best solution, or else the assignment to repair.
+
+        That is the closest one, but after some vain tries another that is nearly feasible.
+        """
         context, own = self.context, self._repaired
         if context.has_solution:
             return context.best()
+        if self._idle_repairs >= _VAIN_REPAIRS:
+            self._idle_repairs, self._is_elsewhere = 0, True
+            self._repaired = own = context.drawn_start()
         known = context.shared.records.best_key()
         is_as_close = own is not None and known and context.view.entry(own).violated <= known[0]
-        return own if is_as_close else context.closest()
+        return own if is_as_close or self._is_elsewhere else context.closest()
 
     def _proximity_cutoff(self, centre: F64) -> float:
         """Return a cost a little under that of `centre`, by a share of the gap."""
@@ -212,16 +233,33 @@ class SubMipSearch(Strategy):
             hint = None
         request = Request(seconds=limit, best=hint)
         is_solved = part.solve(arm.solver, request, **_OPTIONS[arm.solver]).finished
-        if own.goal == SubMipGoal.REPAIR and part.latest is not None:
-            self._repaired = part.latest
+        if own.goal == SubMipGoal.REPAIR:
+            self._repaired = base if part.latest is None else part.latest
+            before, after = (context.view.entry(each).violated for each in (base, self._repaired))
+            self._idle_repairs = 0 if after < before else self._idle_repairs + 1
         return is_solved
+
+    def _merge(self, solver: Source, base: np.ndarray, cost: int, limit: float) -> None:
+        """Join the gains that several workers have made on one base, of this shared cost.
+
+        The service's crossover cannot, where continuous variables or tight rows tie them together.
+        """
+        context, best = self.context, self.context.best()
+        better = (e for e in context.shared.records.entries() if e.key < (0, cost))
+        others = [context.view.point(entry) for entry in better]
+        if best is None or (fixings := selection.lost_gains(context, base, best, others)) is None:
+            return
+        with suppress(Infeasible):
+            part = Subproblem(context, fixings)
+            if context.may_call(solver, part.mip.nonzeros):
+                part.solve(solver, Request(seconds=limit, best=best), **_OPTIONS[solver])
 
     def _record(self, arm: _Arm, spent: float, reward: float) -> None:
         """Credit a try to its arm."""
         context = self.context
         arm.seconds, arm.earned = arm.seconds + spent, _FADING * arm.earned + reward
         context.learnt.put(self._key(arm, "size"), arm.size)
-        context.learnt.put(self._key(arm, "earned"), arm.earned)
+        context.learnt.put(self._key(arm, "earned"), max(arm.earned, _LEAST_EARNED))
         self._lucky = arm if reward > 0.3 else None
 
     def _adapt_call_seconds(self, factor: float) -> None:
@@ -229,7 +267,7 @@ class SubMipSearch(Strategy):
         self._call_seconds = max(_LEAST_SECONDS, min(factor * self._call_seconds, longest))
 
     def work(self, seconds: float) -> None:
-        context, base = self.context, self._base()
+        context, cost, base = self.context, self.context.shared.best_cost(), self._base()
         if not (usable := self._usable(base is not None)) or (
             base is None and context.has_solution
         ):
@@ -244,3 +282,6 @@ class SubMipSearch(Strategy):
         arm.adapt(solved or improved, min(1.0, spent / limit) if solved or improved else 1.0)
         self._adapt_call_seconds(_SHRINKAGE if improved else _GROWTH ** (solved * spent / limit))
         self._record(arm, spent, self._gain_scale.reward(context.saved - saved) if improved else 0)
+        has_gained = context.shared.best_cost_of(context.worker) < cost < NO_COST
+        if has_gained and context.parameters.sharing and not context.is_alone:
+            self._merge(arm.solver, base, cost, limit)  # type: ignore[arg-type]

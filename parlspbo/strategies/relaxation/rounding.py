@@ -29,6 +29,7 @@ _FIRST_LP, _LP_GROWTH = 0.5, 3
 # has other good heuristics.
 _LP_SHARES = 0.27, 0.12
 _LONGEST_FIRST_LP, _SLOW_LP_NONZEROS = 10.0, 100_000
+_FIRST_SIMPLEX = 3.0  # seconds; an LP that takes longer is mostly one for the interior point method
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # on schedules and routes it runs for the LP bound
 
 
@@ -43,7 +44,7 @@ class Rounding(Episodes):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         seconds = _LP_SHARES[context.mip.is_integral] * context.seconds_left()
-        self._lp_seconds = min(_LONGEST_FIRST_LP, max(_FIRST_LP, seconds))
+        self._lp_seconds = min(_LONGEST_FIRST_LP * context.stretch, max(_FIRST_LP, seconds))
         self._lp_tries, self._next_lp = 0, 0.0
         # On a large integral MIP, local search first takes the gains that come quickly.
         is_slow = context.mip.is_integral and context.nonzeros > _SLOW_LP_NONZEROS
@@ -80,6 +81,8 @@ class Rounding(Episodes):
             max(0.01, min(self._lp_seconds, context.seconds_left())),
             context.shared.lp,
         )
+        if not (self._lp_tries or context.job.repeatable):
+            seconds = min(seconds, _FIRST_SIMPLEX)
         if shared.is_solved:
             method = "simplex"
             self._relaxation.start_from(shared.basis)
