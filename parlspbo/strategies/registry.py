@@ -32,6 +32,7 @@ _NAMES = (
     "local.integer_anneal:IntegerAnneal",
     "neighbourhood.sub_mip:SubMipSearch",
     "local.clauses:Clauses",
+    "relaxation.pump:FeasibilityPump",
     "relaxation.lp_dive:LpDive",
     "structured.ejection_chains:EjectionChains",
     "structured.set_partitioning:SetPartitioning",

@@ -43,6 +43,9 @@ _SOLVERS = {Source.HIGHS: "highs", Source.CPSAT: "cpsat"}
 # A call's seconds: at least, and at most as a share of the time so far. They grow after a part that
 # held no gain, and shrink after a gain.
 _LEAST_SECONDS, _LONGEST_SHARE, _GROWTH, _SHRINKAGE = 0.7, 0.07, 1.2, 0.85
+# The same for those least seconds, where even a part of so few integers is not solved in them.
+_SLOW_SHARE, _SLOW_GROWTH, _TINY_PART = 0.25, 1.5, 20
+_FAILED = -1.0  # the change in the log-odds of a size after a call that ran out of time
 _USUAL_USE = 0.6  # of a call's time
 _LONGEST_STEP, _LEAST_STEP = 1.3, 0.3  # in the log-odds of a size; and as a share of the full step
 _FADING = 0.85  # what is left of an arm's earnings after each of its tries
@@ -72,7 +75,9 @@ class _Arm:
 
     def adapt(self, solved: bool, used: float) -> None:
         """Resize after a call that used so much of its time, towards calls that use part of it."""
-        change = min(_LONGEST_STEP, math.log(_USUAL_USE / max(used, 1e-3)) / 2) if solved else -1.0
+        change = (
+            min(_LONGEST_STEP, math.log(_USUAL_USE / max(used, 1e-3)) / 2) if solved else _FAILED
+        )
         self.tries, self.reversals = self.tries + 1, self.reversals + (change * self.change < 0)
         self.change, step = change, change * max(_LEAST_STEP, (1 + self.reversals) ** -0.6)
         odds = self.size / (1 - self.size) * math.exp(step)
@@ -101,7 +106,8 @@ class SubMipSearch(Strategy):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.arms: list[_Arm] = []
-        self._gain_scale, self._call_seconds = GainScale(), _LEAST_SECONDS
+        self._gain_scale = GainScale()
+        self._call_seconds = self._least_seconds = _LEAST_SECONDS
         self._lucky: _Arm | None = None  # it has just gained, and goes again
         self._repaired: np.ndarray | None = None  # the last result of a repair
         self._idle_repairs = 0  # in a row, that mended no row
@@ -218,6 +224,14 @@ class SubMipSearch(Strategy):
             return auxiliary.nearest_under(mip, base, self._proximity_cutoff(base)), None
         return None, base if context.has_solution else None
 
+    def _options(self, solver: Source, nonzeros: int) -> dict[str, Any]:
+        """Return a call's options. A large part gets the method that solved the whole LP."""
+        context = self.context
+        is_slow = context.relaxation and context.relaxation.method == "ipm"
+        if solver == Source.HIGHS and is_slow and 2 * nonzeros > context.nonzeros:
+            return _OPTIONS[solver] | {"mip_lp_solver": "ipm"}
+        return _OPTIONS[solver]
+
     def _solve(self, arm: _Arm, base: np.ndarray, limit: float) -> bool:
         """Solve one part around `base`, and say whether that was done in time."""
         context, own = self.context, arm.neighbourhood
@@ -232,7 +246,7 @@ class SubMipSearch(Strategy):
         if hint is not None and not (np.isnan(fixings) | (fixings == base)).all():
             hint = None
         request = Request(seconds=limit, best=hint)
-        is_solved = part.solve(arm.solver, request, **_OPTIONS[arm.solver]).finished
+        is_solved = part.solve(arm.solver, request, **self._options(arm.solver, nonzeros)).finished
         if own.goal == SubMipGoal.REPAIR:
             self._repaired = base if part.latest is None else part.latest
             before, after = (context.view.entry(each).violated for each in (base, self._repaired))
@@ -252,7 +266,8 @@ class SubMipSearch(Strategy):
         with suppress(Infeasible):
             part = Subproblem(context, fixings)
             if context.may_call(solver, part.mip.nonzeros):
-                part.solve(solver, Request(seconds=limit, best=best), **_OPTIONS[solver])
+                options = self._options(solver, part.mip.nonzeros)
+                part.solve(solver, Request(seconds=limit, best=best), **options)
 
     def _record(self, arm: _Arm, spent: float, reward: float) -> None:
         """Credit a try to its arm."""
@@ -264,7 +279,20 @@ class SubMipSearch(Strategy):
 
     def _adapt_call_seconds(self, factor: float) -> None:
         longest = _LONGEST_SHARE * self.context.now()
-        self._call_seconds = max(_LEAST_SECONDS, min(factor * self._call_seconds, longest))
+        self._call_seconds = max(self._least_seconds, min(factor * self._call_seconds, longest))
+
+    def _adapt_least_seconds(self, arm: _Arm, used: float | None) -> None:
+        """Allow more time if smaller parts do not help, as where the LP alone takes too long.
+
+        `used` is the share of its time that the call took; None if it came to nothing in time.
+        """
+        context, least = self.context, self._least_seconds
+        is_tiny = arm.size * np.count_nonzero(context.mip.is_decision) < _TINY_PART
+        if used is None and (is_tiny or arm.change == _FAILED):
+            least = max(least, min(_SLOW_GROWTH * least, _SLOW_SHARE * context.now()))
+        elif used is not None and used < _USUAL_USE / 2:
+            least = max(_LEAST_SECONDS, _SHRINKAGE * least)
+        self._least_seconds = least
 
     def work(self, seconds: float) -> None:
         context, cost, base = self.context, self.context.shared.best_cost(), self._base()
@@ -279,7 +307,10 @@ class SubMipSearch(Strategy):
         solved, spent = self._solve(arm, base, limit), context.now() - began  # type: ignore[arg-type]
         improved = context.improvements > improvements
         # A size that gains is near enough to the right one.
-        arm.adapt(solved or improved, min(1.0, spent / limit) if solved or improved else 1.0)
+        used = min(1.0, spent / limit) if solved or improved else None
+        self._adapt_least_seconds(arm, used)
+        arm.adapt(used is not None, used or 1.0)
+        arm.size = max(arm.size, min(0.5, 1 / np.count_nonzero(context.mip.is_decision)))
         self._adapt_call_seconds(_SHRINKAGE if improved else _GROWTH ** (solved * spent / limit))
         self._record(arm, spent, self._gain_scale.reward(context.saved - saved) if improved else 0)
         has_gained = context.shared.best_cost_of(context.worker) < cost < NO_COST

@@ -1,5 +1,6 @@
 """The fix-and-propagate primal heuristic for a MIP: at first without the LP, then guided by it."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ from parlspbo.strategies.relaxation.lp import wants_rounding
 if TYPE_CHECKING:
     from parlspbo.lp.mip_relaxation import MipRelaxation
 
-_BLIND = 3  # tries before the LP
+_BLIND, _LONGEST_BLIND = 3, 1.0  # tries before the LP, and seconds
 # The first LP's least time limit, and the factor by which limits grow.
 _FIRST_LP, _LP_GROWTH = 0.5, 3
 # The first LP's share of the time left: for a floating-point MIP, and for an integral one, which
@@ -83,6 +84,8 @@ class Rounding(Episodes):
         )
         if not (self._lp_tries or context.job.repeatable):
             seconds = min(seconds, _FIRST_SIMPLEX)
+        elif method == "ipm" and not context.has_solution and context.seconds_left() < math.inf:
+            seconds = max(seconds, _LP_SHARES[0] * context.seconds_left())
         if shared.is_solved:
             method = "simplex"
             self._relaxation.start_from(shared.basis)
@@ -132,23 +135,26 @@ class Rounding(Episodes):
         context.submit(self._fixing.assignment(np.append(decisions, reals), wanted))
         context.charge(self._fixing.ticks)
 
+    @property
+    def _wants_lp(self) -> bool:
+        """Whether to try the LP now. Only one worker solves it, and the others take its basis."""
+        context, now = self.context, self.context.now()
+        if context.relaxation or now < self._next_lp or not may_use_lp(context):
+            return False
+        if not (
+            context.worker == LP_WORKER or context.job.is_sequenced or context.shared.lp.is_solved
+        ):
+            return False
+        if context.has_solution:
+            return now >= self._lp_delay
+        return self.episodes >= _BLIND or (self.episodes > 0 and now > _LONGEST_BLIND)
+
     def episode(self) -> Steps:
         context = self.context
-        is_due = (
-            context.now() >= self._lp_delay if context.has_solution else self.episodes >= _BLIND
-        )
-        if (
-            is_due
-            and not context.relaxation
-            and may_use_lp(context)
-            and (
-                context.worker == LP_WORKER
-                or context.job.is_sequenced
-                or context.shared.lp.is_solved
-            )
-            and context.now() >= self._next_lp
-        ):
+        if self._wants_lp:
             self._solve_lp()
+            if not (context.relaxation or context.has_solution) and self._lp_tries == 1:
+                self._solve_lp()
         self.episodes += 1
         wanted, keys = self._wanted()
         order = np.argsort(keys, kind="stable")
