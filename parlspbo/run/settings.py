@@ -11,12 +11,7 @@ from parlspbo.strategies.registry import STRATEGIES
 
 RETIRED: tuple[Spec, ...] = tuple(
     replace(share(name, default, "a strategy that is gone"), is_retired=True)
-    for name, default in (
-        ("dive", 0.7),
-        ("lp_neighbourhood", 1.5),
-        ("neighbourhood", 1.5),
-        ("pump", 12.0),
-    )
+    for name, default in (("dive", 0.7), ("lp_neighbourhood", 1.5), ("neighbourhood", 1.5))
 )
 TABLE = ParameterTable(
     [*CORE, *(s for each in STRATEGIES for s in (each.share, *each.specs)), *RETIRED]

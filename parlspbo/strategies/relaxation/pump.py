@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from parlspbo.lp.pump import Pump
 
 _PIVOTS = 1500  # the most simplex iterations in one step
-_PLAN = Plan(opening=0.7, urgency=8, is_occasional=True)
+_PLAN = Plan(weight=1.3, opening=0.7, is_occasional=True)
 
 
 class FeasibilityPump(Strategy):
@@ -24,7 +24,7 @@ class FeasibilityPump(Strategy):
     name = "pump"
     tick = 1.0
     form = Form.MIP
-    share = share(name, 2.0, "the feasibility pump", "exact", tuned=False)
+    share = share(name, 12.0, "the feasibility pump", "exact", tuned=False)
     kernels = ("parlspbo.search.fix_and_propagate",)
     calls_solver = suits_local_workers = True
 
