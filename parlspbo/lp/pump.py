@@ -62,7 +62,7 @@ class Pump:
         if status != Status.kOptimal:
             return None
         self._point = point = model.values()
-        count = np.count_nonzero((abs(point - np.rint(point)) > _INTEGRAL) & mip.is_decision)
+        count = int(np.sum((abs(point - np.rint(point)) > _INTEGRAL) & mip.is_decision))
         self._fewest, self._idle = (
             min(count, self._fewest),
             (self._idle + 1) * (count >= self._fewest),

@@ -48,6 +48,7 @@ class _Scheduled:
     wins: int = 0  # on all workers
     streak: float = 0.0
     favour: float = 1.0
+    portion: float = math.inf  # of all shares, when `due` was set
 
 
 def _planned(
@@ -168,12 +169,21 @@ class Scheduler:
         urgency = own.plan.urgency if shared.best_cost() == NO_COST else 1
         is_led, greed = self._is_led, context.parameters.greed
         greed *= _GREED_BESIDE_A_LEADER if is_led and not own.plan.leads else 1
-        weight = (
-            urgency * own.favour * own.share * own.strategy.demand() / self._shares + greed * merit
-        )
+        shares = self._shares
+        own.portion = own.share * own.strategy.demand() / shares
+        weight = urgency * own.favour * own.portion + greed * merit
+        self._shorten_waits(own.due, shares)
         if own.opening > 0 and not is_led:
             own.opening, weight = own.opening - seconds, _OPENING_WEIGHT
         own.due += seconds / weight
+
+    def _shorten_waits(self, present: float, shares: float) -> None:
+        """Bring forward the turns of those whose portion has doubled since their last one."""
+        for each in self._all:
+            portion = each.share * each.strategy.demand() / shares
+            if portion > 2 * each.portion and each.due > present:
+                each.due = present + (each.due - present) * each.portion / portion
+                each.portion = portion
 
     def _admit_bits(self) -> None:
         """Add the strategies that need linear bits, once that view is worth making."""

@@ -303,3 +303,10 @@ def test_openings_grow_with_the_limit_and_delays_shrink_with_the_workers():
     limits = [make_contexts(work)[0].stretch for work in (1, 10, 40, 1000, np.inf)]
     assert limits == [1, 1, 2, 10, 1]
     assert [make_contexts(1, workers)[0].haste for workers in (1, 2, 16)] == [1, 1, 8]
+
+
+def test_a_long_turn_on_a_small_share_is_not_paid_for_once_the_share_has_grown():
+    rare = made_up(0.01, overrun=20, demand=lambda own: 1 if own.context.now() < 5 else 100)
+    log = run({"steady": made_up(1), "rare": rare})
+    assert log.seconds("rare", 0.5, 5) == 0
+    assert log.seconds("rare", 5, 6) > 0

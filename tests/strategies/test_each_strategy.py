@@ -41,6 +41,7 @@ FALLBACKS = {
 FINDERS = {
     "learning": Case(generators.factoring, 3.5),
     "clauses": Case(generators.formula, 1.0),
+    "pump": Case(generators.forbidden_zones, 0.3, parameters={"rounding_share": 1}),
 }
 IMPROVERS = {
     "variant": Case(partial(generators.closure, count=40, length=5), 3.0, 0.5, BLIND_TO_COST),

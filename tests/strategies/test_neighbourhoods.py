@@ -193,13 +193,14 @@ def test_other_workers_take_the_root_lp_from_the_first():
 
 def test_a_tree_gives_up_most_of_its_time_once_its_gap_stands_still(poor, monkeypatch):
     context = poor[0]
-    for gap, keeps_share in ((lambda: 0.3, context.has_bits), (lambda: context.now() ** -2, True)):
+    stalled, closing = (1, 20) if context.has_bits else (0.05, 1)
+    for gap, expected in ((lambda: 0.3, stalled), (lambda: context.now() ** -2, closing)):
         monkeypatch.setattr(context, "gap", gap)
         tree = FullHighs(context)
         for _ in range(100):
             context.charge_seconds(0.3 + context.now() / 50)
             demand = tree.demand()
-        assert (demand == 1) == keeps_share
+        assert demand == expected
 
 
 def test_a_restart_searches_any_job_afresh_and_passes_on_its_gains(poor):

@@ -215,6 +215,17 @@ def mixed_equalities(seed, count=60, rows=20):
     return Generated(model)
 
 
+def forbidden_zones(seed, count=100, rows=50):
+    """Dense equalities over continuous variables, each of which must stay out of (-1, 1)."""
+    random, model = np.random.default_rng(seed), parlspbo.Model()
+    is_high, y = model.binaries(count), model.reals(count, -3, 3)
+    weight = random.normal(size=(rows, count))
+    hidden = random.choice([-1, 1], count) * random.uniform(1, 2, count)
+    model.add([weight @ y == weight @ hidden, y >= 1 - 4 * (1 - is_high), y <= -1 + 4 * is_high])
+    model.minimise(random.normal(size=count) @ y)
+    return Generated(model)
+
+
 def packed_shop(seed, size=8, spare=2):
     """A job shop, cut from a schedule in which every machine is busy from the start to the end."""
     random = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ from parlspbo.system.errors import Infeasible
 
 _MOST_NONZEROS = 5_000_000
 _FIRST_SECONDS, _GROWTH, _LONGEST_RUN = 0.6, 1.7, 3600.0
+_LEAST_SHARE = 0.15  # of the time so far, for a run, since a short one late in a search is wasted
 # A lone worker's own search goes first, unless a proof is in sight, since a run cannot be cut.
 _LONGEST_WAIT, _WAIT_A_NONZERO = 2.5, 1e-4
 _SHRUNK, _SHRUNK_FACTOR = 0.2, 5  # where the LP leaves so little, a proof is worth a longer run
@@ -85,6 +86,9 @@ class FullSolve(Strategy):
         except Infeasible:
             context.claim(NO_COST, sources)
             return
+        self._seconds = max(
+            self._seconds, _LEAST_SHARE * min(context.now(), context.seconds_left())
+        )
         is_shrunk = part.mip.nonzeros < _SHRUNK * context.nonzeros
         seconds = self._seconds * (_SHRUNK_FACTOR if is_shrunk else 1)
         # Overtime depends on the clock, and would keep a lone worker from its own search.

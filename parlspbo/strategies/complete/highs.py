@@ -21,7 +21,7 @@ _MIXED_WEIGHT, _INTEGRAL_WEIGHT, _LONE_WEIGHT = 150, 20, 15
 _INTEGRAL_NONZEROS, _LONE_DELAY = 250_000, 0.3
 # A tree keeps its share for so many seconds, and then while doubling the time cuts its gap to this.
 _TRIAL_SECONDS, _CLOSING = 10.0, 0.5
-_STALLED_DEMAND = 0.05
+_STALLED_DEMAND, _NEAR_DEMAND = 0.05, 20
 
 
 class FullHighs(FullSolve):
@@ -72,9 +72,14 @@ class FullHighs(FullSolve):
         return hopeful and super().is_ready()
 
     def demand(self) -> float:
-        """Give most of a tree's time to heuristics, while its gap closes too slowly for a proof."""
+        """Give most of a tree's time to heuristics, while its gap closes too slowly for a proof.
+
+        On bits it is the other way round: HiGHS gets more once they have left a small gap.
+        """
         context, gaps, now = self.context, self._gaps, self.context.now()
-        if context.has_bits or not context.has_solution:
+        if context.has_bits:
+            return _NEAR_DEMAND if now > _TRIAL_SECONDS and context.gap() < _NEAR / 2 else 1.0
+        if not context.has_solution:
             return 1.0
         if not gaps or now > 1.05 * gaps[-1][0]:
             gaps.append((now, context.gap()))

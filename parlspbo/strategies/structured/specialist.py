@@ -9,6 +9,7 @@ from parlspbo.portfolio.strategy import Plan
 from parlspbo.strategies.local.annealing import Annealing
 
 _PATIENCE = 2  # coolings for which its assignments may stay infeasible
+_FULL_SECONDS, _LEAST_DEMAND = 10.0, 0.03
 
 
 class Specialist(Annealing):
@@ -28,6 +29,13 @@ class Specialist(Annealing):
 
     def is_ready(self) -> bool:
         return self._broken_since is None or self.episodes - self._broken_since < _PATIENCE
+
+    def demand(self) -> float:
+        """Leave ever more of a complete-search worker's time to the LP and the subsolvers."""
+        context = self.context
+        if context.is_local_worker:
+            return 1.0
+        return max(_LEAST_DEMAND, (_FULL_SECONDS / max(_FULL_SECONDS, context.now())) ** 4)
 
     def best_bits(self) -> I8:
         """Return the kernel's best assignment as values of the instance's variables."""
