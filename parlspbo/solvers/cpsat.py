@@ -30,6 +30,8 @@ STYLES = {
     "clauses": "linearization_level: 0",
     "cores": "linearization_level: 0 optimize_with_core: true",
     "lp": "linearization_level: 2",
+    # For several threads. By itself it leaves out the full LP until it has eight.
+    "portfolio": 'subsolvers: ["max_lp", "no_lp", "core", "default_lp", "quick_restart"]',
 }
 _LIGHT = (
     "symmetry_level: 0 max_presolve_iterations: 1 cp_model_probing_level: 0 "

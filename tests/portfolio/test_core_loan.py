@@ -1,10 +1,17 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import generators
 import pytest
-from twins import eventually
+from twins import context_of, eventually
 
+from parlspbo.mip.packing import NO_COST
+from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.core_loan import BORROWER, CoreLoan
+from parlspbo.solvers.task import Task
+from parlspbo.strategies.complete.cpsat import FullCpsat
+from parlspbo.strategies.complete.highs import FullHighs
 
 
 @pytest.mark.parametrize(("workers", "threads"), [(2, 1), (11, 1), (12, 3), (16, 4), (64, 8)])
@@ -43,3 +50,22 @@ def test_nobody_waits_for_a_worker_that_has_gone():
         loan.reset(BORROWER)
         loan.lend(8, lambda: looks.append("lender") or True)
     assert looks == []
+
+
+@pytest.mark.parametrize("kind", [FullCpsat, FullHighs])
+def test_the_borrower_proves_an_optimum_on_all_its_threads(kind, monkeypatch):
+    generated = generators.transport(0, 6) if kind is FullHighs else generators.covering(0, 60, 300)
+    job = context_of(generated.model, presolve=False)[1].job
+    job = replace(job, workers=12, shared=job.new_state(12), repeatable=False, max_flips=None)
+    job.shared.loan.leave(8)
+    job.shared.loan.leave(10)
+    threads, made = [], Task.__init__
+    monkeypatch.setattr(
+        Task, "__init__", lambda own, *a, **k: made(own, *a, **k) or threads.append(own.threads)
+    )
+    strategy = kind(context := Context(job, BORROWER))
+    for _ in range(6):
+        context.is_over() or strategy.work(1)
+    strategy.finish()
+    assert job.shared.best_cost() == job.shared.best_bound() < NO_COST
+    assert (max(threads), Context(job, 1).threads) == (3, 1)

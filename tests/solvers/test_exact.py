@@ -58,7 +58,7 @@ def test_every_proof_on_a_thousand_problems_agrees_with_brute_force(whole, optio
     assert 30 < seen.count(NO_COST) < 900
 
 
-@pytest.mark.parametrize("solve", [partial(cpsat.solve, style="default"), highs.solve])
+@pytest.mark.parametrize("solve", [partial(cpsat.solve, style="portfolio"), highs.solve])
 def test_proofs_on_several_threads_agree_with_brute_force(solve):
     def prove():
         for seed, instance, _, optimum in small_instances(150):

@@ -20,9 +20,10 @@ from parlspbo.strategies.complete.highs import FullHighs
 from parlspbo.strategies.complete.subsolver import Request, Subproblem
 from parlspbo.strategies.local.restart import Restart
 from parlspbo.strategies.neighbourhood import selection
+from parlspbo.strategies.neighbourhood.adaptation import Arm, CallLength
 from parlspbo.strategies.neighbourhood.catalogue import NEIGHBOURHOODS
 from parlspbo.strategies.neighbourhood.part import cut
-from parlspbo.strategies.neighbourhood.sub_mip import SubMipSearch, _Arm
+from parlspbo.strategies.neighbourhood.sub_mip import SubMipSearch
 from parlspbo.strategies.registry import STRATEGIES
 from parlspbo.strategies.relaxation.rounding import Rounding
 
@@ -52,7 +53,7 @@ def solved(context, fixings):
 
 
 def only(search, is_wanted, solver=Source.HIGHS):
-    search.arms = [_Arm(each, solver) for each in NEIGHBOURHOODS if is_wanted(each)]
+    search.arms = [Arm(each, solver) for each in NEIGHBOURHOODS if is_wanted(each)]
     return search
 
 
@@ -129,7 +130,7 @@ def test_each_neighbourhood_improves_with_each_solver(poor, name):
 
 
 def test_sizes_grow_until_the_calls_fill_their_time_and_then_settle():
-    arm, sizes = _Arm(NEIGHBOURHOODS[0], Source.HIGHS, 0.001), []
+    arm, sizes = Arm(NEIGHBOURHOODS[0], Source.HIGHS, 0.001), []
     for _ in range(30):
         used = (arm.size / 0.2) ** 3
         arm.adapt(used < 1, min(1, used))
@@ -148,6 +149,15 @@ def test_calls_grow_longer_while_they_gain_nothing_and_only_late_in_a_run(poor):
         search.work(0)
     assert limits[:10] == [limits[0]] * 10
     assert 5 * limits[0] < limits[-1] < 0.1 * context.now()
+
+
+def test_calls_get_more_time_where_even_tiny_parts_are_not_solved():
+    large, tiny = CallLength(), CallLength()
+    for _ in range(10):
+        for call, integers in ((large, 10**4), (tiny, 50)):
+            call.adapt_least(Arm(NEIGHBOURHOODS[0], Source.HIGHS, 0.1), integers, None, 20)
+            call.adapt(False, 0, 20)
+    assert (large.seconds, tiny.seconds) == (CallLength().seconds, 5)
 
 
 @pytest.mark.parametrize("is_mixed", [False, True])

@@ -52,8 +52,8 @@ class FullCpsat(FullSolve):
 
     def work(self, seconds: float) -> None:
         improvements, threads = self.context.improvements, self.context.threads
-        if threads > 1:  # it then runs a portfolio of its own
-            self.run(True, threads, style="default")
+        if threads > 1:
+            self.run(True, threads, style="portfolio")
             return
         # With a hint, clause learning only circles the local optimum that it was given.
         self.run(self._styles[0] != "clauses", style=self._styles[0])

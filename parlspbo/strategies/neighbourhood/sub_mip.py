@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,10 @@ from parlspbo.portfolio.strategy import Form, Plan, Strategy
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.complete.subsolver import SECONDS_A_NONZERO, Request, Subproblem
 from parlspbo.strategies.neighbourhood import selection
+from parlspbo.strategies.neighbourhood.adaptation import SOLVERS, Arm, CallLength
 from parlspbo.strategies.neighbourhood.catalogue import (
     NEARLY_ALL,
     NEIGHBOURHOODS,
-    Neighbourhood,
     SubMipGoal,
 )
 from parlspbo.system.errors import Infeasible
@@ -39,49 +38,12 @@ _OPTIONS: dict[Source, dict[str, Any]] = {
     Source.HIGHS: dict.fromkeys(_HIGHS_EXTRAS, False),
     Source.CPSAT: {"style": "default"},
 }
-_SOLVERS = {Source.HIGHS: "highs", Source.CPSAT: "cpsat"}
-# A call's seconds: at least, and at most as a share of the time so far. They grow after a part that
-# held no gain, and shrink after a gain.
-_LEAST_SECONDS, _LONGEST_SHARE, _GROWTH, _SHRINKAGE = 0.7, 0.07, 1.2, 0.85
-# The same for those least seconds, where even a part of so few integers is not solved in them.
-_SLOW_SHARE, _SLOW_GROWTH, _TINY_PART = 0.25, 1.5, 20
-_FAILED = -1.0  # the change in the log-odds of a size after a call that ran out of time
-_USUAL_USE = 0.6  # of a call's time
-_LONGEST_STEP, _LEAST_STEP = 1.3, 0.3  # in the log-odds of a size; and as a share of the full step
 _FADING = 0.85  # what is left of an arm's earnings after each of its tries
 _SOLVER_TRUST = 0.5  # the power of earnings; at 1, the first solver to gain starves the other
 _FLIPS = 5, 25  # the range of the radius of local branching
 _PROXIMITY_STEP = 0.02  # of the gap
 _VAIN_REPAIRS = 8
 _LEAST_EARNED, _CURIOSITY = 1e-3, 0.15  # the first marks an arm as tried; the second is a prior
-
-
-@dataclass(eq=False)
-class _Arm:
-    """A neighbourhood with a subsolver, its adaptive size, and its record so far."""
-
-    neighbourhood: Neighbourhood
-    solver: Source
-    size: float = 0.0  # until its first try
-    tries: int = 0
-    change: float = 0.0  # the last one that was called for
-    reversals: int = 0  # of its direction; each makes the steps shorter
-    seconds: float = 0.0
-    earned: float = 0.0
-
-    @property
-    def name(self) -> str:
-        return f"{self.neighbourhood.name}.{_SOLVERS[self.solver]}"
-
-    def adapt(self, solved: bool, used: float) -> None:
-        """Resize after a call that used so much of its time, towards calls that use part of it."""
-        change = (
-            min(_LONGEST_STEP, math.log(_USUAL_USE / max(used, 1e-3)) / 2) if solved else _FAILED
-        )
-        self.tries, self.reversals = self.tries + 1, self.reversals + (change * self.change < 0)
-        self.change, step = change, change * max(_LEAST_STEP, (1 + self.reversals) ** -0.6)
-        odds = self.size / (1 - self.size) * math.exp(step)
-        self.size = min(NEARLY_ALL, max(1e-4, odds / (1 + odds)))
 
 
 class SubMipSearch(Strategy):
@@ -97,18 +59,17 @@ class SubMipSearch(Strategy):
     aim = Aim.LOCAL
     calls_solver = suits_local_workers = True
     learns = tuple(
-        f"{_Arm(each, solver).name}.{value}"
+        f"{Arm(each, solver).name}.{value}"
         for each in NEIGHBOURHOODS
-        for solver in _SOLVERS
+        for solver in SOLVERS
         for value in ("size", "earned")
     )
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self.arms: list[_Arm] = []
-        self._gain_scale = GainScale()
-        self._call_seconds = self._least_seconds = _LEAST_SECONDS
-        self._lucky: _Arm | None = None  # it has just gained, and goes again
+        self.arms: list[Arm] = []
+        self._gain_scale, self._call = GainScale(), CallLength()
+        self._lucky: Arm | None = None  # it has just gained, and goes again
         self._repaired: np.ndarray | None = None  # the last result of a repair
         self._idle_repairs = 0  # in a row, that mended no row
         self._is_elsewhere = False  # the repairs have left the closest assignment for another
@@ -132,17 +93,17 @@ class SubMipSearch(Strategy):
 
     @property
     def _solvers(self) -> list[Source]:
-        return list(_SOLVERS) if self.context.mip.is_integral else [Source.HIGHS]
+        return list(SOLVERS) if self.context.mip.is_integral else [Source.HIGHS]
 
-    def _usable(self, has_base: bool) -> list[_Arm]:
+    def _usable(self, has_base: bool) -> list[Arm]:
         """List the arms that can be tried now."""
         context = self.context
         if not self.arms:
             suitable = (each for each in NEIGHBOURHOODS if each.suits(context))
-            self.arms = [_Arm(each, solver) for each in suitable for solver in self._solvers]
+            self.arms = [Arm(each, solver) for each in suitable for solver in self._solvers]
         has_lp, has_solution = selection.has_lp(context), context.has_solution
 
-        def is_usable(arm: _Arm) -> bool:
+        def is_usable(arm: Arm) -> bool:
             own = arm.neighbourhood
             if own.goal == SubMipGoal.REPAIR:
                 return has_base and not has_solution
@@ -158,32 +119,32 @@ class SubMipSearch(Strategy):
 
         return [each for each in self.arms if is_usable(each) and context.may_call(each.solver)]
 
-    def _choose(self, usable: list[_Arm]) -> _Arm:
+    def _choose(self, usable: list[Arm]) -> Arm:
         """Choose the solver, and then its neighbourhood, with the least time for its earnings."""
         if self._lucky in usable:
             return self._lucky
         if self.context.worker >= 2:
             return self._draw(usable)
 
-        def time_for_earnings(arms: list[_Arm], trust: float = 1) -> float:
+        def time_for_earnings(arms: list[Arm], trust: float = 1) -> float:
             earned = sum(each.earned for each in arms)
             return sum(each.seconds for each in arms) / (0.5 + earned) ** trust
 
-        by_solver = ([each for each in usable if each.solver == solver] for solver in _SOLVERS)
+        by_solver = ([each for each in usable if each.solver == solver] for solver in SOLVERS)
         arms = min(filter(None, by_solver), key=lambda own: time_for_earnings(own, _SOLVER_TRUST))
         return min(arms, key=lambda each: time_for_earnings([each]))
 
-    def _draw(self, usable: list[_Arm]) -> _Arm:
+    def _draw(self, usable: list[Arm]) -> Arm:
         """Draw an arm by what all workers have earned with it, so that many do not try the same."""
         context = self.context
         earned = np.array([context.learnt.get(self._key(each, "earned")) for each in usable])
         chances = earned + _CURIOSITY
         return usable[context.random.choice(len(usable), p=chances / chances.sum())]
 
-    def _key(self, arm: _Arm, value: str) -> str:
+    def _key(self, arm: Arm, value: str) -> str:
         return f"{self.name}.{arm.name}.{value}"
 
-    def _recall(self, arm: _Arm) -> None:
+    def _recall(self, arm: Arm) -> None:
         """Begin an arm with what other workers or a checkpoint know of it, or else by its kind."""
         learnt = self.context.learnt
         size = learnt.get(self._key(arm, "size")) or arm.neighbourhood.first_size(self.context)
@@ -232,7 +193,7 @@ class SubMipSearch(Strategy):
             return _OPTIONS[solver] | {"mip_lp_solver": "ipm"}
         return _OPTIONS[solver]
 
-    def _solve(self, arm: _Arm, base: np.ndarray, limit: float) -> bool:
+    def _solve(self, arm: Arm, base: np.ndarray, limit: float) -> bool:
         """Solve one part around `base`, and say whether that was done in time."""
         context, own = self.context, arm.neighbourhood
         fixings, (mip, hint) = own.choose(context, base, arm.size), self._auxiliary(own.goal, base)
@@ -269,30 +230,13 @@ class SubMipSearch(Strategy):
                 options = self._options(solver, part.mip.nonzeros)
                 part.solve(solver, Request(seconds=limit, best=best), **options)
 
-    def _record(self, arm: _Arm, spent: float, reward: float) -> None:
+    def _record(self, arm: Arm, spent: float, reward: float) -> None:
         """Credit a try to its arm."""
         context = self.context
         arm.seconds, arm.earned = arm.seconds + spent, _FADING * arm.earned + reward
         context.learnt.put(self._key(arm, "size"), arm.size)
         context.learnt.put(self._key(arm, "earned"), max(arm.earned, _LEAST_EARNED))
         self._lucky = arm if reward > 0.3 else None
-
-    def _adapt_call_seconds(self, factor: float) -> None:
-        longest = _LONGEST_SHARE * self.context.now()
-        self._call_seconds = max(self._least_seconds, min(factor * self._call_seconds, longest))
-
-    def _adapt_least_seconds(self, arm: _Arm, used: float | None) -> None:
-        """Allow more time if smaller parts do not help, as where the LP alone takes too long.
-
-        `used` is the share of its time that the call took; None if it came to nothing in time.
-        """
-        context, least = self.context, self._least_seconds
-        is_tiny = arm.size * np.count_nonzero(context.mip.is_decision) < _TINY_PART
-        if used is None and (is_tiny or arm.change == _FAILED):
-            least = max(least, min(_SLOW_GROWTH * least, _SLOW_SHARE * context.now()))
-        elif used is not None and used < _USUAL_USE / 2:
-            least = max(_LEAST_SECONDS, _SHRINKAGE * least)
-        self._least_seconds = least
 
     def work(self, seconds: float) -> None:
         context, cost, base = self.context, self.context.shared.best_cost(), self._base()
@@ -303,15 +247,16 @@ class SubMipSearch(Strategy):
         if not (arm := self._choose(usable)).size:
             self._recall(arm)
         improvements, saved, began = context.improvements, context.saved, context.now()
-        limit = max(seconds, arm.neighbourhood.patience * self._call_seconds)
+        limit = max(seconds, arm.neighbourhood.patience * self._call.seconds)
         solved, spent = self._solve(arm, base, limit), context.now() - began  # type: ignore[arg-type]
         improved = context.improvements > improvements
         # A size that gains is near enough to the right one.
         used = min(1.0, spent / limit) if solved or improved else None
-        self._adapt_least_seconds(arm, used)
+        integers = int(np.count_nonzero(context.mip.is_decision))
+        self._call.adapt_least(arm, integers, used, context.now())
         arm.adapt(used is not None, used or 1.0)
-        arm.size = max(arm.size, min(0.5, 1 / np.count_nonzero(context.mip.is_decision)))
-        self._adapt_call_seconds(_SHRINKAGE if improved else _GROWTH ** (solved * spent / limit))
+        arm.size = max(arm.size, min(0.5, 1 / integers))
+        self._call.adapt(improved, solved * spent / limit, context.now())
         self._record(arm, spent, self._gain_scale.reward(context.saved - saved) if improved else 0)
         has_gained = context.shared.best_cost_of(context.worker) < cost < NO_COST
         if has_gained and context.parameters.sharing and not context.is_alone:

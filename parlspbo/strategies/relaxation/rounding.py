@@ -84,7 +84,7 @@ class Rounding(Episodes):
         )
         if not (self._lp_tries or context.job.repeatable):
             seconds = min(seconds, _FIRST_SIMPLEX)
-        elif method == "ipm" and not context.has_solution and context.seconds_left() < math.inf:
+        elif method == "ipm" and self._needs_lp and context.seconds_left() < math.inf:
             seconds = max(seconds, _LP_SHARES[0] * context.seconds_left())
         if shared.is_solved:
             method = "simplex"
@@ -136,8 +136,18 @@ class Rounding(Episodes):
         context.charge(self._fixing.ticks)
 
     @property
-    def _wants_lp(self) -> bool:
-        """Whether to try the LP now. Only one worker solves it, and the others take its basis."""
+    def _needs_lp(self) -> bool:
+        """Whether the LP is the best hope for a first solution, and worth a long try at once.
+
+        An integral MIP has other good heuristics, which a short run must leave time for.
+        """
+        context = self.context
+        is_short = context.mip.is_integral and context.stretch == 1
+        return not (context.relaxation or context.has_solution or is_short)
+
+    @property
+    def _is_lp_due(self) -> bool:
+        """Whether it is time to try the LP. One worker solves it, and others take its basis."""
         context, now = self.context, self.context.now()
         if context.relaxation or now < self._next_lp or not may_use_lp(context):
             return False
@@ -151,9 +161,9 @@ class Rounding(Episodes):
 
     def episode(self) -> Steps:
         context = self.context
-        if self._wants_lp:
+        if self._is_lp_due:
             self._solve_lp()
-            if not (context.relaxation or context.has_solution) and self._lp_tries == 1:
+            if self._needs_lp and self._lp_tries == 1:
                 self._solve_lp()
         self.episodes += 1
         wanted, keys = self._wanted()
