@@ -9,9 +9,9 @@ from parlspbo.system import machine
 
 if TYPE_CHECKING:
     from parlspbo.evaluate.backend import Backend
+    from parlspbo.lp.sparse import Device
 
-_TIMED_SIZE = 1000, 1500  # variables and rows
-_GPU_SEARCHES = 512
+_TIMED_SIZE, _TIMED_LP = (1000, 1500), (50_000, 50_000)  # variables and rows
 _PACKAGES = ("numpy", "numba", "highspy", "ortools", "smac", "distributed", "matplotlib")
 _UNTESTED = " (not a release that we have tested: it supplies solutions, but no bounds or proofs)"
 
@@ -31,12 +31,17 @@ def _version(*packages: str) -> str:
     return "not installed"
 
 
-def _time(backend: "Backend", searches: int) -> None:
-    """Print how many candidates and terms a backend evaluates in a second."""
+def _time(backend: "Backend", device: "Device | None") -> None:
+    """Print how many candidates, terms and LP steps a back end and its device do in a second."""
     from parlspbo.evaluate import selfcheck
 
+    terms = selfcheck.search_ticks_a_second(backend, backend.resident_searches)
     _say("  candidates/s", f"{selfcheck.repairs_a_second(backend):,.0f}")
-    _say("  terms/s", f"{selfcheck.search_ticks_a_second(backend, searches):,.0f}")
+    _say("  terms/s", f"{terms:,.0f}")
+    if device:
+        instance = selfcheck.random_instance(*_TIMED_LP)
+        steps = selfcheck.lp_steps_a_second(device, instance)
+        _say("  LP steps/s", f"{steps:,.0f} on {instance.nonzeros:,} nonzeros")
 
 
 def _check_gpu(index: int, benchmark: bool) -> bool:
@@ -46,12 +51,13 @@ def _check_gpu(index: int, benchmark: bool) -> bool:
     try:
         device = gpu.Gpu(index)
         pair = selfcheck.both_backends(device, selfcheck.random_instance(300, 400))
-        wrong = ", ".join(selfcheck.disagreements(*pair, size=200))
+        names = selfcheck.disagreements(*pair, size=200) + selfcheck.sparse_disagreements(device)
+        wrong = ", ".join(names)
+        if not device.has_sparse:
+            _say("  cuSPARSE", f"missing, so the rough LP stays on the CPU; {gpu.INSTALL}")
         if benchmark and not wrong:
-            _time(
-                selfcheck.both_backends(device, selfcheck.random_instance(*_TIMED_SIZE))[1],
-                _GPU_SEARCHES,
-            )
+            backend = selfcheck.both_backends(device, selfcheck.random_instance(*_TIMED_SIZE))[1]
+            _time(backend, device if device.has_sparse else None)
     except Exception as error:  # any CUDA error is a finding, not a crash
         wrong = repr(error)
     _say("  kernels", f"FAILED: {wrong}" if wrong else "all agree with the CPU")
@@ -62,11 +68,12 @@ def _check_gpus(benchmark: bool) -> bool:
     """Check every GPU, and return False if any of them fails."""
     from parlspbo.cli.flags import compile_kernels
     from parlspbo.evaluate import gpu, selfcheck
+    from parlspbo.lp.sparse import HOST
 
     if benchmark:
         compile_kernels()
         _say("cpu", f"one core, on {_TIMED_SIZE[0]:,} variables and {_TIMED_SIZE[1]:,} rows")
-        _time(selfcheck.cpu_backend(selfcheck.random_instance(*_TIMED_SIZE)), 1)
+        _time(selfcheck.cpu_backend(selfcheck.random_instance(*_TIMED_SIZE)), HOST)
     try:
         runtime = gpu.usable_cupy(0).cuda.runtime
     except gpu.NoGpu as cause:

@@ -94,6 +94,7 @@ class Backend(ABC):
     """
 
     name: str
+    resident_searches = 1  # that it runs at the same time
 
     def __init__(self, instance: Instance, capacity: int, weighting: Weighting) -> None:
         self.instance, self.capacity, self.weighting = instance, capacity, weighting

@@ -11,23 +11,29 @@ if TYPE_CHECKING:
 _kept: dict[int, "Gpu"] = {}
 
 
-def backend_on(index: int, instance: Instance, capacity: int, weighting: Weighting) -> Backend:
-    """Return a CUDA back end on GPU `index`, which is checked against the CPU on first use.
+def checked(index: int) -> "Gpu":
+    """Return GPU `index`, which is checked against the CPU on first use, and make it current.
 
     Raise RuntimeError if their results differ.
     """
     from parlspbo.evaluate import selfcheck
-    from parlspbo.evaluate.cuda_backend import CudaBackend
     from parlspbo.evaluate.gpu import Gpu
 
     if index not in _kept:
         gpu = Gpu(index)
         pair = selfcheck.both_backends(gpu, selfcheck.random_instance(150, 90))
-        if wrong := selfcheck.disagreements(*pair, size=70):
+        if wrong := selfcheck.disagreements(*pair, size=70) + selfcheck.sparse_disagreements(gpu):
             raise RuntimeError(f"its result of {wrong[0]!r} differs from the CPU's")
         _kept[index] = gpu
     _kept[index].use()
-    return CudaBackend(instance, capacity, weighting, _kept[index])
+    return _kept[index]
+
+
+def backend_on(index: int, instance: Instance, capacity: int, weighting: Weighting) -> Backend:
+    """Return a CUDA back end on GPU `index`. Raises RuntimeError as `checked` does."""
+    from parlspbo.evaluate.cuda_backend import CudaBackend
+
+    return CudaBackend(instance, capacity, weighting, checked(index))
 
 
 def forget(index: int) -> None:

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 
 from parlspbo.evaluate.backend import LANES, Backend, Design, Recipes, Weighting
-from parlspbo.evaluate.gpu import Gpu
+from parlspbo.evaluate.gpu import TEAM, Gpu
 from parlspbo.jit.layout import I32, I64
 from parlspbo.views.bits import Instance
 
 WINDOW = 32  # as in batch.cu
-TEAM = 32  # as in team.cu
 _READERS = 256
 _LARGEST_BATCH = 1 << 16
 
@@ -20,7 +19,7 @@ class CudaBackend(Backend):
 
     def __init__(self, instance: Instance, capacity: int, weighting: Weighting, gpu: Gpu) -> None:
         super().__init__(instance, capacity, weighting)
-        self.name, self._gpu = gpu.name, gpu
+        self.name, self._gpu, self.resident_searches = gpu.name, gpu, gpu.resident_teams
         self._count, self._rows = instance.num_variables, instance.num_rows
         firsts = np.arange(0, instance.nonzeros, WINDOW)
         window_row = (np.searchsorted(instance.row_start, firsts, "right") - 1).astype(np.int32)

@@ -4,17 +4,20 @@ import importlib.util
 import os
 import subprocess
 import sys
+from functools import cached_property
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from parlspbo.jit.layout import F64, I32, I64
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
 
 BLOCK = 256
+TEAM = 32  # the threads of one search, as in team.cu
 _SOURCES = "common", "pool", "batch", "team", "walkers", "annealers"
-_INSTALL = 'in a clone of parlspbo, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
+INSTALL = 'in a clone of parlspbo, run: pip install ".[cuda12]" (or ".[cuda13]" for CUDA 13)'
 _INSUFFICIENT_DRIVER = 35
 
 
@@ -53,7 +56,7 @@ def usable_cupy(index: int) -> Any:
         import cupy
     except ImportError as error:
         absent = isinstance(error, ModuleNotFoundError)
-        raise NoGpu(f"CuPy {'is missing' if absent else 'does not load'}; {_INSTALL}") from None
+        raise NoGpu(f"CuPy {'is missing' if absent else 'does not load'}; {INSTALL}") from None
     except OSError as error:
         advice = "if it cannot make its cache, set CUPY_CACHE_DIR to a folder that can be written"
         raise NoGpu(f"CuPy does not load ({error}); {advice}") from None
@@ -71,7 +74,7 @@ def usable_cupy(index: int) -> Any:
     try:
         cupy.cuda.nvrtc.getVersion()
     except Exception:  # which error depends on how this CuPy looks for libraries
-        raise NoGpu(f"NVRTC is missing; {_INSTALL}") from None
+        raise NoGpu(f"NVRTC is missing; {INSTALL}") from None
     return cupy
 
 
@@ -90,7 +93,31 @@ class Gpu:
         # Waiting on a blocking event sleeps; waiting on the stream would spin a worker's core.
         self._done = cupy.cuda.Event(block=True, disable_timing=True)
         self._module = cupy.RawModule(code=kernel_source())
-        self.name = f"cuda:{index}"
+        self.name, own = f"cuda:{index}", cupy.cuda.runtime.getDeviceProperties(index)
+        each = min(own["maxBlocksPerMultiProcessor"], own["maxThreadsPerMultiProcessor"] // TEAM)
+        self.resident_teams: int = own["multiProcessorCount"] * each  # so many fill the device
+
+    @property
+    def arrays(self) -> Any:
+        """CuPy, for code that runs on it and on NumPy alike."""
+        return self._cupy
+
+    @cached_property
+    def has_sparse(self) -> bool:
+        """Whether cuSPARSE loads. Without it, the workers keep the rough LP."""
+        try:
+            importlib.import_module("cupyx.cusparse")
+        except ImportError:
+            return False
+        return True
+
+    def matrices(self, start: I64, column: I32, entry: F64, columns: int) -> tuple[Any, Any]:
+        """Return a sparse matrix and its transpose, each stored by rows, as is fastest."""
+        from cupyx.scipy.sparse import csr_matrix
+
+        parts = self.upload(entry), self.upload(column), self.upload(start.astype(np.int32))
+        matrix = csr_matrix(parts, shape=(len(start) - 1, columns))
+        return matrix, matrix.T.tocsr()
 
     def use(self) -> None:
         """Make this device and its stream current in the calling thread."""
@@ -98,8 +125,9 @@ class Gpu:
         self._stream.use()
 
     def release_memory(self) -> None:
-        """Return the unused blocks of CuPy's memory pool to the driver."""
+        """Return the unused blocks of CuPy's pools of device and pinned memory to the driver."""
         self._cupy.get_default_memory_pool().free_all_blocks()
+        self._cupy.get_default_pinned_memory_pool().free_all_blocks()
 
     def free_bytes(self) -> int:
         """Return the free device memory in bytes, including unused blocks of CuPy's pool."""

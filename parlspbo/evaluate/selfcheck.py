@@ -10,9 +10,13 @@ from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
 from parlspbo.evaluate.population import annealers, first_values, walkers
+from parlspbo.lp.pdhg import CHECK_STEPS, Pdhg
+from parlspbo.lp.sparse import HOST, Device
 from parlspbo.mip.packing import pack
+from parlspbo.pool.candidates import CandidateScorer
 from parlspbo.search.qubo.couplings import make_couplings
 from parlspbo.system.segments import offsets
+from parlspbo.views.binary_mip import BinaryMip
 from parlspbo.views.bits import Instance, make_instance
 from parlspbo.views.quadratic import QuadraticInstance
 from parlspbo.views.reduction import FlatRows, reduce_rows
@@ -125,6 +129,32 @@ def disagreements(cpu: Backend, cuda: Backend, size: int, seed: int = 0) -> list
     """Run all operations on both back ends, and return the names of those whose results differ."""
     pairs = zip(exercise(cpu, size, seed), exercise(cuda, size, seed), strict=True)
     return [name for (name, ours), (_, theirs) in pairs if not np.array_equal(ours, theirs)]
+
+
+def _exercise_sparse(device: Device) -> Iterator[tuple[str, np.ndarray]]:
+    """Run all that rests on sparse products, and yield each result with its name."""
+    mip, random = BinaryMip(random_instance(150, 90)), np.random.default_rng(0)
+    (pdhg := Pdhg(mip, device)).advance(2 * CHECK_STEPS)
+    yield "rough LP", np.concatenate([pdhg.point, pdhg.multiplier, [pdhg.error]])
+    scorer = CandidateScorer(mip, device)
+    yield "candidates", np.array(scorer.best_roundings(random.random(150), 8, 2, random))
+
+
+def sparse_disagreements(gpu: Gpu) -> list[str]:
+    """Name what differs from the CPU by more than rounding, of all that uses cuSPARSE."""
+    pairs = (
+        zip(_exercise_sparse(HOST), _exercise_sparse(gpu), strict=True) if gpu.has_sparse else ()
+    )
+    return [name for (name, ours), (_, theirs) in pairs if not np.allclose(ours, theirs, atol=1e-6)]
+
+
+def lp_steps_a_second(device: Device, instance: Instance) -> float:
+    """Return the measured PDHG steps a second on an instance's LP."""
+    (pdhg := Pdhg(BinaryMip(instance), device)).advance(CHECK_STEPS)
+    began, steps = time.perf_counter(), 0
+    while (seconds := time.perf_counter() - began) < _TIMED_SECONDS:
+        steps += pdhg.advance(CHECK_STEPS, -1)
+    return steps / seconds
 
 
 def repairs_a_second(backend: Backend) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.jit.layout import F64
-from parlspbo.lp.mip_relaxation import lagrangian_bound
+from parlspbo.lp.lagrangian import lagrangian_bound
 from parlspbo.mip.mip import Mip
 from parlspbo.solvers.highs_model import HighsModel, Status
 from parlspbo.solvers.task import LpResult, LpStatus

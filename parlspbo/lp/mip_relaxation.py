@@ -1,38 +1,14 @@
-"""The LP relaxation of a MIP by HiGHS, and the bounds that its multipliers prove."""
+"""The LP relaxation of a MIP by HiGHS, with the bound that its multipliers prove."""
 
 import math
 
 import highspy
 import numpy as np
 
-from parlspbo.jit.layout import F64, I8
+from parlspbo.jit.layout import I8
+from parlspbo.lp.lagrangian import lagrangian_bound
 from parlspbo.mip.mip import Mip
 from parlspbo.solvers.highs_model import HighsModel, Status
-
-_CANCELLED = 1e-11  # relative size under which an unbounded column's reduced cost counts as 0
-
-
-def lagrangian_bound(mip: Mip, multiplier: F64) -> tuple[float, F64]:
-    """Return the Lagrangian bound of any row multipliers, and the reduced costs.
-
-    Each reduced cost is charged over its column's range, and the rounding error is subtracted. An
-    unbounded column allows a finite bound only if its reduced cost is 0 up to rounding.
-    """
-    price = np.where(np.isinf(mip.width), np.maximum(multiplier, 0), multiplier)
-    terms = abs(mip.cost) + mip.counts(abs(price[mip.owners] * mip.coefficient))
-    reduced = mip.reduced_costs(price)
-    ends = np.where(reduced > 0, mip.lower, mip.upper)
-    is_noise = np.isinf(ends) & (abs(reduced) <= _CANCELLED * terms)
-    ends = np.where(is_noise | (reduced == 0), np.clip(0, mip.lower, mip.upper), ends)
-    if np.isinf(ends).any():
-        return -math.inf, reduced
-    sides = mip.rhs + np.where(price < 0, mip.width, 0)
-    size = abs(price) @ abs(sides) + terms @ abs(ends)
-    if mip.is_integral:  # a reduced cost near 0 may have the wrong sign
-        size += terms @ (mip.upper - mip.lower)
-    rounding = size * (mip.num_rows + mip.num_variables + 8) * 2.0**-52
-    bound = float(price @ sides + reduced @ ends - rounding)
-    return math.ceil(bound) if mip.is_integral else bound, reduced
 
 
 class MipRelaxation:

@@ -11,6 +11,7 @@ from parlspbo.jit.building import ensure_compiled
 from parlspbo.mip.packing import Entry
 from parlspbo.parallel.worker_group import Progress, WorkerGroup
 from parlspbo.portfolio.job import Job
+from parlspbo.portfolio.own_service import with_gpu
 from parlspbo.solvers.claims import Claims
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
@@ -61,9 +62,8 @@ class _Island:
             deadline=time.monotonic() + settings.seconds,
             max_flips=settings.max_flips,
             assumptions=settings.assumptions,
-            gpu=gpu,
         )
-        self.group = WorkerGroup(own, self.notes.append)
+        self.group = WorkerGroup(with_gpu(own, gpu, settings.device), self.notes.append)
         self.born = self.visited = self.improved = time.monotonic()
         self.told: tuple[int, int] | None = None
         self.immigrant: Entry | None = None

@@ -79,7 +79,7 @@ class Parameters:
     crossover: bool = _p(True, "The service joins the best parts of solutions.", needs="portfolio")
     repair_rounds: int = _p(3, "Rounds of batched repair for offspring.",
                             0, 100, tune=(1, 8), needs="offspring")
-    population: int = _p(4096, "The most searches that the service runs at once, on a GPU or with "
+    population: int = _p(8192, "The most searches that the service runs at once, on a GPU or with "
                          "a `service_share` from 1 up; 0 for none.", 0, 1e6, needs="offspring")
     service_share: float = _p(0.03, "Cores that the service may use to breed and search without a "
                               "GPU. Past 1 it counts only with `--work`.", 0, 100)

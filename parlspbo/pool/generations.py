@@ -12,9 +12,8 @@ from parlspbo.search.qubo import couplings
 from parlspbo.search.temperature import temperature_for
 from parlspbo.views.bits import Instance
 
-DEVICE_CORES = 64  # the CPU cores that a GPU is assumed to equal; docs/gpu.md derives it
 _TICKS_A_SECOND = 1.3e8  # of one core
-_MEMBERS_A_CORE = 8  # the GPU threads of one search are so many times slower than a core
+_MEMBERS_A_CORE = 8  # searches, where cores stand in for a GPU, whose teams are that much slower
 _FIRST_SPEED = 1e6  # ticks a second until measured; low enough for any device
 # Well within a desktop GPU's watchdog limit, and short enough to report solutions promptly.
 _LAUNCH_SECONDS = 0.03
@@ -67,7 +66,8 @@ class Generations:
         if room < 1:
             self._size = 0
             raise MemoryError("no room on the device for one search")
-        self._size = min(room, max(self._least, int(ticks / (_PASSES * design.terms))))
+        least = max(self._least, backend.resident_searches)
+        self._size = min(room, max(least, int(ticks / (_PASSES * design.terms))))
         self._length = max(_LEAST_PASSES * design.terms, int(ticks / self._size))
         offspring.breed(pool, self._size, self._parameters.repair_rounds, self._random)
         seed, self._done = int(self._random.integers(2**63)), 0

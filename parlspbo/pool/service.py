@@ -1,5 +1,6 @@
 """The evaluation service, which keeps the pool and breeds from it. No worker waits for it."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
@@ -9,14 +10,17 @@ import numpy as np
 from parlspbo.evaluate import checked_gpus
 from parlspbo.evaluate.backend import LANES, Weighting
 from parlspbo.evaluate.cpu import CpuBackend
+from parlspbo.jit.layout import F64
+from parlspbo.lp.sparse import HOST, Device
 from parlspbo.mip.packing import Entry
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool import offspring
+from parlspbo.pool.candidates import CandidateScorer
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.members import Pool
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions
 from parlspbo.views.bits import Instance, is_feasible
-from parlspbo.views.view import NativeView
+from parlspbo.views.view import NativeView, ValueView
 
 if TYPE_CHECKING:
     from parlspbo.pool.generations import Generations
@@ -30,6 +34,23 @@ _SECONDS_A_TICK = 8e-9  # for evaluating or crossing one solution; used likewise
 _CROSSING_SHARE, _MOST_CROSSING = 0.015, 0.8  # of a core: for each worker, and in all
 _NEWCOMERS = 8  # the most solutions offered to the pool in a step; costlier ones count as stale
 _SEARCHED_TERMS = 1_000_000  # above this, the launch that starts a population would be too long
+# The most numbers in a batch of roundings, on the CPU and on a GPU; and the range of its size.
+_BATCH_CELLS, _ROUNDINGS = (2e6, 5e7), (8, 1024)
+_SECONDS_A_CELL, _TERMS_A_CELL = 1.5e-8, 20  # the estimated time for one rounding
+_ROUNDING_PAUSE = 1.2  # the factor by which the run's time grows between two batches
+
+
+def suits_population(view: NativeView, couplings: "Couplings | None", own: Parameters) -> bool:
+    """Say whether a population of searches can run on a problem, where a device is fast enough.
+
+    Its kernels flip bits, under linear rows or on a quadratic cost without rows.
+    """
+    instance = view.problem
+    suits = not instance.num_rows if couplings else type(instance) is Instance
+    pairs = getattr(instance, "num_pairs", 0)
+    is_dense = couplings is not None and not couplings.has_lists
+    terms = instance.num_variables + instance.nonzeros + (pairs // 8 if is_dense else pairs)
+    return suits and terms <= _SEARCHED_TERMS and own.offspring and own.population > 0
 
 
 class Service:
@@ -51,6 +72,11 @@ class Service:
         self.pool: Pool | None = None
         self._crossing_seconds, self._couplings = 0.0, couplings
         self._generations: Generations | None = None
+        self._scorer: CandidateScorer | None = None
+        self._rounded_at = -math.inf
+        # Its owner may set these: work on the device in each step, and the LP's latest point.
+        self.on_device: Callable[[Device], None] = lambda _: None
+        self.lp_point: Callable[[], F64 | None] = lambda: None
 
     def _open(self) -> Pool:
         """Create the pool and its back end, and admit the members that an earlier pool left."""
@@ -66,13 +92,14 @@ class Service:
         for entry in slots.news(np.zeros(size, np.int64)):
             self._admit(pool, entry)
         slots.serial[pool.count :] = 0
-        self._generations = None
+        self._generations = self._scorer = None
         return pool
 
     def step(self) -> None:
         """Do one round of work. If the GPU fails, record why and go on with the CPU."""
         try:
             self.pool = self.pool or self._open()
+            self.on_device(self._device)
             self._work(self.pool)
         except Exception as error:
             if self.gpu is None:
@@ -86,8 +113,20 @@ class Service:
 
     def close(self) -> None:
         """Drop the pool and release the GPU's memory."""
-        self.pool = None
+        self.pool = self._scorer = None
+        self.on_device(HOST)
         checked_gpus.release_memory(self.gpu)
+
+    @property
+    def _device(self) -> Device:
+        """Where sparse products run."""
+        gpu = None if self.gpu is None else checked_gpus.checked(self.gpu)
+        return gpu if gpu and gpu.has_sparse else HOST
+
+    @property
+    def _candidate_scorer(self) -> CandidateScorer:
+        self._scorer = self._scorer or CandidateScorer(self.view.mip, self._device)
+        return self._scorer
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
         slot, slots = (
@@ -118,6 +157,8 @@ class Service:
         if self._searches:
             self._search(pool)
             return
+        if isinstance(self.view, ValueView) and self.parameters.offspring:
+            self._round_lp(pool)
         one_pass = _SECONDS_A_TERM * (self.view.problem.nonzeros + 5000)
         estimate = one_pass * (self.parameters.repair_rounds + 1) * self.batch / LANES
         fits = self.gpu is not None or instance.num_variables <= _CPU_VARIABLES
@@ -129,24 +170,15 @@ class Service:
 
     @property
     def _searches(self) -> bool:
-        """Whether to run a population of searches, in place of breeding plain offspring.
-
-        Its kernels flip bits, under linear rows or on a quadratic cost without rows.
-        """
-        parameters, instance = self.parameters, self.view.problem
-        suits = not instance.num_rows if self._couplings else type(instance) is Instance
-        is_fast = self.gpu is not None or parameters.service_share >= 1
-        pairs = getattr(instance, "num_pairs", 0)
-        is_dense = self._couplings is not None and not self._couplings.has_lists
-        terms = instance.num_variables + instance.nonzeros + (pairs // 8 if is_dense else pairs)
-        suits &= terms <= _SEARCHED_TERMS
-        return suits and is_fast and parameters.offspring and parameters.population > 0
+        """Whether to run a population of searches, in place of breeding plain offspring."""
+        is_fast = self.gpu is not None or self.parameters.service_share >= 1
+        return is_fast and suits_population(self.view, self._couplings, self.parameters)
 
     def _search(self, pool: Pool) -> None:
-        from parlspbo.pool.generations import DEVICE_CORES, Generations
+        from parlspbo.pool.generations import Generations
 
         instance, parameters = self.view.problem, self.parameters
-        cores = parameters.service_share if self.gpu is None else DEVICE_CORES
+        cores = parameters.service_share if self.gpu is None else 0
         self._generations = generations = self._generations or Generations(
             instance, self._couplings, parameters, self.random, cores, self.measured
         )
@@ -224,7 +256,26 @@ class Service:
             self.most = size // 2
             return
         members = list(self.shared.members.packed[: pool.count])
-        children = [self.view.offspring(each, members) for each in children]
+        if isinstance(view := self.view, ValueView) and children:
+            points = [view.inherited(each, members) for each in children]
+            children = list(map(view.entry, self._candidate_scorer.best(points, OFFSPRING)))
+        self._hand_out(pool, children)
+
+    def _round_lp(self, pool: Pool) -> None:
+        """Score a batch of roundings of a MIP's LP, and hand out the best, ever more rarely."""
+        mip, now, point = self.view.mip, self.clock(), self.lp_point()
+        cells = mip.num_variables + mip.num_rows + mip.nonzeros // _TERMS_A_CELL
+        size = min(_ROUNDINGS[1], int(_BATCH_CELLS[self._device is not HOST] / cells))
+        estimate = _SECONDS_A_CELL * cells * size
+        is_due = now > _ROUNDING_PAUSE * self._rounded_at and self._affords(estimate)
+        if is_due and point is not None and size >= _ROUNDINGS[0]:
+            began, self._rounded_at = time.thread_time(), now
+            points = self._candidate_scorer.best_roundings(point, size, OFFSPRING, self.random)
+            self._hand_out(pool, list(map(self.view.entry, points)))
+            self._charge(began, estimate)
+
+    def _hand_out(self, pool: Pool, children: list[Entry]) -> None:
+        """Give workers the first of these to start from, and publish any new best solution."""
         for child in children[OFFSPRING - 1 :: -1]:
             self.shared.offspring.push(child)
         for child in children:

@@ -17,6 +17,7 @@ from parlspbo.pool.crossover import crossed
 from parlspbo.portfolio.core_loan import BORROWER
 from parlspbo.portfolio.job import Job
 from parlspbo.portfolio.learnt import LearntValues
+from parlspbo.portfolio.shared_lp import SharedIterate
 from parlspbo.portfolio.worker_clock import TICKS_A_SECOND, WorkerClock
 from parlspbo.search.noise import NOISE, draw_noise
 from parlspbo.solvers.claims import Source
@@ -46,6 +47,10 @@ class _Lineage:
     saved: int = 0
     strategy: int = 0  # whose turn it is
     latest: Entry | None = None  # the last solution here that equalled the best
+
+
+def _own_iterate(problem: Any) -> SharedIterate:
+    return SharedIterate(problem.num_variables, problem.num_rows)
 
 
 class Context:
@@ -80,7 +85,7 @@ class Context:
         Its clock starts at 0 and runs only from `resume` to `pause`, for about so many seconds.
         """
         fresh, shared, seed = copy.copy(self), self.job.new_state(1), self.draw_seed()
-        shared.lp = self.shared.lp
+        shared.lp, shared.iterate = self.shared.lp, self.shared.iterate
         shared.stop, fresh.parameters = self.shared.stop, replace(self.parameters, offspring=False)
         fresh.job = replace(
             self.job, shared=shared, parameters=fresh.parameters, workers=1, seed=seed, start=start,
@@ -214,6 +219,12 @@ class Context:
     @relaxation.setter
     def relaxation(self, solved: "MipRelaxation") -> None:
         self.view.cache["relaxation"] = solved
+
+    @property
+    def iterate(self) -> SharedIterate:
+        """The rough LP's iterate in this view. Only that of the native view is shared."""
+        is_shared = self.view is self.native and len(self.shared.iterate.point)
+        return self.shared.iterate if is_shared else self.derived(_own_iterate)
 
     def awaits(self, kernels: Iterable[str]) -> bool:
         """Say whether any of these kernel modules is still being compiled."""

@@ -21,12 +21,18 @@ if TYPE_CHECKING:
     from parlspbo.search.qubo.couplings import Couplings
 
 
+def is_linear(mip: Mip) -> bool:
+    """Say whether a job's cost has no products, so that its native view has an LP relaxation."""
+    return type(mip.stored) is Instance if isinstance(mip, BinaryMip) else not mip.squares
+
+
 def shared_state_for(mip: Mip, workers: int, pool_size: int) -> SharedState:
     """Allocate an empty shared state for so many workers on a MIP."""
     view = native_view(mip)
-    shares_lp = workers > 1 and not isinstance(mip, BinaryMip)
-    lp_shape = (mip.num_variables, mip.num_rows) if shares_lp else (0, 0)
-    return SharedState(view.num_bits, workers, pool_size, view.words, lp_shape)
+    shape = view.problem.num_variables, view.problem.num_rows
+    lp_shape = shape if workers > 1 and not isinstance(mip, BinaryMip) else (0, 0)
+    iterate_shape = shape if is_linear(mip) else (0, 0)
+    return SharedState(view.num_bits, workers, pool_size, view.words, lp_shape, iterate_shape)
 
 
 @dataclass(kw_only=True)

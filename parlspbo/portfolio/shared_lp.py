@@ -1,4 +1,4 @@
-"""The solution of a MIP's root LP, which one worker writes and all others read."""
+"""The root LP's exact and rough solutions, each of which one process writes and all read."""
 
 import numpy as np
 
@@ -30,3 +30,25 @@ class SharedLp:
         if not self.is_solved and len(point) == len(self.point):
             self.point[:], self.reduced_cost[:], self.basis[:] = point, reduced_cost, basis
             self.seconds[0] = max(seconds, 1e-6)
+
+
+class SharedIterate:
+    """The latest iterate of the rough LP. A reader may see parts of two, so it proves nothing.
+
+    Only the multipliers can, since any give a valid bound once their reduced costs are recomputed.
+    """
+
+    def __init__(self, columns: int, rows: int) -> None:
+        self.point, self.reduced_cost = np.zeros(columns), np.zeros(columns)
+        self.multiplier = np.zeros(rows)
+        self.value, self.weight = np.zeros(1), np.ones(1)  # the dual value and the primal weight
+        self.steps = np.zeros(1, np.int64)
+        self.is_usable = np.zeros(1, bool)  # it has come far enough to guide a search
+        self.is_final = np.zeros(1, bool)  # it has converged or diverged
+        self.is_served = np.zeros(1, bool)  # the service iterates on a GPU, so no worker need
+
+    def take(self, other: "SharedIterate") -> None:
+        """Copy another iterate, if that has come further."""
+        if other.steps[0] > self.steps[0]:
+            for name, array in vars(self).items():
+                array[:] = getattr(other, name)

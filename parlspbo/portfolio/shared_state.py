@@ -8,7 +8,7 @@ import numpy as np
 from parlspbo.pool.shared_solutions import SharedSolutions
 from parlspbo.portfolio.core_loan import CoreLoan
 from parlspbo.portfolio.learnt import MOST_LEARNT
-from parlspbo.portfolio.shared_lp import LP_WORKER, SharedLp
+from parlspbo.portfolio.shared_lp import LP_WORKER, SharedIterate, SharedLp
 from parlspbo.solvers.calls import SolverCalls
 from parlspbo.solvers.claims import SharedBounds
 
@@ -30,7 +30,7 @@ class SharedState(SharedSolutions):
 
     def __init__(
         self, count: int, workers: int, pool_size: int, words: int | None = None,
-        lp_shape: tuple[int, int] = (0, 0),
+        lp_shape: tuple[int, int] = (0, 0), iterate_shape: tuple[int, int] = (0, 0),
     ) -> None:  # fmt: skip
         super().__init__(count, workers, pool_size, words)
         writers, by_strategy = self.writers, (self.writers, MOST_STRATEGIES)
@@ -51,6 +51,7 @@ class SharedState(SharedSolutions):
         # What reduced costs have fixed: 0 for nothing, else 1 + the value. One worker writes it.
         self.settled = np.zeros(len(self.polarity), np.int8)
         self.lp, self.loan = SharedLp(*lp_shape), CoreLoan(workers)
+        self.iterate = SharedIterate(*iterate_shape)
         self.may_be_unbounded = np.zeros(writers, np.int64)
         self.impasse = np.zeros(writers, np.int64)
         self.stop = np.zeros(1, np.int64)  # written by the coordinator
@@ -81,6 +82,7 @@ class SharedState(SharedSolutions):
         for name in (*_WRITERS_SLOTS, "offers"):
             depth = len((slots := getattr(self, name)).serial) // self.writers
             slots.take(getattr(other, name), slice(writer * depth, (writer + 1) * depth))
+        self.iterate.take(other.iterate)
         if writer == SETTLING_WORKER:
             self.settled[:] = other.settled
         if writer == LP_WORKER and other.lp.is_solved:
@@ -93,5 +95,6 @@ class SharedState(SharedSolutions):
         ours, theirs = ([*each._by_writer(), *each._common()] for each in (self, other))
         for target, source in zip(ours, theirs, strict=True):
             target[...] = source
+        self.iterate.take(other.iterate)
         for name in (*_WRITERS_SLOTS, *_COMMON_SLOTS):
             getattr(self, name).take(getattr(other, name))

@@ -30,6 +30,11 @@ class WorkerClock:
         if job.max_flips is not None:
             self._quota = min(_UNLIMITED, (job.max_flips + job.workers - 1 - worker) // job.workers)
 
+    @property
+    def place(self) -> tuple[int, int]:
+        """The worker's number and the count of workers, which a restart's context does not tell."""
+        return self._worker, self._job.workers
+
     def join_meetings(self, meet: Callable[[float], float], now: float) -> None:
         """Set the counted time, and a function that holds a meeting and says when the next is."""
         self._meet, self._counted_seconds = meet, now

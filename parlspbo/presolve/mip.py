@@ -49,7 +49,7 @@ class _RemovedSlacks(Step):
         return values
 
 
-def _implied_bounds(mip: Mip) -> tuple[F64, F64]:
+def implied_bounds(mip: Mip) -> tuple[F64, F64]:
     """Return bounds tightened by single rows; for continuous variables, by singleton rows only."""
     lower, upper, owners = mip.lower.copy(), mip.upper.copy(), mip.owners
     is_wanted = mip.is_integer[mip.variable] | (np.diff(mip.start) == 1)[owners]
@@ -145,7 +145,7 @@ def presolve_mip(mip: Mip, stack: Postsolve, is_thorough: bool, is_dual: bool = 
         if turn and not mip.is_integral:
             mip = _without_slacks(mip, stack)
         if turn:
-            lower, upper = _implied_bounds(mip)
+            lower, upper = implied_bounds(mip)
         if turn and is_dual:
             _fix_dually(mip, lower, upper)
         try:

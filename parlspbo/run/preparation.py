@@ -20,6 +20,7 @@ from parlspbo.model.numbers import Exact, Rational
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.job import Job, shared_state_for
+from parlspbo.portfolio.own_service import with_gpu
 from parlspbo.presolve.binary.passes import unmerged
 from parlspbo.presolve.binary.products import GatedReduction
 from parlspbo.presolve.doubles import Reading, ToDoubles, in_doubles
@@ -75,7 +76,7 @@ class Preparation:
         options, target = self._options, self._incumbent.target
         view = self.view = native_view(mip)
         writers, zero = options.workers if options.cluster is None else 1, self.stack.inner_cost(0)
-        return Job(
+        job = Job(
             mip=mip,
             shared=shared_state_for(mip, writers, options.parameters.pool_size),
             parameters=options.parameters,
@@ -87,11 +88,11 @@ class Preparation:
             deadline=self._incumbent.clock.deadline,
             max_flips=options.max_flips,
             target=-1 if target is None else self.shared_cost(target),
-            gpu=gpu,
             learnt={name: options.learnt.get(name, 0.0) for name in LEARNT},
             zero=view.shared_cost(zero) if mip.is_integral else float(zero),
             **fields,
         )
+        return with_gpu(job, gpu, options.device)
 
     def adopt(self, job: Job) -> None:
         """Use the shared copy of the job from now on, so that only one stays in memory."""

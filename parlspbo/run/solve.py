@@ -42,7 +42,10 @@ class Run:
     @cached_property
     def gpu(self) -> int | None:
         """The GPU to use. Raises InputError if one was asked for by name, and is missing."""
-        return chosen_gpu(self.options.device) if self.options.cluster is None else None
+        if self.options.cluster is not None:
+            return None
+        with self.clock.paused():  # the probe loads CUDA, which like compiling is not charged
+            return chosen_gpu(self.options.device)
 
     def stop(self) -> None:
         self.clock.stop()

@@ -267,15 +267,16 @@ class FixAndPropagate:
     def __init__(self, mip: Mip) -> None:
         (start, terms), self._mip, self._first = mip.by_column, mip, _first_activities(mip)
         most_changes = 2 * mip.num_variables + 10
+        coefficient = mip.coefficient.astype(float, copy=False)
         self._state = Fixing(
             start=mip.start,
             variable=mip.variable,
-            coefficient=mip.coefficient,
-            rhs=mip.rhs,
+            coefficient=coefficient,
+            rhs=mip.rhs.astype(float, copy=False),
             width=mip.width,
             column_start=start,
             column_row=mip.owners[terms].astype(np.int32),
-            column_coefficient=mip.coefficient[terms],
+            column_coefficient=coefficient[terms],
             is_integer=mip.is_integer.astype(np.int8),
             rows=table(Activity, mip.num_rows),
             queue=np.empty(mip.num_rows, np.int32),
@@ -290,10 +291,16 @@ class FixAndPropagate:
         Each gets its `wanted` value where the rows allow it. Other variables get theirs, clipped to
         the propagated bounds. The result may violate rows.
         """
-        mip, state, wanted = self._mip, self._state, self._mip.rounded(wanted)
+        mip, state = self._mip, self._state
         state.lower, state.upper = mip.lower.copy(), mip.upper.copy()
         np.copyto(state.rows, self._first)  # type: ignore[arg-type]
         state.ticks = state.conflicts = 0
+        wanted = mip.rounded(wanted)
         _fix_in_order(state, len(order), order.astype(np.int32), wanted, 10**7 + 200 * mip.nonzeros)
         self.ticks, self.conflicts = state.ticks + 5000, state.conflicts
         return np.clip(wanted, state.lower, state.upper)
+
+    @property
+    def bounds(self) -> tuple[F64, F64]:
+        """The lower and upper bounds that the last assignment's fixings have left."""
+        return self._state.lower, self._state.upper

@@ -39,6 +39,7 @@ _NAMES = (
     "local.restart:Restart",
     "local.first_solution:FirstSolution",
     "local.quadratic_anneal:QuadraticAnneal",
+    "relaxation.rough:RoughRelaxation",
 )
 STRATEGIES: tuple[type[Strategy], ...] = tuple(
     pkgutil.resolve_name(f"parlspbo.strategies.{name}") for name in _NAMES
@@ -55,6 +56,7 @@ _OF_MIPS = (
     "evaluate.cpu_batch",
     "search.spread",
     "pool.crossover",
+    "lp.sparse",
 )
 
 

@@ -95,10 +95,6 @@ class BitView(View):
         own = self.problem  # the linear part of a quadratic cost would mislead the repairs
         return own.rows_alone() if isinstance(own, QuadraticInstance) else own
 
-    def offspring(self, child: Entry, members: list[I64]) -> Entry:
-        """Return an offspring unchanged, since its bits already are a shared solution."""
-        return child
-
 
 class ValueView(View):
     """A MIP with general integers or continuous variables, as one double for each variable."""
@@ -147,9 +143,9 @@ class ValueView(View):
             pass
         return binary_relaxation(mip.with_rows(np.zeros(mip.num_rows, bool)), number, self.num_bits)
 
-    def offspring(self, child: Entry, members: list[I64]) -> Entry:
-        """Complete an offspring with the non-binary values of pool members, and evaluate it."""
-        return self.entry(self._layout.inherited(child.packed, members))
+    def inherited(self, child: Entry, members: list[I64]) -> F64:
+        """Complete an offspring's bits with the non-binary values of pool members."""
+        return self._layout.inherited(child.packed, members)
 
 
 NativeView = BitView | ValueView

@@ -4,21 +4,31 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
+from dataclasses import replace
 from pathlib import Path
 
+import generators
 import numpy as np
 import pytest
-from twins import COMMAND, cli, covering_spec, eventually, last, reduced, slacks
+from twins import COMMAND, cli, context_of, covering_spec, eventually, last, reduced, slacks
 
-from parlspbo.evaluate import gpu, selfcheck
+from parlspbo.evaluate import checked_gpus, gpu, selfcheck
 from parlspbo.evaluate.backend import Weighting
 from parlspbo.evaluate.cpu import CpuBackend
-from parlspbo.mip.packing import Entry, pack, unpack
+from parlspbo.evaluate.cuda_backend import CudaBackend
+from parlspbo.lp.pdhg import Pdhg
+from parlspbo.mip.packing import NO_COST, Entry, pack, unpack
 from parlspbo.parallel import processes
 from parlspbo.parallel.cluster import turn_on_machine
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool.service import Service
+from parlspbo.portfolio import own_service
+from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.rough_lp import should_iterate
 from parlspbo.portfolio.shared_state import SharedState
+from parlspbo.run import solve
+from parlspbo.run.options import Options
 from parlspbo.search.qubo.couplings import make_couplings
 from parlspbo.system.segments import offsets
 from parlspbo.views.binary_mip import BinaryMip
@@ -113,14 +123,15 @@ def test_repair_rounds_lower_the_violation():
 
 @pytest.fixture
 def host_cuda(monkeypatch):
-    real = {
-        name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] == "cupy"
-    }
+    def unload():
+        names = [name for name in sys.modules if name.split(".")[0] in ("cupy", "cupyx")]
+        return {name: sys.modules.pop(name) for name in names}
+
+    real = unload()
     monkeypatch.syspath_prepend(HOST_CUDA)
     monkeypatch.setattr("parlspbo.evaluate.checked_gpus._kept", {})
     yield
-    for name in ("cupy", "cupy.launcher"):
-        sys.modules.pop(name, None)
+    unload()
     sys.modules.update(real)
 
 
@@ -145,12 +156,65 @@ def test_the_cuda_back_end_gives_the_same_integers(device):
         assert selfcheck.disagreements(*pair, size=(1, 33, 64, 130)[seed % 4], seed=seed) == []
 
 
+def test_sparse_products_on_the_device_agree_with_the_cpu(device):
+    assert device.has_sparse
+    assert selfcheck.sparse_disagreements(device) == []
+
+
+def served_lp(monkeypatch):
+    """A worker's context on a mixed model, and a service on GPU 0 whose job its LP is."""
+    monkeypatch.setattr(own_service, "_DEVICE_LP_NONZEROS", 0)
+    monkeypatch.setattr(own_service, "_LP_SECONDS", 1e-4)
+    job = replace(context_of(generators.facilities(0).model)[1].job, repeatable=False)
+    return Context(job, 0), own_service.service_of(job, 0, time.monotonic, True)
+
+
+def test_the_service_solves_the_rough_lp_and_rounds_it_on_the_device(device, monkeypatch):
+    context, service = served_lp(monkeypatch)
+    service.step()
+    assert not should_iterate(context)
+    eventually(lambda: service.step() or context.gap() < 1e-3)
+    assert service.pool.backend.name == "cuda:0"
+
+
+@needs_compiler
+@pytest.mark.parametrize("fault", ["no-sparse", "sparse", "later"])
+def test_a_worker_has_the_rough_lp_if_the_device_cannot(fault, host_cuda, monkeypatch):
+    monkeypatch.setenv("HOST_CUDA_FAULT", fault)
+    context, service = served_lp(monkeypatch)
+    service.step()
+    if fault == "later":
+        monkeypatch.setattr(Pdhg, "advance", None)
+        service.step()
+    service.step()
+    assert should_iterate(context)
+    assert service.pool.backend.name == ("cuda:0" if fault == "no-sparse" else "cpu")
+
+
+@needs_compiler
+def test_a_population_fills_the_device(host_cuda, monkeypatch):
+    sizes = []  # so many searches would take the host long, so the first step ends where they start
+    checked_gpus.checked(0)
+    monkeypatch.setattr(CudaBackend, "populate", lambda own, *_: sizes.append(own.size))
+    instance, shared = reduced(covering_spec(1, 30, 20)).instance, SharedState(30, 1, 18)
+    shared.submit(0, Entry(instance.dearest, 0, pack(np.ones(30, np.int8))))
+    service = Service(BitView(BinaryMip(instance)), shared, Parameters(), 0, 0, lambda: 0.0)
+    service.step()
+    assert sizes == [24 * 32]
+
+
+def test_the_probe_for_a_gpu_is_not_charged(monkeypatch):
+    run = solve.Run(Options(time_limit=1, device="cuda"), time.monotonic())
+    monkeypatch.setattr(solve, "chosen_gpu", lambda _: int(run.clock.is_paused))
+    assert run.gpu == 1
+
+
 @needs_compiler
 def test_the_host_run_notices_a_missing_barrier(host_cuda, monkeypatch):
-    barrier = "__syncthreads();\n        if (!threadIdx.x) {"
-    source = gpu.kernel_source()
+    before = "walker.value[word] = walker.best[word];"
+    barrier, source = f"{before}\n    __syncthreads();", gpu.kernel_source()
     assert source.count(barrier) == 1
-    source = source.replace(barrier, "if (!threadIdx.x) {")
+    source = source.replace(barrier, before)
     monkeypatch.setattr(gpu, "kernel_source", lambda: source)
     pair = selfcheck.both_backends(gpu.Gpu(0), selfcheck.random_instance(40, 60))
     assert set(selfcheck.disagreements(*pair, size=1)) == {"walkers"}
@@ -266,7 +330,7 @@ def test_doctor_fails_a_gpu_that_disagrees():
 def test_doctor_times_the_cpu_and_the_gpu():
     run = cli("doctor", "--benchmark", env=os.environ | {"PYTHONPATH": HOST_CUDA})
     assert (run.returncode, run.stdout.count("candidates/s")) == (0, 2)
-    assert run.stdout.count("terms/s") == 2
+    assert run.stdout.count("terms/s") == run.stdout.count("LP steps/s") == 2
     assert "all agree" in run.stdout
 
 
@@ -282,6 +346,7 @@ def test_a_second_service_keeps_the_context_and_the_kernels(host_cuda, monkeypat
         assert service.pool.backend.name == "cuda:0"
         service.close()
     assert log.read_text().count("module") == 1
+    assert log.read_text().count("pinned memory freed") == 2
 
 
 def test_a_process_with_a_context_is_kept_for_the_next_service():

@@ -1,10 +1,15 @@
 """The service crosses and breeds for every kind of job."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from twins import context_of
+from twins import context_of, dense_mip
 
 import parlspbo
+from parlspbo.lp.sparse import HOST
+from parlspbo.pool.candidates import CandidateScorer
+from parlspbo.portfolio import own_service
 from parlspbo.portfolio.own_service import service_of
 
 BLOCKS = 12
@@ -79,3 +84,34 @@ def test_offspring_take_each_general_integer_from_a_member():
     children = [context.view.point(each) for each in context.shared.offspring.news(np.zeros(4))]
     assert np.isin(children, members).all()
     assert any(len(set(child)) > 1 for child in children)
+
+
+def test_candidates_are_ranked_by_cost_and_by_what_their_rows_lack():
+    mip = dense_mip([([2, 2, 0], 2, np.inf), ([0, 1, 1], 1, 0)], [1, 2, 3], [1, 1, 1], True)
+    points = np.array([[1, 1, 1], [0, 0, 1], [1, 0, 1], [0, 1, 0], [1, 1, 0]], float)
+    best = CandidateScorer(mip, HOST).best(list(points), 4)  # they score 8, 5, 4, 2 and 3
+    assert np.array(best).tolist() == points[[3, 4, 2, 1]].tolist()
+
+
+def test_the_service_hands_out_the_best_roundings_of_the_lp():
+    model = parlspbo.Model()
+    x, fuel = model.binaries(6), model.reals(1, 0, 9)
+    model.add(x[::2] + x[1::2] >= 1)
+    model.minimise((x[::2] + 1.5 * x[1::2]).sum() + fuel.sum())
+    _, context = context_of(model, presolve=False)
+    iterate, service = context.iterate, service_of(context.job, None, lambda: 100.0, False)
+    service.step()
+    assert not context.has_solution
+    iterate.point[:], iterate.is_usable[0] = np.where(context.mip.is_decision, 0.5, 0), True
+    service.step()
+    assert context.best()[:6].tolist() == [1, 0] * 3
+    assert context.fresh_offspring() is not None
+
+
+def test_auto_takes_a_gpu_only_for_a_population_or_a_large_lp(monkeypatch):
+    bits, mixed = (context_of(blocks(kind), presolve=False)[1].job for kind in ("bits", "mixed"))
+    mixed = replace(mixed, repeatable=False)
+    assert own_service.with_gpu(bits, 1, "auto").gpu == 1
+    assert [own_service.with_gpu(mixed, 1, each).gpu for each in ("auto", "cuda")] == [None, 1]
+    monkeypatch.setattr(own_service, "_DEVICE_LP_NONZEROS", 10)
+    assert own_service.with_gpu(mixed, 1, "auto").gpu == 1

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from twins import covering_spec, parsed, random_spec, reduced, rows_of, slacks, solutions
 
-from parlspbo.lp.relaxation import Relaxation
+from parlspbo.lp.lagrangian import lagrangian_bound
+from parlspbo.lp.pdhg import Pdhg
 from parlspbo.mip.packing import NO_COST
 from parlspbo.run.settings import resolve
 from parlspbo.search.spread import graph_of, nearest
@@ -10,8 +11,8 @@ from parlspbo.search.weighting import engine, pick
 from parlspbo.search.weighting.anneal import ChainAnnealing, run_annealing
 from parlspbo.search.weighting.state import LISTED, TRUE_TERM, make_search
 from parlspbo.strategies.relaxation.lp import priced_costs
+from parlspbo.views.binary_mip import BinaryMip
 from parlspbo.views.encoding import linearise
-from parlspbo.views.equalities import mirrors
 from parlspbo.views.normalise import normalise
 
 pytestmark = pytest.mark.kernels
@@ -164,13 +165,14 @@ def test_the_relaxation_matches_an_lp_solver_and_prices_keep_the_order():
             or not len(points := solutions(reduction.instance))
         ):
             continue
-        instance, relaxation = reduction.instance, Relaxation(reduction.instance)
-        relaxation.advance(3000)
+        instance, relaxation = reduction.instance, Pdhg(mip := BinaryMip(reduction.instance))
+        relaxation.advance(3000, 1e-6)
         origin = np.array(slacks(instance, [0] * 9))
         matrix = np.array([slacks(instance, unit) - origin for unit in np.eye(9, dtype=int)]).T
         optimum = linprog(instance.cost, -matrix, origin, bounds=(0, 1)).fun
-        assert optimum - 0.02 <= relaxation.bound <= (points @ instance.cost).min()
-        cost = priced_costs(instance, relaxation.multiplier, mirrors(instance) >= 0)
+        bound = lagrangian_bound(mip, relaxation.multiplier)[0]
+        assert optimum - 0.02 <= bound <= (points @ instance.cost).min()
+        cost = priced_costs(mip, relaxation.multiplier)
         if cost is not instance.cost:
             priced += 1
             assert len(set((points @ (cost - 1024 * instance.cost)).tolist())) == 1

@@ -19,7 +19,7 @@ from parlspbo import Status
 from parlspbo.lp.certified_lp import CertifiedLp
 from parlspbo.lp.certified_tree import CertifiedTree
 from parlspbo.lp.checked_highs import CheckedHighs
-from parlspbo.lp.mip_relaxation import lagrangian_bound
+from parlspbo.lp.lagrangian import lagrangian_bound
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.modelling.builder import as_problem
 from parlspbo.presolve.big_m import tightened

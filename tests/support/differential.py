@@ -16,8 +16,9 @@ from twins import least_cost, parsed, prepared, quadratic_spec, slacks, solution
 
 import parlspbo
 from parlspbo.lp.checked_highs import CheckedHighs
+from parlspbo.lp.lagrangian import DualValue
 from parlspbo.lp.mip_relaxation import MipRelaxation
-from parlspbo.lp.relaxation import Relaxation
+from parlspbo.lp.pdhg import Pdhg
 from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.mip.packing import NO_COST
 from parlspbo.model.check import Checker
@@ -85,11 +86,12 @@ def check_passes(instance, optimum):
 
 def check_relaxation(instance, points, seed):
     """After any number of steps."""
-    relaxation, costs = Relaxation(instance), points @ instance.cost
-    relaxation.advance((30, 300, 2000)[seed % 3])
+    pdhg, costs = Pdhg(mip := BinaryMip(instance)), points @ instance.cost
+    pdhg.advance((30, 300, 2000)[seed % 3], 1e-6)
+    relaxation = DualValue.of(mip, pdhg.multiplier)
     if len(points):
-        assert relaxation.bound <= int(costs.min()), "LP"
-        yield from ["the LP bounds"] * (relaxation.bound > 0)
+        assert relaxation.bound(True) <= int(costs.min()), "LP"
+        yield from ["the LP bounds"] * (relaxation.bound(True) > 0)
         for cost in np.unique(costs)[:3].tolist():
             settled = relaxation.settled(cost)
             assert len(np.unique(points[costs <= cost][:, settled], axis=0)) == 1, "reduced costs"

@@ -3,6 +3,7 @@
 #define KINDS 3
 #define STEP_TICKS 40
 #define RANDOM_REPAIRS 16
+#define LONG_ROW (2 * TEAM)  // terms, from which on a team shares a row; else one thread takes it
 
 #define WALKERS \
     i64 count, i64 rows, i64 words, i64 row_words, i64 seed, i64 heaviest, i64 most_pull, \
@@ -85,21 +86,27 @@ struct Walker {
 
     __device__ void mark_crossed(i64 row) { atomicXor((u64*)violated + (row >> 6), (u64)only_bit(row)); }
 
-    // One thread has the row to itself, here and in `move_slack`.
-    __device__ void weigh_row(i64 row) {
-        weight[row] += unit[row];
-        for (i64 term = row_start[row]; term < row_start[row + 1]; term++)
-            add_score(literal[term] >> 1,
-                      unit[row] * relief(coefficient[term], slack[row], holds(literal[term]), shift[row]));
-        own_ticks += row_start[row + 1] - row_start[row];
+    __device__ bool is_long(i64 row) const { return row_start[row + 1] - row_start[row] >= LONG_ROW; }
+
+    // This and the next two visit every `stride`-th term of a row, from its `skipped`-th on.
+    __device__ i64 row_sum(i64 row, i64 skipped, i64 stride) const {
+        i64 sum = 0;
+        for (i64 term = row_start[row] + skipped; term < row_start[row + 1]; term += stride)
+            sum += coefficient[term] * holds(literal[term]);
+        return sum;
     }
 
-    __device__ void move_slack(i64 row, i64 change, i64 flipped) {
-        const i64 before = slack[row], after = before + change, end = row_start[row + 1];
+    __device__ void score_unit(i64 row, i64 skipped, i64 stride) {
+        for (i64 term = row_start[row] + skipped; term < row_start[row + 1]; term += stride, own_ticks++)
+            add_score(literal[term] >> 1,
+                      unit[row] * relief(coefficient[term], slack[row], holds(literal[term]), shift[row]));
+    }
+
+    __device__ void score_change(i64 row, i64 change, i64 flipped, i64 skipped, i64 stride) {
+        const i64 after = slack[row], before = after - change, end = row_start[row + 1];
         const i64 reach = most(least(before, after), -most(before, after));
-        slack[row] = after;
-        if ((before < 0) != (after < 0)) mark_crossed(row);
-        for (i64 term = row_start[row]; term < end && coefficient[term] > reach; term++, own_ticks++) {
+        for (i64 term = row_start[row] + skipped; term < end && coefficient[term] > reach;
+             term += stride, own_ticks++) {
             const bool is_true = holds(literal[term]);
             const i64 amount = relief(coefficient[term], after, is_true, shift[row]) -
                                relief(coefficient[term], before, is_true, shift[row]);
@@ -107,12 +114,35 @@ struct Walker {
         }
     }
 
+    __device__ void weigh_short(i64 row) { weight[row] += unit[row], score_unit(row, 0, 1); }
+
+    __device__ void weigh_long(i64 row) {
+        __syncthreads();  // all threads have read the weight, and see the slack
+        if (!threadIdx.x) weight[row] += unit[row];
+        score_unit(row, threadIdx.x, TEAM);
+    }
+
+    __device__ void set_slack(i64 row, i64 value) {
+        if ((slack[row] < 0) != (value < 0)) mark_crossed(row);
+        slack[row] = value;
+    }
+
     __device__ void flip(i64 variable) {
         const int* start = column_start + 2 * KINDS * variable;
         const i64 sign = 1 - 2 * bit_at(value, variable);
-        SHARE(at, start[0], start[2 * KINDS])
-            move_slack(column_row[at], column_coefficient[at] * (at < start[KINDS] ? sign : -sign), variable);
-        __syncthreads();
+        const auto change = [&](i64 at) { return column_coefficient[at] * (at < start[KINDS] ? sign : -sign); };
+        bool has_long = false;
+        SHARE(at, start[0], start[2 * KINDS]) {
+            const i64 row = column_row[at];
+            set_slack(row, slack[row] + change(at));
+            if (is_long(row)) has_long = true;
+            else score_change(row, change(at), variable, 0, 1);
+        }
+        if (team_most(has_long)) {
+            for (i64 at = start[0]; at < start[2 * KINDS]; at++)
+                if (is_long(column_row[at])) score_change(column_row[at], change(at), variable, threadIdx.x, TEAM);
+            __syncthreads();
+        }
         if (!threadIdx.x) {
             value[variable >> 6] ^= only_bit(variable);
             candidates[variable >> 6] &= ~only_bit(variable);
@@ -139,14 +169,33 @@ struct Walker {
         return choice.of_team();
     }
 
+    __device__ bool may_rise(i64 row) const { return weight[row] + unit[row] <= heaviest; }
+
+    // The last long violated row before `end` in this thread's words, or NONE.
+    __device__ i64 long_violated_before(i64 end) const {
+        i64 found = NONE;
+        SHARE(word, 0, end / LANES + 1) {
+            for (i64 rest = violated[word]; rest; rest ^= only_bit(lowest_bit(rest))) {
+                const i64 row = word * LANES + lowest_bit(rest);
+                if (row < end && is_long(row)) found = row;
+            }
+        }
+        return found;
+    }
+
     __device__ i64 weigh_violated() {
-        i64 chosen = NONE;
+        i64 chosen = NONE, own_long = NONE;
         SHARE(word, 0, row_words) {
             if (violated[word]) chosen = most(chosen, drawn_bit(word, violated[word]));
             for (i64 rest = violated[word]; rest; rest ^= only_bit(lowest_bit(rest))) {
                 const i64 row = word * LANES + lowest_bit(rest);
-                if (weight[row] + unit[row] <= heaviest) weigh_row(row);
+                if (is_long(row)) own_long = row;
+                else if (may_rise(row)) weigh_short(row);
             }
+        }
+        for (i64 row = team_most(own_long); row != NONE; row = team_most(own_long)) {
+            if (may_rise(row)) weigh_long(row);
+            if (row == own_long) own_long = long_violated_before(row);
         }
         ticks += row_words / 8;
         chosen = team_most(chosen);
@@ -189,12 +238,15 @@ KERNEL start_walkers(i64 threads, WALKERS) {
     SHARE(variable, 0, count) sum += cost[variable] * bit_at(walker.value, variable);
     walker.own_cost = team_sum(sum);
     SHARE(row, 0, rows) {
-        i64 own = -degree[row];
-        for (i64 term = row_start[row]; term < row_start[row + 1]; term++)
-            own += coefficient[term] * walker.holds(literal[term]);
-        walker.slack[row] = own;
-        if (own < 0) walker.mark_crossed(row);
-        walker.weigh_row(row);
+        if (walker.is_long(row)) continue;
+        walker.set_slack(row, walker.row_sum(row, 0, 1) - degree[row]);
+        walker.weigh_short(row);
+    }
+    for (i64 row = 0; row < rows; row++) {
+        if (!walker.is_long(row)) continue;
+        const i64 total = team_sum(walker.row_sum(row, threadIdx.x, TEAM));
+        if (!threadIdx.x) walker.set_slack(row, total - degree[row]);
+        walker.weigh_long(row);
     }
     walker.end_step();
     STORE_WALKER(walker);

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from parlspbo.lp.relaxation import Relaxation
+from parlspbo.lp.lagrangian import DualValue
 from parlspbo.mip.packing import NO_COST
 from parlspbo.portfolio.context import CLOSE_GAP, Context
 from parlspbo.portfolio.roles import Aim
+from parlspbo.portfolio.rough_lp import multipliers
 from parlspbo.portfolio.strategy import Form, Strategy
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.complete import subsolver
@@ -76,9 +77,10 @@ class FullSolve(Strategy):
         """Run the subsolver once, from the best solution if `hinted`, and claim its bound."""
         context, best, sources = self.context, self.context.best(), self.solver
         values = nothing_fixed(context)
-        relaxation = context.view.cache.get(Relaxation)
-        if best is not None and relaxation and context.trusts(Source.LP):
-            settled = relaxation.settled(context.instance.cost_of(best))
+        has_lp = context.has_bits and context.iterate.steps[0] and context.trusts(Source.LP)
+        if best is not None and has_lp:
+            dual = DualValue.of(context.mip, multipliers(context))
+            settled = dual.settled(context.instance.cost_of(best))
             values[settled] = best[settled]
             sources |= Source.LP if settled.any() else 0
         try:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
+from parlspbo.portfolio.rough_lp import LARGE_NONZEROS, least_lp_seconds
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.complete.full_solve import FullSolve
+from parlspbo.strategies.neighbourhood.selection import has_exact_lp
 
 if TYPE_CHECKING:
     from parlspbo.strategies.complete.tree import Tree
@@ -22,6 +24,9 @@ _INTEGRAL_NONZEROS, _LONE_DELAY = 250_000, 0.3
 # A tree keeps its share for so many seconds, and then while doubling the time cuts its gap to this.
 _TRIAL_SECONDS, _CLOSING = 10.0, 0.5
 _STALLED_DEMAND, _NEAR_DEMAND = 0.05, 20
+# A large MIP's tree starts once the LP is solved, by a trial of so many seconds or by another
+# worker. Else it waits for the longer time, since its presolve may yet make the LP easy.
+_LP_TRIAL, _LP_WAIT = 0.8, 8.0
 
 
 class FullHighs(FullSolve):
@@ -36,6 +41,9 @@ class FullHighs(FullSolve):
         super().__init__(context)
         self._gaps = deque[tuple[float, float]]()  # seconds and gap, since half the time so far
         self._trial_seconds = max(_TRIAL_SECONDS, _TRIAL_SECONDS / 2 * context.stretch)
+        is_large = context.nonzeros > LARGE_NONZEROS and not context.has_bits
+        self._owes_lp_trial = is_large and bool(context.mip.is_decision.any())
+        self._start = 0.0  # of the tree, unless the LP is solved sooner
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
@@ -66,6 +74,8 @@ class FullHighs(FullSolve):
         if not context.has_bits:
             if context.threads > 1 and self.demand() < 1:  # rare turns would mostly await the cores
                 return False
+            if context.now() < self._start and not has_exact_lp(context):
+                return False
             return not self._finished and context.may_call(Source.HIGHS, context.nonzeros)
         is_late = context.now() * context.haste > _PATIENCE
         hopeful = context.nonzeros < _SMALL or context.gap() < _NEAR or is_late
@@ -88,8 +98,25 @@ class FullHighs(FullSolve):
         is_closing = gaps[-1][1] < _CLOSING * gaps[0][1]
         return 1.0 if now < self._trial_seconds or is_closing else _STALLED_DEMAND
 
+    def _try_lp(self) -> None:
+        """Give the LP a short trial, since a tree that cannot solve it blocks this worker."""
+        from parlspbo.lp.mip_relaxation import MipRelaxation
+
+        context, stretch = self.context, self.context.stretch
+        self._owes_lp_trial, self._start = False, _LP_WAIT * stretch
+        if has_exact_lp(context) or least_lp_seconds(context) > (seconds := _LP_TRIAL * stretch):
+            return
+        began = context.now()
+        with context.inside(Source.HIGHS, seconds, context.nonzeros, patience=seconds):
+            is_solved = (own := MipRelaxation(context.mip)).solve(seconds, context.job.repeatable)
+        context.charge_seconds(own.counted)
+        if is_solved:
+            context.relaxation, own.seconds = own, context.now() - began
+
     def work(self, seconds: float) -> None:
-        if not self.context.has_bits:
+        if self._owes_lp_trial:
+            self._try_lp()
+        elif not self.context.has_bits:
             self._finished = self._tree.grow(seconds)
         else:
             self.run(hinted=True)

@@ -10,7 +10,6 @@ from collections.abc import Callable
 import numpy as np
 
 from parlspbo.jit.layout import F64
-from parlspbo.lp.relaxation import Relaxation
 from parlspbo.mip.packing import Entry
 from parlspbo.portfolio.context import Context
 from parlspbo.search.spread import graph_of, nearest
@@ -190,24 +189,25 @@ def violated_rows(context: Context, closest: np.ndarray, size: float) -> F64:
     return _freeing(context, closest, order, size + share)
 
 
+def has_exact_lp(context: Context) -> bool:
+    """Say whether HiGHS has solved this view's LP relaxation, here or in another worker."""
+    return bool(context.relaxation or (context.shared.lp.is_solved and not context.has_bits))
+
+
 def has_lp(context: Context) -> bool:
-    """Say whether a solution of the LP relaxation is at hand, for RINS and RENS."""
-    rough = context.view.cache.get(Relaxation)
-    is_shared = context.shared.lp.is_solved and not context.has_bits
-    return bool(context.relaxation or is_shared or (rough and rough.is_usable))
+    """Say whether an exact or a rough solution of the LP relaxation is at hand."""
+    return has_exact_lp(context) or bool(context.iterate.is_usable[0])
 
 
-def _lp_solution(context: Context) -> tuple[F64, F64]:
-    """Return the point and reduced costs of HiGHS's LP, or else of the first-order LP of bits."""
-    own = context.relaxation or (
-        context.derived(Relaxation) if context.has_bits else context.shared.lp
-    )
+def lp_solution(context: Context) -> tuple[F64, F64]:
+    """Return the point and reduced costs of HiGHS's LP, or else of the rough one."""
+    own = context.relaxation or (context.shared.lp if has_exact_lp(context) else context.iterate)
     return own.point, own.reduced_cost
 
 
 def fractional_share(context: Context) -> float:
     """Return about the share of the integers that the LP leaves fractional; never 0."""
-    point = _lp_solution(context)[0][context.mip.is_decision]
+    point = lp_solution(context)[0][context.mip.is_decision]
     return float(np.count_nonzero(abs(point - np.rint(point)) > _FRACTIONAL) + 10) / len(point)
 
 
@@ -216,7 +216,7 @@ def _lp_doubt(context: Context, values: np.ndarray) -> F64:
 
     Where the LP differs it is the distance, and otherwise minus the reduced cost of leaving it.
     """
-    point, reduced = _lp_solution(context)
+    point, reduced = lp_solution(context)
     distance, mip = abs(point - values), context.mip
     margin = np.maximum(reduced * (values < mip.upper), -reduced * (values > mip.lower))
     margin = np.where((values == mip.lower) | (values == mip.upper), np.maximum(margin, 0), 0)
@@ -229,7 +229,7 @@ def rens(context: Context, _: np.ndarray | None, size: float) -> F64:
 
     The neighbourhood need hold no known solution.
     """
-    rounded = context.mip.rounded(_lp_solution(context)[0])
+    rounded = context.mip.rounded(lp_solution(context)[0])
     order = context.random.permutation(len(rounded))
     order = order[np.argsort(_lp_doubt(context, rounded)[order], kind="stable")]
     return _fixing_in_order(context, rounded, order, _free_count(context, size))

@@ -1,12 +1,11 @@
 """Heuristics on the core problem: the variables that the LP relaxation leaves in doubt."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
-from parlspbo.lp.relaxation import Relaxation
 from parlspbo.parameters.spec import share
+from parlspbo.portfolio import rough_lp
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.episodes import Steps
 from parlspbo.portfolio.strategy import Plan
@@ -20,7 +19,6 @@ from parlspbo.strategies.neighbourhood.engines import (
 )
 from parlspbo.strategies.relaxation.lp import advance_relaxation, priced_costs
 from parlspbo.structure.dense import as_dense
-from parlspbo.views.equalities import mirrors
 
 _PAIRED_VARIABLES = 70  # the size of a core that the tabu search over pairs handles well
 _WIDE_DELAY = 0.2  # seconds, for `Walk` to find a first solution
@@ -34,7 +32,7 @@ class LpCore(PartEpisodes):
     name = "core"
     tick = 0.85
     share = share(name, 1.0, "the LP, and local search in its core")
-    kernels = ("parlspbo.lp.relaxation", PRICING.module, PAIRS.module)
+    kernels = (rough_lp.KERNELS, PRICING.module, PAIRS.module)
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -49,13 +47,13 @@ class LpCore(PartEpisodes):
         weight = context.parameters.wide_boost
         return Plan(weight=weight, delay=_WIDE_DELAY, opening=_LP_SECONDS * opens, fades=False)
 
-    @cached_property
-    def _tight(self) -> np.ndarray:
-        return mirrors(self.context.instance) >= 0
+    def is_ready(self) -> bool:
+        return bool(self.context.iterate.is_usable[0]) or rough_lp.should_iterate(self.context)
 
     def episode(self) -> Steps:
-        context, relaxation = self.context, self.context.derived(Relaxation)
-        if not advance_relaxation(context, 30 * relaxation.ticks_a_step / TICKS_A_SECOND + 0.002):
+        context = self.context
+        seconds = 30 * rough_lp.step_ticks(context) / TICKS_A_SECOND + 0.002
+        if not advance_relaxation(context, seconds):
             return
         fractional = selection.fractional_share(context)
         self._width = max(
@@ -68,10 +66,10 @@ class LpCore(PartEpisodes):
             if best is None
             else selection.rins(context, best, size)
         )
-        cost = priced_costs(context.instance, relaxation.multiplier, self._tight)
+        cost = priced_costs(context.mip, rough_lp.multipliers(context))
         if not (part := self.cut(values, cost)):
             return
-        rounded = relaxation.point > context.random.uniform(0.3, 0.7, len(values))
+        rounded = context.iterate.point > context.random.uniform(0.3, 0.7, len(values))
         start, shares = part.project(rounded.astype(np.int8)), context.parameters
         if shares[PAIRS.share] and self.episodes % 2 and (dense := as_dense(part.instance)):
             self._width *= 1.4 if len(dense.movers) < _PAIRED_VARIABLES else 1

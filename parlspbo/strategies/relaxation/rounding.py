@@ -14,10 +14,12 @@ from parlspbo.portfolio.completion import (
 )
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.episodes import Episodes, Steps
+from parlspbo.portfolio.rough_lp import least_lp_seconds
 from parlspbo.portfolio.shared_lp import LP_WORKER
 from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.search.fix_and_propagate import FixAndPropagate
 from parlspbo.solvers.claims import Source
+from parlspbo.strategies.neighbourhood.selection import has_lp, lp_solution
 from parlspbo.strategies.relaxation.lp import wants_rounding
 
 if TYPE_CHECKING:
@@ -114,8 +116,10 @@ class Rounding(Episodes):
         noise = context.random.random(mip.num_variables)
         if context.job.start is not None and turn == 1:
             return context.job.start, noise
-        if context.relaxation and turn % 4:
-            point = context.relaxation.point
+        if turn % 8 == 2 and (candidate := context.fresh_offspring()) is not None:
+            return candidate, noise - (candidate > mip.lower)
+        if has_lp(context) and turn % 4:
+            point = lp_solution(context)[0]
             fraction, spread = point % 1, context.random.choice([0, 0.3, 1])
             threshold = 1e-5 if turn % 4 == 3 else 0.5 + spread * (noise - 0.5)
             wanted = np.where(mip.is_integer, np.floor(point) + (fraction > threshold), point)
@@ -154,6 +158,8 @@ class Rounding(Episodes):
         if not (
             context.worker == LP_WORKER or context.job.is_sequenced or context.shared.lp.is_solved
         ):
+            return False
+        if least_lp_seconds(context) > max(self._lp_seconds, now):
             return False
         if context.has_solution:
             return now >= self._lp_delay

@@ -1,8 +1,8 @@
 """Stands in for CuPy: arrays live on the host, and kernels run there under the address sanitizer.
 
 It offers only the calls that the product makes, with CuPy's signatures. HOST_CUDA_FAULT injects
-`error`, `die`, `wrong` or `memory:ENTRIES`. HOST_CUDA_LOG names a file that gets each launch,
-and HOST_CUDA_DEVICES gives the number of devices.
+`error`, `die`, `wrong`, `memory:ENTRIES`, `sparse` (wrong products) or `no-sparse`. HOST_CUDA_LOG
+names a file that gets each launch, and HOST_CUDA_DEVICES gives the number of devices.
 """
 
 import os
@@ -13,7 +13,7 @@ import numpy as np
 from cupy.launcher import Launcher
 
 
-class ndarray:
+class ndarray(np.lib.mixins.NDArrayOperatorsMixin):
     """No NumPy array, so a host array passed to a kernel, or the reverse, fails as on a device."""
 
     def __init__(self, data):
@@ -21,6 +21,20 @@ class ndarray:
 
     def __getitem__(self, index):
         return ndarray(self.memory[index])
+
+    def __len__(self):
+        return len(self.memory)
+
+    def __float__(self):
+        return float(self.memory)
+
+    def __array_ufunc__(self, ufunc, method, *inputs, out=None):
+        assert method == "__call__"
+        result = ufunc(*map(_on_device, inputs), out=out and _on_device(out[0]))
+        return out[0] if out else ndarray(np.asarray(result))
+
+    def sum(self, axis=None):
+        return ndarray(np.asarray(self.memory.sum(axis)))
 
     def _check(self, host, stream):
         assert (host.shape, host.dtype) == (self.shape, self.dtype)
@@ -35,6 +49,18 @@ class ndarray:
         self._check(out, stream)
         stream.pending.append((out, self.memory.copy()))
         return out
+
+
+def _on_device(operand):
+    assert not isinstance(operand, np.ndarray), "a host array among device arrays"
+    return operand.memory if isinstance(operand, ndarray) else operand
+
+
+maximum, minimum, isinf, floor = np.maximum, np.minimum, np.isinf, np.floor
+
+
+def where(*operands):
+    return ndarray(np.where(*map(_on_device, operands)))
 
 
 class OutOfMemoryError(MemoryError):
@@ -110,6 +136,12 @@ def get_default_memory_pool():
     return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
 
 
+def get_default_pinned_memory_pool():
+    return SimpleNamespace(free_all_blocks=lambda: _log("pinned memory freed"))
+
+
+_PROPERTIES = {"name": b"host", "multiProcessorCount": 24}
+_PROPERTIES |= {"maxBlocksPerMultiProcessor": 32, "maxThreadsPerMultiProcessor": 1024}
 cuda = SimpleNamespace(
     Device=lambda index: SimpleNamespace(use=lambda: None, mem_info=(1 << 30, 1 << 30)),
     Stream=Stream,
@@ -117,7 +149,7 @@ cuda = SimpleNamespace(
     alloc_pinned_memory=bytearray,
     runtime=SimpleNamespace(
         getDeviceCount=lambda: int(os.environ.get("HOST_CUDA_DEVICES", 1)),
-        getDeviceProperties=lambda _: {"name": b"host"},
+        getDeviceProperties=lambda _: _PROPERTIES,
     ),
     nvrtc=SimpleNamespace(getVersion=lambda: (12, 0)),
 )
