@@ -103,10 +103,9 @@ def test_one_worker_iterates_and_the_other_gets_its_point_and_bound(generate):
 
 
 def test_the_rough_lp_bounds_a_run_without_subsolvers():
-    generated = generators.facilities(0, sites=200, customers=80)
-    plain = {"exact": False, "core_share": 0, "learning_share": 0}
+    generated = generators.facilities(0, sites=200, customers=80, has_budget=True)
     on, off = (
-        parlspbo.solve(generated.model, workers=2, work=1.5, parameters=own | plain)
+        parlspbo.solve(generated.model, workers=2, work=1.5, parameters=own | {"exact": False})
         for own in ({}, {"rough_lp_share": 0})
     )
     assert off.bound < 0.5 * generated.optimum

@@ -301,7 +301,7 @@ def roster(seed, people=14, days=21, is_soft=True):
     return Generated(model, 0)
 
 
-def facilities(seed, sites=80, customers=40):
+def facilities(seed, sites=80, customers=40, has_budget=False):
     """Sites with a fixed charge serve customers, and prices prove a hidden choice of them best."""
     random, model = np.random.default_rng(seed), parlspbo.Model()
     serves, cost, optimum = _planted_columns(random, customers, sites, 4, 20)
@@ -309,5 +309,7 @@ def facilities(seed, sites=80, customers=40):
     customer, site = np.nonzero(serves)
     model.add(flow <= is_open[site])
     model.add((customer == np.arange(customers)[:, None]) @ flow >= 1)
+    if has_budget:  # it keeps the optimum, and keeps the flows from being made integral
+        model.add(random.uniform(1, 2, len(site)) @ flow <= 2 * customers)
     model.minimise(cost @ is_open + 0.5 * flow.sum())
     return Generated(model, optimum + customers / 2)
