@@ -175,23 +175,25 @@ def merged_terms(
 
     Returns the new starts, literals and coefficients, and the constant that each sum gains.
     """
-    negated = (literal & 1).astype(np.int64)
-    at, signed = np.flatnonzero(negated), coefficient.copy()
+    at, signed = np.flatnonzero(literal & 1), coefficient.copy()
     constants, signed[at] = (
         numbers.segment_sums(signed[at], np.searchsorted(at, start)),
         -signed[at],
     )
-    owner = np.repeat(np.arange(len(start) - 1), np.diff(start))
-    key = owner << 32 | literal >> 1
-    order = np.argsort(key, kind="stable")
-    first = np.flatnonzero(np.diff(key[order], prepend=-1))
-    distinct, summed = key[order[first]], exact_array(signed[order])
-    if len(first) < len(order):
-        summed = numbers.segment_sums(summed, np.append(first, len(order)))
-    is_kept = summed != 0
-    distinct, summed = distinct[is_kept], summed[is_kept]
-    lengths = np.bincount(distinct >> 32, minlength=len(start) - 1)
-    return offsets(lengths), (2 * (distinct & 0xFFFFFFFF)).astype(np.int32), summed, constants
+    key = np.repeat(np.arange(len(start) - 1) << 32, np.diff(start))
+    key |= literal >> 1
+    if (key[1:] <= key[:-1]).any():
+        order = np.argsort(key, kind="stable")
+        key, signed = key[order], signed[order]
+    summed, is_repeated = exact_array(signed), key[1:] == key[:-1]
+    if is_repeated.any():
+        first = np.flatnonzero(np.append(True, ~is_repeated))
+        key, summed = key[first], numbers.segment_sums(summed, np.append(first, len(key)))
+    if not (is_kept := summed != 0).all():
+        key, summed = key[is_kept], summed[is_kept]
+    if len(key) < len(literal):
+        start = offsets(np.bincount(key >> 32, minlength=len(start) - 1))
+    return start.astype(np.int64), key.astype(np.int32) << 1, summed, constants
 
 
 def without_negations(rows: Rows) -> Rows:

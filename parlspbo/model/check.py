@@ -98,6 +98,7 @@ class Checker:
         used = (rows.literal,) if rows.condition is None else (rows.literal, rows.condition)
         self._has_row_products = max(e.max(initial=-1) for e in used) >= 2 * problem.num_variables
         self._with = {r: rows.relation == r for r in Relation if (rows.relation == r).any()}
+        self._last: tuple[Exact, Rational | None] | None = None  # an assignment and its cost
 
     def _point(self, values: Exact) -> _Point:
         """Evaluate every literal and product at these values of the variables.
@@ -244,6 +245,14 @@ class Checker:
 
     def cost(self, values: Exact) -> Rational | None:
         """Return the cost of a feasible assignment, scaled and to be minimised; else None."""
+        if not self.problem.continuous:
+            return self._cost(values)
+        # Postsolve tries its reading of the doubles first, and a check of fractions is slow.
+        if not ((last := self._last) and np.array_equal(last[0], values)):
+            self._last = last = values.copy(), self._cost(values)
+        return last[1]
+
+    def _cost(self, values: Exact) -> Rational | None:
         if self._outside(values) or (soft := self._soft_cost(point := self._point(values))) is None:
             return None
         if (objective := self.problem.objective) is None:

@@ -49,6 +49,8 @@ class SolutionSlots:
 
     def get(self, slot: int) -> Entry | None:
         """Return a copy of a slot's entry; None if it is empty or half written."""
+        if not self.serial[slot]:
+            return None
         entry = Entry(int(self.cost[slot]), int(self.violated[slot]), self.packed[slot].copy())
         return entry if self.serial[slot] and self.seal[slot] == _seal(entry) else None
 

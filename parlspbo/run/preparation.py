@@ -4,6 +4,7 @@ import math
 import time
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -150,7 +151,7 @@ class Preparation:
         """Return the highest shared cost that is no worse than a user's cost."""
         return min(NO_COST - 1, self.view.shared_cost(self.stack.inner_cost(cost)))
 
-    @property
+    @cached_property
     def presolved_bound(self) -> Rational | None:
         """The bound on the user's cost that follows from the variables' bounds after presolve."""
         mip, step = self.view.mip, self._step

@@ -141,7 +141,7 @@ class _Rounds:
         search = FormulationSearch(incumbent, options, own, self._gpu, self._saturation)
         search.stops_if_maybe_unbounded = self._may_be_unbounded
         if own.is_floating:
-            search.as_floats(start, self._reformulation.may_need_tolerance)
+            search.as_floats(start, lambda: self._reformulation.may_need_tolerance)
             return own
         return own if search.as_integers(start, self._floats_can_prove) else None
 

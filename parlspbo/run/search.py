@@ -1,5 +1,7 @@
 """Searches one formulation, in the view that suits it."""
 
+from collections.abc import Callable
+
 from parlspbo.formats.solution import Assignment
 from parlspbo.presolve.doubles import TooWide
 from parlspbo.presolve.encoding import keeps_structure
@@ -62,11 +64,11 @@ class FormulationSearch:
         del job  # only the shared copy need stay in memory
         return coordinator.search(uses_workers)
 
-    def as_floats(self, start: Assignment | None, may_need_tolerance: bool) -> None:
+    def as_floats(self, start: Assignment | None, may_need_tolerance: Callable[[], bool]) -> None:
         """Search a floating-point formulation. A refutation must hold with widened rows too."""
         incumbent = self._incumbent
         self._run(start)
-        if incumbent.verdict == Status.UNSATISFIABLE and may_need_tolerance:
+        if incumbent.verdict == Status.UNSATISFIABLE and may_need_tolerance():
             incumbent.verdict = None
             self._run(start, is_widened=True)
 

@@ -18,7 +18,7 @@ from parlspbo.evaluate.backend import Weighting
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.lp.pdhg import Pdhg
-from parlspbo.mip.packing import NO_COST, Entry, pack, unpack
+from parlspbo.mip.packing import Entry, pack, unpack
 from parlspbo.parallel import processes
 from parlspbo.parallel.cluster import turn_on_machine
 from parlspbo.parameters.core import Parameters

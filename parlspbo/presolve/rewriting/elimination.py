@@ -12,7 +12,7 @@ import numpy as np
 
 from parlspbo.model.assemble import join_rows, select_rows
 from parlspbo.model.numbers import Exact, exact_array, simplest
-from parlspbo.model.problem import ALWAYS, Relation
+from parlspbo.model.problem import ALWAYS, Problem, Relation
 from parlspbo.presolve.rewriting.forms import LinearForm, Parts, common_unit
 from parlspbo.presolve.rewriting.specials import selected_by
 from parlspbo.presolve.rewriting.system import MixedRow, NotIntegral, System
@@ -24,6 +24,17 @@ _TOTAL_USES = 3
 # Continuous terms of coupled rows, up to which rewriting is cheap: in a network, and otherwise.
 _MOST_IN_NETWORK, _MOST_COUPLED = 40_000, 3000
 _MOST_DEFINED = 40_000  # continuous terms of equalities
+
+
+def has_many_defined(problem: Problem) -> bool:
+    """Say whether equalities hold far more continuous terms than elimination takes on."""
+    rows = problem.rows
+    if len(rows.literal) <= 2 * _MOST_DEFINED:
+        return False
+    is_real = np.zeros(problem.num_variables + len(problem.products), bool)
+    is_real[list(problem.continuous)] = True
+    terms = np.repeat(rows.relation == Relation.EQ, rows.lengths)
+    return int(is_real[rows.literal[terms] >> 1].sum()) > 2 * _MOST_DEFINED
 
 
 def _defined_integers(model: WorkingModel) -> dict[int, int]:

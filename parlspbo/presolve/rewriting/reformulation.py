@@ -29,7 +29,7 @@ from parlspbo.presolve.rewriting.convexity import (
     convex_part,
     refuse_continuous_products,
 )
-from parlspbo.presolve.rewriting.elimination import Elimination, eliminate
+from parlspbo.presolve.rewriting.elimination import Elimination, eliminate, has_many_defined
 from parlspbo.presolve.rewriting.extremes import OneSidedExtremes
 from parlspbo.presolve.rewriting.forms import ratio
 from parlspbo.presolve.rewriting.formulation import Formulation
@@ -75,7 +75,7 @@ def _without_strict_rows(model: WorkingModel) -> Rows:
     """Turn strict inequalities into weak ones, by one unit; a small one in a continuous row."""
     rows = model.rows
     assert rows.scale is not None
-    if model.real:
+    if model.real and ((rows.relation > Relation.EQ) & (rows.relation != COST)).any():
         is_floating = (
             np.bincount(model.owners, model.mask(model.real)[model.columns], len(rows)) > 0
         )
@@ -137,7 +137,7 @@ class Reformulation:
         model = self.model
         rows = model.rows = _without_strict_rows(model)
         is_switched = (rows.condition != ALWAYS) | (rows.relation == Relation.NE)
-        needed = model.mask(model.columns[is_switched[model.owners]])
+        needed = model.mask(model.columns[np.repeat(is_switched, rows.lengths)])
         needed[self.problem.products.literal >> 1] = True
         if needed.any():
             self.tightener = BoundTightener(model, [], needed)
@@ -330,7 +330,7 @@ def reformulation_of(
     is_over: Callable[[], bool] = lambda: False,
 ) -> Reformulation:
     """Rewrite a problem to bounded integers if that is cheap and exact, else for floating point."""
-    if not (convex := convex_part(problem)) and not is_floating:
+    if not (convex := convex_part(problem)) and not (is_floating or has_many_defined(problem)):
         with contextlib.suppress(NotIntegral):
             return Reformulation(problem, tolerance, is_over=is_over)
     return Reformulation(problem, tolerance, is_floating=True, convex=convex)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from parlspbo.parameters.spec import share
+from parlspbo.portfolio.completion import may_use_lp
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rough_lp import LARGE_NONZEROS, least_lp_seconds
 from parlspbo.portfolio.strategy import Plan
@@ -76,7 +77,7 @@ class FullHighs(FullSolve):
                 return False
             if context.now() < self._start and not has_exact_lp(context):
                 return False
-            return not self._finished and context.may_call(Source.HIGHS, context.nonzeros)
+            return not self._finished and may_use_lp(context)
         is_late = context.now() * context.haste > _PATIENCE
         hopeful = context.nonzeros < _SMALL or context.gap() < _NEAR or is_late
         return hopeful and super().is_ready()

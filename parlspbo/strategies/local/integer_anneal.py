@@ -34,7 +34,10 @@ class IntegerAnneal(Annealing):
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        mip, direction = context.mip, directions(context.mip)
+        mip = context.mip
+        if not mip.is_integer[mip.variable[np.repeat(mip.width == 0, np.diff(mip.start))]].all():
+            return None  # as below, but at a fraction of the cost
+        direction = directions(mip)
         is_hard = ~mip.is_integer & (direction == 0)  # the kernel takes only integral steps
         if direction.all() or not mip.cost.any() or is_hard.any() or mip.squares:
             return None

@@ -28,6 +28,7 @@ _BINARY_WEIGHT = 0.25  # on 0-1 problems `Walk`, which caches its scores, is man
 _FROM_BEST, _FROM_CLOSEST = 0.75, 0.3
 _FROM_OFFSPRING = 0.25  # the chance that a warm start is an offspring of the pool instead
 _SETTING_UP = 2e-6  # seconds of delay for each nonzero, so that `Walk` runs first
+_QUICK_SETUP = 2.0  # seconds; on a MIP where it takes longer, `Rounding` runs first
 _FIRST_SETTINGS = {"softness": 1.0, "flat": 0.5, "sample_size": 40, "tenure": 5}
 _SUBMITTING_SHARE = 0.2  # the largest share of the time that submitting may take
 _PROVEN_CHANCE = 0.6  # of reusing the settings that last improved the incumbent
@@ -54,7 +55,10 @@ class JumpSearch(Strategy):
         if context.job.is_binary:
             return Plan(weight=_BINARY_WEIGHT, delay=_SETTING_UP * context.nonzeros)
         opening = _OPENING if context.is_local_worker and not context.job.is_sequenced else 0.0
-        return Plan(fades=not context.mip.is_integral, urgency=_URGENCY, opening=opening)
+        delay = max(0.0, _SETTING_UP / 2 * context.nonzeros - _QUICK_SETUP)
+        return Plan(
+            fades=not context.mip.is_integral, urgency=_URGENCY, opening=opening, delay=delay
+        )
 
     @cached_property
     def _state(self) -> "Jump":

@@ -14,7 +14,6 @@ from parlspbo.portfolio.completion import (
 )
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.episodes import Episodes, Steps
-from parlspbo.portfolio.rough_lp import least_lp_seconds
 from parlspbo.portfolio.shared_lp import LP_WORKER
 from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.search.fix_and_propagate import FixAndPropagate
@@ -33,6 +32,7 @@ _FIRST_LP, _LP_GROWTH = 0.5, 3
 _LP_SHARES = 0.27, 0.12
 _LONGEST_FIRST_LP, _SLOW_LP_NONZEROS = 10.0, 100_000
 _FIRST_SIMPLEX = 3.0  # seconds; an LP that takes longer is mostly one for the interior point method
+_ALL_ALLOWED = 1e12  # a wanted value that the rows cut down
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # on schedules and routes it runs for the LP bound
 
 
@@ -132,11 +132,21 @@ class Rounding(Episodes):
         return wanted, np.arange(len(noise), dtype=float) if is_plain else noise + ~mip.is_binary
 
     def _try_without_lp(self, decisions: np.ndarray, wanted: F64) -> None:
-        """Fix the continuous variables too, the costliest first, and submit, in linear time."""
+        """Fix the continuous variables too, and submit, in linear time.
+
+        Those that meet a demand, an equality of positive terms, are filled from the cheapest on.
+        The others are then kept low, from the costliest on.
+        """
         context, mip = self.context, self.context.mip
-        reals = np.flatnonzero(~mip.is_decision)
-        reals = reals[np.argsort(-mip.cost[reals], kind="stable")]
-        context.submit(self._fixing.assignment(np.append(decisions, reals), wanted))
+        is_demand = (mip.width == 0) & (mip.rhs > 0) & (mip.sums(mip.coefficient < 0) == 0)
+        supplies = np.zeros(mip.num_variables, bool)
+        supplies[mip.variable[is_demand[mip.owners]]] = True
+        supplies &= ~mip.is_decision & (mip.lower >= 0)
+        first, rest = (np.flatnonzero(each) for each in (supplies, ~(supplies | mip.is_decision)))
+        order = [decisions, first[np.argsort(mip.cost[first])]]
+        order.append(rest[np.argsort(-mip.cost[rest], kind="stable")])
+        wanted = np.where(supplies, np.minimum(mip.upper, _ALL_ALLOWED), wanted)
+        context.submit(self._fixing.assignment(np.concatenate(order), wanted))
         context.charge(self._fixing.ticks)
 
     @property
@@ -158,8 +168,6 @@ class Rounding(Episodes):
         if not (
             context.worker == LP_WORKER or context.job.is_sequenced or context.shared.lp.is_solved
         ):
-            return False
-        if least_lp_seconds(context) > max(self._lp_seconds, now):
             return False
         if context.has_solution:
             return now >= self._lp_delay
