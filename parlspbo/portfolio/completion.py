@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 from parlspbo.jit.layout import F64
 from parlspbo.mip.mip import Mip
 from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.rough_lp import least_lp_seconds
+from parlspbo.portfolio.rough_lp import QUICK_LP_SECONDS, least_lp_seconds
 from parlspbo.solvers.claims import Source
 
 if TYPE_CHECKING:
     from parlspbo.lp.completion import Completion
 
 _LEAST_SECONDS, _SHARE = 0.5, 0.3  # for an LP, and of the time so far
-_QUICK_LP = 3.0  # seconds; an LP that needs more waits until the run has lasted as long
 _NOISE = 1e-9  # by which a row may be missed without leaning on the tolerance
 
 
@@ -39,7 +38,8 @@ def completion_lp(context: Context) -> "Completion":
 def may_use_lp(context: Context) -> bool:
     """Say whether the parameters, its size and HiGHS's faults allow an LP of the whole problem."""
     is_on = context.parameters.exact and context.parameters.portfolio
-    is_on &= least_lp_seconds(context) <= max(_QUICK_LP, min(context.now(), context.seconds_left()))
+    affordable = max(QUICK_LP_SECONDS, min(context.now(), context.seconds_left()))
+    is_on &= least_lp_seconds(context) <= affordable
     return is_on and context.may_call(Source.HIGHS, context.nonzeros)
 
 

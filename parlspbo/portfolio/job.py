@@ -48,6 +48,7 @@ class Job:
     work: float = math.inf  # counted seconds for each worker
     meetings: Barrier | None = None  # where those are finite
     deadline: float = math.inf  # on the monotonic clock
+    span: float = math.inf  # the limit on the whole run, in real or counted seconds
     max_flips: int | None = None
     target: int = -1  # a shared cost at which to stop
     gpu: int | None = None

@@ -15,8 +15,9 @@ from parlspbo.portfolio.context import Context
 from parlspbo.solvers.claims import Source
 
 KERNELS = "parlspbo.lp.sparse"
-LARGE_NONZEROS = 50_000  # from here on, the simplex method may not solve a MIP's LP in time
+_LARGE_NONZEROS = 50_000  # from here on, the simplex method may not solve a MIP's LP in time
 _HIGHS_SECONDS_A_NONZERO = 1.5e-6  # the least that it needs
+QUICK_LP_SECONDS, _SHORT_RUN = 3.0, 20.0
 _TOLERANCE = 1e-6
 _USABLE_STEPS, _USABLE_TICKS = (300, 1000), 6e7  # the work after which it can guide a search
 _GROWTH = 1.15  # of the steps, between two iterates that are shared
@@ -34,18 +35,21 @@ def least_lp_seconds(context: Context) -> float:
     return _HIGHS_SECONDS_A_NONZERO * context.nonzeros
 
 
-def is_rough_lp_worker(context: Context) -> bool:
-    """Say whether this worker is the one to sharpen the rough LP.
+def tree_awaits_lp(context: Context) -> bool:
+    """Say whether HiGHS's tree on a MIP starts only once its LP is known to be solvable.
 
-    On a large MIP it is worker 1, which works beside worker 0's tries with HiGHS. On bits it is
-    worker 1 too, unless the LP says so much that it must not wait for that worker's subsolvers.
+    A tree that cannot solve its root blocks its worker. But the wait doubles the time for the root,
+    which a short run cannot afford.
     """
-    iterate, (worker, workers) = context.iterate, context.clock.place
-    if context.has_bits:
-        is_first = context.is_wide and context.parameters.exact
-    else:
-        is_first = context.nonzeros <= LARGE_NONZEROS
-    return iterate is not context.shared.iterate or worker == (0 if is_first else 1) % workers
+    has_time = context.job.span > _SHORT_RUN or least_lp_seconds(context) > QUICK_LP_SECONDS
+    return has_time and context.nonzeros > _LARGE_NONZEROS and not context.has_bits
+
+
+def is_rough_lp_worker(context: Context) -> bool:
+    """Say whether this worker is the one to sharpen the rough LP: 1, unless a tree may block it."""
+    worker, workers = context.clock.place
+    chosen = int(context.has_bits or tree_awaits_lp(context)) % workers
+    return worker == chosen or context.iterate is not context.shared.iterate
 
 
 def should_iterate(context: Context) -> bool:

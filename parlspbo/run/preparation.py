@@ -87,6 +87,7 @@ class Preparation:
             work=math.inf if options.work is None else options.work,
             meetings=None if options.work is None else Barrier(shared_state_for(mip, writers, 0)),
             deadline=self._incumbent.clock.deadline,
+            span=options.time_limit if options.work is None else options.work,
             max_flips=options.max_flips,
             target=-1 if target is None else self.shared_cost(target),
             learnt={name: options.learnt.get(name, 0.0) for name in LEARNT},

@@ -14,6 +14,7 @@ import parlspbo
 from parlspbo.lp.lagrangian import DualValue, box_under, implied_box
 from parlspbo.lp.pdhg import Pdhg
 from parlspbo.lp.sparse import HOST
+from parlspbo.portfolio import rough_lp
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.rough_lp import RoughLp, should_iterate
 from parlspbo.strategies.complete import highs
@@ -91,7 +92,7 @@ def two_workers(model):
 
 @pytest.mark.parametrize("generate", [generators.facilities, generators.covering])
 def test_one_worker_iterates_and_the_other_gets_its_point_and_bound(generate):
-    first, second = two_workers(generate(0).model)
+    first, second = sorted(two_workers(generate(0).model), key=should_iterate, reverse=True)
     assert should_iterate(first)
     assert not (should_iterate(second) or selection.has_lp(second))
     assert not should_iterate(second.restarted(1.0)), "a restart is no other worker"
@@ -114,7 +115,7 @@ def test_the_rough_lp_bounds_a_run_without_subsolvers():
 
 @pytest.mark.parametrize("trial", [1e-3, 10.0])
 def test_a_large_tree_waits_for_an_lp_that_its_trial_cannot_solve(trial, monkeypatch):
-    monkeypatch.setattr(highs, "LARGE_NONZEROS", 100)
+    monkeypatch.setattr(rough_lp, "_LARGE_NONZEROS", 100)
     monkeypatch.setattr(highs, "_LP_TRIAL", trial)
     context = two_workers(generators.facilities(0).model)[1]
     (strategy := highs.FullHighs(context)).work(0.1)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.completion import may_use_lp
 from parlspbo.portfolio.context import Context
-from parlspbo.portfolio.rough_lp import LARGE_NONZEROS, least_lp_seconds
+from parlspbo.portfolio.rough_lp import least_lp_seconds, tree_awaits_lp
 from parlspbo.portfolio.strategy import Plan
 from parlspbo.solvers.claims import Source
 from parlspbo.strategies.complete.full_solve import FullSolve
@@ -42,8 +42,7 @@ class FullHighs(FullSolve):
         super().__init__(context)
         self._gaps = deque[tuple[float, float]]()  # seconds and gap, since half the time so far
         self._trial_seconds = max(_TRIAL_SECONDS, _TRIAL_SECONDS / 2 * context.stretch)
-        is_large = context.nonzeros > LARGE_NONZEROS and not context.has_bits
-        self._owes_lp_trial = is_large and bool(context.mip.is_decision.any())
+        self._owes_lp_trial = tree_awaits_lp(context) and bool(context.mip.is_decision.any())
         self._start = 0.0  # of the tree, unless the LP is solved sooner
 
     @classmethod

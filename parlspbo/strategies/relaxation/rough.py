@@ -15,7 +15,8 @@ from parlspbo.search.fix_and_propagate import FixAndPropagate
 from parlspbo.strategies.neighbourhood.selection import has_exact_lp
 from parlspbo.strategies.relaxation.lp import is_general_mip
 
-_OPENING, _SMALL_DELAY = 1.5, 1.0  # the simplex ends most small LPs within the latter
+_IN_PLACE_OF_TREE = Plan(opening=1.5, is_occasional=True, urgency=2)
+_AFTER_SIMPLEX = Plan(weight=0.3, delay=1.0, opening=0.7, is_occasional=True)
 _HASTES, _ROUND_STEPS = (0.3, 0.15, 0.07), 60  # of the first dive; later ones take more steps
 _TOLERANCE = 1e-4  # at which a round ends early
 
@@ -34,8 +35,7 @@ class RoughRelaxation(Episodes):
         """Leave it to one of the first two workers, since the other is busy with HiGHS."""
         if not is_general_mip(context) or not (is_rough_lp_worker(context) or context.worker > 1):
             return None
-        delay = 0.0 if context.nonzeros > rough_lp.LARGE_NONZEROS else _SMALL_DELAY
-        return Plan(delay=delay, opening=_OPENING, is_occasional=True, urgency=2)
+        return _IN_PLACE_OF_TREE if rough_lp.tree_awaits_lp(context) else _AFTER_SIMPLEX
 
     def is_ready(self) -> bool:
         context = self.context
