@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parlspbo.evaluate.backend import CERTAIN, LANES, Backend, Design, Recipes, Weighting
+from parlspbo.evaluate.candidates import CandidateScorer
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.evaluate.cuda_backend import CudaBackend
 from parlspbo.evaluate.gpu import Gpu
@@ -13,7 +14,6 @@ from parlspbo.evaluate.population import annealers, first_values, walkers
 from parlspbo.lp.pdhg import CHECK_STEPS, Pdhg
 from parlspbo.lp.sparse import HOST, Device
 from parlspbo.mip.packing import pack
-from parlspbo.pool.candidates import CandidateScorer
 from parlspbo.search.qubo.couplings import make_couplings
 from parlspbo.system.segments import offsets
 from parlspbo.views.binary_mip import BinaryMip

@@ -9,13 +9,13 @@ import numpy as np
 
 from parlspbo.evaluate import checked_gpus
 from parlspbo.evaluate.backend import LANES, Weighting
+from parlspbo.evaluate.candidates import CandidateScorer
 from parlspbo.evaluate.cpu import CpuBackend
 from parlspbo.jit.layout import F64
 from parlspbo.lp.sparse import HOST, Device
 from parlspbo.mip.packing import Entry
 from parlspbo.parameters.core import Parameters
 from parlspbo.pool import offspring
-from parlspbo.pool.candidates import CandidateScorer
 from parlspbo.pool.crossover import crossed
 from parlspbo.pool.members import Pool
 from parlspbo.pool.shared_solutions import OFFSPRING, SharedSolutions

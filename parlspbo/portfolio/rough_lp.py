@@ -18,7 +18,7 @@ KERNELS = "parlspbo.lp.sparse"
 _LARGE_NONZEROS = 50_000  # from here on, the simplex method may not solve a MIP's LP in time
 _HIGHS_SECONDS_A_NONZERO = 1.5e-6  # the least that it needs
 QUICK_LP_SECONDS, _SHORT_RUN = 3.0, 20.0
-_TOLERANCE = 1e-6
+_TOLERANCE, _MOST_STEPS = 1e-6, 200_000  # either ends the iteration
 _USABLE_STEPS, _USABLE_TICKS = (300, 1000), 6e7  # the work after which it can guide a search
 _GROWTH = 1.15  # of the steps, between two iterates that are shared
 _STEP_TICKS, _SETUP_STEPS, _SHARING_STEPS = 4000, 120, 10  # the first is Python's part
@@ -109,6 +109,7 @@ class RoughLp:
         )
         iterate.value[0], iterate.weight[0] = dual.value - 2 * dual.rounding, pdhg.weight
         iterate.steps[0], iterate.is_final[0] = pdhg.steps, pdhg.error <= _TOLERANCE
+        iterate.is_final |= pdhg.steps >= _MOST_STEPS
         enough = np.clip(_USABLE_TICKS / ticks, *_USABLE_STEPS)
         iterate.is_usable[0] = iterate.is_final[0] or pdhg.steps >= enough
         self._next_sharing = _GROWTH * pdhg.steps + 2 * _SHARING_STEPS

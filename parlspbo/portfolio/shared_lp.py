@@ -44,7 +44,7 @@ class SharedIterate:
         self.value, self.weight = np.zeros(1), np.ones(1)  # the dual value and the primal weight
         self.steps = np.zeros(1, np.int64)
         self.is_usable = np.zeros(1, bool)  # it has come far enough to guide a search
-        self.is_final = np.zeros(1, bool)  # it has converged or diverged
+        self.is_final = np.zeros(1, bool)  # it has converged, diverged or been given up
         self.is_served = np.zeros(1, bool)  # the service iterates on a GPU, so no worker need
 
     def take(self, other: "SharedIterate") -> None:

@@ -7,8 +7,8 @@ import pytest
 from twins import context_of, dense_mip
 
 import parlspbo
+from parlspbo.evaluate.candidates import CandidateScorer
 from parlspbo.lp.sparse import HOST
-from parlspbo.pool.candidates import CandidateScorer
 from parlspbo.portfolio import own_service
 from parlspbo.portfolio.own_service import service_of
 
