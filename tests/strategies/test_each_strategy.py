@@ -58,7 +58,7 @@ IMPROVERS = {
     "blocks": Case(generators.roster, 1.5),
     "rounding": Case(generators.transport, 0.5),
     "rough_lp": Case(
-        partial(generators.facilities, sites=600, customers=160, has_budget=True), 2.0
+        partial(generators.facilities, sites=600, customers=160, has_budget=True), 3.5
     ),
     "schedule": Case(partial(generators.packed_shop, size=13, spare=1), 0.5, 0.6),
     "rectangles": Case(generators.cut_square, 0.5, 0.3),

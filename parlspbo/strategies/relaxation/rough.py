@@ -16,7 +16,7 @@ from parlspbo.strategies.neighbourhood.selection import has_exact_lp
 from parlspbo.strategies.relaxation.lp import is_general_mip
 
 _IN_PLACE_OF_TREE = Plan(opening=1.5, is_occasional=True, urgency=2)
-_AFTER_SIMPLEX = Plan(weight=0.3, delay=1.0, opening=0.7, is_occasional=True)
+_AFTER_SIMPLEX = Plan(weight=0.3, delay=2.5, opening=0.5, is_occasional=True)
 _HASTES, _ROUND_STEPS = (0.3, 0.15, 0.07), 60  # of the first dive; later ones take more steps
 _TOLERANCE = 1e-4  # at which a round ends early
 
@@ -35,7 +35,8 @@ class RoughRelaxation(Episodes):
         """Leave it to one of the first two workers, since the other is busy with HiGHS."""
         if not is_general_mip(context) or not (is_rough_lp_worker(context) or context.worker > 1):
             return None
-        return _IN_PLACE_OF_TREE if rough_lp.tree_awaits_lp(context) else _AFTER_SIMPLEX
+        has_tree = context.parameters.exact and not rough_lp.tree_awaits_lp(context)
+        return _AFTER_SIMPLEX if has_tree else _IN_PLACE_OF_TREE
 
     def is_ready(self) -> bool:
         context = self.context
