@@ -69,7 +69,9 @@ def _objective(data: dict[str, Any]) -> tuple[Any, np.ndarray, float]:
     linear, count, equal = data[keys.C], len(data[keys.C]), data[ConicSolver.DIMS].zero
     if data.get(keys.P) is None:
         return scipy.sparse.csr_array((count, count)), linear, float(data[keys.OFFSET])
-    square, every = (data[keys.P] + data[keys.P].T) / 2, scipy.sparse.csr_array(data[keys.A])
+    # CVXPY may give SciPy's older matrices, whose sums keep two dimensions.
+    square, every = scipy.sparse.csr_array(data[keys.P]), scipy.sparse.csr_array(data[keys.A])
+    square = (square + square.T) / 2
     is_continuous = np.ones(count, bool)
     is_continuous[data[keys.BOOL_IDX] + data[keys.INT_IDX]] = False
     rows = every[:equal]
