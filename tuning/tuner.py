@@ -16,7 +16,7 @@ from . import instances, space
 from .history import History
 from .scenario import Scenario
 from .trial import run_trial
-from .verdict import Verdict, write_outputs
+from .verdict import Verdict, warning_of_too_few, write_outputs
 
 VERSION = 1
 _OVERRUN_SECONDS = 10.0
@@ -77,6 +77,8 @@ class Tuner:
             self._prepared = instances.prepare([*self.training, *self.held_out], Path(scratch))
             folder = Folder(out, "tuning", VERSION, self._terms, self._migrated)
             history = History(folder, "trial-")
+            if warning := warning_of_too_few(len(self.held_out)):
+                say(warning)
             settings, curve = self._race(history, runner, Path(scratch))
             winner = TABLE.updated(self.start, settings)
             verdict = (

@@ -18,6 +18,16 @@ from .history import Trial
 _LEVEL, _FEWEST = 0.05, 5  # with fewer instances no result reaches that level
 
 
+def warning_of_too_few(held_out: int) -> str | None:
+    """Return a warning if no winner can be adopted with so few held-out instances."""
+    if held_out >= _FEWEST:
+        return None
+    return (
+        f"no winner can be adopted: the final test needs {_FEWEST} held-out instances, and has "
+        f"{held_out}. Give more instances, or raise --holdout. winner.toml is still written."
+    )
+
+
 @dataclass(frozen=True)
 class Verdict:
     """The comparison of the tuned and the starting configuration on the held-out instances."""

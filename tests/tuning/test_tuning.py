@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from parlspbo.tuning.history import Trial
 from parlspbo.tuning.trial import Measurement, cost
-from parlspbo.tuning.verdict import Verdict
+from parlspbo.tuning.verdict import Verdict, warning_of_too_few
 from twins import COMMAND, cli, covering_spec, eventually
 
 from parlspbo import InputError
@@ -60,6 +60,12 @@ def test_only_a_consistent_gain_counts_as_better():
     assert Verdict({str(i): (1.0, 0.9 - i / 100) for i in range(6)}).is_better
     assert not Verdict({str(i): (1.0, 1 + (-1) ** i * i / 100) for i in range(9)}).is_better
     assert "at least 5" in Verdict({"a": (1.0, 0.5)}).sentence(changed=True)
+
+
+@pytest.mark.parametrize("count", range(8))
+def test_the_warning_comes_just_when_no_gain_could_count(count):
+    clean_sweep = Verdict({str(i): (1.0, 0.9 - i / 100) for i in range(count)})
+    assert bool(warning_of_too_few(count)) != clean_sweep.is_better
 
 
 @needs_smac
@@ -140,6 +146,7 @@ def test_a_real_tuning_survives_a_kill_and_a_larger_budget(file, tmp_path):
     assert first == pytest.approx({name: start[name] for name in first})
     run = cli(*arguments, "--trials", len(kept) + 6)
     assert run.returncode == 0, run.stderr
+    assert run.stderr.startswith("no winner can be adopted")
     assert kept == {path: path.read_text() for path in kept}
     assert len((out / "history.csv").read_text().splitlines()) == 1 + len(kept) + 6
     assert resolve(config=out / "best.toml") == resolve(settings={"exact": False})
