@@ -21,6 +21,11 @@ _HASTES, _ROUND_STEPS = (0.3, 0.15, 0.07), 60  # of the first dive; later ones t
 _TOLERANCE = 1e-4  # at which a round ends early
 
 
+def _has_tree(context: Context) -> bool:
+    """Say whether HiGHS's tree works on the exact LP from the start."""
+    return context.parameters.exact and not rough_lp.tree_awaits_lp(context)
+
+
 class RoughRelaxation(Episodes):
     """Sharpens the rough LP and dives on it in turn. Each sharpening doubles the steps so far."""
 
@@ -35,11 +40,12 @@ class RoughRelaxation(Episodes):
         """Leave it to one of the first two workers, since the other is busy with HiGHS."""
         if not is_general_mip(context) or not (is_rough_lp_worker(context) or context.worker > 1):
             return None
-        has_tree = context.parameters.exact and not rough_lp.tree_awaits_lp(context)
-        return _AFTER_SIMPLEX if has_tree else _IN_PLACE_OF_TREE
+        return _AFTER_SIMPLEX if _has_tree(context) else _IN_PLACE_OF_TREE
 
     def is_ready(self) -> bool:
         context = self.context
+        if _has_tree(context) and not context.has_solution:  # local search needs that time more
+            return False
         has_work = context.iterate.is_usable[0] or should_iterate(context)
         return bool(has_work) and not has_exact_lp(context)
 

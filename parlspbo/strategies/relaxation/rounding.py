@@ -14,6 +14,7 @@ from parlspbo.portfolio.completion import (
 )
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.episodes import Episodes, Steps
+from parlspbo.portfolio.rough_lp import least_lp_seconds
 from parlspbo.portfolio.shared_lp import LP_WORKER
 from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.search.fix_and_propagate import FixAndPropagate
@@ -32,6 +33,7 @@ _FIRST_LP, _LP_GROWTH = 0.5, 3
 _LP_SHARES = 0.27, 0.12
 _LONGEST_FIRST_LP, _SLOW_LP_NONZEROS = 10.0, 100_000
 _FIRST_SIMPLEX = 3.0  # seconds; an LP that takes longer is mostly one for the interior point method
+_IPM_FACTOR = 8  # that method takes at least so many times the least time for an LP
 _ALL_ALLOWED = 1e12  # a wanted value that the rows cut down
 _FOR_THE_BOUND = Plan(weight=0.3, delay=1.0)  # on schedules and routes it runs for the LP bound
 
@@ -153,10 +155,12 @@ class Rounding(Episodes):
     def _needs_lp(self) -> bool:
         """Whether the LP is the best hope for a first solution, and worth a long try at once.
 
-        An integral MIP has other good heuristics, which a short run must leave time for.
+        An integral MIP has other good heuristics, which a short run must leave time for. Nor is
+        a try of use that is too short for the interior point method.
         """
         context = self.context
         is_short = context.mip.is_integral and context.stretch == 1
+        is_short |= _LP_SHARES[0] * context.seconds_left() < _IPM_FACTOR * least_lp_seconds(context)
         return not (context.relaxation or context.has_solution or is_short)
 
     @property
