@@ -1,6 +1,7 @@
 """The rough LP of a MIP, and dives on it, for as long as HiGHS has not solved the LP exactly."""
 
 import math
+from dataclasses import replace
 
 from parlspbo.lp.pdhg import CHECK_STEPS
 from parlspbo.lp.rough_dive import RoughDive
@@ -38,9 +39,12 @@ class RoughRelaxation(Episodes):
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
         """Leave it to one of the first two workers, since the other is busy with HiGHS."""
-        if not is_general_mip(context) or not (is_rough_lp_worker(context) or context.worker > 1):
+        if not is_general_mip(context):
             return None
-        return _AFTER_SIMPLEX if _has_tree(context) else _IN_PLACE_OF_TREE
+        plan = _AFTER_SIMPLEX if _has_tree(context) else _IN_PLACE_OF_TREE
+        if is_rough_lp_worker(context):
+            return plan
+        return replace(plan, opening=0.0) if context.worker > 1 else None  # those only dive
 
     def is_ready(self) -> bool:
         context = self.context
