@@ -89,7 +89,7 @@ class Rounding(Episodes):
         if not (self._lp_tries or context.job.repeatable):
             seconds = min(seconds, _FIRST_SIMPLEX)
         elif method == "ipm" and self._needs_lp and context.seconds_left() < math.inf:
-            seconds = max(seconds, _LP_SHARES[0] * context.seconds_left())
+            seconds = max(seconds, self._long_try_seconds)
         if shared.is_solved:
             method = "simplex"
             self._relaxation.start_from(shared.basis)
@@ -152,6 +152,11 @@ class Rounding(Episodes):
         context.charge(self._fixing.ticks)
 
     @property
+    def _long_try_seconds(self) -> float:
+        """The time that the interior point method gets where a first solution needs the LP."""
+        return _LP_SHARES[0] * self.context.seconds_left()
+
+    @property
     def _needs_lp(self) -> bool:
         """Whether the LP is the best hope for a first solution, and worth a long try at once.
 
@@ -160,8 +165,8 @@ class Rounding(Episodes):
         """
         context = self.context
         is_short = context.mip.is_integral and context.stretch == 1
-        is_short |= _LP_SHARES[0] * context.seconds_left() < _IPM_FACTOR * least_lp_seconds(context)
-        return not (context.relaxation or context.has_solution or is_short)
+        is_too_large = self._long_try_seconds < _IPM_FACTOR * least_lp_seconds(context)
+        return not (context.relaxation or context.has_solution or is_short or is_too_large)
 
     @property
     def _is_lp_due(self) -> bool:
