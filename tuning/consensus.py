@@ -12,21 +12,28 @@ import numpy as np
 from ConfigSpace.util import deactivate_inactive_hyperparameters
 from scipy.stats import rankdata
 
+from parlspbo.jit.layout import F64
+
 from .history import Trial
 
 FEWEST_TRIALS = 60
 _ELITE_SHARE = 0.25
 
 
-def _elite(trials: Sequence[Trial]) -> list[Trial]:
-    """Return the best quarter of the trials, ranked within each instance to cancel scales."""
+def quantiles(trials: Sequence[Trial]) -> F64:
+    """Return each trial's rank within its instance, which cancels scales: 0 best, and 1 worst."""
     instances, costs = np.array([t.instance for t in trials]), np.array([t.cost for t in trials])
     quantile = np.empty(len(trials))
     for name in set(instances):
         own = instances == name
         quantile[own] = (rankdata(costs[own]) - 0.5) / own.sum()
+    return quantile
+
+
+def _elite(trials: Sequence[Trial]) -> list[Trial]:
+    """Return the best quarter of the trials."""
     count = 1 + int(_ELITE_SHARE * len(trials))
-    return [trials[i] for i in np.argsort(quantile, kind="stable")[:count]]
+    return [trials[i] for i in np.argsort(quantiles(trials), kind="stable")[:count]]
 
 
 def _centre(parameter: Any, values: list[Any]) -> Any:

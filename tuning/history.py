@@ -28,7 +28,7 @@ class History:
 
     def __init__(self, folder: Folder, prefix: str) -> None:
         self._folder, self._prefix = folder, prefix
-        self._references: dict[str, int] = {}
+        self._references: dict[str, float] = {}
         self.trials: list[Trial] = []
         self._last = 0
         for record in folder.all(prefix):

@@ -17,6 +17,7 @@ class Scenario:
     """The budget, the sampling of instances, and the parameters and ranges of a tuning."""
 
     trials: int = 100
+    minutes: float = 0.0  # for the whole tuning, in place of a number of trials; 0 for none
     time_limit: float = 10.0
     workers: int = 1
     sample: int = 0  # 0 takes every instance
@@ -32,6 +33,7 @@ class Scenario:
         new = replace(self, **{name: value for name, value in changes.items() if value is not None})
         limits = {
             "trials": new.trials >= 1,
+            "minutes": 0 <= new.minutes < math.inf,
             "time_limit": 0 < new.time_limit < math.inf,
             "workers": new.workers >= 1,
             "sample": new.sample >= 0,

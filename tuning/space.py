@@ -68,20 +68,31 @@ def ranges_for(scenario: Scenario, start: Parameters, fixed: Collection[str]) ->
     return ranges
 
 
+def starting_settings(ranges: Ranges, start: Parameters) -> dict[str, Value]:
+    """Return the start's value of each tuned parameter, moved into its range."""
+
+    def within(name: str, values: list[Any]) -> Value:
+        value = start[TABLE.spec(name)]
+        if _is_number(name):
+            return min(values[1], max(values[0], value))
+        return value if value in values else values[0]
+
+    return {name: within(name, values) for name, values in ranges.items()}
+
+
 def configuration_space(ranges: Ranges, start: Parameters, seed: int) -> Any:
     """Build SMAC's search space. Its default is the start, moved into the ranges."""
     import ConfigSpace as cs
 
     space = cs.ConfigurationSpace(seed=seed)
-    for name, values in ranges.items():
-        value = start[TABLE.spec(name)]
+    for name, value in starting_settings(ranges, start).items():
         if _is_number(name):
-            low, high = values
+            low, high = ranges[name]
             kind = cs.Integer if isinstance(value, int) else cs.Float
             log = TABLE.spec(name).log and float(low) > 0
-            space.add(kind(name, (low, high), default=min(high, max(low, value)), log=log))
+            space.add(kind(name, (low, high), default=value, log=log))
         else:
-            space.add(cs.Categorical(name, values, default=value if value in values else values[0]))
+            space.add(cs.Categorical(name, ranges[name], default=value))
     for name in ranges:
         need = TABLE.spec(name).needs
         if need and need in ranges and not _is_number(need) and True in ranges[need]:

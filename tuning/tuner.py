@@ -1,7 +1,8 @@
-"""Runs a whole tuning: the race on the training instances, then the test on the held-out ones."""
+"""Runs a whole tuning: a survey and a race on the training instances, and a test on the others."""
 
 import tempfile
-from collections.abc import Collection, Sequence
+import time
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,16 @@ from parlspbo.parameters.core import Parameters
 from parlspbo.run.settings import TABLE
 
 from . import instances, space
+from .allowance import Allowance
+from .capping import cutoff
 from .history import History
+from .report import Report
 from .scenario import Scenario
-from .trial import run_trial
-from .verdict import Verdict, warning_of_too_few, write_outputs
+from .survey import MOST_RUNS, Survey
+from .trial import COUNTED_OVERRUN, Budget, run_trial
+from .verdict import Verdict, warning_of_too_few
 
-VERSION = 1
+VERSION = 2
 _OVERRUN_SECONDS = 10.0
 
 
@@ -38,6 +43,7 @@ class Tuner:
         self.training, self.held_out = instances.split(
             items, scenario.sample, scenario.holdout, scenario.seed
         )
+        self._surveyed = self.training[:MOST_RUNS]
 
     def _terms(self) -> dict[str, Any]:
         """Return the settings that must be unchanged for a stored tuning to resume."""
@@ -57,66 +63,108 @@ class Tuner:
         start, ranges = (TABLE.migrated(stored.get(key, {})) for key in ("start", "ranges"))
         added = {name: str(spec.default) for name, spec in TABLE.specs.items() if name not in start}
         self.ranges = {name: ends for name, ends in self.ranges.items() if name not in added}
+        if stored["version"] == 1:  # it had no survey, and other usual ranges
+            self._surveyed, given = [], TABLE.migrated(self.scenario.ranges)
+            self.ranges = {
+                name: ends if name in given else ranges.get(name, ends)
+                for name, ends in self.ranges.items()
+                if name in ranges or name in self._asked_for
+            }
         return stored | {"start": start | added, "ranges": ranges}
 
-    def _job(self, settings: dict[str, Any], instance: str, seed: int) -> tuple[Any, ...]:
+    @property
+    def _asked_for(self) -> set[str]:
+        """The parameters that the user named, which are tuned whatever the survey shows."""
+        return {TABLE.spec(str(name)).name for name in (*self.scenario.only, *self.scenario.ranges)}
+
+    def _job(
+        self, settings: dict[str, Any], instance: str, seed: int, **budget: Any
+    ) -> tuple[Any, ...]:
         """Describe one trial as a job for the runner: label, hard limit, function and arguments."""
-        seconds, parsed = self.scenario.time_limit, self._prepared[instance].parsed.read_bytes()
-        arguments = (
-            parsed,
-            TABLE.updated(self.start, settings),
-            seconds,
-            self.scenario.workers,
-            seed,
-        )
-        return (settings, instance, seed), seconds + _OVERRUN_SECONDS, run_trial, arguments
+        own = Budget(self.scenario.time_limit, self.scenario.workers, **budget)
+        parsed = self._prepared[instance].parsed.read_bytes()
+        longest = own.seconds * (COUNTED_OVERRUN if own.is_counted else 1) + _OVERRUN_SECONDS
+        arguments = parsed, TABLE.updated(self.start, settings), own, seed
+        return (settings, instance, seed), longest, run_trial, arguments
 
     def run(self, out: Path, runner: JobRunner) -> str:
         """Tune, validate the winner, write the results into `out`, and return the conclusion."""
+        from .importance import importances
+
+        began = time.monotonic()
         with tempfile.TemporaryDirectory(prefix="parlspbo-") as scratch:
             self._prepared = instances.prepare([*self.training, *self.held_out], Path(scratch))
             folder = Folder(out, "tuning", VERSION, self._terms, self._migrated)
             history = History(folder, "trial-")
             if warning := warning_of_too_few(len(self.held_out)):
                 say(warning)
-            settings, curve = self._race(history, runner, Path(scratch))
+            allowance = Allowance(self.scenario, len(self.held_out), runner.width, history, began)
+            with allowance.progress() as show:
+                survey = self._survey(history, runner, allowance, show)
+                settings, curve = self._race(
+                    history, runner, allowance, show, survey, Path(scratch)
+                )
             winner = TABLE.updated(self.start, settings)
             verdict = (
                 Verdict({}) if winner == self.start else self._validate(settings, folder, runner)
             )
-        return write_outputs(out, self.start, winner, verdict, history.trials, curve)
+        tuned = list(self.ranges)
+        importance = importances(history.trials[len(self._surveyed) :], tuned)
+        report = Report(self.start, winner, verdict, history.trials, survey, tuned, importance)
+        return report.write(out, curve)
+
+    def _survey(
+        self, history: History, runner: JobRunner, allowance: Allowance, show: Callable[[], None]
+    ) -> Survey:
+        """Run the start on some training instances, and keep only the parameters that matter."""
+        settings = space.starting_settings(self.ranges, self.start)
+        done = {trial.instance for trial in history.trials}
+        queue = (
+            self._job(settings, item.name, self.scenario.seed, is_counted=True)
+            for item in self._surveyed
+            if item.name not in done and allowance.take()
+        )
+        for (_, instance, seed), outcome in runner.run(lambda: next(queue, None)):
+            history.add(settings, instance, seed, outcome)
+            show()
+        survey = Survey([trial.measured for trial in history.trials[: len(self._surveyed)]])
+        self.ranges = {
+            name: ends
+            for name, ends in self.ranges.items()
+            if name in self._asked_for or survey.matters(TABLE.spec(name))
+        } or self.ranges
+        return survey
 
     def _race(
-        self, history: History, runner: JobRunner, scratch: Path
-    ) -> tuple[dict[str, Any], list[tuple[float, float]]]:
+        self, history: History, runner: JobRunner, allowance: Allowance, show: Callable[[], None],
+        survey: Survey, scratch: Path,
+    ) -> tuple[dict[str, Any], list[tuple[float, float]]]:  # fmt: skip
         """Run the remaining trials, and return the winning settings and the incumbent's curve."""
         from .optimiser import Optimiser
 
-        scenario, asked = self.scenario, len(history.trials)
+        seed, is_counted = self.scenario.seed, survey.counts_faithfully
         features = {item.name: self._prepared[item.name].features for item in self.training}
-        choices = space.configuration_space(self.ranges, self.start, scenario.seed)
-        optimiser = Optimiser(
-            choices, features, max(scenario.trials, asked), scenario.seed, scratch, self.at_random
-        )
-        for trial in history.trials:
+        choices = space.configuration_space(self.ranges, self.start, seed)
+        optimiser = Optimiser(choices, features, allowance.most, seed, scratch, self.at_random)
+        # Counted runs say nothing of the start's standing among runs on the clock.
+        first = 0 if is_counted else len(self._surveyed)
+        for trial in history.trials[first:]:
             optimiser.tell(trial)
 
         def next_job() -> tuple[Any, ...] | None:
-            nonlocal asked
-            if asked >= scenario.trials or not (order := optimiser.ask()):
+            if allowance.is_spent or not (order := optimiser.ask()):
                 return None
-            asked += 1
-            return self._job(*order)
+            allowance.take()
+            limit = cutoff(history.trials[first:], order[1])
+            return self._job(*order, is_counted=is_counted, cutoff=limit)
 
-        longest = scenario.time_limit / runner.width
-        tests = 2 * len(self.held_out) * scenario.validation_seeds
-        with progress_bar("trials", asked, scenario.trials, longest, tests) as advance:
-            for (settings, instance, seed), outcome in runner.run(next_job):
-                optimiser.tell(history.add(settings, instance, seed, outcome))
-                advance()
-        if asked < scenario.trials:
-            say(f"the race ended after {asked} trials, as no new configuration was found")
-        return optimiser.winner(history.trials), optimiser.curve
+        for (settings, instance, own_seed), outcome in runner.run(next_job):
+            optimiser.tell(history.add(settings, instance, own_seed, outcome))
+            show()
+        if not allowance.is_spent:
+            count = len(history.trials)
+            say(f"the race ended after {count} trials, as no new configuration was found")
+        return optimiser.winner(history.trials[first:]), optimiser.curve
 
     def _validate(self, winner: dict[str, Any], folder: Folder, runner: JobRunner) -> Verdict:
         """Run the winner and the start on the held-out instances, and compare them."""

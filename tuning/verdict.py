@@ -1,17 +1,10 @@
-"""Tests a tuning's winner against the start on held-out instances, and writes the result files."""
+"""Tests a tuning's winner against the start on held-out instances."""
 
-import json
+import math
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-
-from parlspbo.bench import tables
-from parlspbo.parameters.config import as_toml
-from parlspbo.parameters.core import Parameters
-from parlspbo.run import plots
-from parlspbo.run.settings import TABLE
-from parlspbo.system.files import write_atomically
+from dataclasses import dataclass, field
+from fractions import Fraction
 
 from .history import Trial
 
@@ -33,18 +26,39 @@ class Verdict:
     """The comparison of the tuned and the starting configuration on the held-out instances."""
 
     pairs: dict[str, tuple[float, float]]  # by instance, the mean cost of the start and the winner
+    # The winner's relative gain in the objective, on the instances that all runs solved.
+    gains: dict[str, float] = field(default_factory=dict)
 
     @staticmethod
     def of(trials: Sequence[Trial]) -> "Verdict":
         """Average validation trials by instance. Those with no changed settings are the start's."""
+        verdict = Verdict({})
+        for instance in dict.fromkeys(trial.instance for trial in trials):
+            own = [trial for trial in trials if trial.instance == instance]
+            sides = [t for t in own if not t.settings], [t for t in own if t.settings]
+            start, winner = (statistics.fmean(trial.cost for trial in side) for side in sides)
+            verdict.pairs[instance] = start, winner
+            if all(trial.measured.objective is not None for trial in own):
+                before, after = (
+                    statistics.mean(Fraction(t.measured.objective or 0) for t in side)
+                    for side in sides
+                )
+                size = max(abs(before), abs(after)) or 1
+                verdict.gains[instance] = float((before - after) / size)
+        return verdict
 
-        def mean(instance: str, winner: bool) -> float:
-            return statistics.fmean(
-                t.cost for t in trials if t.instance == instance and bool(t.settings) == winner
-            )
+    def expected_gain(self) -> str:
+        """Return a sentence on the mean gain and its 95% confidence interval; empty if unknown."""
+        from scipy.stats import t
 
-        return Verdict(
-            {t.instance: (mean(t.instance, False), mean(t.instance, True)) for t in trials}
+        if (count := len(gains := list(self.gains.values()))) < 2:
+            return ""
+        mean = statistics.fmean(gains)
+        margin = t.ppf(0.975, count - 1) * statistics.stdev(gains) / math.sqrt(count)
+        low, high = 100 * (mean - margin), 100 * (mean + margin)
+        return (
+            f"On a new instance of this family, expect the winner to gain {100 * mean:.2g}% of the "
+            f"objective (95% interval: {low:.2g}% to {high:.2g}%)."
         )
 
     def p_value(self) -> float:
@@ -79,70 +93,3 @@ class Verdict:
         return (
             f"The start is as good, as far as can be shown (the winner is {facts}), so {kept}.{few}"
         )
-
-
-def write_outputs(
-    out: Path, start: Parameters, winner: Parameters, verdict: Verdict, trials: Sequence[Trial],
-    curve: plots.Curve,
-) -> str:  # fmt: skip
-    """Write the configs, history, report and plot of a tuning. Returns the conclusion."""
-    sentence = verdict.sentence(winner != start)
-    write_atomically(
-        out / "winner.toml", as_toml(TABLE.values(winner), "The tuner's favourite; see report.md.")
-    )
-    write_atomically(
-        out / "best.toml", as_toml(TABLE.values(winner if verdict.is_better else start), sentence)
-    )
-    history = [
-        [
-            "trial",
-            "instance",
-            "seed",
-            "cost",
-            "objective",
-            "violated",
-            "seconds",
-            "crash",
-            "settings",
-        ]
-    ]
-    for number, trial in enumerate(trials, 1):
-        seen = trial.measured
-        cells = (
-            number,
-            trial.instance,
-            trial.seed,
-            round(trial.cost, 6),
-            seen.objective,
-            seen.violated,
-            round(seen.seconds, 2),
-            seen.crash,
-        )
-        history.append(
-            [*("" if cell is None else str(cell) for cell in cells), json.dumps(trial.settings)]
-        )
-    write_atomically(out / "history.csv", tables.as_csv(history))
-    changes = [
-        [name, str(start[spec]), str(winner[spec])]
-        for name, spec in TABLE.specs.items()
-        if start[spec] != winner[spec]
-    ]
-    costs = [[name, f"{a:.4f}", f"{b:.4f}"] for name, (a, b) in verdict.pairs.items()]
-    tried = len({json.dumps(trial.settings, sort_keys=True) for trial in trials})
-    crashes = sum(bool(trial.measured.crash) for trial in trials)
-    report = [
-        f"# Tuning\n\n{sentence}\n",
-        f"{len(trials)} trials of {tried} configurations; {crashes} crashed.\n",
-    ]
-    for first, rows in (("parameter", changes), ("held-out instance (mean cost)", costs)):
-        if rows:
-            report.append(tables.markdown([[first, "start", "winner"], *rows]))
-    write_atomically(out / "report.md", "\n".join([*report, "![The incumbent's cost](cost.png)\n"]))
-    plots.step_chart(
-        out / "cost.png",
-        {"incumbent": curve},
-        len(trials),
-        "The incumbent",
-        ("trials", "mean cost"),
-    )
-    return sentence

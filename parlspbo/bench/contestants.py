@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from parlspbo.parameters import config
+from parlspbo.parameters.core import Parameters
 from parlspbo.run.settings import TABLE, resolve
 from parlspbo.system.errors import InputError, unknown
 
@@ -30,14 +31,18 @@ class Contestant:
     starts_clock: bool = False  # its time counts from when it says that its model is loaded
 
 
-def ours(spec: str) -> Contestant:
-    """Return parlspbo as a contestant. `spec` is a preset or a TOML file, then any `,KEY=VALUE`."""
+def parameters_of(spec: str) -> Parameters:
+    """Return the parameters that `spec` names: a preset or a TOML file, then any `,KEY=VALUE`."""
     base, *settings = spec.split(",")
     is_file = base.lower().endswith(".toml") or Path(base).is_file()
-    parameters = resolve(
+    return resolve(
         None if is_file else base, base if is_file else None, config.split_settings(settings)
     )
-    changed = TABLE.differences(parameters)  # stored runs are keyed by their command
+
+
+def ours(spec: str) -> Contestant:
+    """Return parlspbo as a contestant, with the parameters that `spec` names."""
+    changed = TABLE.differences(parameters_of(spec))  # stored runs are keyed by their command
     sets = [word for name, value in changed for word in ("--set", f"{name}={value}")]
     fixed = (
         "-m",

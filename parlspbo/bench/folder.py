@@ -46,7 +46,7 @@ class Folder:
         self.path, manifest = path, path / f"{kind}.json"
         if manifest.exists():
             stored = _load(manifest)
-            if stored.get("version") != version:
+            if stored.get("version") not in range(1, version + 1):
                 raise InputError(
                     f"its version, {stored.get('version')}, needs a newer parlspbo", str(manifest)
                 )

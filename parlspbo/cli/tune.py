@@ -28,6 +28,9 @@ def tune(
     trials: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Solves in all. [default: 100]")
     ] = None,
+    minutes: Annotated[
+        float | None, typer.Option(metavar="N", help="For the whole tuning, in place of --trials.")
+    ] = None,
     time_limit: Annotated[
         float | None,
         typer.Option("-t", "--time-limit", metavar="SECONDS", help="For each solve. [default: 10]"),
@@ -85,12 +88,15 @@ def tune(
     from parlspbo.tuning.scenario import Scenario, load
     from parlspbo.tuning.tuner import Tuner
 
+    if trials and minutes:
+        raise typer.BadParameter("give --trials or --minutes, not both")
     plan = load(scenario) if scenario else Scenario()
     narrowed = {key: ends.split(":") for key, ends in configs.split_settings(ranges or []).items()}
     plan = plan.updated({
         "trials": trials, "time_limit": time_limit, "workers": workers, "sample": sample,
         "seed": seed, "holdout": holdout, "validation_seeds": validation_seeds, "preset": preset,
         "only": only and only.split(","), "ranges": plan.ranges | narrowed,
+        "minutes": 0.0 if trials else minutes,
     })  # fmt: skip
     fixed = configs.split_settings(settings or [])
     start = resolve(plan.preset, config, fixed)

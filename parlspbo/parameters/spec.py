@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 Value = bool | int | float | str
+_SHARE_FACTOR = 20  # by which the tuner may lower or raise a share
 _TRUTH = {"true": True, "on": True, "yes": True, "1": True}
 _TRUTH |= {"false": False, "off": False, "no": False, "0": False}
 
@@ -19,6 +20,7 @@ class Spec:
     log: bool = False
     needs: str | None = None  # the switch without which it has no effect
     name: str = ""
+    of: str = ""  # for a core parameter, the strategy without whose gains it is not tuned
     formerly: tuple[str, ...] = ()  # its names in earlier releases, the oldest first
     is_retired: bool = False  # still accepted, and without effect
 
@@ -49,11 +51,8 @@ class Spec:
         return int(number) if number.is_integer() else None
 
 
-def share(
-    strategy: str, default: float, what: str, needs: str = "portfolio", tuned: bool = True
-) -> Spec:
+def share(strategy: str, default: float, what: str, needs: str = "portfolio") -> Spec:
     """Return the parameter `<strategy>_share`, a strategy's share of the search time."""
     help = f"Share of time for {what}; 0 switches it off."
-    return Spec(
-        default, help, (0, 100), (0.05, 10) if tuned else None, tuned, needs, f"{strategy}_share"
-    )
+    tuned = round(default / _SHARE_FACTOR, 6), min(100, round(default * _SHARE_FACTOR, 6))
+    return Spec(default, help, (0, 100), tuned, True, needs, f"{strategy}_share")

@@ -29,7 +29,7 @@ _STREAK_TURNS = 3
 _LEAST_FAVOUR = 0.25
 _LEAST_SHARE = 1e-6  # of the fallback
 _OPENING_WEIGHT = 6  # over twice what greed can give another
-_OPENING_SHARES = 0.15, 0.7  # of the time limit, at most; the latter for a fallback or leader
+_LEADING_OPENING = 0.7  # of the time limit; in place of `opening_limit`, for a fallback or leader
 _WALK_SECONDS_A_NONZERO = 4e-7  # for its first solution, before others spend as long on set-up
 _GREED_BESIDE_A_LEADER = 0.1  # a long cooling wins late, and others would starve it till then
 
@@ -65,8 +65,8 @@ def _planned(
         if kind.calls_solver:
             is_on &= parameters.exact and (context.is_complete_worker or kind.suits_local_workers)
         if is_on and (plan := kind.plan(context)):
-            longest = _OPENING_SHARES[kind.is_fallback or plan.leads] * context.seconds_left()
-            opening = min(plan.opening * context.stretch, longest) * weight
+            most = _LEADING_OPENING if kind.is_fallback or plan.leads else parameters.opening_limit
+            opening = min(plan.opening * context.stretch, most * context.seconds_left()) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
             walking = waits * _WALK_SECONDS_A_NONZERO * context.nonzeros
             delay = max(plan.delay / context.haste, walking)

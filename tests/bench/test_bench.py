@@ -1,5 +1,7 @@
 import csv
+import json
 import math
+import re
 import shlex
 import sys
 from fractions import Fraction
@@ -149,3 +151,23 @@ def test_early_short_runs_do_not_flatter_the_time_left():
     assert time_left.estimate(0, 0.0) == 600
     assert time_left.estimate(2, 0.2) > 480
     assert time_left.estimate(50, 400.0) == 8 * 70
+
+
+def test_the_papers_tables_come_from_one_command_that_resumes(file, tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    from scripts import paper
+
+    file(covering_spec(0, 60, 200).opb(), "a.opb")
+    table = file("file\tbenchmark\na.opb\tPB\n", "suite.tsv")
+    monkeypatch.setattr(paper, "PUBLISHED_WINS", {2: 964, 8: 1000})
+    flags = ["--out", tmp_path / "out", "--work", "0.02", "--seeds", "1"]
+    monkeypatch.setattr(sys, "argv", ["paper", *map(str, [table, *flags])])
+    paper.main()
+    runs = {path: path.stat().st_mtime_ns for path in tmp_path.glob("out/counted/runs/*")}
+    assert len(runs) == 8
+    assert all("value" in json.loads(path.read_text()) for path in runs)
+    paper.main()
+    assert runs == {path: path.stat().st_mtime_ns for path in runs}
+    text = (tmp_path / "out/tables.md").read_text()
+    assert re.search(r"\| DLS-PBO : LS-PBO \|  \|  \| [01] : [01]; [01]\.\d{3} : ", text)
+    assert (tmp_path / "out/paper.png").exists()

@@ -1,21 +1,28 @@
 import importlib.util
 import json
+import math
 import os
+import pickle
 import signal
 import subprocess
 import time
+import zlib
+from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from parlspbo.tuning.capping import cutoff
 from parlspbo.tuning.history import Trial
-from parlspbo.tuning.trial import Measurement, cost
+from parlspbo.tuning.survey import Survey
+from parlspbo.tuning.trial import Budget, Measurement, cost, run_trial
 from parlspbo.tuning.verdict import Verdict, warning_of_too_few
 from twins import COMMAND, cli, covering_spec, eventually
 
-from parlspbo import InputError
+from parlspbo import InputError, read
 from parlspbo.parallel.job_runner import JobRunner
 from parlspbo.run.settings import TABLE, resolve
-from parlspbo.tuning import scenario, space
+from parlspbo.tuning import allowance, scenario, space
 
 needs_smac = pytest.mark.skipif(
     not importlib.util.find_spec("smac"), reason="needs the extra `tune`"
@@ -39,6 +46,110 @@ def test_the_cost_orders_every_kind_of_outcome():
     assert costs == sorted(set(costs))
     assert costs[0] > 0
     assert costs[-1] == 4
+
+
+def test_the_cost_sees_small_gains_of_a_mixed_model():
+    best_first = [Measurement(7.7), Measurement(7.8, share_of_time=0), Measurement(7.8)]
+    costs = [cost(each, 7.8) for each in best_first]
+    assert costs == sorted(set(costs))
+
+
+def test_the_survey_keeps_the_parameters_of_strategies_at_work():
+    seconds = {"anneal": 5.0, "walk": 4.0, "variant": 0.1, "focus": 0.1}
+    numbers = {f"{name}_seconds": each for name, each in seconds.items()}
+    numbers |= {"anneal_wins": 20, "focus_wins": 1}
+    survey = Survey([Measurement(found_by="anneal", statistics=numbers)])
+    kept = {name for name, spec in TABLE.specs.items() if survey.matters(spec)}
+    assert {"anneal_share", "hottest", "walk_share", "focus_share", "greed"} <= kept
+    assert not {"variant_share", "jump_share", "sample_size", "melting", "sequence_heat"} & kept
+    lucky = Survey([Measurement(found_by="walk", statistics=numbers)])
+    assert lucky.matters(TABLE.spec("sample_size"))
+
+
+@pytest.mark.parametrize(
+    ("walk", "highs", "is_faithful"), [(0.8, 0.9, True), (0.3, 0.3, False), (0.4, 1.6, False)]
+)
+def test_trials_are_counted_only_where_counts_mirror_the_time(walk, highs, is_faithful):
+    numbers = {"walk_seconds": 1, "highs_seconds": 1}
+    numbers |= {"walk_real_seconds": walk, "highs_real_seconds": highs}
+    assert Survey([Measurement(statistics=numbers)]).counts_faithfully == is_faithful
+
+
+def test_the_cutoff_spares_whatever_a_good_trial_has_recovered_from():
+    def trials(halfway):
+        return [Trial({}, "a", 0, Measurement(halfway=v), i) for i, v in enumerate(halfway)]
+
+    late_winner = [130, 100, 110, 120, 500, 600, 700, 800]
+    assert cutoff(trials(late_winner), "a") == 160
+    assert cutoff(trials(late_winner), "b") == cutoff(trials(late_winner[:7]), "a") == math.inf
+    assert cutoff(trials([None, *late_winner, 900]), "a") == math.inf
+
+
+def test_a_trial_stops_at_half_time_only_above_its_cutoff(file):
+    parsed = zlib.compress(pickle.dumps(read(file(covering_spec(0, 300, 2000).opb(), "a.opb"))))
+
+    def trial(limit):
+        return run_trial(parsed, resolve("dls"), Budget(1.0, 1, True, limit), 0)
+
+    stopped, whole = trial(0), trial(10**9)
+    assert (stopped.was_stopped, whole.was_stopped) == (True, False)
+    assert stopped.statistics["walk_seconds"] < 0.7 < whole.statistics["walk_seconds"]
+    assert whole.objective <= whole.halfway == stopped.halfway
+
+
+def test_minutes_cover_earlier_sittings_and_the_final_test(monkeypatch):
+    now = [100.0]
+    monkeypatch.setattr(allowance, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    history = SimpleNamespace(trials=[Trial({}, "a", 0, Measurement(seconds=10), 1)] * 4)
+    plan = scenario.Scenario(minutes=5, trials=1)
+    own = allowance.Allowance(plan, 6, 2, history, began=100.0)
+    now[0] += 300 - 180 - 20 - 1
+    assert own.take()
+    now[0] += 1
+    assert not own.take()
+
+
+def test_the_expected_gain_comes_from_the_instances_that_all_runs_solved():
+    values = {"a": (100, 99), "b": (-97, -100), "c": (None, 5)}
+    verdict = Verdict.of([
+        Trial(settings, name, 0, Measurement(value), 1.0)
+        for name, pair in values.items()
+        for settings, value in zip(({}, {"care": 0}), pair, strict=True)
+    ])  # fmt: skip
+    assert verdict.gains == {"a": 0.01, "b": 0.03}
+    assert "gain 2% of the objective (95% interval: -11% to 15%)" in verdict.expected_gain()
+
+
+def noisy_race(scratch, at_random, count=200):
+    """Two of ten parameters matter. Two trials are under way at any time."""
+    from parlspbo.tuning.optimiser import Optimiser
+
+    names = "probing start sample_size care damping lookahead greed walk_share focus_share hottest"
+    ranges = space.ranges_for(scenario.Scenario(only=names.split()), resolve(), [])
+    random, features = np.random.default_rng(0), {str(i): [float(i % 5)] for i in range(10)}
+    choices, trials = space.configuration_space(ranges, resolve(), 0), []
+    optimiser = Optimiser(choices, features, count, 0, scratch, at_random)
+    running = [optimiser.ask()]
+    while len(trials) < count:
+        running.append(optimiser.ask())
+        settings, instance, seed = running.pop(0)
+        loss = 2 * settings["care"] + 1 - settings["damping"] + int(instance) % 5
+        trials.append(Trial(settings, instance, seed, Measurement(), loss + random.normal(0, 0.2)))
+        optimiser.tell(trials[-1])
+    return trials, optimiser.winner(trials)
+
+
+@needs_smac
+def test_smac_halves_its_candidates_learns_and_beats_chance(tmp_path):
+    from parlspbo.tuning.importance import importances
+
+    (trials, winner), (drawn, lucky) = (noisy_race(tmp_path / str(i), i) for i in (False, True))
+    runs = Counter(json.dumps(trial.settings, sort_keys=True) for trial in trials)
+    assert len({(str(t.settings), t.instance, t.seed) for t in trials}) == len(trials)
+    assert Counter(runs.values())[1] > Counter(runs.values())[3] > Counter(runs.values())[9] > 3
+    assert 2 * winner["care"] - winner["damping"] < 2 * lucky["care"] - lucky["damping"] < 0
+    assert list(importances(drawn, list(winner)))[:2] == ["care", "damping"]
+    assert importances(drawn[:20], list(winner)) is None
 
 
 def test_the_space_follows_the_table_and_the_user():

@@ -22,7 +22,7 @@ class ConvexTree(Strategy):
 
     name = "convex_tree"
     tick = 1.0
-    share = share(name, 1.0, "branch and bound on a convex quadratic cost", "exact", tuned=False)
+    share = share(name, 1.0, "branch and bound on a convex quadratic cost", "exact")
     form = Form.MIP
     calls_solver = True
 

@@ -40,7 +40,7 @@ class Clauses(Strategy):
     """Runs probSAT on clauses that nearly all have one length, until there is a solution."""
 
     name = "clauses"
-    share = share(name, 25.0, "probSAT, on clauses with no solution yet", tuned=False)
+    share = share(name, 25.0, "probSAT, on clauses with no solution yet")
     kernels = ("parlspbo.search.probsat",)
 
     @classmethod

@@ -14,7 +14,7 @@ class FirstSolution(Strategy):
     """Runs the weighting search on the rows, ignoring the cost, until there is a solution."""
 
     name = "first_solution"
-    share = share(name, 5.0, "a first solution of a quadratic instance", tuned=False)
+    share = share(name, 5.0, "a first solution of a quadratic instance")
     form = Form.QUADRATIC
     kernels = ("parlspbo.views.quadratic",)
     is_fallback = True

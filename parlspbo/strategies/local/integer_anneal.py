@@ -27,7 +27,7 @@ class IntegerAnneal(Annealing):
 
     name = "move_anneal"
     tick = 1.6
-    share = share(name, 4.0, "annealing of integers and groups", tuned=False)
+    share = share(name, 4.0, "annealing of integers and groups")
     form = Form.MIP
     kernels = ("parlspbo.search.jump.integer_anneal", "parlspbo.search.groups")
     first_seconds = 0.1

@@ -38,7 +38,7 @@ class JumpSearch(Strategy):
     """Runs the jump search with random settings, and restarts it on a Luby schedule."""
 
     name = "jump"
-    share = share(name, 3.0, "jumps of integers, continuous variables and groups", tuned=False)
+    share = share(name, 3.0, "jumps of integers, continuous variables and groups")
     form = Form.MIP
     is_fallback = True
     kernels = ("parlspbo.search.jump.jump", "parlspbo.search.groups")

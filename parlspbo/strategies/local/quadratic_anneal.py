@@ -50,7 +50,7 @@ class QuadraticAnneal(Annealing):
 
     name = "quadratic_anneal"
     tick = 1.1
-    share = share(name, 8.0, "annealing of a quadratic cost", tuned=False)
+    share = share(name, 8.0, "annealing of a quadratic cost")
     specs = (MELTING, FREEZING)
     form = Form.QUADRATIC
     kernels = (

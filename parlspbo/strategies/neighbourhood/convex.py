@@ -40,7 +40,7 @@ class ConvexNeighbourhood(Episodes):
 
     name = "convex_neighbourhood"
     tick = 1.0
-    share = share(name, 1.0, "the same around the best solution", "exact", tuned=False)
+    share = share(name, 1.0, "the same around the best solution", "exact")
     form = Form.MIP
     calls_solver = suits_local_workers = True
 

@@ -54,7 +54,7 @@ class SubMipSearch(Strategy):
 
     name = "integer_neighbourhood"
     tick = 0.3
-    share = share(name, 3.0, "HiGHS and CP-SAT around the best solution", "exact", tuned=False)
+    share = share(name, 3.0, "HiGHS and CP-SAT around the best solution", "exact")
     form = Form.EITHER
     aim = Aim.LOCAL
     calls_solver = suits_local_workers = True

@@ -36,7 +36,7 @@ class LpDive(Strategy):
     name = "lp_dive"
     tick = 1.5
     form = Form.EITHER
-    share = share(name, 2.0, "dives in HiGHS's simplex", "exact", tuned=False)
+    share = share(name, 2.0, "dives in HiGHS's simplex", "exact")
     calls_solver = suits_local_workers = True
 
     def __init__(self, context: Context) -> None:

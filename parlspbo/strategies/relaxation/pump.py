@@ -24,7 +24,7 @@ class FeasibilityPump(Strategy):
     name = "pump"
     tick = 1.0
     form = Form.MIP
-    share = share(name, 12.0, "the feasibility pump", "exact", tuned=False)
+    share = share(name, 12.0, "the feasibility pump", "exact")
     kernels = ("parlspbo.search.fix_and_propagate",)
     calls_solver = suits_local_workers = True
 

@@ -32,7 +32,7 @@ class RoughRelaxation(Episodes):
 
     name = "rough_lp"
     tick = 0.85
-    share = share(name, 12.0, "the rough LP of a MIP, and dives on it", tuned=False)
+    share = share(name, 12.0, "the rough LP of a MIP, and dives on it")
     form = Form.MIP
     kernels = (rough_lp.KERNELS, "parlspbo.search.fix_and_propagate")
 

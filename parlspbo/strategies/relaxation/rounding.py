@@ -42,7 +42,7 @@ class Rounding(Episodes):
     """Fixes and propagates. It also solves the LP, for its bound and for other strategies."""
 
     name = "rounding"
-    share = share(name, 1.0, "fixing and propagating, and the LP of a MIP", tuned=False)
+    share = share(name, 1.0, "fixing and propagating, and the LP of a MIP")
     form = Form.MIP
     kernels = ("parlspbo.search.fix_and_propagate",)
 

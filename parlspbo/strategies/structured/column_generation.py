@@ -47,7 +47,7 @@ class ColumnGeneration(Episodes):
     name = "blocks"
     tick = 1.0
     form = Form.EITHER
-    share = share(name, 100.0, "column generation on blocks that few rows link", "exact", False)
+    share = share(name, 100.0, "column generation on blocks that few rows link", "exact")
     kernels = ("parlspbo.search.diagrams.diagram", "parlspbo.search.diagrams.paths")
     calls_solver = suits_local_workers = True
 

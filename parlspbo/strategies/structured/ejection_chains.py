@@ -28,7 +28,7 @@ class EjectionChains(Specialist):
 
     name = "shifts"
     tick = 1.2
-    share = share(name, 60.0, "shifts and ejections in an assignment under capacities", tuned=False)
+    share = share(name, 60.0, "shifts and ejections in an assignment under capacities")
     kernels = ("parlspbo.search.ejection_chains",)
     last_shares = (0.95, 0.95)
 

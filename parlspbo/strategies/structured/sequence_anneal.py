@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from parlspbo.jit.layout import F64
-from parlspbo.parameters.spec import share
+from parlspbo.parameters.spec import Spec, share
 from parlspbo.portfolio.completion import (
     submit_completed,
 )
@@ -28,11 +28,16 @@ _ELSEWHERE = Plan(weight=0.3, delay=0.2)  # where the structure is a small part 
 # the relative gap `_NEAR` of the incumbent.
 _TRIAL, _LONGEST_TRIAL = 0.3, 30.0
 _NEAR = 0.05
+HEAT = Spec(
+    1.0, "Factor on the first temperature in annealing a schedule, routes or rectangles.",
+    (0.01, 100), (0.2, 8), log=True, needs="portfolio", name="sequence_heat",
+)  # fmt: skip
 
 
 class SequenceAnneal(Annealing):
     """The base class that anneals a detected structure, each time from the incumbent."""
 
+    specs = (HEAT,)
     form = Form.MIP
     last_shares = (0.92, 0.45)
     structure: ClassVar[str]  # the name of the class that it searches
@@ -77,7 +82,8 @@ class SequenceAnneal(Annealing):
 
     def cool(self, rest: float) -> None:
         context, engine = self.context, self._engine
-        temperature = engine.cold * (engine.hot / engine.cold) ** rest
+        hot = context.parameters[HEAT] * engine.hot
+        temperature = engine.cold * (hot / engine.cold) ** rest
         context.charge(*engine.run(temperature, context.draw_noise(), SLICE_TICKS))
 
     @property
@@ -120,7 +126,7 @@ class ScheduleAnneal(SequenceAnneal):
 
     name = "schedule"
     tick = 0.6
-    share = share(name, 1.0, "annealing of a schedule that the rows state", tuned=False)
+    share = share(name, 1.0, "annealing of a schedule that the rows state")
     structure = "Schedule"
     kernels = ("parlspbo.search.sequences.shop_anneal",)
 
@@ -135,7 +141,7 @@ class RouteAnneal(SequenceAnneal):
 
     name = "routes"
     tick = 0.6
-    share = share(name, 1.0, "annealing of routes that the rows state", tuned=False)
+    share = share(name, 1.0, "annealing of routes that the rows state")
     structure = "Circuit"
     kernels = ("parlspbo.search.sequences.ruin_and_recreate",)
 
@@ -149,7 +155,7 @@ class PackingAnneal(SequenceAnneal):
     """Anneals a packing of rectangles, which a skyline heuristic places."""
 
     name = "rectangles"
-    share = share(name, 1.0, "annealing of rectangles that the rows keep apart", tuned=False)
+    share = share(name, 1.0, "annealing of rectangles that the rows keep apart")
     structure = "Rectangles"
     kernels = ("parlspbo.search.sequences.skyline",)
 

@@ -30,7 +30,7 @@ class SetPartitioning(Specialist):
 
     name = "columns"
     tick = 1.5
-    share = share(name, 60.0, "annealing of a set partitioning", tuned=False)
+    share = share(name, 60.0, "annealing of a set partitioning")
     kernels = ("parlspbo.search.set_partitioning", "parlspbo.lp.volume")
     first_seconds, last_shares = 0.2, (0.85, 0.4)
 
