@@ -30,18 +30,22 @@ def covering(seed: int, rows: int = 1500, columns: int = 2500) -> parlspbo.Model
     return model
 
 
-def facilities(seed: int, sites: int = 50, customers: int = 100) -> parlspbo.Model:
-    """Return a capacitated facility location, in which a customer's demand may be split."""
+def shop(seed: int, jobs: int = 15, machines: int = 10) -> parlspbo.Model:
+    """Return a job shop with continuous times, whose cost is the weighted tardiness."""
     random, model = np.random.default_rng(seed), parlspbo.Model()
-    demand, capacity = random.integers(5, 36, customers), random.integers(10, 161, sites)
-    capacity = (capacity * 3 * demand.sum() / capacity.sum()).astype(int)
-    charge = (random.uniform(100, 110, sites) * capacity**0.5).astype(int)
-    distance = np.linalg.norm(random.random((sites, 1, 2)) - random.random((customers, 2)), axis=2)
-    is_open, share = model.binaries(sites, "open"), model.reals((sites, customers), 0, 1, "share")
-    model.add(share.sum(axis=0) == 1, "demand")
-    model.add((share * demand).sum(axis=1) <= capacity * is_open, "capacity")
-    model.add(share <= is_open[:, None], "link")
-    model.minimise(charge @ is_open + (np.round(10 * distance * demand, 1) * share).sum())
+    duration = random.uniform(1, 100, (jobs, machines)).round(1)
+    horizon, late = int(duration.sum()), model.reals(jobs, 0, None, "late")
+    start = model.reals((jobs, machines), 0, horizon, "start")
+    end = start + duration
+    for job in range(jobs):
+        route = random.permutation(machines)
+        model.add(start[job, route[1:]] >= end[job, route[:-1]])
+        model.add(late[job] >= end[job, route[-1]] - int(1.3 * duration[job].sum()))
+    first, second = np.triu_indices(jobs, 1)
+    precedes = model.binaries((len(first), machines), "precedes")
+    model.add(start[second] >= end[first] - 2 * horizon * (1 - precedes))
+    model.add(start[first] >= end[second] - 2 * horizon * precedes)
+    model.minimise(random.integers(1, 5, jobs) @ late)
     return model
 
 
@@ -62,4 +66,4 @@ def lots(seed: int, items: int = 24, periods: int = 20) -> parlspbo.Model:
     return model
 
 
-FAMILIES = {each.__name__: each for each in (auction, covering, facilities, lots)}
+FAMILIES = {each.__name__: each for each in (auction, covering, shop, lots)}

@@ -22,7 +22,7 @@ from parlspbo.parallel.job_runner import open_job_runner
 from scripts.families import FAMILIES
 
 MODELS = 20
-LONGER = 8  # times the limit, for the default's run that sets the best value known
+LONGER = 5  # times the limit, for the default's run that sets the best value known
 
 
 def write_models(family: str, folder: Path, seeds: range) -> Path:

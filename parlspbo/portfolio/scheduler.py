@@ -69,7 +69,9 @@ def _planned(
             opening = min(plan.opening * context.stretch, most * context.seconds_left()) * weight
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
             walking = waits * _WALK_SECONDS_A_NONZERO * context.nonzeros
-            delay = max(plan.delay / context.haste, walking)
+            # A first turn can be long whatever the share, so a lowered one also puts it off.
+            emphasis = parameters[kind.share] / float(kind.share.default) or 1
+            delay = max(plan.delay / context.haste / emphasis, walking)
             share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)
 
