@@ -46,6 +46,7 @@ SAMPLES: dict[str, tuple[str, ...]] = {
     "lp": (_LP,),
     "mps": (_MPS,),
     "qubo": ("c remark\np qubo 0 2 2 1\n0 0 -1.5\n1 1 2e-3\n0 1 4\n", "# vartype=SPIN\n0 1 1\n"),
+    "qs": ("# ObjectiveOffset 2.5\n# Vars Non-zeros\n3 2\n1 1 -1\n1 3 0.5\n",),
     "qplib": (_QPLIB,),
     "solution": (
         "c parlspbo solution 1\no 4\ns OPTIMUM FOUND\nv a -b n=3 y=7/3\n",

@@ -110,9 +110,7 @@ def beside_the_authors(
 ) -> list[list[InstanceResults]]:
     """Race `paper`, the default and the authors' program on the clock, and return the pairs."""
     field = contestants.gather(["default", "paper"], [], [f"authors={command}"], say)
-    campaign = Campaign(
-        arguments.out / "timed", items, field, arguments.seconds, 2, arguments.seeds
-    )
+    campaign = Campaign(arguments.out / "timed", items, field, arguments.seconds, 2, 1)
     with open_job_runner(None, 2, 2, say) as runner:
         campaign.run(runner)
     lines = [campaign.line(item, [], count_claims=True) for item in items]

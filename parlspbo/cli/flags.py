@@ -74,7 +74,7 @@ File = Annotated[
     Path,
     typer.Argument(
         metavar="FILE",
-        help="OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO or QPLIB, plain or compressed; "
+        help="OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO, QS or QPLIB, plain or compressed; "
         "- for standard input.",
     ),
 ]

@@ -12,6 +12,7 @@ _OPENINGS = {
     "cnf": rb"p\s+cnf\b",
     "wecnf": rb"p\s+wecnf\b",
     "qubo": rb"p\s+qubo\b|#\s*vartype\s*=",
+    "qs": rb"#\s*(?:ObjectiveOffset|Vars Non-zeros)\b",
     "wcnf": rb"p\s+wcnf\b|(?:h|-?\d++\.?\d*+(?:e[+-]?\d++)?)(?:\s++-?\d++)++\s*+(?://.*)?$|h\s*$"
     rb"|h(?:\s+[-\d*w]+)+\s*[<>]=\s*\d+\s*$",
     "wbo": rb"soft\s*:",
@@ -59,9 +60,9 @@ def detect(data: bytes, hint: str | None) -> str:
         if not first or not re.match(opening, first[1], re.IGNORECASE):
             continue
         if name == "wcnf" and first[1][:1] not in b"pP":
-            return hint if hint in ("cnf", "wecnf", "qubo") else name
+            return hint if hint in ("cnf", "wecnf", "qubo", "qs") else name
         if name == "wcnf" and b"+" not in first[1] and _reads_as_wecnf(data, hint):
             return "wecnf"
-        # The name of a QPLIB problem is free text, and so are the remarks beside it.
-        return "qplib" if name == "opb" and hint == "qplib" else name
+        # The name of a QPLIB problem is free text, and so are the remarks of both formats.
+        return hint if name == "opb" and hint in ("qplib", "qs") else name
     return hint or ("wcnf" if data.lstrip()[:2].strip().lower() == b"c" else "opb")

@@ -1,8 +1,9 @@
-"""Reads qbsolv's QUBO format and dimod's coordinate lists. The objective is minimised.
+"""Reads qbsolv's QUBO format, dimod's coordinate lists and QOBLIB's `.qs`. All are minimised.
 
-The header `p qubo 0 NODES DIAGONALS COUPLERS` is followed by lines `i j value`.
+A header, such as `p qubo 0 NODES DIAGONALS COUPLERS`, is followed by lines `i j value`.
 """
 
+import itertools
 import re
 from dataclasses import replace
 from fractions import Fraction
@@ -28,7 +29,7 @@ from parlspbo.formats.scanning import (
 from parlspbo.jit import I32, I64, Struct, inline, inner, kernel
 from parlspbo.model.assemble import decimal_objective, hard_rows
 from parlspbo.model.limits import MAX_UNUSED, MAX_VARIABLES, count_note
-from parlspbo.model.numbers import MAX_DIGITS, Rational, total
+from parlspbo.model.numbers import MAX_DIGITS, Rational, parse_number, total
 from parlspbo.model.problem import NumberedNames, Problem, Products, Relation, boolean_bounds
 from parlspbo.system.errors import InputError
 from parlspbo.system.text import line_at, word_at
@@ -38,6 +39,10 @@ COMMENT, HEADER, HASH = b"cp#"
 _HEADER = re.compile(rb"^[ \t]*p[ \t]+qubo[ \t]+\S+((?:[ \t]+\d{1,18}){3})[ \t]*$", re.I | re.M)
 _ANY_HEADER = re.compile(rb"^[ \t]*p[ \t]", re.I | re.M)
 _SPINS = re.compile(rb"vartype\s*+=\s*+SPIN", re.I)
+_OFFSET = re.compile(rb"^[ \t]*+[#c][ \t]*+ObjectiveOffset\b(.*)", re.I | re.M)
+_FIRST_LINE = re.compile(rb"^[ \t]*+[^#cC\s].*", re.M)
+_SIZES = re.compile(rb"\s*+(?:p\s++)?(\d{1,18})\s++(\d{1,18})\s*+")
+_NODE_ZERO = re.compile(rb"^[ \t]*+(?:\d++[ \t]++)?0++[ \t]++(?=\S)", re.M)
 
 
 class _Entries(Struct):
@@ -165,9 +170,8 @@ def _of_binaries(
     )
 
 
-def parse(data: bytes, source: str) -> Problem:
-    """Parse the bytes of a QUBO file. `source` names the file in errors."""
-    declared, lines = _header(data, source)
+def _scanned(data: bytes, source: str) -> tuple[I32, I32, I64, I32, int]:
+    """Return the nodes, mantissas and exponents of a file's entries, and how many lines it has."""
     room = data.count(b"\n") + len(data) // SHORT_DIGITS + 2
     entries = _Entries(
         cursor=scanning.open_cursor(data),
@@ -180,24 +184,73 @@ def parse(data: bytes, source: str) -> Problem:
         )
         cause = f"expected two nodes below {MAX_VARIABLES:,} and a value, found {found}"
         raise InputError(cause.replace("the file", "the line"), source, entries.cursor.line)
-    entries.cursor = scanning.open_cursor(b"")  # frees a copy of the text
-    first, second = entries.first[: entries.count], entries.second[: entries.count]
+    own = slice(entries.count)
+    nodes = entries.first[own], entries.second[own]
+    return *nodes, entries.mantissa[own], entries.exponent[own], entries.lines
+
+
+def _problem(
+    entries: tuple[I32, I32, I64, I32], declared: int, constant: Rational, notes: tuple[str, ...],
+    base: int = 0,
+) -> Problem:  # fmt: skip
+    """Make the problem of entries whose nodes count from 0. Its names count from `base`."""
+    first, second, mantissa, exponent = entries
     count = 1 + int(max(first.max(initial=-1), second.max(initial=-1)))
     count = max(count, declared) if declared <= count + MAX_UNUSED else count
-    mantissa, exponent = entries.mantissa[: entries.count], entries.exponent[: entries.count]
-    notes, constant = count_note(lines, entries.lines, "entries"), cast(Rational, 0)
-    if _SPINS.search(data, 0, 1000):
-        first, second, mantissa, exponent, constant = _of_binaries(
-            first, second, mantissa, exponent
-        )
-        notes += ("the variables are spins: 1 stands for +1, and 0 for -1",)
     literal, products = Products.of_pairs(first, second, count)
+    places = next(each for each in itertools.count() if 10**each % constant.denominator == 0)
+    if places > -exponent.min(initial=0):  # a term of 0 makes the scale fine enough
+        literal, mantissa = np.append(literal, np.int32(0)), np.append(mantissa, 0)
+        exponent, count = np.append(exponent, np.int32(-places)), max(1, count)
     goal = decimal_objective(literal, mantissa, exponent, 10)
     return Problem(
-        NumberedNames("x", range(count)),
+        NumberedNames("x", range(base, base + count)),
         *boolean_bounds(count),
         hard_rows([], [], 1, Relation.GE, 0),
         replace(goal, constant=int(constant * goal.scale)),
         products,
         notes=notes,
     )
+
+
+def parse(data: bytes, source: str) -> Problem:
+    """Parse the bytes of a QUBO file. `source` names the file in errors."""
+    declared, lines = _header(data, source)
+    first, second, mantissa, exponent, found = _scanned(data, source)
+    notes, constant = count_note(lines, found, "entries"), cast(Rational, 0)
+    if _SPINS.search(data, 0, 1000):
+        first, second, mantissa, exponent, constant = _of_binaries(
+            first, second, mantissa, exponent
+        )
+        notes += ("the variables are spins: 1 stands for +1, and 0 for -1",)
+    return _problem((first, second, mantissa, exponent), declared, constant, notes)
+
+
+def _offset(data: bytes, source: str) -> Rational:
+    """Return the constant that a `.qs` file states in a comment, or 0."""
+    found = list(itertools.islice(_OFFSET.finditer(data), 2))
+    try:
+        if len(found) > 1:
+            raise ValueError("ObjectiveOffset is given twice")
+        return parse_number(found[0][1].strip().decode(errors="replace")) if found else 0
+    except ValueError as error:
+        raise InputError(str(error), source, line_at(data, found[-1].start())) from None
+
+
+def parse_qs(data: bytes, source: str) -> Problem:
+    """Parse a `.qs` file: half of a symmetric matrix, whose nodes count from 1."""
+    line = _FIRST_LINE.search(data)
+    if not line or not (sizes := _SIZES.fullmatch(line[0])):
+        at = line_at(data, line.start() if line else len(data))
+        raise InputError("expected the numbers of variables and of entries", source, at)
+    body = data[: line.start()] + data[line.end() :]
+    first, second, mantissa, exponent, found = _scanned(body, source)
+    if zero := _NODE_ZERO.search(body):
+        raise InputError(
+            "the nodes of a .qs file count from 1", source, line_at(body, zero.start())
+        )
+    notes = count_note(int(sizes[2]), found, "entries")
+    if (first < second).any() and (first > second).any():
+        notes += ("there are entries on both sides of the diagonal; each counts twice",)
+    entries = first - 1, second - 1, np.where(first == second, 1, 2) * mantissa, exponent
+    return _problem(entries, int(sizes[1]), _offset(data, source), notes, base=1)

@@ -40,6 +40,7 @@ FORMATS = {
     "mps": Format("mps", writer_module="mps_writer"),
     "lp": Format("lp", writer_module="lp_writer"),
     "qubo": Format("qubo", writer=None),
+    "qs": Format("qubo", "parse_qs", None),
     "qplib": Format("qplib", writer=None),
 }
 _SUFFIXES = {name: name for name in FORMATS} | {"coo": "qubo"}
@@ -80,7 +81,7 @@ def _parse_opb_named_lp(data: bytes, source: str) -> Problem:
 
 
 def read(path: str | os.PathLike[str], format: str | None = None) -> Problem:
-    """Read an OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO or QPLIB file, plain or compressed."""
+    """Read an OPB, WBO, CNF, WCNF, wecnf, MPS, LP, QUBO, QS or QPLIB file, maybe compressed."""
     chosen, hint = _known(format) if format else None, suffix_format(path)
     data, source = text.read_bytes(path), text.source_name(path)
     if not data or data.isspace():

@@ -40,6 +40,7 @@ _NAMES = (
     "local.first_solution:FirstSolution",
     "local.quadratic_anneal:QuadraticAnneal",
     "relaxation.rough:RoughRelaxation",
+    "structured.lattice:LatticeSearch",
 )
 STRATEGIES: tuple[type[Strategy], ...] = tuple(
     pkgutil.resolve_name(f"parlspbo.strategies.{name}") for name in _NAMES

@@ -50,6 +50,7 @@ IMPROVERS = {
     "core": Case(generators.covering, 0.8),
     "pricing": Case(generators.covering, 0.8),
     "pairs": Case(generators.market_split, 1.0, 0.6),
+    "lattice": Case(generators.market_split, 1.0),
     "move_anneal": Case(partial(generators.regression, count=60, rows=180, length=6), 0.8, 0.05),
     "integer_neighbourhood": Case(generators.transport, 1.5, 0.1),
     "lp_dive": Case(partial(generators.partitioning, has_budget=True), 0.5),

@@ -1,0 +1,1 @@
+"""Lattice reduction and enumeration, which solve a few dense equalities over bits."""
