@@ -9,6 +9,7 @@ from parlspbo.parameters.core import Parameters
 from parlspbo.presolve.binary.passes import Keeps, presolve
 from parlspbo.presolve.binary.products import GatedReduction, extract_products
 from parlspbo.presolve.postsolve import Partial, Step, padded
+from parlspbo.presolve.slack_bits import without_slack_bits
 from parlspbo.views.encoding import Encoding, encoded
 from parlspbo.views.normalise import normalise
 from parlspbo.views.polynomial import has_quadratic_objective, polynomial, without_objective
@@ -52,8 +53,12 @@ class Normalised:
         is_quadratic = self._is_native and has_quadratic_objective(problem)
         own = without_objective(problem) if is_quadratic else problem
         linear, self.encoding = encoded(with_linear_rows(own))
-        self.first = normalise(own, linear)  # of a quadratic problem, only the rows
         self._goal = polynomial(problem, self.encoding) if is_quadratic else None
+        if self._goal and parameters.presolve:
+            linear, self.encoding, self._goal = without_slack_bits(
+                linear, self.encoding, self._goal
+            )
+        self.first = normalise(own, linear)  # of a quadratic problem, only the rows
 
     def presolved(self, seconds: float) -> Reduction:
         """Presolve for up to `seconds`, and attach any quadratic cost. Raises Infeasible."""
