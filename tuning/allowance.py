@@ -5,12 +5,15 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from parlspbo.bench.terminal import progress_bar
 
 from .history import History
 from .scenario import Scenario
 
 _UNLIMITED = 10**6
+_TEST_SHARE, _TEST_SEEDS = 0.1, (3, 30)  # of the minutes; and the range of the final test's seeds
 
 
 class Allowance:
@@ -24,10 +27,10 @@ class Allowance:
     ) -> None:
         self._history, self._started = history, len(history.trials)
         self._began = began - sum(trial.measured.seconds for trial in history.trials) / width
-        self._tests, self._longest = (
-            2 * held_out * scenario.validation_seeds,
-            scenario.time_limit / width,
-        )
+        self._longest = scenario.time_limit / width
+        fitting = _TEST_SHARE * 60 * scenario.minutes / (2 * max(1, held_out) * self._longest)
+        self.test_seeds = scenario.validation_seeds or int(np.clip(fitting, *_TEST_SEEDS))
+        self._tests = 2 * held_out * self.test_seeds
         self._is_timed = scenario.minutes > 0
         seconds = math.ceil(60 * scenario.minutes - self._tests * self._longest)
         self._total = max(1, seconds) if self._is_timed else scenario.trials
@@ -54,13 +57,15 @@ class Allowance:
         def gone() -> int:
             return min(self._total, self._gone(len(self._history.trials)))
 
+        shown = gone()
+
         def show() -> None:
             nonlocal shown
             while shown < gone():
                 shown += 1
                 advance()
 
-        shown, step = gone(), 1 if self._is_timed else self._longest
+        step = 1 if self._is_timed else self._longest
         what, after = (
             "seconds of trials" if self._is_timed else "trials",
             self._tests * self._longest,

@@ -23,7 +23,7 @@ class Scenario:
     sample: int = 0  # 0 takes every instance
     seed: int = 0
     holdout: float = 0.3
-    validation_seeds: int = 3
+    validation_seeds: int = 0  # 0 for three, or as many more as the minutes allow
     preset: str = "default"
     only: list[str] = field(default_factory=list)  # empty for every parameter that has an effect
     ranges: dict[str, list[Any]] = field(default_factory=dict)
@@ -39,7 +39,7 @@ class Scenario:
             "sample": new.sample >= 0,
             "seed": 0 <= new.seed < 2**31,
             "holdout": 0 <= new.holdout < 1,
-            "validation_seeds": new.validation_seeds >= 1,
+            "validation_seeds": new.validation_seeds >= 0,
         }
         for name, holds in limits.items():
             if not holds:

@@ -105,9 +105,9 @@ class Tuner:
                     history, runner, allowance, show, survey, Path(scratch)
                 )
             winner = TABLE.updated(self.start, settings)
-            verdict = (
-                Verdict({}) if winner == self.start else self._validate(settings, folder, runner)
-            )
+            verdict = Verdict({})
+            if winner != self.start:
+                verdict = self._validate(settings, range(allowance.test_seeds), folder, runner)
         tuned = list(self.ranges)
         importance = importances(history.trials[len(self._surveyed) :], tuned)
         report = Report(self.start, winner, verdict, history.trials, survey, tuned, importance)
@@ -166,11 +166,12 @@ class Tuner:
             say(f"the race ended after {count} trials, as no new configuration was found")
         return optimiser.winner(history.trials[first:]), optimiser.curve
 
-    def _validate(self, winner: dict[str, Any], folder: Folder, runner: JobRunner) -> Verdict:
+    def _validate(
+        self, winner: dict[str, Any], seeds: range, folder: Folder, runner: JobRunner
+    ) -> Verdict:
         """Run the winner and the start on the held-out instances, and compare them."""
         history = History(folder, f"test-{digest(sorted(winner.items()))}-")
         done = [(trial.settings, trial.instance, trial.seed) for trial in history.trials]
-        seeds = range(self.scenario.validation_seeds)
         wanted = [
             (each, item.name, seed)
             for seed in seeds

@@ -52,7 +52,7 @@ def tune(
         typer.Option(metavar="SHARE", help="Instances kept for the final test. [default: 0.3]"),
     ] = None,
     validation_seeds: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Seeds of the final test. [default: 3]")
+        int | None, typer.Option(min=1, metavar="N", help="Seeds of the final test. [default: 3+]")
     ] = None,
     preset: flags.Preset = None,
     config: flags.Config = None,

@@ -107,6 +107,8 @@ def test_minutes_cover_earlier_sittings_and_the_final_test(monkeypatch):
     assert own.take()
     now[0] += 1
     assert not own.take()
+    quick = scenario.Scenario(minutes=30, time_limit=2)
+    assert (own.test_seeds, allowance.Allowance(quick, 6, 2, history, 0).test_seeds) == (3, 15)
 
 
 def test_the_expected_gain_comes_from_the_instances_that_all_runs_solved():

@@ -39,7 +39,7 @@ class CubeSearch:
         ones = np.ones(self._count)
         self.basis.scale[:] = 2 / np.append(ones, np.maximum(upper - lower, _EXACT_WIDTH))
         self._middle = np.append(ones, lower + upper) / 2
-        self._square = self._count + np.count_nonzero(upper > lower)
+        self._square = self._count + int(np.count_nonzero(upper > lower))
         short = np.flatnonzero(self.basis.norm < 4 * self._square)  # all, before the first try
         self._vectors[short], self.basis.reduced = self._random.permutation(self._vectors[short]), 0
 
