@@ -33,7 +33,7 @@ def _shown(value: object) -> str:
 
 
 @dataclass(frozen=True)
-class Report:
+class TuningReport:
     """All that a tuning has found out."""
 
     start: Parameters

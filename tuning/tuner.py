@@ -17,7 +17,7 @@ from . import instances, space
 from .allowance import Allowance
 from .capping import cutoff
 from .history import History
-from .report import Report
+from .report import TuningReport
 from .scenario import Scenario
 from .survey import MOST_RUNS, Survey
 from .trial import COUNTED_OVERRUN, Budget, run_trial
@@ -110,7 +110,9 @@ class Tuner:
                 verdict = self._validate(settings, range(allowance.test_seeds), folder, runner)
         tuned = list(self.ranges)
         importance = importances(history.trials[len(self._surveyed) :], tuned)
-        report = Report(self.start, winner, verdict, history.trials, survey, tuned, importance)
+        report = TuningReport(
+            self.start, winner, verdict, history.trials, survey, tuned, importance
+        )
         return report.write(out, curve)
 
     def _survey(

@@ -70,7 +70,7 @@ def _planned(
             waits = not (kind.is_fallback or plan.leads or context.is_wide)
             walking = waits * _WALK_SECONDS_A_NONZERO * context.nonzeros
             # A first turn can be long whatever the share, so a lowered one also puts it off.
-            emphasis = parameters[kind.share] / float(kind.share.default) or 1
+            emphasis = parameters[kind.share] / float(kind.share.default or 1) or 1
             delay = max(plan.delay / context.haste / emphasis, walking)
             share, start = share * weight * plan.weight, context.now() + delay / weight
             yield _Scheduled(index, kind(context), plan, share, opening, start)

@@ -141,6 +141,12 @@ def test_no_share_or_no_plan_means_no_turn():
     assert (log.names, log.finished) == ({"a"}, ["a"])
 
 
+def test_a_lowered_share_puts_off_the_first_turn():
+    both = {"walk": made_up(2.5), "cpsat": made_up(2.5, Plan(delay=0.2))}
+    firsts = [run(both, declared={"cpsat_share": each}).first("cpsat") for each in (2.5, 0.5)]
+    assert firsts == pytest.approx([0.2, 1], abs=0.05)
+
+
 def test_a_fallback_is_never_off_and_runs_alone_without_a_portfolio():
     both = {"fallback": made_up(0, is_fallback=True), "a": made_up(ready=lambda now: now > 1)}
     log = run(both)

@@ -73,7 +73,7 @@ def test_the_kept_solutions_of_ranks_agree_with_brute_force(seed):
 
 
 def test_further_solutions_are_found_where_no_rank_is_proved():
-    model = generators.market_split(0).model
+    model = generators.market_split(0, rows=20).model
     model.maximise(model.integer(0, 1), rank=2)
     result = parlspbo.solve(model, workers=1, work=0.3, keep=8, exact=False)
     keys = [(each.objectives[0], -each.objectives[1]) for each in result.solutions]
@@ -82,7 +82,7 @@ def test_further_solutions_are_found_where_no_rank_is_proved():
 
 
 def test_an_unproved_rank_proves_nothing_and_leaves_work_for_the_next(tmp_path):
-    model = generators.market_split(0).model
+    model = generators.market_split(0, rows=20).model
     model.maximise(spare := model.integer(0, 5), rank=2)
     result = parlspbo.solve(model, workers=1, work=0.4)
     assert (result.status, result.objectives[1], result[spare]) == (Status.SATISFIABLE, 5, 5)
@@ -140,7 +140,7 @@ def test_a_rejected_candidate_is_no_answer_when_the_work_runs_out():
 
 
 def test_stall_ends_a_run_that_stands_still():
-    model = generators.market_split(0).model
+    model = generators.market_split(0, rows=20).model  # too many for a lattice
     result = parlspbo.solve(model, workers=1, work=500, stall=0.2, exact=False)
     assert result.status == Status.SATISFIABLE and 0.2 <= result._work < 20
 

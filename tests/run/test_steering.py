@@ -31,7 +31,7 @@ def split(upper, yields):
 
 
 MODELS = {
-    "bits": lambda: generators.market_split(0, rows=6, items=60).model,
+    "bits": lambda: generators.market_split(0, rows=12, items=120).model,
     "integers": lambda: split(3, 0),
     "quadratic": lambda: generators.spin_glass(0).model,
     "mixed": lambda: split(1, 0.37),
