@@ -16,7 +16,7 @@ from parlspbo.run.result import Result
 from parlspbo.run.solve import Run
 
 CRASH_COST = 4.0
-COUNTED_OVERRUN = 2  # times its count, after which a counted trial ends all the same
+_COUNTED_OVERRUN = 2  # times its count, after which a counted trial ends all the same
 _NOTABLE = 1e-3  # of the objective; larger distances count by their logarithm
 _FLOAT_UNIT = 1e-6  # of an objective that is not a whole number
 _LOGARITHMS = 5  # the distance whose cost is halfway to that of no solution
@@ -30,6 +30,11 @@ class Budget:
     workers: int
     is_counted: bool = False
     cutoff: float = math.inf
+
+    @property
+    def time_limit(self) -> float:
+        """The seconds on the clock after which the trial ends."""
+        return self.seconds * (_COUNTED_OVERRUN if self.is_counted else 1)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class _WatchedRun:
         self.was_stopped, self.improved_at = False, math.inf
         options = Options(
             parameters=parameters, workers=budget.workers, seed=seed, on_poll=self._poll,
-            time_limit=budget.seconds * (COUNTED_OVERRUN if budget.is_counted else 1),
+            time_limit=budget.time_limit,
             work=budget.seconds if budget.is_counted else None, on_improvement=self._improved,
         )  # fmt: skip
         self.run = Run(options, time.monotonic())

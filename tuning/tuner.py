@@ -20,7 +20,7 @@ from .history import History
 from .report import TuningReport
 from .scenario import Scenario
 from .survey import MOST_RUNS, Survey
-from .trial import COUNTED_OVERRUN, Budget, run_trial
+from .trial import Budget, run_trial
 from .verdict import Verdict, warning_of_too_few
 
 VERSION = 2
@@ -83,9 +83,8 @@ class Tuner:
         """Describe one trial as a job for the runner: label, hard limit, function and arguments."""
         own = Budget(self.scenario.time_limit, self.scenario.workers, **budget)
         parsed = self._prepared[instance].parsed.read_bytes()
-        longest = own.seconds * (COUNTED_OVERRUN if own.is_counted else 1) + _OVERRUN_SECONDS
         arguments = parsed, TABLE.updated(self.start, settings), own, seed
-        return (settings, instance, seed), longest, run_trial, arguments
+        return (settings, instance, seed), own.time_limit + _OVERRUN_SECONDS, run_trial, arguments
 
     def run(self, out: Path, runner: JobRunner) -> str:
         """Tune, validate the winner, write the results into `out`, and return the conclusion."""

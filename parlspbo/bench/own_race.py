@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -61,11 +61,11 @@ class OwnRace:
     def __init__(self, out: Path, items: Sequence[Item], seeds: int) -> None:
         self._folder, self._seeds = Folder(out, "race", VERSION, dict), range(seeds)
         self._items, self._contents = items, {item.name: file_digest(item.path) for item in items}
+        self._changes = cache(lambda spec: TABLE.differences(parameters_of(spec)))
 
     def _key(self, item: Item, entrant: Entrant, seed: int) -> str:
-        changes = TABLE.differences(parameters_of(entrant.spec))
         budget = entrant.workers, entrant.work, entrant.flips, entrant.seconds
-        return digest(self._contents[item.name], changes, budget, seed)
+        return digest(self._contents[item.name], self._changes(entrant.spec), budget, seed)
 
     def run(self, entrants: Sequence[Entrant], runner: JobRunner) -> None:
         """Execute the runs that the folder does not hold yet. A crash is stored as a failure."""

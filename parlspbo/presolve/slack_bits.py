@@ -13,7 +13,7 @@ from parlspbo.mip.lowering import Linear
 from parlspbo.model import numbers
 from parlspbo.model.assemble import hard_rows
 from parlspbo.model.problem import Relation
-from parlspbo.views.encoding import Encoding
+from parlspbo.views.encoding import Encoding, bits_for_sum, reaches_every_sum
 from parlspbo.views.quadratic import Polynomial
 
 _LARGEST, _WIDEST_COST = 2**30, 2**60  # a coefficient or side; and the sum of the cost's terms
@@ -34,9 +34,7 @@ class SlackRow:
     def fill(self, values: I8) -> None:
         """Set the slack's bits so that the row holds, as nearly as they can."""
         need = self.side - int(self.coefficient @ (values[self.literal >> 1] ^ self.literal & 1))
-        for bit, amount in zip(self.bits.tolist(), self.amount.tolist(), strict=True):
-            values[bit] = need >= amount
-            need -= amount * (need >= amount)
+        values[self.bits] = bits_for_sum(self.amount, need)
 
 
 class SlackEncoding(Encoding):
@@ -63,8 +61,7 @@ def _slack_row(linear: Linear, row: int, is_lone: np.ndarray, cost: I64) -> Slac
         terms = np.flatnonzero(is_lone[span] & (own > 0))
         terms = terms[np.argsort(-own[terms], kind="stable")]
         bits, amount, rest = literal[terms] >> 1, own[terms], np.delete(np.arange(len(own)), terms)
-        reaches_every_sum = (2 * amount <= 1 + np.cumsum(amount[::-1])[::-1]).all()
-        if amount.max(initial=0) > 1 and reaches_every_sum:
+        if amount.max(initial=0) > 1 and reaches_every_sum(amount):
             price, side = int(cost[bits[-1]]), sign * int(rows.rhs[row]) // factor
             if cost[bits].tolist() == [price * each for each in amount.tolist()]:
                 return SlackRow(row, literal[rest], own[rest], side, bits, amount, price)
@@ -80,6 +77,8 @@ def _slack_rows(linear: Linear, goal: Polynomial) -> list[SlackRow]:
     ):
         return []
     is_lone = np.bincount(rows.literal >> 1, minlength=count + 1) == 1
+    if not is_lone.any():  # spares a pass over the products, which may be millions
+        return []
     is_lone[goal.first >> 1] = is_lone[goal.second >> 1] = False
     terms, owner = is_lone[rows.literal >> 1] & (rows.literal & 1 == 0), np.arange(len(rows))
     is_wide = terms & (abs(rows.coefficient) > 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I8, I64
 from parlspbo.views.bits import Instance
+from parlspbo.views.encoding import bits_for_sum, reaches_every_sum
 from parlspbo.views.ranged import ranged_rows
 
 SHORT, OVER = 0, 1  # the two ways to violate a row
@@ -47,11 +48,7 @@ class Dense:
         bits[self.movers] = values
         for error_term in self.error_terms:
             need = int(excess[error_term.row]) * (1 if error_term.side == OVER else -1)
-            for variable, amount in zip(
-                error_term.variables, error_term.amounts.tolist(), strict=True
-            ):
-                if need >= amount:
-                    bits[variable], need = 1, need - amount
+            bits[error_term.variables] = bits_for_sum(error_term.amounts, need)
         return bits
 
 
@@ -62,8 +59,7 @@ def _error_term(row: int, side: int, amounts: I64, cost: I64) -> ErrorTerm | Non
     if len(variables) < _LEAST_BITS:
         return None
     amounts, prices = amounts[variables], cost[variables] / amounts[variables]
-    reach_every_sum = (2 * amounts <= 1 + np.cumsum(amounts[::-1])[::-1]).all()
-    if not reach_every_sum or prices.min() < prices.max():
+    if not reaches_every_sum(amounts) or prices.min() < prices.max():
         return None
     return ErrorTerm(row, side, variables, amounts, float(prices[0]))
 

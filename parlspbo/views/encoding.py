@@ -86,6 +86,20 @@ class Encoding:
         return first[start], new_literal.astype(np.int32), new_coefficient, constants
 
 
+def reaches_every_sum(amounts: NDArray[np.int64]) -> bool:
+    """Say whether bits of these falling amounts can add up to every number up to their total."""
+    return bool((2 * amounts <= 1 + np.cumsum(amounts[::-1])[::-1]).all())
+
+
+def bits_for_sum(amounts: NDArray[np.int64], total: int) -> list[bool]:
+    """Choose among falling amounts, greedily, those that come nearest to `total` from below."""
+    chosen = []
+    for amount in amounts.tolist():
+        chosen.append(total >= amount)
+        total -= amount * chosen[-1]
+    return chosen
+
+
 def encoded(linear: Linear) -> tuple[Linear, Encoding]:
     """Return a linear problem with its integers encoded in binary, and that encoding."""
     rows, encoding = replace(linear.rows, condition=None), Encoding(*linear.bounds())

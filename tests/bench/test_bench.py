@@ -154,7 +154,6 @@ def test_early_short_runs_do_not_flatter_the_time_left():
 
 
 def test_the_papers_tables_come_from_one_command_that_resumes(file, tmp_path, monkeypatch):
-    pytest.importorskip("matplotlib")
     from scripts import paper
 
     file(covering_spec(0, 60, 200).opb(), "a.opb")

@@ -113,11 +113,13 @@ def test_minutes_cover_earlier_sittings_and_the_final_test(monkeypatch):
 
 def test_the_expected_gain_comes_from_the_instances_that_all_runs_solved():
     values = {"a": (100, 99), "b": (-97, -100), "c": (None, 5)}
-    verdict = Verdict.of([
-        Trial(settings, name, 0, Measurement(value), 1.0)
-        for name, pair in values.items()
-        for settings, value in zip(({}, {"care": 0}), pair, strict=True)
-    ])  # fmt: skip
+    verdict = Verdict.of(
+        [
+            Trial(settings, name, 0, Measurement(value), 1.0)
+            for name, pair in values.items()
+            for settings, value in zip(({}, {"care": 0}), pair, strict=True)
+        ]
+    )
     assert verdict.gains == {"a": 0.01, "b": 0.03}
     assert "gain 2% of the objective (95% interval: -11% to 15%)" in verdict.expected_gain()
 

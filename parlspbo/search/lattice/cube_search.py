@@ -104,5 +104,7 @@ class CubeSearch:
         while search.level < search.end:
             is_found = enumeration.next_point(search, self._found, _SLICE_TICKS)
             self.basis.ticks += _CALL_TICKS
-            bits = (origin + self._found @ self._vectors)[: self._count]
-            yield bits.astype(np.int8) if is_found else None
+            if is_found:
+                yield (origin + self._found @ self._vectors)[: self._count].astype(np.int8)
+            else:
+                yield None
