@@ -26,7 +26,7 @@ def info(
     from parlspbo.model.summary import describe
     from parlspbo.model.tolerance import DEFAULT
     from parlspbo.presolve.rewriting.reformulation import reformulation_of
-    from parlspbo.presolve.structured import structure_of
+    from parlspbo.presolve.structured import structures_of
 
     def listed(names: list[str]) -> str:
         shown = names if all_names else names[:_NAMED]
@@ -36,8 +36,6 @@ def info(
     with blaming_size_on(problem.source, "describe"):
         for name, value in [*describe(problem).items(), *(("note", n) for n in problem.notes)]:
             _say(name, value)
-        if problem.is_plain:
-            return
         reformulation = reformulation_of(problem, DEFAULT)
         by_fate: dict[str, list[str]] = {}
         for variable, fate in reformulation.fates().items():
@@ -46,5 +44,5 @@ def info(
             _say("continuous", f"{fate}: {listed(names)}")
         if boxed := (formulation := reformulation.formulate()).boxed:
             _say("no bound follows for", listed(list(dict.fromkeys(boxed))))
-        if structure := structure_of(formulation):
-            _say("structure", structure.describe())
+        for phrase in structures_of(formulation):
+            _say("structure", phrase)

@@ -12,7 +12,8 @@ from parlspbo.mip.mip import Mip
 from parlspbo.parameters.core import Parameters
 from parlspbo.portfolio.barrier import Barrier
 from parlspbo.portfolio.shared_state import SharedState
-from parlspbo.structure.sequences import Sequences
+from parlspbo.structure.base import Structure
+from parlspbo.structure.free_variables import FreeVariables
 from parlspbo.views.binary_mip import BinaryMip
 from parlspbo.views.bits import Instance
 from parlspbo.views.view import native_view
@@ -55,7 +56,7 @@ class Job:
     later_kernels: tuple[str, ...] = ()  # modules that are compiled while the search runs
     start: np.ndarray | None = None  # in the native view
     zero: float = 0  # the cost at which the user's objective is 0; the shared one, if integral
-    structure: Sequences | None = None  # a schedule, routes or rectangles that the rows state
+    structure: Structure | None = None  # such as a schedule or a network, which the rows state
     learnt: Mapping[str, float] = field(default_factory=dict)  # see `LearntValues`
     # Of a 0-1 problem:
     cost_unit: int = 1
@@ -63,6 +64,7 @@ class Job:
     zeros: I8 | None = None  # the user's all-zero assignment, if that is a solution
     unmerged: Instance | None = None  # the same problem, with its cliques as binary clauses
     couplings: "Couplings | None" = None  # of a quadratic cost
+    free_variables: FreeVariables | None = None  # where those define all others
     has_groups: bool = False  # most bits stand in exactly-one rows
 
     def new_state(self, workers: int) -> SharedState:
@@ -75,8 +77,8 @@ class Job:
         return isinstance(self.mip, BinaryMip)
 
     @property
-    def is_sequenced(self) -> bool:
-        """Whether the MIP is little more than a schedule, routes or a packing of rectangles."""
+    def is_structured(self) -> bool:
+        """Whether the MIP is little more than its `structure`."""
         return bool(self.structure and self.structure.is_dominant)
 
     @property

@@ -65,7 +65,7 @@ class LaterBits:
         is_early = context.now() < _LATE
         if self._terms <= _NEARLY_BINARY * context.nonzeros:
             return 0.0 if is_early and not context.is_local_worker else 1.0
-        if is_early or self._terms > _MOST_BITS or context.job.is_sequenced:
+        if is_early or self._terms > _MOST_BITS or context.job.is_structured:
             return 0.0
         return _WIDE_INTEGERS if has_solution else 1.0
 

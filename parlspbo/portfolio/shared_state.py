@@ -12,7 +12,7 @@ from parlspbo.portfolio.shared_lp import LP_WORKER, SharedIterate, SharedLp
 from parlspbo.solvers.calls import SolverCalls
 from parlspbo.solvers.claims import SharedBounds
 
-MOST_STRATEGIES = 32
+MOST_STRATEGIES = 40
 SETTLING_WORKER = 1  # the first complete-search worker
 _WRITERS_SLOTS, _COMMON_SLOTS = ("records", "lineages", "kept"), ("members", "offspring", "starts")
 

@@ -1,5 +1,7 @@
 """Encodes a problem of bounded integers as a presolved 0-1 instance, linear or quadratic."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from parlspbo.jit.layout import I8, I64
@@ -10,6 +12,7 @@ from parlspbo.presolve.binary.passes import Keeps, presolve
 from parlspbo.presolve.binary.products import GatedReduction, extract_products
 from parlspbo.presolve.postsolve import Partial, Step, padded
 from parlspbo.presolve.slack_bits import without_slack_bits
+from parlspbo.structure.free_variables import FreeVariables, find_free_variables
 from parlspbo.views.encoding import Encoding, encoded
 from parlspbo.views.normalise import normalise
 from parlspbo.views.polynomial import has_quadratic_objective, polynomial, without_objective
@@ -59,14 +62,31 @@ class Normalised:
                 linear, self.encoding, self._goal
             )
         self.first = normalise(own, linear)  # of a quadratic problem, only the rows
+        self._free: FreeVariables | None = None
+        self._source = self.first  # whose instance holds the free variables
 
     def presolved(self, seconds: float) -> Reduction:
         """Presolve for up to `seconds`, and attach any quadratic cost. Raises Infeasible."""
         parameters, first = self._parameters, self.first
         if goal := self._goal:
             self._goal = None  # it is large, and is about to be copied
-            return with_cost(presolve(first, parameters, seconds, Keeps.EVERY_SOLUTION), goal)
-        if self._is_native and parameters.presolve and (found := extract_products(first.instance)):
+            own = with_cost(presolve(first, parameters, seconds, Keeps.EVERY_SOLUTION), goal)
+            self._free, self._source = find_free_variables(own.instance), own
+            return own
+        found = (
+            extract_products(first.instance) if self._is_native and parameters.presolve else None
+        )
+        if self._is_native and (not found or found.rows.instance.num_rows):
+            self._free = find_free_variables(first.instance)  # before presolve merges their rows
+        if found and not self._free:
             rows = presolve(found.rows, parameters, seconds, Keeps.EVERY_SOLUTION)
             return GatedReduction.of(first, found.gates, with_cost(rows, found.goal))
         return presolve(first, parameters, seconds, Keeps.AN_OPTIMUM)
+
+    def free_variables(self, reduction: Reduction) -> FreeVariables | None:
+        """Return the variables that define all others, if any, for a job of this reduction."""
+        if not self._free:
+            return None
+        image, source = reduction.image, np.zeros(reduction.instance.num_variables, np.int32)
+        source[image[image >= 0] >> 1] = (self._source.image ^ image & 1)[image >= 0]
+        return replace(self._free, source=source)

@@ -8,33 +8,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from parlspbo.jit.layout import I8, I32, I64
+from parlspbo.jit.layout import I8, I64
 from parlspbo.mip.lowering import Linear
 from parlspbo.model import numbers
 from parlspbo.model.assemble import hard_rows
 from parlspbo.model.problem import Relation
-from parlspbo.views.encoding import Encoding, bits_for_sum, reaches_every_sum
+from parlspbo.views.encoding import EncodedSum, Encoding, reaches_every_sum
 from parlspbo.views.quadratic import Polynomial
 
 _LARGEST, _WIDEST_COST = 2**30, 2**60  # a coefficient or side; and the sum of the cost's terms
 
 
 @dataclass(frozen=True)
-class SlackRow:
-    """An equality `Σ coefficient·literal + Σ amount·bit = side`, whose bits reach every sum."""
+class SlackRow(EncodedSum):
+    """A row whose encoded integer is a slack."""
 
     row: int
-    literal: I32
-    coefficient: I64
-    side: int
-    bits: I32  # by falling amount
-    amount: I64
     price: int  # the cost of a unit of slack
-
-    def fill(self, values: I8) -> None:
-        """Set the slack's bits so that the row holds, as nearly as they can."""
-        need = self.side - int(self.coefficient @ (values[self.literal >> 1] ^ self.literal & 1))
-        values[self.bits] = bits_for_sum(self.amount, need)
 
 
 class SlackEncoding(Encoding):
@@ -64,7 +54,7 @@ def _slack_row(linear: Linear, row: int, is_lone: np.ndarray, cost: I64) -> Slac
         if amount.max(initial=0) > 1 and reaches_every_sum(amount):
             price, side = int(cost[bits[-1]]), sign * int(rows.rhs[row]) // factor
             if cost[bits].tolist() == [price * each for each in amount.tolist()]:
-                return SlackRow(row, literal[rest], own[rest], side, bits, amount, price)
+                return SlackRow(literal[rest], own[rest], side, 2 * bits, amount, row, price)
     return None
 
 
@@ -110,7 +100,7 @@ def without_slack_bits(
     # The price times the row's left side less its right, which is 0, cancels the slack's cost.
     goal = replace(
         goal,
-        literal=np.concatenate([goal.literal, literal, *(2 * each.bits for each in found)]),
+        literal=np.concatenate([goal.literal, literal, *(each.bits for each in found)]),
         amount=np.concatenate([
             goal.amount,
             *(-each.price * each.coefficient for each in found),

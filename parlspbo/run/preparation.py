@@ -28,7 +28,7 @@ from parlspbo.presolve.doubles import Reading, ToDoubles, in_doubles
 from parlspbo.presolve.encoding import Normalised, ToBits, keeps_structure
 from parlspbo.presolve.postsolve import Postsolve
 from parlspbo.presolve.rewriting.formulation import Formulation
-from parlspbo.presolve.structured import presolve_and_recognise
+from parlspbo.presolve.structured import presolve_and_recognise, structures_in_bits
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.search.qubo.couplings import make_couplings
@@ -63,16 +63,17 @@ class Preparation:
 
     def __init__(
         self, incumbent: Incumbent, options: Options, formulation: Formulation,
-        as_bits: bool = False, is_widened: bool = False,
+        as_bits: bool = False, is_widened: bool = False, needs_structure: bool = False,
     ) -> None:  # fmt: skip
         self._incumbent, self._options, self.formulation = incumbent, options, formulation
         self.stack, self._as_bits, self._is_widened = Postsolve(formulation), as_bits, is_widened
+        self._needs_structure = needs_structure
         self.is_numerical = formulation.is_floating  # every bound then rests on floating point
         self._step: ToBits | ToDoubles  # from the formulation's exact numbers
         self._small_linear: Linear | None = None
 
     def job(self, start: Assignment | None, gpu: int | None) -> Job:
-        """Presolve, and make the job. Raises Unsupported, Infeasible or TooWide."""
+        """Presolve, and make the job. Raises Unsupported, Infeasible, TooWide or Unstructured."""
         mip, fields = self._to_bits(start) if self._as_bits else self._to_doubles(start)
         options, target = self._options, self._incumbent.target
         view = self.view = native_view(mip)
@@ -182,7 +183,7 @@ class Preparation:
         return math.inf if options.repeatable else limit
 
     def _to_doubles(self, start: Assignment | None) -> tuple[Mip, _Fields]:
-        """Make a MIP in doubles, presolve it, and look for sequences in its rows."""
+        """Make a MIP in doubles, presolve it, and look for a structure in its rows."""
         incumbent, options, goal = self._incumbent, self._options, self._incumbent.problem.objective
         linear = with_linear_rows(self.formulation.problem)
         scale, origin = goal.scale if goal else 1, linear.origin
@@ -198,7 +199,9 @@ class Preparation:
             mip = mip.widened(mip.tolerance / 2)
         seconds = 0 if self._is_widened else self._presolve_seconds()
         try:
-            mip, structure = presolve_and_recognise(mip, self.stack, options.parameters, seconds)
+            mip, structure = presolve_and_recognise(
+                mip, self.stack, options.parameters, seconds, self._needs_structure
+            )
         except Infeasible as proof:
             row = NO_ROW if proof.row is None else int(origin[proof.row])
             raise Infeasible(None if row == NO_ROW else row) from None
@@ -246,6 +249,9 @@ class Preparation:
         zeros, known = self._step.project(np.zeros(count, np.int64), np.ones(count, bool))
         has_zeros = parameters.portfolio and known.all() and is_feasible(instance, zeros)
         couplings = make_couplings(instance) if isinstance(instance, QuadraticInstance) else None
+        free = normalised.free_variables(reduction)
+        for phrase in structures_in_bits(instance, free) if parameters.portfolio else ():
+            self._incumbent.note(f"the model holds {phrase}")
         return BinaryMip(instance), {
             "cost_unit": reduction.unit,
             "assumptions": assumptions,
@@ -253,6 +259,7 @@ class Preparation:
             "zeros": zeros if has_zeros else None,  # a packing is better filled than emptied
             "unmerged": loose,
             "couplings": couplings,
+            "free_variables": free,
             "has_groups": keeps_structure(parameters)
             and not couplings
             and is_mostly_grouped(instance),

@@ -15,15 +15,17 @@ from parlspbo.model.numbers import Exact, segment_sums
 from parlspbo.model.problem import HARD, Problem, Products
 from parlspbo.model.unused import UsedPart
 from parlspbo.presolve.encoding import keeps_structure
+from parlspbo.presolve.penalties import hidden_rows
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.rays import ray_problem
 from parlspbo.presolve.rewriting.reformulation import Reformulation, reformulation_of
 from parlspbo.presolve.rewriting.saturation import Saturation
+from parlspbo.run.hidden_rows import search_hidden_rows
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.open_proof import OpenProof
 from parlspbo.run.options import Options
 from parlspbo.run.result import Status
-from parlspbo.run.search import FormulationSearch
+from parlspbo.run.search import FormulationSearch, is_out_of_time
 from parlspbo.system.errors import InputError, listed
 
 _GROWTH, _MOST_GROWTH, _MOST_FLOAT_GROWTH = 64, 2**54, 2**24
@@ -87,12 +89,6 @@ def _refuse_far_optimum(incumbent: Incumbent, options: Options) -> None:
             raise InputError(cause, problem.source)
 
 
-def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
-    """Say whether a run has reached its limit on time, flips or counted work."""
-    progress = incumbent.progress
-    return incumbent.clock.is_late or options.less(progress.flips, progress.work).is_spent
-
-
 def _seek_endless_gain(incumbent: Incumbent, options: Options, solution: Exact) -> None:
     """Look for a ray along which a solution improves for ever, and record it as unbounded."""
     if endless := _endless_variables(incumbent, options, solution):
@@ -138,6 +134,9 @@ class _Rounds:
             self._problem, self._saturation = self._saturation.saturated(incumbent.best[0])
             self._reformulation = self._reformulated(self._reformulation.is_floating)
         own = self._reformulation.formulate(incumbent.best and incumbent.best[0], self._growth)
+        hidden = hidden_rows(own) if keeps_structure(options.parameters) else None
+        if hidden and search_hidden_rows(incumbent, options, hidden, start, self._gpu):
+            return own
         search = FormulationSearch(incumbent, options, own, self._gpu, self._saturation)
         search.stops_if_maybe_unbounded = self._may_be_unbounded
         if own.is_floating:

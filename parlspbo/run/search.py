@@ -1,5 +1,6 @@
 """Searches one formulation, in the view that suits it."""
 
+import contextlib
 from collections.abc import Callable
 
 from parlspbo.formats.solution import Assignment
@@ -7,14 +8,22 @@ from parlspbo.presolve.doubles import TooWide
 from parlspbo.presolve.encoding import keeps_structure
 from parlspbo.presolve.rewriting.formulation import Formulation
 from parlspbo.presolve.rewriting.saturation import Saturation
+from parlspbo.presolve.structured import Unstructured
 from parlspbo.run.coordinator import Coordinator
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.preparation import Preparation
 from parlspbo.run.result import Status
 from parlspbo.solvers.branching import is_small
+from parlspbo.structure.recognition import may_hold_structure
 from parlspbo.system.errors import Infeasible, Unsupported
 from parlspbo.views.polynomial import has_quadratic_objective
+
+
+def is_out_of_time(incumbent: Incumbent, options: Options) -> bool:
+    """Say whether a run has reached its limit on time, flips or counted work."""
+    progress = incumbent.progress
+    return incumbent.clock.is_late or options.less(progress.flips, progress.work).is_spent
 
 
 class FormulationSearch:
@@ -30,6 +39,7 @@ class FormulationSearch:
         self._incumbent, self._options, self._formulation = incumbent, options, formulation
         self._gpu, self._saturation = gpu, saturation
         self.stops_if_maybe_unbounded = True
+        self.until: Callable[[], bool] = lambda: False  # ends it, once there is a solution
 
     def _run(
         self,
@@ -37,15 +47,17 @@ class FormulationSearch:
         as_bits: bool = False,
         is_widened: bool = False,
         uses_workers: bool = True,
+        needs_structure: bool = False,
     ) -> bool:
         """Prepare a job and search it. False if the problem is still open and needs workers."""
         incumbent, formulation, saturation = self._incumbent, self._formulation, self._saturation
         options = self._options.less(incumbent.progress.flips, incumbent.progress.work)
-        own = Preparation(incumbent, options, formulation, as_bits, is_widened)
+        own = Preparation(incumbent, options, formulation, as_bits, is_widened, needs_structure)
 
         def wants_restart() -> bool:
             best = incumbent.best
-            return bool(best and saturation and own.may_be_rounded and saturation.pays_at(best[0]))
+            is_coarse = best and saturation and own.may_be_rounded and saturation.pays_at(best[0])
+            return bool(is_coarse) or self.until()
 
         try:
             job = own.job(incumbent.as_start() or start, self._gpu)
@@ -86,9 +98,12 @@ class FormulationSearch:
         is_weak = (
             bool(formulation.boxed) or formulation.rounds_continuous or not formulation.is_faithful
         )
-        if is_bits and not (may_decline and is_weak) and not self._options.seeks_proof:
-            return self._run(start, as_bits=True)
         sizes = problem.num_variables, problem.num_rows, len(problem.rows.literal)
+        if is_bits and not (may_decline and is_weak) and not self._options.seeks_proof:
+            if not is_small(*sizes) and may_hold_structure(problem):
+                with contextlib.suppress(TooWide, Unstructured):
+                    return self._run(start, needs_structure=True)
+            return self._run(start, as_bits=True)
         if is_small(*sizes) and self._run(start, as_bits=True, uses_workers=False):
             return True
         if may_decline and is_weak:

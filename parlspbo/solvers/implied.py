@@ -6,10 +6,10 @@ import numpy as np
 
 from parlspbo.jit.layout import I64
 from parlspbo.mip.mip import Restriction
+from parlspbo.structure.base import Structure
 from parlspbo.structure.circuit import Circuit
 from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.schedule import Schedule
-from parlspbo.structure.sequences import Sequences
 
 _LONGEST = 1e8  # duration; above it, a double's rounding could be mistaken for a unit
 
@@ -54,7 +54,7 @@ def _add_circuit(model: Any, part: Restriction, circuit: Circuit) -> None:
     own.heads.extend(((heads + 1) % (circuit.depot + 1)).tolist())
 
 
-def add_implied(model: Any, part: Restriction, structure: Sequences) -> None:
+def add_implied(model: Any, part: Restriction, structure: Structure) -> None:
     """Add a structure's global constraints to `model`, which states the sub-MIP `part`."""
     if isinstance(structure, Schedule):
         _add_machines(model, part, structure)

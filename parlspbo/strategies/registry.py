@@ -11,9 +11,14 @@ from parlspbo.portfolio.scheduler import native_forms
 from parlspbo.portfolio.strategy import Form, Strategy
 
 _NAMES = (
-    "structured.sequence_anneal:ScheduleAnneal",
-    "structured.sequence_anneal:RouteAnneal",
-    "structured.sequence_anneal:PackingAnneal",
+    "structured.structure_anneal:ScheduleAnneal",
+    "structured.structure_anneal:RouteAnneal",
+    "structured.structure_anneal:PackingAnneal",
+    "structured.structure_anneal:ProjectAnneal",
+    "structured.structure_anneal:PathAnneal",
+    "structured.structure_anneal:TopologyAnneal",
+    "structured.structure_anneal:DistrictAnneal",
+    "structured.free_variables:FreeVariableSearch",
     "local.walk:Walk",
     "structured.column_generation:ColumnGeneration",
     "local.variant:Variant",

@@ -10,7 +10,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
-from parlspbo.structure.cardinality import is_exactly_one
+from parlspbo.structure.cardinality import is_at_most_one, is_exactly_one
 from parlspbo.structure.differences import ORIGIN, Differences, ranges_by
 from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.graphs import components
@@ -101,12 +101,13 @@ def visit_terms(mip: Mip, ends: I64) -> I64:
     return np.flatnonzero(is_star[mip.owners] & (alike == 1) & (tail == NONE))
 
 
-def nodes_of_arcs(mip: Mip, ends: I64) -> tuple[I64, int]:
+def nodes_of_arcs(mip: Mip, ends: I64, may_skip: bool = False) -> tuple[I64, int]:
     """Return the tail and head node of each variable, and the number of nodes besides the depot.
 
     The depot is the last node. A variable that is not an arc goes from the depot to the depot.
+    With `may_skip`, a node may also be one that is visited at most once.
     """
-    is_degree, count = is_exactly_one(mip), int(ends.max()) + 1
+    is_degree, count = is_exactly_one(mip) | (may_skip and is_at_most_one(mip)), int(ends.max()) + 1
     terms = np.flatnonzero((is_degree | is_balance(mip))[mip.owners])
     variable, sides = mip.variable[terms], 2 * mip.num_rows
     side, is_degree = 2 * mip.owners[terms] + (mip.coefficient[terms] > 0), np.repeat(is_degree, 2)
@@ -117,14 +118,15 @@ def nodes_of_arcs(mip: Mip, ends: I64) -> tuple[I64, int]:
     for end, (own, label) in enumerate(pairs):
         degree = np.bincount(ends[end, ends[end] != NONE], minlength=count)
         is_all = np.bincount(own, degree[label], sides) == np.bincount(side[known], minlength=sides)
-        is_star = (distinct[end] <= distinct[1 - end]) & np.where(
-            is_degree, is_all, distinct[end] == 1
-        )
+        is_lone = (distinct[end] == 1) & (is_all | (distinct[1 - end] > 1))
+        is_star = (distinct[end] <= distinct[1 - end]) & np.where(is_degree, is_all, is_lone)
         own, label = own[is_star[own]], label[is_star[own]]
         label_of[end, own] = label
         same.append([label, label_of[end, own]])
     root = np.append(components(count, *np.hstack(same)), NONE)
     visited = np.setdiff1d(root[label_of[:, is_degree]], NONE)
+    if may_skip:  # the start and the end of routes may have labels, but only at one end of arcs
+        visited = np.intersect1d(visited, np.intersect1d(*root[ends]))
     node_of = np.full(count + 1, len(visited))
     node_of[visited] = np.arange(len(visited))
     nodes = node_of[root[ends]]

@@ -57,6 +57,12 @@ def is_exactly_one(mip: Mip) -> np.ndarray:
     return found & (negations == 0)
 
 
+def is_at_most_one(mip: Mip) -> np.ndarray:
+    """Return a mask of the inequalities that allow at most one of their binaries, none negated."""
+    is_odd = (mip.coefficient != -1) | ~mip.is_binary[mip.variable]
+    return (mip.rhs == -1) & np.isinf(mip.width) & (mip.sums(is_odd) == 0)
+
+
 def is_mostly_grouped(instance: Instance) -> bool:
     """Return whether most variables occur in one or two exactly-one rows."""
     if not instance.num_rows or instance.nonzeros > _MOST_NONZEROS:

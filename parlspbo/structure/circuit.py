@@ -1,4 +1,4 @@
-"""Detection of a tour or vehicle routes in a MIP: arcs that visit each node once from a depot."""
+"""Detection of a tour or vehicle routes in a MIP: arcs that visit nodes from a depot."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,20 +9,22 @@ from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
 from parlspbo.structure import arcs
 from parlspbo.structure.arcs import NONE, Flows
+from parlspbo.structure.base import Structure
 from parlspbo.structure.cardinality import is_exactly_one
 from parlspbo.structure.definitions import substituted
 from parlspbo.structure.differences import Differences, differences_of, ranges_by
 from parlspbo.structure.graphs import longest_paths
+from parlspbo.structure.optional_visits import Skipping, skipping_of
 from parlspbo.structure.resources import Load, Potential, load_of_flows, potentials_of, resources_of
-from parlspbo.structure.sequences import Sequences
 
 FREE = -2  # an arc at the depot that presolve has fixed to 1
 _LEAST_NODES = 3
+_BETWEEN_NODES = 0.5  # the share of the labelled arcs below which visits may be optional
 _SPARSEST, _SMALL = 40, 10**6  # limits on matrix cells: for each arc, or in all
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Circuit(Sequences):
+class Circuit(Structure):
     """A routing problem in a MIP: arcs, capacity and windows. The last node is the depot."""
 
     arc: I64  # by vehicle, tail and head: a variable, NONE or FREE. Alike vehicles share a matrix
@@ -33,6 +35,7 @@ class Circuit(Sequences):
     potential: Potential | None
     is_timed: bool  # the potential restricts routes beyond what the load does
     flows: Flows | None
+    skipping: Skipping | None  # where some visits are optional
     differences: Differences
 
     @property
@@ -65,6 +68,7 @@ class Circuit(Sequences):
         limits = [
             name for name, own in (("a capacity", is_tight), ("windows", self.is_timed)) if own
         ]
+        limits += ["optional visits"] if self.skipping else []
         under = f", with {' and '.join(limits)}" if limits else ""
         if self.most_routes == 1:
             return f"a circuit of {self.depot + 1} nodes{under}"
@@ -121,7 +125,7 @@ class Circuit(Sequences):
     def is_implied(self) -> bool:
         """Whether the rows provably allow only routes through the depot, and no subtours."""
         mip, own, depot = self.mip, self.differences, self.depot
-        if not self.potential or len(self.arc) > 1 or self.is_blurred:
+        if not self.potential or len(self.arc) > 1 or self.is_blurred or self.skipping:
             return False
         rows = mip.with_rows(is_exactly_one(mip))
         for end in self.nodes:
@@ -160,17 +164,18 @@ def _route_counts(mip: Mip, arc: I64) -> tuple[int, int]:
         taken, is_own = np.count_nonzero(own[0] == FREE), np.isin(mip.variable, own)
         most, lengths = min(most, taken + (own >= 0).sum()), np.diff(mip.start)
         for sign in (1, -1):
-            is_count = mip.sums(is_own & (mip.coefficient == sign)) == lengths
-            is_count &= lengths == (own >= 0).sum()
+            is_unit = mip.sums((mip.coefficient == sign) & mip.is_binary[mip.variable]) == lengths
+            is_count = is_unit & (mip.sums(is_own) == (own >= 0).sum())
+            is_whole = (lengths == (own >= 0).sum())[is_count]  # else some routes may stay empty
             sides = sign * mip.rhs[is_count], sign * (mip.rhs + mip.width)[is_count]
-            least = max(least, taken + np.minimum(*sides).max(initial=0))
+            least = max(least, taken + np.minimum(*sides)[is_whole].max(initial=0))
             most = min(most, taken + np.maximum(*sides).min(initial=np.inf))
     return int(np.ceil(least)), max(1, int(most))
 
 
 def find_circuit(mip: Mip) -> Circuit | None:
     """Return the tour or vehicle routing problem in a MIP, or None if none is found."""
-    if not is_exactly_one(mip).any():
+    if not (is_exactly_one(mip).any() or arcs.is_balance(mip).any()):
         return None
     own, flows = differences_of(mip), None
     if not len((labels := arcs.labels_of_potentials(own, mip.num_variables)).arc):
@@ -181,6 +186,8 @@ def find_circuit(mip: Mip) -> Circuit | None:
     if step := substituted(mip, arcs.visit_terms(mip, ends)):
         mip, own = step[0], differences_of(step[0])
     nodes, count = arcs.nodes_of_arcs(mip, ends)
+    if may_skip := np.mean(nodes[:, labels.arc].max(axis=0) < count) < _BETWEEN_NODES:
+        nodes, count = arcs.nodes_of_arcs(mip, ends, may_skip=True)
     inner = np.count_nonzero((nodes.max(axis=0) < count) & (nodes[0] != nodes[1]))
     if count < _LEAST_NODES or inner < count or (arc := _matrices(mip, nodes, count)) is None:
         return None
@@ -190,5 +197,5 @@ def find_circuit(mip: Mip) -> Circuit | None:
     return Circuit(
         mip=mip, definitions=step[1:] if step else (), arc=arc, nodes=nodes, least_routes=least,
         most_routes=most, load=load, potential=potential, is_timed=is_timed, flows=flows,
-        differences=own,
+        differences=own, skipping=skipping_of(mip, arc, nodes) if may_skip else None,
     )  # fmt: skip

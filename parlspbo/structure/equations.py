@@ -27,6 +27,11 @@ class Equations:
         spread = np.sqrt((self.matrix.astype(float) ** 2).mean(axis=0) * count * np.pi / 2)
         return float(np.log2(np.maximum(1, spread)).sum())
 
+    def describe(self) -> str:
+        """Return a phrase for the log."""
+        rows = "a dense equality" if len(self.side) == 1 else f"{len(self.side)} dense equalities"
+        return f"{rows} over {len(self.matrix)} bits"
+
     def miss(self, values: I8) -> int:
         """Return by how many units in all these values of the searched variables miss the sides."""
         return int(abs(values @ self.matrix - self.side).sum())

@@ -1,15 +1,18 @@
-"""The entry point that looks for a schedule, routes or a rectangle packing in a MIP."""
+"""The entry point that looks for a structure in a MIP, such as a schedule or a network."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from parlspbo.mip.mip import Mip
-from parlspbo.structure.sequences import Sequences
+from parlspbo.model.problem import Problem, Relation
+from parlspbo.structure.base import Structure
 
-_SWITCHED_ROWS = 6
+_SWITCHED_ROWS, _EQUALITIES = 6, 5
 
 
 def _has_switched_rows(mip: Mip) -> bool:
-    """Return whether the MIP has enough big-M inequalities, which all these structures need."""
+    """Return whether the MIP has the big-M inequalities of a schedule, routes or a packing."""
     if mip.is_binary.all() or not mip.is_binary.any():
         return False
     others = mip.sums(~mip.is_binary[mip.variable])
@@ -17,10 +20,21 @@ def _has_switched_rows(mip: Mip) -> bool:
     return int(is_switched.sum()) >= _SWITCHED_ROWS
 
 
-def recognise(mip: Mip) -> Sequences | None:
-    """Return the schedule, routing problem or rectangle packing found in a MIP, or None."""
-    if mip.squares or not _has_switched_rows(mip):
-        return None
+def _unscaled(mip: Mip) -> Mip:
+    """Divide each row whose coefficients have one size by it, where that is exact."""
+    if not mip.nonzeros or not np.diff(mip.start).all():
+        return mip
+    sizes, starts = abs(mip.coefficient), mip.start[:-1]
+    size = np.maximum.reduceat(sizes, starts)
+    is_scaled = (size != 1) & (size > 0) & (size == np.minimum.reduceat(sizes, starts))
+    is_scaled[is_scaled] = mip.rhs[is_scaled] % size[is_scaled] == 0
+    if not (is_scaled := is_scaled & ((mip.width == 0) | np.isinf(mip.width))).any():
+        return mip
+    size = np.where(is_scaled, size, 1)
+    return replace(mip, coefficient=mip.coefficient / size[mip.owners], rhs=mip.rhs / size)
+
+
+def _sequences(mip: Mip) -> Structure | None:
     from parlspbo.structure.circuit import find_circuit
     from parlspbo.structure.rectangles import find_rectangles
     from parlspbo.structure.schedule import find_schedule
@@ -28,3 +42,43 @@ def recognise(mip: Mip) -> Sequences | None:
     if (schedule := find_schedule(mip)) and schedule.is_dominant:
         return schedule
     return find_circuit(mip) or find_rectangles(mip) or schedule
+
+
+def recognise(mip: Mip) -> Structure | None:
+    """Return the structure that a MIP's rows hold, or None."""
+    is_switched, has_equalities = _has_switched_rows(mip), (mip.width == 0).sum() >= _EQUALITIES
+    if mip.squares or not (is_switched or has_equalities):
+        return None
+    mip = _unscaled(mip)
+    found = _sequences(mip) if is_switched else None
+    if (found and found.is_dominant) or not has_equalities:
+        return found
+    from parlspbo.structure.districts import find_districts
+    from parlspbo.structure.network_design import find_network
+    from parlspbo.structure.project import find_project
+
+    equalities = mip.with_rows(mip.width == 0)
+    others = (find(mip, equalities) for find in (find_network, find_districts, find_project))
+    return next((each for each in others if each and each.is_dominant), found)
+
+
+def may_hold_structure(problem: Problem) -> bool:
+    """Say quickly whether a 0-1 problem could be a network or a project, which bits would hide."""
+    rows, count = problem.rows, problem.num_variables
+    is_equal = rows.relation == Relation.EQ
+    if len(problem.products) or np.count_nonzero(is_equal) < _EQUALITIES:
+        return False
+    lengths = rows.lengths
+    terms = lengths[is_equal].sum()
+    if 2 * lengths[is_equal & (rows.rhs == 0) & (lengths > 2)].sum() > max(count, terms):
+        return bool(
+            terms <= 3 * count
+        )  # an arc stands in two nodes, and perhaps in a row that bars it
+    if terms != count or not lengths.all():
+        return False
+    least, most = (
+        own.reduceat(rows.coefficient, rows.start[:-1]) for own in (np.minimum, np.maximum)
+    )
+    return bool(
+        2 * np.count_nonzero((least < 0) & (most > 0) & (most - least > 2)) >= is_equal.sum()
+    )

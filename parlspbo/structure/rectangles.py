@@ -6,10 +6,10 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
+from parlspbo.structure.base import Structure
 from parlspbo.structure.differences import ORIGIN, Differences, differences_of, ranges_by
 from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.graphs import components
-from parlspbo.structure.sequences import Sequences
 
 _WAYS = 4
 _LEAST_PAIRS = 3
@@ -29,7 +29,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rectangles(Sequences):
+class Rectangles(Structure):
     """A rectangle packing in a MIP: its two axes, and the rows that separate each pair."""
 
     across: Axis

@@ -6,6 +6,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I64
 from parlspbo.mip.mip import Mip
+from parlspbo.structure.base import Structure
 from parlspbo.structure.definitions import (
     Definitions,
     deviations,
@@ -18,7 +19,6 @@ from parlspbo.structure.disjunctions import NONE, Disjunctions, disjunctions_of
 from parlspbo.structure.due_dates import DueDates, earliness, late_switches
 from parlspbo.structure.graphs import topological_order
 from parlspbo.structure.machines import Machine, machines_of
-from parlspbo.structure.sequences import Sequences
 from parlspbo.system.segments import offsets
 
 ANY_MACHINE, ALWAYS = -1, -2
@@ -59,7 +59,7 @@ class Orders:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Schedule(Sequences):
+class Schedule(Structure):
     """A scheduling problem in a MIP: times, modes, precedences, machines and due dates."""
 
     time: I64  # the variable of each node, ascending

@@ -3,7 +3,7 @@
 The weights are 1, 2, 4, ... and a remainder, so every pattern of bits is within the bounds.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,6 +98,22 @@ def bits_for_sum(amounts: NDArray[np.int64], total: int) -> list[bool]:
         chosen.append(total >= amount)
         total -= amount * chosen[-1]
     return chosen
+
+
+@dataclass(frozen=True)
+class EncodedSum:
+    """An equality `Σ coefficient·literal + Σ amount·bit = side`, whose bits reach every sum."""
+
+    literal: NDArray[np.int32]
+    coefficient: NDArray[np.int64]
+    side: int
+    bits: NDArray[np.int32]  # literals, by falling amount
+    amount: NDArray[np.int64]
+
+    def fill(self, values: NDArray[np.int8]) -> None:
+        """Set the bits so that the equality holds, as nearly as they can."""
+        need = self.side - int(self.coefficient @ (values[self.literal >> 1] ^ self.literal & 1))
+        values[self.bits >> 1] = self.bits & 1 ^ np.array(bits_for_sum(self.amount, need), int)
 
 
 def encoded(linear: Linear) -> tuple[Linear, Encoding]:

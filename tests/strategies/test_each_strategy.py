@@ -64,6 +64,11 @@ IMPROVERS = {
     "schedule": Case(partial(generators.packed_shop, size=13, spare=1), 0.5, 0.6),
     "rectangles": Case(generators.cut_square, 0.5, 0.3),
     "routes": Case(generators.round_trip, 0.2),
+    "free_variables": Case(generators.low_autocorrelation, 0.5),
+    "paths": Case(generators.parallel_nets, 0.5),
+    "topology": Case(generators.ring_traffic, 0.5),
+    "districts": Case(generators.even_districts, 0.5),
+    "project": Case(generators.packed_project, 0.5),
     "convex_neighbourhood": Case(partial(generators.sparse_fit, count=25), 2.0, 1e-6),
     "restart": Case(generators.trap, 1.2, parameters={"presolve": False}),
 }

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import textbook
+from structured_models import scrambled
 from twins import prepared
 
 import parlspbo
@@ -20,7 +21,7 @@ from parlspbo.search.sequences.shop_engine import ShopEngine
 from parlspbo.solvers import cpsat
 from parlspbo.solvers.implied import add_implied
 from parlspbo.strategies.complete.cpsat import FullCpsat
-from parlspbo.strategies.structured.sequence_anneal import RouteAnneal
+from parlspbo.strategies.structured.structure_anneal import RouteAnneal
 from parlspbo.structure.circuit import Circuit
 from parlspbo.structure.recognition import recognise
 from parlspbo.structure.rectangles import Rectangles
@@ -245,26 +246,6 @@ def test_cpsat_improves_continuous_times_but_proves_nothing_of_them():
     FullCpsat(context).work(1.0)
     assert context.best_cost() == least
     assert context.shared.best_bound() == 0
-
-
-def scrambled(mip, seed):
-    """With some terms moved to other variables, and some numbers changed."""
-    draw, is_binary = np.random.default_rng(seed), mip.is_binary
-    variable, share = mip.variable.copy(), draw.choice([0.003, 0.03, 0.3])
-    for term in np.flatnonzero(draw.random(mip.nonzeros) < share):
-        own = variable[mip.start[mip.owners[term]] : mip.start[mip.owners[term] + 1]]
-        is_other = is_binary == is_binary[variable[term]]
-        is_other[own] = False
-        others = np.flatnonzero(is_other)
-        variable[term] = draw.choice(others) if len(others) else variable[term]
-
-    def changed(numbers):
-        return np.where(draw.random(len(numbers)) < share / 2, -numbers, numbers)
-
-    own = replace(
-        mip, variable=variable, coefficient=changed(mip.coefficient), cost=changed(mip.cost)
-    )
-    return replace(own, rhs=changed(mip.rhs)).with_rows(draw.random(mip.num_rows) > share)
 
 
 @pytest.mark.kernels

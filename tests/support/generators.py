@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import structured_models
 import textbook
 
 import parlspbo
@@ -313,3 +314,39 @@ def facilities(seed, sites=80, customers=40, has_budget=False):
         model.add(random.uniform(1, 2, len(site)) @ flow <= 2 * customers)
     model.minimise(cost @ is_open + 0.5 * flow.sum())
     return Generated(model, optimum + customers / 2)
+
+
+def low_autocorrelation(seed, length=16):
+    """The optimum is by brute force."""
+    spins = 2 * (np.arange(2**length)[:, None] >> np.arange(length) & 1) - 1
+    energy = sum((spins[:, lag:] * spins[:, :-lag]).sum(axis=1) ** 2 for lag in range(1, length))
+    return Generated(structured_models.labs(length, "penalties"), int(energy.min()))
+
+
+def parallel_nets(seed, side=12, nets=8):
+    """Each net has its terminals on one line of the grid, which is its shortest tree."""
+    lines = np.random.default_rng(seed).permutation(side)[:nets]
+    ends = (side * lines[:, None] + [0, side // 2, side - 1]).ravel().tolist()
+    return Generated(structured_models.steiner(seed, side, nets, ends=ends), nets * (side - 1))
+
+
+def ring_traffic(seed, count=9):
+    """Each node sends as much to each of two others, so direct arcs give the least peak."""
+    order, demand = np.random.default_rng(seed).permutation(count), np.zeros((count, count), int)
+    demand[order, np.roll(order, 1)] = demand[order, np.roll(order, 3)] = 1
+    return Generated(structured_models.congestion(demand), 1)
+
+
+def even_districts(seed, side=10):
+    """Four districts of equal size. None have shorter borders than the quarters of the square."""
+    region = structured_models.draw_region(seed, side, 4, spread=0)
+    region.people[:] = 1
+    return Generated(structured_models.districts(region, "free roots"), 2 * side)
+
+
+def packed_project(seed, count=14, side=20):
+    """Tasks cut from a square of periods by units of one resource, with a variable for its end."""
+    duration, use = np.array([*textbook.cut_rectangles(seed, count, side), (0, 0)]).T
+    arcs = [(task, count) for task in range(count)]
+    tasks = structured_models.Tasks(duration, use[:, None], np.array([side]), arcs)
+    return Generated(structured_models.project(tasks, "makespan"), side)

@@ -17,7 +17,7 @@ from parlspbo.search.jump.state import NO_VARIABLE, Jump, column, keep, take_bac
 from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
-_PERIOD = 64  # moves between changes of the weights and the temperature
+PERIOD = 64  # moves between changes of the weights and the temperature
 _RESPONSE = 0.01  # the share by which the temperature and the cost row's weight change in a period
 _LENIENCY = 0.5  # about how many periods are feasible for each infeasible one
 _BUMP = 0.01  # what a broken row's weight gains in a period
@@ -122,13 +122,27 @@ def _try_move(state: MoveAnnealing, noise: float) -> None:
             return
         _seek_promising_exchange(state, variable)
     gain = make_move(own, variable, step)
+    if is_acceptable(state, gain, before, noise):
+        commit(state)
+    else:
+        take_back(own)
+
+
+@inline
+def is_acceptable(state: MoveAnnealing, gain: float, before: float, noise: float) -> bool:
+    """Apply the Metropolis test to a move, before which the cost row had the excess `before`."""
+    goal = state.jump.rows[0]
     rise = (before - goal.excess) * goal.inverse_scale
     if rise > 0 and gain > -1.001 * rise * goal.weight:
         state.rises += 1
         state.chances += math.exp(-rise / state.temperature)
-    if gain <= -noise * state.temperature * goal.weight:
-        take_back(own)
-        return
+    return gain > -noise * state.temperature * goal.weight
+
+
+@inline
+def commit(state: MoveAnnealing) -> None:
+    """Keep the current move, and save the assignment if it is the best solution."""
+    own, goal = state.jump, state.jump.rows[0]
     keep(own)
     if own.num_violated == 1 and goal.excess > state.best_excess:
         state.best_excess, own.has_news = goal.excess, True
@@ -139,7 +153,8 @@ def _try_move(state: MoveAnnealing, noise: float) -> None:
 
 
 @inline
-def _steer(state: MoveAnnealing) -> None:
+def steer(state: MoveAnnealing) -> None:
+    """Adapt the temperature and the weights, after a period of moves."""
     own, goal = state.jump, state.jump.rows[0]
     if state.rises:
         error = 1 - state.chances / (state.rises * state.acceptance)
@@ -158,10 +173,10 @@ def run_moves(state: MoveAnnealing, noise: F32, ticks: int, steps: int) -> None:
     own = state.jump
     last_tick, last_step = own.ticks + ticks, own.steps + steps
     while own.ticks < last_tick and own.steps < last_step:
-        offset = below(own.random, NOISE - _PERIOD)
-        for move in range(offset, offset + _PERIOD):
+        offset = below(own.random, NOISE - PERIOD)
+        for move in range(offset, offset + PERIOD):
             _try_move(state, noise[move])
-        _steer(state)
+        steer(state)
         own.steps += 1
 
 

@@ -1,6 +1,6 @@
 """The state and evaluation of vehicle routes. Each lists its stops, with a depot at both ends."""
 
-from parlspbo.jit import F64, I32, I64, Int8, Int32, Record, Struct, Table, inline, inner
+from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, inline, inner
 from parlspbo.search.sequences.side_rows import SideRows, miss, penalty
 
 ABSENT = -1
@@ -12,6 +12,8 @@ class Route(Record):
 
     cost: float
     load: float
+    length: float
+    longest: float
     lateness: float
     matrix: int  # where its vehicle's arcs start
     first: int  # where its stops start
@@ -34,6 +36,10 @@ class Fleet(Struct):
     cost: F64  # by arc; a missing one costs `forbidden`
     cost_in: F64  # the same, by head and then tail
     forbidden: float
+    is_optional: I8  # by node
+    prize: F64  # about what its visit lowers the cost
+    has_budget: bool  # routes are limited in length
+    length: F64  # by arc
     demand: F64
     capacity: float
     is_timed: bool
@@ -126,8 +132,22 @@ def update_route(fleet: Fleet, index: int) -> None:
         load, fleet.route_of[node] = load + fleet.demand[node], index
     route.cost, route.load = cost, load
     fleet.ticks += 2 + route.count // 2
+    if fleet.has_budget:
+        route.length = 0.0
+        for at in range(route.first, route.first + route.count + 1):
+            route.length += fleet.length[arc_of(fleet, route, fleet.stops[at], fleet.stops[at + 1])]
     if fleet.is_timed:
         update_windows(fleet, route)
+
+
+@inline
+def detour(fleet: Fleet, route: Route, before: int, node: int, after: int) -> float:
+    """Return by how much a visit between two stops lengthens a route."""
+    way = (
+        fleet.length[arc_of(fleet, route, before, node)]
+        + fleet.length[arc_of(fleet, route, node, after)]
+    )
+    return way - fleet.length[arc_of(fleet, route, before, after)]
 
 
 @inline
@@ -158,9 +178,12 @@ def cost_and_fine(fleet: Fleet) -> tuple[float, float]:
     cost = count_times(fleet, 1.0)
     fine = penalty(fleet.side)
     count_times(fleet, -1.0)
-    faults = 3 * fleet.num_absent + max(0, fleet.least_routes - routes_in_use(fleet))
+    faults = max(0, fleet.least_routes - routes_in_use(fleet))
+    for at in range(fleet.num_absent):
+        faults += 0 if fleet.is_optional[fleet.absent[at]] else 3
     for index in range(fleet.reached):
-        cost += fleet.routes[index].cost
-        faults += 2 if fleet.routes[index].lateness > 0 else 0
+        route = fleet.routes[index]
+        cost += route.cost
+        faults += 2 if route.lateness > 0 or route.length > route.longest else 0
     fleet.ticks += fleet.reached + fleet.side.count
     return cost, fine + faults * fleet.forbidden

@@ -6,8 +6,8 @@ import numpy as np
 
 from parlspbo.jit import F32, F64, table
 from parlspbo.jit.random import Random
+from parlspbo.search.engine import Engine
 from parlspbo.search.sequences import skyline
-from parlspbo.search.sequences.engine import Engine
 from parlspbo.search.sequences.side_rows import RowChoice, adapt_weights, side_rows
 from parlspbo.structure.disjunctions import NONE
 from parlspbo.structure.rectangles import Rectangles
@@ -18,6 +18,8 @@ _SIDE_TERMS = 2000
 
 class PackingEngine(Engine):
     """An annealer for the rectangle packing found in a MIP, which places by a skyline heuristic."""
+
+    rows: RowChoice
 
     def __init__(self, structure: Rectangles, seed: int) -> None:
         self._structure, across, along = structure, structure.across, structure.along

@@ -6,8 +6,8 @@ import numpy as np
 
 from parlspbo.jit import F32, F64, table
 from parlspbo.jit.random import Random
+from parlspbo.search.engine import Engine
 from parlspbo.search.sequences import ruin_and_recreate
-from parlspbo.search.sequences.engine import Engine
 from parlspbo.search.sequences.fleet import Fleet, Route
 from parlspbo.search.sequences.side_rows import RowChoice, adapt_weights, side_rows
 from parlspbo.structure.arcs import NONE
@@ -15,9 +15,35 @@ from parlspbo.structure.circuit import Circuit
 from parlspbo.system.segments import offsets
 
 _HOT, _COLD = 1.5, 0.03  # as multiples of the cost of an arc to a near node
+_HOT_PRIZE, _COLD_PRIZE = 0.6, 0.03  # with optional visits, of the mean prize
+_TIE_BREAK = 0.9  # the most that all lengths add to the cost, in steps of that cost
 _NEAR, _NEIGHBOURS = 5, 100
 _SIDE_TERMS_AN_ARC, _LEAST_SIDE_TERMS = 4, 20_000
 _FORBIDDEN = 100  # a missing arc costs this many times a bound on any solution's cost
+
+
+def _lengths(circuit: Circuit) -> F64:
+    """Return each arc's share of a budget, or else its travel time; empty without skipping."""
+    if not (skipping := circuit.skipping):
+        return np.zeros(0)
+    length = np.append(skipping.length, [0, 0])[circuit.arc]
+    if not length.any() and circuit.potential:
+        length += np.maximum(0, circuit.potential.step)
+    return length
+
+
+def _prizes(circuit: Circuit) -> F64:
+    """Return by how much each node's visit lowers the cost at most, beside the mean of all."""
+    cost = np.append(circuit.mip.cost, [0, math.inf])[circuit.arc].min(axis=0)[:-1, :-1]
+    gain = np.nan_to_num(-cost.min(axis=0) - cost.min(axis=1), neginf=0)
+    gain -= gain.min()
+    return gain / (gain.mean() or 1)
+
+
+def _prize_step(cost: F64, circuit: Circuit) -> float:
+    """Return the least difference between the costs of two arcs."""
+    steps = np.diff(np.unique(np.append(cost[circuit.arc >= 0], 0)))
+    return float(steps.min()) if len(steps) else 1.0
 
 
 def _fleet(circuit: Circuit) -> Fleet:
@@ -30,6 +56,10 @@ def _fleet(circuit: Circuit) -> Fleet:
     if potential:
         dearest += price.sum() * (abs(potential.lower).max() + depot * max(0, potential.step.max()))
     cost[circuit.arc == NONE], cost[:, depot, depot] = _FORBIDDEN * dearest, 0
+    skipping, length = circuit.skipping, _lengths(circuit)
+    routes.longest[:] = skipping.longest if skipping else math.inf
+    if skipping:  # among routes of the same cost, the shorter leave room for more visits
+        cost += _TIE_BREAK * _prize_step(cost, circuit) * length / (depot * length.mean() or 1)
     routes.first[:] = np.arange(count) * (depot + 2)
     routes.matrix[:] = np.arange(count) % len(cost) * (depot + 1) ** 2
     cost_in = cost.transpose(0, 2, 1).ravel()
@@ -44,6 +74,9 @@ def _fleet(circuit: Circuit) -> Fleet:
         opening=potential.lower if potential else zeros,
         closing=potential.upper if potential else zeros,
         earliest=zeros.copy(), latest=zeros.copy(), first_time=cost.size,
+        is_optional=(skipping.is_optional if skipping else zeros).astype(np.int8),
+        prize=_prizes(circuit), length=length.ravel(),
+        has_budget=bool(np.isfinite(routes.longest).any()),
     )  # fmt: skip
 
 
@@ -52,7 +85,9 @@ def _nearness(fleet: Fleet) -> F64:
     size = fleet.depot + 1
     cost = fleet.cost.reshape(-1, size, size).min(axis=0)
     is_arc = cost < fleet.forbidden
-    if not cost[is_arc].any() and fleet.is_timed:
+    if fleet.length.any():
+        cost = np.where(is_arc, fleet.length.reshape(-1, size, size).max(axis=0), cost)
+    elif not cost[is_arc].any() and fleet.is_timed:
         cost = np.where(is_arc, np.maximum(0, fleet.step.reshape(size, size)), cost)
         cost[is_arc] *= fleet.time_price.sum() / 2 or 1
     near = np.minimum(cost, cost.T)[:-1, :-1]
@@ -63,6 +98,8 @@ def _nearness(fleet: Fleet) -> F64:
 class RouteEngine(Engine):
     """An annealer for the tour or vehicle routes found in a MIP, by ruin and recreate."""
 
+    rows: RowChoice
+
     def __init__(self, circuit: Circuit, seed: int) -> None:
         self._circuit, mip, depot = circuit, circuit.mip, circuit.depot
         self._fleet = fleet = _fleet(circuit)
@@ -72,6 +109,9 @@ class RouteEngine(Engine):
         nearest = nearest[nearest < fleet.forbidden]
         self._unit = float((nearest - nearest.min()).mean() if len(nearest) else 0) or 1.0
         self.hot, self.cold = _HOT * self._unit, _COLD * self._unit
+        if circuit.skipping and (gains := -mip.cost[circuit.binaries]).mean() > 0:
+            self._unit = float(gains.mean())
+            self.hot, self.cold = _HOT_PRIZE * self._unit, _COLD_PRIZE * self._unit
         by_route = ("saved", "saved_count", "best_count")
         self._state = ruin_and_recreate.RouteAnnealing(
             fleet=fleet, random=Random(state=seed), neighbours=neighbours.astype(np.int32).ravel(),
@@ -142,6 +182,6 @@ class RouteEngine(Engine):
     def take_best(self) -> F64:
         """Return the best routes as values of the MIP's variables, and clear `has_news`."""
         state, vehicles = self._state, len(self._circuit.arc)
-        parts, state.has_news = np.split(state.best_stops, np.cumsum(state.best_count)[:-1]), False
+        parts, state.has_news = np.split(state.best_stops, np.cumsum(state.best_count))[:-1], False
         routes = [(index % vehicles, own.tolist()) for index, own in enumerate(parts) if len(own)]
         return self._circuit.values(routes)

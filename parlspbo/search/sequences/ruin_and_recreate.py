@@ -18,6 +18,7 @@ from parlspbo.search.sequences.fleet import (
     count_insertion,
     count_route,
     count_times,
+    detour,
     routes_in_use,
     step_of,
     update_route,
@@ -154,6 +155,10 @@ def _sort_absent(state: RouteAnnealing) -> None:
             key += (1 if kind == 10 else -1) * fleet.cost[fleet.depot * (fleet.depot + 1) + node]
         elif kind >= 4:
             key -= fleet.demand[node]
+        if fleet.is_optional[node]:  # those that must be visited go first
+            key = fleet.forbidden * (
+                1 + uniform(state.random) / (1 + fleet.prize[node]) ** (kind % 4)
+            )
         place = at
         while place and state.key[place - 1] > key:
             fleet.absent[place], state.key[place] = fleet.absent[place - 1], state.key[place - 1]
@@ -199,6 +204,8 @@ def _best_place(state: RouteAnnealing, route: Route, node: int, least: float) ->
         if fleet.side.count:
             rise += _side_change(fleet, route, at, node)
         is_better = rise < least and (not fleet.is_timed or _is_on_time(fleet, before, node, after))
+        if is_better and fleet.has_budget:
+            is_better = route.length + detour(fleet, route, before, node, after) <= route.longest
         if is_better and uniform(state.random) > _BLINK:
             best, least = at, rise
     fleet.ticks += 3 + (route.count if fleet.side.count else route.count // 2)
@@ -211,6 +218,8 @@ def _insert(state: RouteAnnealing, index: int, after: int, node: int) -> None:
     _save_route(state, index)
     if fleet.side.count:
         count_insertion(fleet, route, after, node, 1.0)
+    if fleet.has_budget:
+        route.length += detour(fleet, route, fleet.stops[after], node, fleet.stops[after + 1])
     for at in range(route.first + route.count + 1, after, -1):
         fleet.stops[at + 1] = fleet.stops[at]
     fleet.stops[after + 1], route.count, fleet.route_of[node] = node, route.count + 1, index
@@ -228,6 +237,7 @@ def _recreate(state: RouteAnnealing) -> None:
     for place in range(fleet.num_absent):
         node, chosen, after, least = fleet.absent[place], ABSENT, ABSENT, math.inf
         empty_matrix, must_open = ABSENT, lacking >= fleet.num_absent - place
+        least = 0.0 if fleet.is_optional[node] and lacking <= 0 else least
         for index in range(fleet.reached):
             route = fleet.routes[index]
             if route.load + fleet.demand[node] > fleet.capacity or (must_open and route.count):

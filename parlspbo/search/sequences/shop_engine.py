@@ -6,8 +6,8 @@ import numpy as np
 
 from parlspbo.jit import F32, F64, I64, Table, table
 from parlspbo.jit.random import Random
+from parlspbo.search.engine import Engine
 from parlspbo.search.sequences import shop_anneal
-from parlspbo.search.sequences.engine import Engine
 from parlspbo.search.sequences.shop import (
     CLOSE,
     NO_PATH,
@@ -97,6 +97,8 @@ def _shop(schedule: Schedule, seed: int) -> Shop:
 
 class ShopEngine(Engine):
     """An annealer for the machine schedule found in a MIP, by moves on critical paths."""
+
+    rows: RowChoice
 
     def __init__(self, schedule: Schedule, seed: int) -> None:
         self._schedule, mip, count = schedule, schedule.mip, len(schedule.time)

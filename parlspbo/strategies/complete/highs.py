@@ -52,9 +52,9 @@ class FullHighs(FullSolve):
             return Plan(weight=_WIDE_WEIGHT if context.is_wide else 1, delay=_DELAY)
         if mip.squares:
             return None
-        if context.job.is_sequenced and mip.nonzeros < _SMALL and not mip.is_integral:
+        if context.job.is_structured and mip.nonzeros < _SMALL and not mip.is_integral:
             return Plan(weight=_LONE_WEIGHT, delay=_LONE_DELAY, fades=False)  # none else can prove
-        if context.job.is_sequenced or (mip.is_integral and mip.nonzeros > _INTEGRAL_NONZEROS):
+        if context.job.is_structured or (mip.is_integral and mip.nonzeros > _INTEGRAL_NONZEROS):
             return Plan(delay=2 * _DELAY)
         if context.is_alone and mip.is_decision.any():
             return Plan(

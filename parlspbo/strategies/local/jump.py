@@ -54,7 +54,7 @@ class JumpSearch(Strategy):
     def plan(cls, context: Context) -> Plan:
         if context.job.is_binary:
             return Plan(weight=_BINARY_WEIGHT, delay=_SETTING_UP * context.nonzeros)
-        opening = _OPENING if context.is_local_worker and not context.job.is_sequenced else 0.0
+        opening = _OPENING if context.is_local_worker and not context.job.is_structured else 0.0
         delay = max(0.0, _SETTING_UP / 2 * context.nonzeros - _QUICK_SETUP)
         return Plan(
             fades=not context.mip.is_integral, urgency=_URGENCY, opening=opening, delay=delay

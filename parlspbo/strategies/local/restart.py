@@ -55,7 +55,7 @@ class _Attempt:
         if start is not None:
             context.submit(start) if context.has_bits else submit_completed(context, start)
         wins = zip(outer.strategies, outer.shared.wins.sum(axis=0), strict=False)
-        is_mip = not (outer.job.is_binary or outer.job.is_sequenced)
+        is_mip = not (outer.job.is_binary or outer.job.is_structured)
         kinds = [kind for kind, count in wins if _suits(kind, count > 0, repairs or is_mip)]
         self.scheduler, self.progress = Scheduler(context, kinds), _StallWatch(context)
 
@@ -100,7 +100,7 @@ class Restart(Strategy):
         job = context.job
         if _is_linear_binary(context):
             return _LEAST_IDLE if context.instance.cost.any() else np.inf
-        if (job.couplings or job.is_sequenced) and not context.is_complete_worker:
+        if (job.couplings or job.is_structured) and not context.is_complete_worker:
             return np.inf  # a long cooling is a lineage in itself
         return _LEAST_IDLE_OF_OTHERS / context.haste
 

@@ -82,7 +82,7 @@ class SubMipSearch(Strategy):
             return _BINARY_PLANS[context.is_complete_worker]
         if not (mip := context.mip).is_decision.any() or mip.squares:
             return None
-        if context.job.is_sequenced:
+        if context.job.is_structured:
             return Plan(weight=0.5, delay=_DELAY)
         if mip.is_integral and not mip.is_implied.any():
             return Plan(delay=_DELAY)

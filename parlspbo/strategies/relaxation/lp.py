@@ -13,7 +13,7 @@ from parlspbo.portfolio.shared_state import SETTLING_WORKER
 def is_general_mip(context: Context) -> bool:
     """Say whether this is a linear MIP with integers, and neither bits nor mere sequences."""
     job, mip = context.job, context.mip
-    return bool(not (job.is_binary or job.is_sequenced or mip.squares) and mip.is_decision.any())
+    return bool(not (job.is_binary or job.is_structured or mip.squares) and mip.is_decision.any())
 
 
 def wants_rounding(context: Context) -> bool:

@@ -57,7 +57,7 @@ class Rounding(Episodes):
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
-        if context.job.is_sequenced and context.is_complete_worker:
+        if context.job.is_structured and context.is_complete_worker:
             return _FOR_THE_BOUND
         return Plan(urgency=4, opening=0.3) if wants_rounding(context) else None
 
@@ -175,7 +175,7 @@ class Rounding(Episodes):
         if context.relaxation or now < self._next_lp or not may_use_lp(context):
             return False
         if not (
-            context.worker == LP_WORKER or context.job.is_sequenced or context.shared.lp.is_solved
+            context.worker == LP_WORKER or context.job.is_structured or context.shared.lp.is_solved
         ):
             return False
         if context.has_solution:

@@ -1,4 +1,4 @@
-"""Simulated annealing of a schedule, routes or a rectangle packing detected in a MIP."""
+"""Simulated annealing of a structure detected in a MIP, such as a schedule, routes or a network."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -15,10 +15,10 @@ from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.search.fix_and_propagate import FixAndPropagate
 from parlspbo.strategies.local.annealing import Annealing
 from parlspbo.strategies.local.slices import SLICE_TICKS
-from parlspbo.structure.sequences import Sequences
+from parlspbo.structure.base import Structure
 
 if TYPE_CHECKING:
-    from parlspbo.search.sequences.engine import Engine
+    from parlspbo.search.engine import Engine
 
 _STEADY = Plan(weight=150, fades=False, leads=True, opening=0.5)
 _EXPLORING = Plan(weight=7, fades=False, leads=True, opening=0.5)
@@ -29,12 +29,12 @@ _ELSEWHERE = Plan(weight=0.3, delay=0.2)  # where the structure is a small part 
 _TRIAL, _LONGEST_TRIAL = 0.3, 30.0
 _NEAR = 0.05
 HEAT = Spec(
-    1.0, "Factor on the first temperature in annealing a schedule, routes or rectangles.",
+    1.0, "Factor on the first temperature in annealing a structure, such as a schedule.",
     (0.01, 100), (0.2, 8), log=True, needs="portfolio", name="sequence_heat",
 )  # fmt: skip
 
 
-class SequenceAnneal(Annealing):
+class StructureAnneal(Annealing):
     """The base class that anneals a detected structure, each time from the incumbent."""
 
     specs = (HEAT,)
@@ -64,7 +64,7 @@ class SequenceAnneal(Annealing):
         return _ALONE if context.is_alone else _STEADY if context.is_local_worker else _EXPLORING
 
     @property
-    def _structure(self) -> Sequences:
+    def _structure(self) -> Structure:
         assert self.context.job.structure
         return self.context.job.structure
 
@@ -109,7 +109,7 @@ class SequenceAnneal(Annealing):
         context, engine, own = self.context, self._engine, self._structure
         values = engine.take_best()
         context.charge(10 * context.nonzeros)
-        if engine.rows.add_broken(values):
+        if engine.rows and engine.rows.add_broken(values):
             engine.heed_rows()
             return
         is_solution = own.is_known.all() and context.submit(values)
@@ -121,7 +121,7 @@ class SequenceAnneal(Annealing):
             self._has_kept_up |= is_near or not own.is_dominant
 
 
-class ScheduleAnneal(SequenceAnneal):
+class ScheduleAnneal(StructureAnneal):
     """Anneals the order of the operations in a schedule."""
 
     name = "schedule"
@@ -136,7 +136,7 @@ class ScheduleAnneal(SequenceAnneal):
         return ShopEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
 
 
-class RouteAnneal(SequenceAnneal):
+class RouteAnneal(StructureAnneal):
     """Anneals tours or vehicle routes by ruin and recreate."""
 
     name = "routes"
@@ -151,7 +151,7 @@ class RouteAnneal(SequenceAnneal):
         return RouteEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
 
 
-class PackingAnneal(SequenceAnneal):
+class PackingAnneal(StructureAnneal):
     """Anneals a packing of rectangles, which a skyline heuristic places."""
 
     name = "rectangles"
@@ -163,3 +163,60 @@ class PackingAnneal(SequenceAnneal):
         from parlspbo.search.sequences.packing_engine import PackingEngine
 
         return PackingEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class ProjectAnneal(StructureAnneal):
+    """Anneals the activity list of a project whose tasks share resources."""
+
+    name = "project"
+    share = share(name, 1.0, "annealing of a time-indexed project")
+    structure = "Project"
+    kernels = ("parlspbo.search.sequences.project_anneal",)
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.sequences.project_engine import ProjectEngine
+
+        return ProjectEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class PathAnneal(StructureAnneal):
+    """Anneals the paths of a network's commodities by rip-up and reroute."""
+
+    name = "paths"
+    share = share(name, 1.0, "rerouting of the commodities in a network design")
+    structure = "Routing"
+    kernels = ("parlspbo.search.networks.rerouting",)
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.networks.path_engine import PathEngine
+
+        return PathEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class TopologyAnneal(StructureAnneal):
+    """Anneals the arcs of a network whose nodes have fixed degrees."""
+
+    name = "topology"
+    share = share(name, 1.0, "annealing of a network of fixed degrees")
+    structure = "Topology"
+    kernels = ("parlspbo.search.networks.topology", "parlspbo.search.fix_and_propagate")
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.networks.topology_engine import TopologyEngine
+
+        return TopologyEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]
+
+
+class DistrictAnneal(StructureAnneal):
+    """Anneals the borders of districts that must stay connected."""
+
+    name = "districts"
+    tick = 1.6
+    share = share(name, 1.0, "annealing of connected districts")
+    structure = "Districts"
+    kernels = ("parlspbo.search.networks.district_moves", "parlspbo.search.groups")
+
+    def _make_engine(self) -> "Engine":
+        from parlspbo.search.networks.district_engine import DistrictEngine
+
+        return DistrictEngine(self._structure, self.context.draw_seed())  # type: ignore[arg-type]

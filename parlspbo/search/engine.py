@@ -1,4 +1,4 @@
-"""The interface through which a strategy runs a scheduling, routing or packing search."""
+"""The interface through which a strategy runs the search of a recognised structure."""
 
 from abc import ABC, abstractmethod
 
@@ -14,7 +14,7 @@ class Engine(ABC):
 
     hot: float  # the first and the last temperature of a cooling
     cold: float
-    rows: RowChoice
+    rows: RowChoice | None = None  # the side rows, if it can heed any
 
     @abstractmethod
     def load(self, values: F64 | None) -> None:
@@ -33,6 +33,6 @@ class Engine(ABC):
     def take_best(self) -> F64:
         """Return the best assignment as values of the MIP's variables, and clear `has_news`."""
 
-    @abstractmethod
     def heed_rows(self) -> None:
         """Penalise the side rows now chosen in `rows`, and forget the best assignment."""
+        raise NotImplementedError

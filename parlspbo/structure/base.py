@@ -1,4 +1,4 @@
-"""The base class of the recognised schedules, routing problems and packings."""
+"""The base class of the structures that are recognised in a MIP, such as schedules and networks."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ _MOSTLY = 0.9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Sequences(ABC):
-    """A structure in a MIP whose variables follow from an order of nodes. It may be misread."""
+class Structure(ABC):
+    """A structure in a MIP whose variables follow from an order or paths. It may be misread."""
 
     mip: Mip  # has the original's variables, with the defined ones substituted out
     definitions: tuple[Definitions, ...]
@@ -23,12 +23,12 @@ class Sequences(ABC):
     @property
     @abstractmethod
     def binaries(self) -> I64:
-        """The indices of the binary variables that encode the order."""
+        """The indices of the variables, mostly binary ones, that encode an order or paths."""
 
     @property
     @abstractmethod
     def computed(self) -> I64:
-        """The indices of the time, load or flow variables that follow from the order."""
+        """The indices of the variables that follow from those, such as times, loads or flows."""
 
     @abstractmethod
     def describe(self) -> str:
