@@ -12,7 +12,7 @@ from parlspbo.search.noise import NOISE
 from parlspbo.structure.network_design import Routing
 from parlspbo.system.segments import offsets, spans
 
-_HOT, _COLD = 0.8, 0.2  # as multiples of the cost of an arc in use
+_HOT, _COLD = 0.5, 0.07  # as multiples of the cost of an arc in use
 _WEIGHT = 2  # the first penalty on an overload, likewise
 
 

@@ -11,7 +11,7 @@ from parlspbo.search.sequences import project_anneal
 from parlspbo.structure.project import NO_OPTION, Project
 from parlspbo.system.segments import offsets, spans
 
-_HOT, _COLD = 0.7, 0.2  # as multiples of the cost of one period
+_HOT, _COLD = 0.5, 0.14  # as multiples of the cost of one period
 
 
 def _activities(project: Project, cost: F64) -> Table[project_anneal.ProjectTask]:

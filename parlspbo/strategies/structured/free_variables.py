@@ -11,7 +11,7 @@ from parlspbo.strategies.local.slices import SLICE_TICKS
 from parlspbo.strategies.structured.specialist import Specialist
 
 _FEW = 200  # variables, which a step of tabu search can always afford to scan
-_TENURES = (0.15, 0.35)  # the range of the longest tenure, as a share of the variables
+_TENURES = (0.1, 0.25)  # the range of the longest tenure, as a share of the variables
 _MELTING, _FREEZING = 0.2, 1e-3  # shares of a local optimum's uphill moves that are accepted
 
 
