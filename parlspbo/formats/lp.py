@@ -35,6 +35,7 @@ from parlspbo.system.errors import InputError
 _STOPS = {*RELATIONS, END}
 _CALL = re.compile(r"(\w++)\((.*)\)")
 _BREAKPOINT = re.compile(r"\(([^(),]++),([^(),]++)\)")
+_SIGNS, _POWERS = {"+": 1, "-": -1}, ("*", "^")
 _ARROWS = ("->", "<->")
 _STRAY = ",;"  # names may hold them, but people also type them between names
 _NAMED = 4
@@ -74,12 +75,15 @@ class _LpReader:
         self.values: list[Rational] = []
         self.binaries: list[Column] = []
         self.stated: set[tuple[int, str]] = set()  # the bounds that the file gives: column and side
-        self.number = cache(parse_number)
+        self.number, self.side_of = cache(parse_number), cache(parse_side)
         self.tokens, self.lines, self.at = [END], [1], 0
 
     def peek(self, ahead: int = 0) -> str:
         """Return the next token, or one further ahead, without consuming it."""
-        return self.tokens[min(self.at + ahead, len(self.tokens) - 1)]
+        try:
+            return self.tokens[self.at + ahead]
+        except IndexError:
+            return END
 
     def take(self) -> str:
         """Consume the next token and return it."""
@@ -93,6 +97,9 @@ class _LpReader:
 
     def variable(self) -> int:
         """Read a variable's name, and return its column's index."""
+        if (known := self.index.get(self.peek())) is not None:
+            self.at += 1
+            return known
         if not _is_name(self.peek()):
             raise self.expected("a variable")
         return self.column(self.take(), self.lines[self.at - 1])
@@ -123,7 +130,7 @@ class _LpReader:
         sign = self.sign()
         if not _is_side(self.peek()):
             raise self.expected("a number")
-        return sign * parse_side(self.take())
+        return sign * self.side_of(self.take())
 
     def relation(self) -> str:
         """Read a relation such as `<=`."""
@@ -131,10 +138,31 @@ class _LpReader:
             raise self.expected("'+', '-' or a relation")
         return self.take()
 
+    def plain_terms(self, row: int) -> None:
+        """Read terms such as `+ x` and `- 3 x` while they last. They are most of a file."""
+        tokens, at, end, index = self.tokens, self.at, len(self.tokens) - 3, self.index
+        columns, values, count = self.columns, self.values, len(self.columns)
+        while at < end and (sign := _SIGNS.get(tokens[at])):
+            has_factor = tokens[at + 1].isdecimal()
+            name = tokens[at + 1 + has_factor]
+            if tokens[at + 2 + has_factor] in _POWERS or name == self.carrier:
+                break
+            if (column := index.get(name)) is None:
+                if not _is_name(name):
+                    break
+                column = self.column(name, self.lines[at + 1 + has_factor])
+            self.at = at + 1  # where an error in the number is reported
+            values.append(sign * self.number(tokens[at + 1]) if has_factor else sign)
+            columns.append(column)
+            at += 2 + has_factor
+        self.at = at
+        self.rows += [row] * (len(columns) - count)
+
     def expression(self, row: int) -> Rational:
         """Read terms into `row`, and return the constant among them."""
         constant: Rational = 0
         first = self.at
+        self.plain_terms(row)
         while self.peek() in ("+", "-") or (self.at == first and self.peek() not in _STOPS):
             value: Rational = self.sign()
             if self.peek() == "[":
@@ -151,12 +179,13 @@ class _LpReader:
             self.columns.append(self.term())
             self.rows.append(row)
             self.values.append(value)
+            self.plain_terms(row)
         return constant
 
     def term(self) -> int:
         """Read a variable, `x * y` or `x ^ 2`."""
         first = self.variable()
-        if self.tokens[self.at] not in ("*", "^"):
+        if self.tokens[self.at] not in _POWERS:
             return first
         if self.take() == "*":
             return self.sheet.product(first, self.variable())
@@ -329,6 +358,21 @@ class _LpReader:
         with self.sheet.blaming(line):
             self.sheet.add_piecewise_cost(variable, breakpoints, line, cost)
 
+    def plain_bounds(self) -> None:
+        """Read statements such as `0 <= x <= 1` while they last, and are the first on their x."""
+        tokens, stated = self.tokens, self.stated
+        while self.at + 5 < len(tokens):
+            lower, first, name, second, upper = tokens[self.at : self.at + 5]
+            if not (first == second == "<=" and lower.isdecimal() and upper.isdecimal()):
+                return
+            variable = self.index.get(name)
+            if variable is None or (variable, "lower") in stated or (variable, "upper") in stated:
+                return
+            column = self.sheet.columns[variable]
+            column.lower, column.upper = self.number(lower), self.number(upper)
+            stated.update(((variable, "lower"), (variable, "upper")))
+            self.at += 5
+
     def bound(self) -> None:
         """Read one statement of the Bounds section."""
         stated = Column("", 0, lower=math.nan, upper=math.nan)
@@ -373,6 +417,7 @@ class _LpReader:
                 self.sheet.columns[variable].is_semi = True
             elif name == "bounds":
                 self.bound()
+                self.plain_bounds()
             elif name in ("binary", "general"):
                 variable = self.variable()
                 self.sheet.columns[variable].is_integer = True
@@ -386,7 +431,8 @@ class _LpReader:
     def check_names(self) -> None:
         """Refuse or note names that look like typing errors, as they would make new variables."""
         for column in self.sheet.columns:
-            name = column.name
+            if "," not in (name := column.name) and ";" not in name:
+                continue
             parts = [part for part in re.split(f"[{_STRAY}]", name) if part]
             if parts != [name] and all(part in self.index for part in parts):
                 cause = f"{name[:60]!r} would be a new variable; names are parted by spaces alone"

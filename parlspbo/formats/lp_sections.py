@@ -25,6 +25,7 @@ _SECTION = re.compile(
     r"(?:\s*+:?\s*+$|\s++(?![:<>=]|free\b))",
     re.IGNORECASE,
 )
+_INITIALS = set("bgeilmpsu")  # of the keywords
 _END_LINE = re.compile(r"^[ \t]*+end[ \t]*+(?:\\.*)?$", re.IGNORECASE | re.MULTILINE)
 _OPERATORS = {"+", "-", "*", "^", "["}
 _LISTS = ("binary", "general", "semi")
@@ -116,7 +117,8 @@ def sections(text: str, source: str, note: Callable[[str, int, str], None]) -> I
         if "\\" in line:
             line = _COMMENT.sub(" ", line)
         indent = len(line) - len(line.lstrip())
-        if (match := _SECTION.match(line)) and (kind := match.lastgroup):
+        may_open = line[indent : indent + 1].lower() in _INITIALS
+        if may_open and (match := _SECTION.match(line)) and (kind := match.lastgroup):
             # Past their places, these words can only be variables.
             is_late = kind in ("min", "max") and bool(splitter.section.kind)
             is_early = kind == "end" and number < last_end_line

@@ -21,6 +21,7 @@ from parlspbo.views.quadratic import Polynomial, QuadraticInstance
 
 _MOST_NONZEROS, _MOST_LONG_ROWS = 1_000_000, 1000
 _LEAST_DEFINED, _DEFINED_SHARE = 20, 0.2  # of the variables
+FEW = 200  # free variables, which a step of tabu search can always afford to scan
 _HIGHEST_DEGREE = 8
 _MOST_TERMS, _TERMS_A_NONZERO = 4_000_000, 100  # in all rounds of substitution
 
@@ -68,7 +69,7 @@ class FreeVariables:
 def _peeled_sums(instance: Instance, gates: Gates) -> list[EncodedSum]:
     """Peel off each equality whose variables that are in no other open row encode an integer."""
     mirror, found = mirrors(instance), []
-    is_lone = gates.open_rows == 2
+    is_lone = (gates.open_rows == 2) & (gates.role == INPUT)  # a square's bits feed its products
     for row in np.flatnonzero(gates.is_open & (mirror > np.arange(len(mirror)))).tolist():
         span = slice(*instance.row_start[row : row + 2])
         literal, amount = instance.literal[span], instance.coefficient[span]
@@ -88,7 +89,7 @@ def _layers(instance: Instance, gates: Gates) -> list[Layer] | None:
         first = gates.count
         gate_kernels.peel(instance, gates)
         is_left = gates.is_open.any()
-        may_be_sums = np.count_nonzero(gates.open_rows == 2) > 1
+        may_be_sums = np.count_nonzero((gates.open_rows == 2) & (gates.role == INPUT)) > 1
         sums = _peeled_sums(instance, gates) if is_left and may_be_sums else []
         if is_left and not sums:
             return None
@@ -179,6 +180,9 @@ def _may_be_defined(instance: Instance) -> bool:
         return may_force_products(instance.weight, instance.num_variables)
     if not 0 < instance.nonzeros <= _MOST_NONZEROS or not instance.dearest:
         return False
+    soft = np.count_nonzero((instance.variable_occurrences == 1) & (instance.cost > 0))
+    if 2 * soft > instance.num_rows and instance.num_variables - soft > FEW:
+        return False  # many variables under soft rows, which weighting searches better
     lengths = np.diff(instance.row_start)
     long = np.flatnonzero(lengths > MOST_INPUTS + 1)  # these must be equalities, which come in twos
     return len(long) <= _MOST_LONG_ROWS and not (np.bincount(lengths[long]) % 2).any()

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.mip.mip import Mip
+from parlspbo.model.numbers import segment_sums
 from parlspbo.model.problem import Problem, Relation
 from parlspbo.structure.base import Structure
 
-_SWITCHED_ROWS, _EQUALITIES = 6, 5
+_SWITCHED_ROWS, _EQUALITIES, _LEAST_OPTIONS = 6, 5, 4
 
 
 def _has_switched_rows(mip: Mip) -> bool:
@@ -68,17 +69,19 @@ def may_hold_structure(problem: Problem) -> bool:
     is_equal = rows.relation == Relation.EQ
     if len(problem.products) or np.count_nonzero(is_equal) < _EQUALITIES:
         return False
-    lengths = rows.lengths
+    lengths, is_node = rows.lengths, is_equal & (rows.rhs == 0)
     terms = lengths[is_equal].sum()
-    if 2 * lengths[is_equal & (rows.rhs == 0) & (lengths > 2)].sum() > max(count, terms):
-        return bool(
-            terms <= 3 * count
-        )  # an arc stands in two nodes, and perhaps in a row that bars it
-    if terms != count or not lengths.all():
+    is_network = 2 * lengths[is_node & (lengths > 2)].sum() > max(count, terms)
+    if not (is_network or terms == count):
         return False
-    least, most = (
-        own.reduceat(rows.coefficient, rows.start[:-1]) for own in (np.minimum, np.maximum)
-    )
-    return bool(
-        2 * np.count_nonzero((least < 0) & (most > 0) & (most - least > 2)) >= is_equal.sum()
-    )
+    rising = segment_sums((rows.coefficient > 0).astype(np.int64), rows.start)
+    providers = np.where(rows.relation == Relation.LE, lengths - rising, rising)[~is_equal]
+    if is_network:  # an arc stands in two nodes, and perhaps in rows that fix it at 0
+        is_barred = is_node & ((rising == 0) | (rising == lengths))
+        nodes = np.bincount(rows.literal[np.repeat(is_equal & ~is_barred, lengths)] >> 1)
+        return bool(nodes.max(initial=0) <= 2 and providers.max(initial=0) <= 1)
+    # A precedence has the options of two tasks, and a resource's row provides nothing.
+    options = np.median(lengths[is_equal]) / 2
+    is_precedence = (providers >= options) & (lengths[~is_equal] - providers >= options)
+    has_rivals = 2 * is_precedence.sum() >= is_equal.sum() and 2 * options >= _LEAST_OPTIONS
+    return bool(has_rivals and np.count_nonzero(providers == 0) >= options)

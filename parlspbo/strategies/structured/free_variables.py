@@ -9,8 +9,8 @@ from parlspbo.portfolio.strategy import Form, Plan
 from parlspbo.search.temperature import temperature_for
 from parlspbo.strategies.local.slices import SLICE_TICKS
 from parlspbo.strategies.structured.specialist import Specialist
+from parlspbo.structure.free_variables import FEW
 
-_FEW = 200  # variables, which a step of tabu search can always afford to scan
 _TENURES = (0.1, 0.25)  # the range of the longest tenure, as a share of the variables
 _MELTING, _FREEZING = 0.2, 1e-3  # shares of a local optimum's uphill moves that are accepted
 
@@ -35,7 +35,7 @@ class FreeVariableSearch(Specialist):
     def _suits_tabu(context: Context) -> bool:
         assert context.job.free_variables
         count, cost = len(context.job.free_variables.free), context.job.free_variables.cost
-        return count <= _FEW or count**2 <= len(cost)
+        return count <= FEW or count**2 <= len(cost)
 
     @classmethod
     def plan(cls, context: Context) -> Plan | None:
