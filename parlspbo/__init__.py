@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from parlspbo.modelling.arrays import from_arrays
     from parlspbo.modelling.builder import Model
     from parlspbo.modelling.expressions import Constraint, Expression, Variable
-    from parlspbo.modelling.functions import maximum, minimum
+    from parlspbo.modelling.functions import maximum, minimum, piecewise
     from parlspbo.run.api import solve
     from parlspbo.run.explanation import Explanation
     from parlspbo.run.launch import RunningSolve, launch
@@ -24,7 +24,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Constraint", "Explanation", "Expression", "Improvement", "InputError", "Model", "Problem",
     "Result", "RunningSolve", "Status", "Variable", "explain", "from_arrays", "launch", "maximum",
-    "minimum", "read", "solve", "write",
+    "minimum", "piecewise", "read", "solve", "write",
 ]  # fmt: skip
 
 # Loaded on first use, so that `parlspbo --help` need not wait for NumPy.
@@ -37,7 +37,7 @@ _HOMES = {
     "modelling.arrays": ["from_arrays"],
     "modelling.builder": ["Model"],
     "modelling.expressions": ["Constraint", "Expression", "Variable"],
-    "modelling.functions": ["maximum", "minimum"],
+    "modelling.functions": ["maximum", "minimum", "piecewise"],
     "interop.explanation": ["explain"],
     "model.problem": ["Problem"],
     "run.result": ["Improvement", "Result", "Status"],

@@ -6,16 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from parlspbo.cli.flags import Layout
-from parlspbo.formats import tables
-from parlspbo.formats.value_lines import solution_file
 from parlspbo.run import plots
 from parlspbo.run.options import Options
 from parlspbo.run.report import as_json
 from parlspbo.run.result import Result
 from parlspbo.system.errors import InputError
 from parlspbo.system.files import check_writable, write_atomically
-
-_BY_SUFFIX = {".csv": Layout.CSV, ".json": Layout.JSON, ".mst": Layout.VALUES}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,35 +44,7 @@ class Outputs:
         path = self.solution
         if path and result.feasible and (last or path.is_file() or not path.exists()):
             with self._saving:
-                self._write(path, result)
-
-    def _write(self, path: Path, result: Result) -> None:
-        """Write a result's solutions in the chosen layout.
-
-        Where a file holds one solution, `best.sol` is followed by `best.2.sol`.
-        """
-        problem, layout = result._problem, self.layout or _BY_SUFFIX.get(path.suffix.lower())
-        answers = [
-            tables.SolutionRecord(each.status, each.exact_objective, each._exact)
-            for each in result.solutions
-            if each._exact is not None
-        ]
-        if layout in (Layout.CSV, Layout.JSON):
-            text = tables.as_csv if layout == Layout.CSV else tables.as_json
-            write_atomically(path, text(problem, answers))
-            return
-        for number, each in enumerate(answers, 1):
-            own = path.with_suffix(f".{number}{path.suffix}") if number > 1 else path
-            if number > 1 and not path.is_file():
-                return
-            if number > 1:
-                check_writable(own, self.source)
-            if layout == Layout.VALUES:
-                write_atomically(own, tables.name_value_lines(problem, each))
-            else:
-                write_atomically(
-                    own, solution_file(problem, each.status, each.objective, each.values)
-                )
+                result._save(path, self.layout, lambda own: check_writable(own, self.source))
 
     def write_all(self, result: Result, options: Options) -> bool:
         """Write the solution, the report and the plot, and return whether all succeeded.

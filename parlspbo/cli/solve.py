@@ -141,6 +141,7 @@ def solve(
         distance=distance,
         tolerance=as_tolerance(tolerance),
         start=start[0] if start else None,
+        describes_start=True,
         offers=deque(start[1:] if start else ()),
         checkpoint=CheckpointFile(checkpoint) if checkpoint else None,
         device=device,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parlspbo.interop.transfer import Transfer
+from parlspbo.adapters.transfer import Transfer
 from parlspbo.model.numbers import Rational, rational, simplest
 from parlspbo.system.errors import InputError, listed
 

@@ -14,9 +14,9 @@ from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from parlspbo.adapters.transfer import Transfer, standard_output
 from parlspbo.interop.call import AdapterCall
 from parlspbo.interop.cvxpy_cones import Cone, affine
-from parlspbo.interop.transfer import Transfer, standard_output
 from parlspbo.model.column_model import Column
 from parlspbo.model.problem import Problem
 from parlspbo.run.result import Result, Status

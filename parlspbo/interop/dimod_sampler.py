@@ -10,9 +10,9 @@ from typing import Any
 import dimod
 import numpy as np
 
+from parlspbo.adapters.transfer import Transfer, standard_output
 from parlspbo.interop.call import AdapterCall
 from parlspbo.interop.host_options import ARGUMENTS, switch
-from parlspbo.interop.transfer import Transfer, standard_output
 from parlspbo.model.assemble import with_form
 from parlspbo.model.matrices import QuadraticForm
 from parlspbo.model.numbers import Rational, rational

@@ -4,6 +4,7 @@ import importlib
 import time
 from typing import Any
 
+from parlspbo.adapters.adapter import adapter_for
 from parlspbo.modelling.expressions import Number
 from parlspbo.run.explanation import Explanation, explanation_of
 
@@ -20,13 +21,16 @@ def explain(
 ) -> Explanation:
     """Find a small set of rows that cannot hold together. Ctrl-C returns the smallest so far.
 
-    It takes a `Model` or a `Problem`, or a model of PuLP, Pyomo or dimod.
+    It takes a `Model` or a `Problem`, or a model of gurobipy, linopy, python-mip, OR-Tools, PuLP,
+    Pyomo or dimod.
     """
     hosts = (kind.__module__.partition(".")[0] for kind in type(problem).__mro__)
     if type(problem).__module__.startswith("cvxpy"):
         raise TypeError("explain takes no model of CVXPY, whose constraints have no names")
-    if host := next((each for each in hosts if each in _ADAPTERS), None):
-        began = time.monotonic()
+    began = time.monotonic()
+    if adapter := adapter_for(problem, is_literal=True):
+        problem = adapter.transfer.problem()
+    elif host := next((each for each in hosts if each in _ADAPTERS), None):
         problem = importlib.import_module(f"parlspbo.interop.{_ADAPTERS[host]}").problem_of(problem)
-        time_limit -= min(max(0.0, time_limit), time.monotonic() - began)
+    time_limit -= min(max(0.0, time_limit), time.monotonic() - began)
     return explanation_of(problem, time_limit, workers=workers, seed=seed, tolerance=tolerance)

@@ -7,9 +7,9 @@ from typing import Any
 
 import pulp
 
+from parlspbo.adapters.transfer import Transfer, standard_output
 from parlspbo.interop.call import AdapterCall
 from parlspbo.interop.host_options import split_words, switch
-from parlspbo.interop.transfer import Transfer, standard_output
 from parlspbo.model.problem import Problem
 from parlspbo.model.specials import ordered_set
 from parlspbo.run.result import Result, Status

@@ -25,9 +25,9 @@ from pyomo.opt import (
 from pyomo.repn import generate_standard_repn
 
 from parlspbo import __version__
+from parlspbo.adapters.transfer import Transfer, standard_output
 from parlspbo.interop.call import AdapterCall
 from parlspbo.interop.host_options import split_words
-from parlspbo.interop.transfer import Transfer, standard_output
 from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem
 from parlspbo.model.specials import ordered_set

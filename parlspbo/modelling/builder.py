@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from parlspbo.model.numbers import Rational, rational
-from parlspbo.model.problem import ALWAYS, Problem
+from parlspbo.model.problem import ALWAYS, Problem, Relation
+from parlspbo.modelling import loading
 from parlspbo.modelling.declarations import Declarations
 from parlspbo.modelling.expressions import (
     Constraint,
     Expression,
     Number,
+    Variable,
 )
-from parlspbo.modelling.frames import for_each
+from parlspbo.modelling.frames import for_each, is_scalar
 from parlspbo.modelling.row_table import NamedRow, RowTable, flattened, key_text
-from parlspbo.modelling.statement import Goal, Statement
+from parlspbo.modelling.statement import Carried, Goal, Statement
 from parlspbo.system.collection import without_collection
+from parlspbo.system.errors import unknown
 
 _BARE_BOOLEAN = (
     "a bare {} was added as a row, and {} holds. That is right for a comparison with no variable "
@@ -48,6 +51,28 @@ class Model(Declarations):
         super().__init__()
         self._rows = RowTable()
         self._goals: dict[int, Goal] = {}  # by rank
+        self._carried = Carried()
+
+    @classmethod
+    def from_problem(cls, problem: Problem) -> "Model":
+        """Return a model of a `Problem`, such as one from `read`, so that it can be changed."""
+        model, problem = cls(), as_problem(problem)
+        model._registry = registry = loading.registry_of(problem)
+        model._stated_bounds, model._carried = (
+            dict(problem.stated_bounds),
+            loading.carried_by(problem),
+        )
+        with without_collection():
+            model._rows.extend(list(loading.rows_of(problem, registry)))
+        if goal := loading.goal_of(problem, registry):
+            model._goals[1] = goal
+        return model
+
+    def variable(self, name: str) -> Variable:
+        """Return the variable of this name."""
+        if (index := self._registry.names.get(name)) is None:
+            raise KeyError(unknown("variable", name, self._registry.order[:2000]))
+        return Variable(self._registry, 2 * index)
 
     def _checked(self, given: Any) -> Constraint:
         """Return a constraint of this model, or raise. A bare boolean becomes a constant row."""
@@ -112,6 +137,32 @@ class Model(Declarations):
         """Remove rows, by name or as they were added. If one is missing, none is removed."""
         self._rows.remove(each for _, each in flattened(rows))
 
+    def set_side(self, rows: str | Constraint | Iterable[Any], side: Any) -> None:
+        """Change the right side of rows, by name or as they were added; on an error, of none.
+
+        The side is the constant that is left once all variables stand on the left. Give one for all
+        rows, or one for each. The name of a range stands for its lower and its upper side.
+        """
+        entries, changed = list(flattened(rows)), {}
+        is_one = isinstance(rows, str | Constraint)
+        sides = [side] if is_one else for_each(side, "side", rows, entries)
+        for (_, key), given in zip(entries, sides, strict=True):
+            found = self._rows.find(key)
+            is_range = len(found) == 2 and {
+                r.constraint._relation for r in found.values() if r.name == key
+            } == {Relation.GE, Relation.LE}
+            if is_range and is_scalar(given):
+                raise ValueError(f"{key} has a lower and an upper side; give both, in a list")
+            members = [((at,), each) for at, each in enumerate(found.values())]
+            values = for_each(given, "side", list(found), members)
+            for (place, row), value in zip(found.items(), values, strict=True):
+                own = row.constraint
+                if not own._difference._length:  # an infinite side has taken its terms
+                    raise ValueError(f"the row {row.name or own!r} holds no variable; add it again")
+                total = own._difference - own._difference._constant
+                changed[place] = Constraint(total - rational(value), own._relation)
+        self._rows.replace(changed)
+
     def _aim(self, objective: Expression | Number, maximise: bool, rank: int) -> None:
         """Set the objective of a rank, and whether it is maximised."""
         if operator.index(rank) < 1:
@@ -134,7 +185,9 @@ class Model(Declarations):
     def _statement(self) -> Statement:
         """Return a snapshot of the model's rows, objectives and bounds."""
         goals = tuple(self._goals[rank] for rank in sorted(self._goals))
-        return Statement(self._registry, tuple(self._rows), goals, dict(self._stated_bounds))
+        return Statement(
+            self._registry, tuple(self._rows), goals, dict(self._stated_bounds), self._carried
+        )
 
     def _problem(self) -> Problem:
         """Return the `Problem` of the model's first rank."""

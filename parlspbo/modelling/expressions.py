@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from parlspbo.model.numbers import Rational, plain, rational, simplest
+from parlspbo.model.piecewise import values_at
 from parlspbo.model.problem import NO_BOUND, Relation, Side, slack
 from parlspbo.model.specials import Kind
 from parlspbo.modelling.frames import by_label, is_labelled, mapped
@@ -31,7 +32,7 @@ def _signed(amount: Any, name: str) -> str:
 
 
 class Helper(NamedTuple):
-    """The definition of an auxiliary variable: a maximum, a minimum or an absolute value.
+    """The definition of an auxiliary variable: a function of expressions, such as a maximum.
 
     With no `kind`, the variable equals its one operand.
     """
@@ -43,6 +44,8 @@ class Helper(NamedTuple):
     def value(self, value_of: Callable[[int], Rational]) -> Rational:
         """Return the variable's value, given the values of the others by index."""
         values = [*(each._value(value_of) for each in self.operands), *self.constants]
+        if self.kind == Kind.PWL:
+            return values_at(self.constants, values[0])[0]
         if self.kind == Kind.ABS:
             return max(values[0], -values[0])
         return min(values) if self.kind == Kind.MIN else max(values)
@@ -84,7 +87,8 @@ class Registry:
 
     def define(self, name: str, helper: Helper) -> "Expression":
         """Add an auxiliary variable with this definition. It is an integer if its operands are."""
-        is_integral = all(each.denominator == 1 for each in helper.constants) and all(
+        is_integral = helper.kind != Kind.PWL and all(e.denominator == 1 for e in helper.constants)
+        is_integral &= all(
             each._denominator() == 1 and self.continuous.keys().isdisjoint(each._variables())
             for each in helper.operands
         )

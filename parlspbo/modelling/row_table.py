@@ -63,7 +63,7 @@ class RowTable:
         """Append rows."""
         self._rows += rows
 
-    def _find(self, key: str | Constraint) -> dict[int, NamedRow]:
+    def find(self, key: str | Constraint) -> dict[int, NamedRow]:
         """Return, by position, the rows with this name, family or constraint. Raises KeyError."""
         for place in range(self._indexed, len(self._rows)):
             if row := self._rows[place]:
@@ -81,9 +81,17 @@ class RowTable:
 
     def named(self, name: str) -> list[NamedRow]:
         """Return the rows that have this name, or were added together under it."""
-        return list(self._find(name).values())
+        return list(self.find(name).values())
+
+    def replace(self, rows: Mapping[int, Constraint]) -> None:
+        """Put new constraints at these positions. The old ones still find their rows."""
+        for place, constraint in rows.items():
+            own = self._rows[place]
+            assert own
+            self._rows[place] = own._replace(constraint=constraint)
+            self._places.setdefault(constraint, []).append(place)
 
     def remove(self, keys: Iterable[str | Constraint]) -> None:
         """Remove rows by name or constraint. If one is missing, raise KeyError and remove none."""
-        for place in {place for key in keys for place in self._find(key)}:
+        for place in {place for key in keys for place in self.find(key)}:
             self._rows[place], self._removed = None, self._removed + 1

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -29,6 +29,14 @@ class Goal(NamedTuple):
 
     expression: Expression
     maximise: bool
+
+
+class Carried(NamedTuple):
+    """The parts of a model that only a `Problem` can have given it."""
+
+    specials: tuple[Special, ...] = ()
+    top: Rational | None = None  # the broken soft rows must weigh less than this
+    helpers: tuple[int, ...] = ()
 
 
 class Exclusion(NamedTuple):
@@ -84,6 +92,7 @@ class Statement:
     rows: tuple[NamedRow, ...]
     goals: tuple[Goal, ...]  # by rank
     stated_bounds: Mapping[int, tuple[Side, Side]]
+    carried: Carried = field(default_factory=Carried)
     reached: tuple[Rational, ...] = ()  # by the first goals, which may then be no worse
     exclusion: Exclusion | None = None  # of solutions that are known already
 
@@ -112,6 +121,8 @@ class Statement:
         for variable, soft in enumerate(self._switches().values(), len(self.registry.order)):
             rows.append(soft._replace(weight=None, condition=2 * variable + 1))
             penalty += (2 * variable, soft.weight)
+        if (top := self.carried.top) is not None:
+            rows.append(NamedRow(Expression(self.registry, penalty[:]) < top, "top#", "", None))
         for rank, (goal, value) in enumerate(zip(self.goals, self.reached, strict=False)):
             loss = (goal.expression - value) * (-1 if goal.maximise else 1)
             loss += Expression(self.registry, [] if rank else penalty)
@@ -160,6 +171,9 @@ class Statement:
                 *(self._range(each, ranges) for each in operands),
                 *((c, c) for c in constants),
             ]
+            if kind == Kind.PWL:
+                ranges[variable] = -math.inf, math.inf
+                continue
             if kind == Kind.ABS:
                 every += [(0, -every[0][0])]
             choose = min if kind == Kind.MIN else max
@@ -212,7 +226,7 @@ class Statement:
             else:
                 tie = Expression(registry, [2 * variable, 1]) == operands[0]
                 own.append(NamedRow(tie, names[variable], "", None))
-        rows, weights = _rows(own, len(names)), [HARD] * len(own)
+        rows, weights, top = _rows(own, len(names)), [HARD] * len(own), None
         soft = {row: each.weight for row, each in enumerate(own) if each.weight is not None}
         if goal is not None or soft:
             total, maximise = goal or (Expression(registry, []), False)
@@ -221,6 +235,8 @@ class Statement:
             objective = scaled_objective(*costs, total._constant, maximise, shared)
             for row, weight in soft.items():
                 weights[row] = int(weight * objective.scale)
+            if soft and self.carried.top is not None:
+                top = math.ceil(self.carried.top * objective.scale)
         more, idle = (0, len(names) - len(registry.order)), registry.helpers.keys() - set(used)
         lower = np.pad(np.array(registry.lower, np.int64), more)
         upper = np.pad(np.array(registry.upper, np.int64), more, constant_values=1)
@@ -236,6 +252,11 @@ class Statement:
             Products(offsets([len(product) for product in registry.factors]), factors),
             continuous={v: both for v, both in registry.continuous.items() if v not in idle},
             stated_bounds=self.stated_bounds,
-            specials=tuple(specials),
-            helpers=(*registry.helpers, *range(len(registry.order), len(names))),
+            top=top,
+            specials=(*self.carried.specials, *specials),
+            helpers=(
+                *self.carried.helpers,
+                *registry.helpers,
+                *range(len(registry.order), len(names)),
+            ),
         )

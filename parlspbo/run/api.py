@@ -1,6 +1,7 @@
 """The public function `solve`."""
 
 import contextlib
+import math
 import operator
 import os
 import signal
@@ -12,12 +13,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from parlspbo.adapters.adapter import adapter_for
 from parlspbo.formats.checkpoint import CheckpointFile
-from parlspbo.model.numbers import rational
+from parlspbo.model.numbers import Rational, rational
 from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.modelling.builder import Model, as_problem
-from parlspbo.modelling.expressions import Number
+from parlspbo.modelling.expressions import Number, Variable
+from parlspbo.modelling.nearness import kept_near
+from parlspbo.modelling.statement import Statement
 from parlspbo.run import settings
 from parlspbo.run.assignments import Values, starts_in
 from parlspbo.run.clock import Clock
@@ -30,7 +34,7 @@ from parlspbo.run.result import Result
 from parlspbo.run.several import solve_for_several
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
-from parlspbo.system.errors import InputError
+from parlspbo.system.errors import InputError, unknown
 
 
 @contextlib.contextmanager
@@ -47,16 +51,48 @@ def stopping_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
             signal.signal(signal.SIGINT, previous)
 
 
+def _earlier_values(near: Result | Mapping[Any, Any]) -> dict[str, Rational]:
+    if isinstance(near, Result):
+        if not near.feasible:
+            raise InputError(f"near needs a solution, and that result is {near.status}")
+        return near.values
+    return {k.name if isinstance(k, Variable) else k: rational(v) for k, v in near.items()}
+
+
+def _stated(
+    problem: Problem | Model, near: Result | Mapping[Any, Any] | None, max_changes: int | None
+) -> Problem | Statement:
+    """Return a model's statement, or a problem as it is, kept near any earlier plan."""
+    if near is None:
+        return problem._statement() if isinstance(problem, Model) else as_problem(problem)
+    model = problem if isinstance(problem, Model) else Model.from_problem(problem)
+    most = math.inf if max_changes is None else max_changes
+    return kept_near(model._statement(), _earlier_values(near), most)
+
+
+def _allowed(statement: Any, near: Result | Mapping[Any, Any]) -> dict[str, Rational]:
+    """Return an earlier plan as a start, without the values that the bounds no longer allow."""
+    registry, found = statement.registry, {}
+    for name, value in _earlier_values(near).items():
+        if (index := registry.names.get(name)) is None:
+            if not isinstance(near, Result):
+                raise InputError(unknown("variable", str(name), registry.order[:2000]))
+        elif registry.bounds(index)[0] <= value <= registry.bounds(index)[1]:
+            found[name] = value
+    return found
+
+
 class PlannedSolve:
     """A call of `solve` whose arguments have been checked, and whose clock is running."""
 
     def __init__(
-        self, *, problem: Problem | Model, time_limit: float | None, workers: int | None, seed: int,
+        self, *, problem: Any, time_limit: float | None, workers: int | None, seed: int,
         start: Any, fixed: Mapping[Any, int] | None, target: Number | None, preset: str | None,
         on_improvement: Callable[[Result], object] | None, parameters: Mapping[str, Any] | None,
         config: str | os.PathLike[str] | None, exact: bool, verbose: bool | Log, tolerance: Number,
         gap: float, absolute_gap: float, lazy: Callable[[Result], Any] | None,
-        checkpoint: str | os.PathLike[str] | None, **plain: Any,
+        checkpoint: str | os.PathLike[str] | None, near: Result | Mapping[Any, Any] | None,
+        max_changes: int | None, **plain: Any,
     ) -> None:  # fmt: skip
         """Take `solve`'s arguments, of which the `plain` ones are fields of `Options` as given."""
         began, time_limit = time.monotonic(), time_limit_of(time_limit, plain["work"])
@@ -71,13 +107,23 @@ class PlannedSolve:
             raise TypeError("lazy needs a Model, over whose variables it states its rows")
         if lazy is not None and checkpoint is not None:
             raise InputError("a checkpoint cannot hold lazy rows; resume with start instead")
-        self._problem, self._lazy, self.clock = problem, lazy, Clock(began, float(time_limit))
+        if max_changes is not None and (near is None or operator.index(max_changes) < 0):
+            raise InputError("max_changes must be 0 or more, and needs near")
+        self._lazy, self.clock, starts = lazy, Clock(began, float(time_limit)), starts_in(start)
+        self._adapter = adapter = adapter_for(problem)
+        if adapter:
+            problem, fixed, near = adapter.stated(), adapter.by_names(fixed), adapter.by_names(near)
+            own = adapter.transfer.start
+            starts = list(map(adapter.by_names, starts)) or [own] * (bool(own) and near is None)
+        self._stated: Problem | Statement = _stated(problem, near, max_changes)
+        if near is not None:
+            starts.append(_allowed(self._stated, near))
         log = verbose if isinstance(verbose, Log) else Log([sys.stderr] if verbose else [])
-        self._log, starts, clock = log, starts_in(start), self.clock
+        self._log, clock = log, self.clock
 
         def improved(result: Result) -> bool:
             log.gain(result)
-            return on_improvement is not None and bool(on_improvement(result))
+            return on_improvement is not None and bool(on_improvement(self.adapted(result)))
 
         changes = {**(parameters or {}), **({} if exact else {"exact": False})}
         self.options = Options(
@@ -90,6 +136,7 @@ class PlannedSolve:
             absolute_gap=float(absolute_gap),
             tolerance=as_tolerance(tolerance),
             start=starts[0] if starts else None,
+            describes_start=True,
             offers=deque(starts[1:]),
             checkpoint=None if checkpoint is None else CheckpointFile(checkpoint),
             fixed=fixed if fixed is None else dict(fixed.items()),
@@ -102,25 +149,39 @@ class PlannedSolve:
 
     def _solved(self) -> Result:
         """Solve the problem or the model in the time that is left, with its ranks and lazy rows."""
-        problem, clock, lazy = self._problem, self.clock, self._lazy
+        statement, clock, lazy = self._stated, self.clock, self._lazy
         options = replace(self.options, time_limit=max(0.0, clock.limit - clock.elapsed))
-        if not isinstance(problem, Model):
-            return Run(options, clock).execute(lambda: as_problem(problem))
-        statement, solver = problem._statement(), LazyRows(lazy).solve if lazy else solve_once
+        if isinstance(statement, Problem):
+            return Run(options, clock).execute(lambda: statement)
+        solver = LazyRows(lazy).solve if lazy else solve_once
         if options.keep > 1 and (lazy or len(statement.goals) > 1):
             return solve_for_several(statement, options, clock, solver)
         return solve_ranks(statement, options, clock, solver)
 
+    def adapted(self, result: Result) -> Result:
+        """Return a result that also reads the variables of another library's model."""
+        if not self._adapter:
+            return result
+        others = tuple(map(self.adapted, result._others))
+        return replace(result, _adapter=self._adapter, _others=others)
+
+    def by_names(self, start: Any) -> Any:
+        """Return a start with names in place of another library's variables."""
+        return self._adapter.by_names(start) if self._adapter else start
+
     def execute(self) -> Result:
         """Solve in the calling thread, and close the log."""
         with stopping_on_interrupt(self.clock.stop):
-            result = self._solved()
+            result = self.adapted(self._solved())
+        if self._adapter:
+            read = result.__getitem__ if result.feasible else None
+            self._adapter.write_back(read, result.objective, result.status)
         self._log.close(result)
         return result
 
 
 def solve(
-    problem: Problem | Model,
+    problem: Any,
     time_limit: float | None = None,
     *,
     workers: int | None = None,
@@ -146,9 +207,12 @@ def solve(
     stall: float | None = None,
     lazy: Callable[[Result], Any] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    near: Result | Mapping[Any, Any] | None = None,
+    max_changes: int | None = None,
 ) -> Result:
     """Search until the time limit, a proof, the target or Ctrl-C, and return the best found.
 
+    It takes a `Model` or a `Problem`, or a model of gurobipy, linopy, python-mip or OR-Tools.
     `start` is one solution or a list of them, and may be partial or infeasible. `fixed` holds
     variables at values. A run goes on from its `checkpoint` file, and keeps it up to date.
     `on_improvement` gets each better result, in the calling thread; True stops the search.
@@ -156,6 +220,7 @@ def solve(
     of which any two differ in at least `distance` decisions. `work` gives each worker so many
     counted seconds, and the answer then repeats. Without it the time limit is 60 s by default.
     `stall` ends it once a solution has stood for so many seconds. `lazy` gets each candidate of a
-    `Model`, and returns the rows that it breaks, or none to accept it.
+    `Model`, and returns the rows that it breaks, or none to accept it. `near` is an earlier plan,
+    of whose integers at most `max_changes` may change; by default, as few as the objectives allow.
     """
     return PlannedSolve(**locals()).execute()

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from parlspbo.mip.building import float_mip, integral_mip
 from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.check import Checker
+from parlspbo.model.elastic import Elastic, row_text, stated_rows
 from parlspbo.model.problem import Problem
 from parlspbo.model.subsets import NamedConstraints
 from parlspbo.model.tolerance import as_tolerance
@@ -32,6 +33,7 @@ from parlspbo.system.errors import InputError, blaming_size_on, printable
 _FIRST_SHARE, _FURTHER_TRIES = 0.6, 4  # of the time, for the proof; then for closest assignments
 _CERTIFICATE_SHARE, _FEW_SUSPECTS = 0.3, 300  # of the time; so few are mostly all needed
 _LEAST_PATIENCE, _PATIENCE = 1.0, 2.0  # for a subset: seconds, and times what the proof took
+_ELASTIC_SECONDS = 2.0  # or as long as the conflict took
 _MOST_SUSPECTS, _NAMED = 20, 6
 
 
@@ -47,6 +49,10 @@ class Explanation:
     status: Status  # of the constraints: SATISFIABLE, UNSATISFIABLE, UNKNOWN or UNSUPPORTED
     rows: tuple[str, ...] = ()
     irreducible: bool = False  # without any one of them, the others can hold
+    # By row: a change of its side, such that all together make the whole model feasible.
+    shortfall: dict[str, int | float] = field(default_factory=dict, compare=False)
+    _is_least: bool = field(default=False, compare=False)  # the sum of those changes
+    _texts: dict[str, str] = field(default_factory=dict, compare=False)  # of the rows
 
     @property
     def proved(self) -> bool:
@@ -67,7 +73,18 @@ class Explanation:
         return "these rows cannot hold together; the set is not known to be irreducible"
 
     def __str__(self) -> str:
-        return "\n  ".join([self._verdict + (":" if self.rows else ""), *map(printable, self.rows)])
+        rows = [
+            f"{name}: {self._texts[name]}" if name in self._texts else name for name in self.rows
+        ]
+        text = "\n  ".join([self._verdict + (":" if rows else ""), *map(printable, rows)])
+        if not self.shortfall:
+            return text
+        changes = [
+            printable(f"{name}: {'raise' if by > 0 else 'lower'} its side by {abs(by):.12g}")
+            for name, by in self.shortfall.items()
+        ]
+        least = "the least change" if self._is_least else "the least change that was found"
+        return "\n  ".join([f"{text}\n{least} that makes the model feasible:", *changes])
 
     def __repr__(self) -> str:
         names = [
@@ -90,9 +107,12 @@ class _Explainer:
         return 0 if self._clock.is_stopped else self._clock.deadline - time.monotonic()
 
     def _solve(self, chosen: list[int], seconds: float, seed: int = 0) -> Incumbent:
+        return self._run(self._constraints.problem_of(chosen), seconds, seed)
+
+    def _run(self, problem: Problem, seconds: float, seed: int = 0) -> Incumbent:
         seconds = max(0, min(seconds, self._left))
         options = replace(self._options, time_limit=seconds, seed=self._options.seed + seed)
-        part, clock = UsedPart(self._constraints.problem_of(chosen)), self._clock.within(seconds)
+        part, clock = UsedPart(problem), self._clock.within(seconds)
         incumbent = Incumbent(part, options, clock)
         with building.watched_by(clock.paused):
             solve_in_rounds(incumbent, options, None, None)
@@ -157,7 +177,24 @@ class _Explainer:
             rows = checker.broken_rows(incumbent.restore(incumbent.closest))
             self._broken.update(set(self._constraints.of_row[rows].tolist()) - {-1})
 
+    def _with_shortfall(self, found: Explanation) -> Explanation:
+        """Add the least change of sides, as far as a short solve of the elastic problem gets."""
+        if not (found.proved and found.rows and self._left > 0) or self._problem.top is not None:
+            return found
+        elastic = Elastic(self._problem)
+        try:
+            own = self._run(elastic.problem, max(_ELASTIC_SECONDS, self._clock.elapsed))
+        except InputError:
+            return found
+        changes = elastic.changes(own.restore(own.best[1])) if own.best else {}
+        return replace(found, shortfall=changes, _is_least=own.is_optimal)
+
     def explain(self) -> Explanation:
+        found, stated = self._with_shortfall(self._conflict()), stated_rows(self._problem)
+        texts = {n: row_text(self._problem, stated[n]) for n in found.rows if n in stated}
+        return replace(found, _texts=texts)
+
+    def _conflict(self) -> Explanation:
         every = list(range(len(self._constraints.names)))
         if (core := self._suspects(every)) is not None:
             began = self._clock.elapsed

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from parlspbo.model.problem import Problem
-from parlspbo.modelling.builder import Model
 from parlspbo.run.api import PlannedSolve, solve, stopping_on_interrupt
 from parlspbo.run.assignments import Values, known_values, split_start, starts_in
 from parlspbo.run.result import Result
@@ -47,7 +46,7 @@ class RunningSolve:
             time.sleep(_HANDING_SECONDS)
 
     def _improved(self, result: Result) -> object:
-        self._latest = result
+        self._latest = self._planned.adapted(result)
         return self._options.on_improvement(result)
 
     def _run(self) -> None:
@@ -76,7 +75,8 @@ class RunningSolve:
         """
         assert self._problem
         problem = self._problem
-        starts = [row for each in starts_in(values) for row in split_start(problem, each)]
+        given = map(self._planned.by_names, starts_in(values))
+        starts = [row for each in given for row in split_start(problem, each)]
         self._options.offers.extend([known_values(problem, each) for each in starts])
 
     def stop(self) -> None:
@@ -109,7 +109,7 @@ class RunningSolve:
             self.result()
 
 
-def launch(problem: Problem | Model, time_limit: float | None = None, **rest: Any) -> RunningSolve:
+def launch(problem: Any, time_limit: float | None = None, **rest: Any) -> RunningSolve:
     """Start `solve` with these arguments in the background, and return once the model is loaded.
 
     Callbacks run in the background thread. Do not change a `Model` until the solve has ended.

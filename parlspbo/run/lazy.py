@@ -135,6 +135,7 @@ class _RowGeneration:
         own = replace(
             options, on_improvement=self._judge, on_note=self._note, target=None,
             start=self._best or options.start,
+            describes_start=False,  # a round knows only some of the rows
             stall_now=lambda: options.stall if self._is_leader_accepted else patience,
             seeks_proof=True,
         )  # fmt: skip

@@ -50,6 +50,7 @@ class Options:
     distance: int = 1  # in decisions, between any two solutions that are kept
     tolerance: Rational = DEFAULT
     start: Values | None = None
+    describes_start: bool = False  # the first starts are the user's, who is told of their fate
     # Further starts. A run takes them out as they come, and another thread may add to them.
     offers: deque[Values] = field(default_factory=deque)
     with_helpers: Callable[[Values], Values] = lambda given: given  # completes a `Model`'s start

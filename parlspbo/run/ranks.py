@@ -79,7 +79,7 @@ class _Ranks:
         if len(self._done) + 1 < self._count:
             own = replace(own, keep=1)
         if self._done:
-            own = replace(own, start=self._done[-1], target=None)
+            own = replace(own, start=self._done[-1], target=None, describes_start=False)
         self._effort.add(result := self._solve(statement, own, self._clock))
         return result
 

@@ -1,15 +1,18 @@
 """What a solve returns; `Result`, `Status` and `Improvement` are exported."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from parlspbo.adapters.adapter import Adapter
 from parlspbo.model.check import Checker
 from parlspbo.model.numbers import Exact, Rational, exact_array, nearest_doubles, plain, simplest
 from parlspbo.model.problem import HARD, Problem, slack
@@ -86,6 +89,7 @@ class Result:
     _tolerance: Rational = DEFAULT
     _is_numerical: bool = False  # the bound
     _work: float = 0.0  # counted seconds of each worker
+    _adapter: Adapter | None = None  # where the model is another library's
 
     @property
     def solutions(self) -> list["Result"]:
@@ -168,11 +172,34 @@ class Result:
             return found
         raise KeyError(unknown("row", rows, list(self._slacks)[:2000]))
 
+    def changes(self, earlier: "Result") -> dict[str, tuple[int | float, int | float]]:
+        """Return `(before, after)` by name for each shared variable whose value differs."""
+        for each in (earlier, self):
+            _ = each._solution  # raises LookupError if there is none
+        before, pairs = earlier.values, self.values.items()
+        return {n: (plain(before[n]), plain(v)) for n, v in pairs if before.get(n, v) != v}
+
+    def _save(self, path: Path, layout: str | None, check: Callable[[Path], None]) -> None:
+        from parlspbo.formats.saving import save_solutions
+        from parlspbo.formats.tables import SolutionRecord
+
+        every = (self, *self._others)
+        answers = [SolutionRecord(e.status, e.exact_objective, e._solution) for e in every]
+        save_solutions(path, self._problem, answers, layout, check)
+
+    def save(self, path: str | os.PathLike[str], layout: str | None = None) -> None:
+        """Write the solutions as `-o` does: as `sol`, `csv`, `json`, `values`, or by suffix."""
+        self._save(Path(path), layout, lambda _: None)
+
     def _of_cell(self, cell: Any) -> Any:
         """Return the value of an expression in a table's cell, and any other content as it is."""
         if not isinstance(cell, Expression):
-            return cell
+            return cell if (own := self._of_foreign(cell)) is NotImplemented else own
         return float(value) if isinstance(value := self[cell], Fraction) else value
+
+    def _of_foreign(self, key: Any) -> Any:
+        """Return the value of another library's variable or expression, or NotImplemented."""
+        return self._adapter.value(key, self.__getitem__) if self._adapter else NotImplemented
 
     def __getitem__(self, key: Any) -> Any:
         exact = self._solution
@@ -180,6 +207,8 @@ class Result:
             return exact.item(self._problem.index[key if isinstance(key, str) else key.name])
         if isinstance(key, Expression):
             return plain(simplest(key._evaluate(self.__getitem__)))
+        if (own := self._of_foreign(key)) is not NotImplemented:
+            return own
         if is_labelled(key):
             return mapped(key, self._of_cell).infer_objects()
         if isinstance(key, Number):  # such as an empty sum

@@ -46,6 +46,7 @@ class _Collection:
         among = Archive(known[0]._problem, keep, distance).decisions
         exclusion = Exclusion([each._solution for each in known], among, distance)
         own = replace(limits.silent(), keep=keep - len(known), start=known[-1], target=None)
+        own = replace(own, describes_start=False)
         statement = replace(self._statement, exclusion=exclusion)
         result = solve_ranks(statement, own, self._clock, self._solve, most_ranks)
         self._effort.add(replace(result, notes=()))

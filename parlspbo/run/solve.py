@@ -20,6 +20,7 @@ from parlspbo.run.clock import Clock
 from parlspbo.run.incumbent import Incumbent
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result
+from parlspbo.run.start_notes import StartNotes
 from parlspbo.solvers.branching import is_small
 from parlspbo.system.errors import InputError, blaming_size_on
 
@@ -100,6 +101,7 @@ class Run:
             self.incumbent = incumbent
             for note in problem.notes:
                 incumbent.note(note)
+            notes = StartNotes(incumbent, starts if options.describes_start else [])
             start = self._begin(incumbent, starts)
             try:
                 options = replace(options, on_poll=self._polled)
@@ -109,6 +111,7 @@ class Run:
                 self.save()
                 raise
             self.save(is_final=True)
+            notes.close()
         return incumbent.final_result()
 
     def _read(self, given: Values) -> list[Assignment]:

@@ -3,14 +3,16 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TextIO
 
 import numpy as np
 
 from parlspbo.model.assemble import Ratios
+from parlspbo.model.bounds import WRITERS_INFINITY
 from parlspbo.model.column_model import OBJECTIVE_ROW, Column, ColumnModel, Range
 from parlspbo.model.numbers import rational
-from parlspbo.model.problem import Problem, Side
+from parlspbo.model.problem import ALWAYS, Problem, Side
 
 _NEARLY_INTEGRAL = 1e-5
 _BATCH = 16384  # coefficients that are made exact at once, between two looks at the clock
@@ -21,6 +23,16 @@ def side(value: Any, absent: float) -> Side:
     if value is None:
         return absent
     return float(value) if value in (math.inf, -math.inf) else rational(value)
+
+
+def or_infinite(number: float) -> float:
+    """Return infinity for the huge numbers by which solvers mean it, and any other as it is."""
+    return math.copysign(math.inf, number) if abs(number) >= WRITERS_INFINITY else number
+
+
+def sides_of(sense: str, value: Any) -> tuple[Any, Any]:
+    """Return the lower and the upper side of a row whose sense begins with `<`, `>` or `=`."""
+    return None if sense[0] == "<" else value, None if sense[0] == ">" else value
 
 
 class Transfer:
@@ -34,6 +46,7 @@ class Transfer:
         self.sheet, self.start = ColumnModel(""), dict[str, Any]()
         self._row, self._column, self._value = list[int](), list[int](), list[Any]()
         self._taken, self._exact = set[str](), list[Ratios]()
+        self._helpers, self.has_objective = list[int](), True
 
     def variable(
         self, name: str, is_integer: bool, lower: Any, upper: Any, start: Any = None
@@ -51,6 +64,11 @@ class Transfer:
             if abs(start - whole) <= _NEARLY_INTEGRAL and column.lower <= whole <= column.upper:
                 self.start[name] = whole
         return len(self.sheet.columns) - 1
+
+    def helper(self, is_integer: bool, lower: Any, upper: Any) -> int:
+        """Add a variable that results hide, and return its column."""
+        self._helpers.append(self.variable(f"aux#{len(self._helpers)}", is_integer, lower, upper))
+        return self._helpers[-1]
 
     def product(self, *columns: int) -> int:
         """Return the number that stands for a product of columns in a term."""
@@ -83,13 +101,23 @@ class Transfer:
                 raise ValueError(f"expected a finite number as the factor of {owner}, not {value}")
         self._row += [row] * (len(self._column) - len(self._row))
 
-    def row(self, name: str, terms: Iterable[tuple[int, Any]], constant: Any, *sides: Any) -> None:
-        """Add `lower <= terms + constant <= upper`. `product` gives a product's column."""
+    def row(
+        self,
+        name: str,
+        terms: Iterable[tuple[int, Any]],
+        constant: Any,
+        *sides: Any,
+        condition: int = ALWAYS,
+    ) -> None:
+        """Add `lower <= terms + constant <= upper`, where the literal `condition` is true.
+
+        `product` gives a product's column.
+        """
         self.check_time()
         self._terms(len(self.sheet.ranges), terms)
         shift, both = side(constant, 0), (side(sides[0], -math.inf), side(sides[1], math.inf))
         lower, upper = (end if isinstance(end, float) else end - shift for end in both)
-        self.sheet.ranges.append(Range(name, 0, lower, upper))
+        self.sheet.ranges.append(Range(name, 0, lower, upper, condition))
 
     def objective(self, terms: Iterable[tuple[int, Any]], constant: Any, maximise: bool) -> None:
         """Add terms to the objective, and set its constant and its sense."""
@@ -100,7 +128,9 @@ class Transfer:
         """Return all that has been collected as a `Problem`."""
         self._make_exact()
         row, column = np.array(self._row, np.int64), np.array(self._column, np.int64)
-        return self.sheet.problem(row, column, Ratios.joined(self._exact))
+        own = self.sheet.problem(row, column, Ratios.joined(self._exact))
+        goal = own.objective if self.has_objective else None
+        return replace(own, objective=goal, helpers=tuple(self._helpers))
 
 
 def standard_output(is_wanted: bool) -> list[TextIO]:

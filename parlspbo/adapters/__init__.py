@@ -1,0 +1,1 @@
+"""Reads the model objects of other libraries. This package is not public API."""
