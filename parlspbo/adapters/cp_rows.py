@@ -100,7 +100,8 @@ class RowWriter:
         least, most = self.bounds(own)
         parts = [(max(a, least), min(b, most)) for a, b in domain if a <= most and b >= least]
         if len(parts) < 2:
-            self.between(*((own, *parts[0]) if parts else (Affine(), 1, 1)), when)
+            lower, upper = parts[0] if parts else (1, 1)
+            self.between(own if parts else Affine(), lower, upper, when)
             return
         first = self.helper()
         chosen = (

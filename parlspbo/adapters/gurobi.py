@@ -11,6 +11,7 @@ from gurobipy import GRB
 from parlspbo.adapters.adapter import Adapter, Reader, Terms, refusal
 from parlspbo.adapters.transfer import or_infinite, sides_of
 from parlspbo.model.numbers import rational
+from parlspbo.model.problem import ALWAYS
 from parlspbo.model.specials import function, ordered_set
 
 _FUNCTIONS = {
@@ -43,9 +44,9 @@ class GurobiAdapter(Adapter):
             return super().value(key, read)
         return np.reshape([self.value(v, read) for v in key.reshape(-1).tolist()], key.shape)
 
-    def _row(self, name: str, total: Any, sense: str, side: float, **condition: int) -> None:
+    def _row(self, name: str, total: Any, sense: str, side: float, condition: int = ALWAYS) -> None:
         own = self.transfer.polynomial(self.terms_of(total) or {})
-        self.transfer.row(name, *own, *sides_of(sense, or_infinite(side)), **condition)
+        self.transfer.row(name, *own, *sides_of(sense, or_infinite(side)), condition=condition)
 
     def _special(self, kind: str, name: str, columns: list[int], constants: list[float]) -> None:
         exact = [rational(each) for each in constants]

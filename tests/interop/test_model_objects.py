@@ -153,7 +153,7 @@ def test_linopys_special_constraints():
 def gurobi_model():
     gp = pytest.importorskip("gurobipy")
     model = gp.Model(env=gp.Env(params={"OutputFlag": 0, "MIPGap": 0}))
-    return gp, model
+    return model
 
 
 GENERAL = {
@@ -177,8 +177,8 @@ GENERAL = {
 @pytest.mark.parametrize("kind", GENERAL)
 def test_gurobipy(kind):
     for seed in range(2):
-        data, (gp, model) = drawn(seed), gurobi_model()
-        x = declared(data, lambda a, b, i, n: model.addVar(a, b, vtype="I" if i else "C", name=n))
+        data, model = drawn(seed), gurobi_model()
+        x = declared(data, lambda a, b, i, n, m=model: m.addVar(a, b, vtype="CI"[i], name=n))
         y, b = model.addVar(-9, 9), model.addMVar(3, vtype="B")
         for row in rows_of(data, x):
             model.addConstr(row)
@@ -191,7 +191,7 @@ def test_gurobipy(kind):
 
 
 def test_gurobipys_ranks_starts_and_refusals():
-    gp, model = gurobi_model()
+    model = gurobi_model()
     x = model.addVars(3, ub=4, vtype="I", name="x")
     model.addConstr(x.sum() >= 5, "need")
     model.setObjectiveN(x.sum(), 0, priority=2)
