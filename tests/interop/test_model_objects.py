@@ -152,8 +152,7 @@ def test_linopys_special_constraints():
 
 def gurobi_model():
     gp = pytest.importorskip("gurobipy")
-    model = gp.Model(env=gp.Env(params={"OutputFlag": 0, "MIPGap": 0}))
-    return model
+    return gp.Model(env=gp.Env(params={"OutputFlag": 0, "MIPGap": 0}))
 
 
 GENERAL = {
