@@ -35,7 +35,7 @@ from parlspbo.system.errors import InputError
 _STOPS = {*RELATIONS, END}
 _CALL = re.compile(r"(\w++)\((.*)\)")
 _BREAKPOINT = re.compile(r"\(([^(),]++),([^(),]++)\)")
-_SIGNS, _POWERS = {"+": 1, "-": -1}, ("*", "^")
+_SIGNS = {"+": 1, "-": -1}
 _ARROWS = ("->", "<->")
 _STRAY = ",;"  # names may hold them, but people also type them between names
 _NAMED = 4
@@ -139,22 +139,26 @@ class _LpReader:
         return self.take()
 
     def plain_terms(self, row: int) -> None:
-        """Read terms such as `+ x` and `- 3 x` while they last. They are most of a file."""
-        tokens, at, end, index = self.tokens, self.at, len(self.tokens) - 3, self.index
+        """Read terms such as `+ x` and `- 3 x * y` while they last. They are most of a file."""
+        tokens, at, end, index = self.tokens, self.at, len(self.tokens) - 5, self.index
         columns, values, count = self.columns, self.values, len(self.columns)
         while at < end and (sign := _SIGNS.get(tokens[at])):
             has_factor = tokens[at + 1].isdecimal()
-            name = tokens[at + 1 + has_factor]
-            if tokens[at + 2 + has_factor] in _POWERS or name == self.carrier:
+            last = at + 1 + has_factor
+            if (name := tokens[last]) == self.carrier or tokens[last + 1] == "^":
                 break
             if (column := index.get(name)) is None:
                 if not _is_name(name):
                     break
-                column = self.column(name, self.lines[at + 1 + has_factor])
+                column = self.column(name, self.lines[last])
+            if tokens[last + 1] == "*":
+                if (other := index.get(tokens[last + 2])) is None:
+                    break
+                column, last = self.sheet.product(column, other), last + 2
             self.at = at + 1  # where an error in the number is reported
             values.append(sign * self.number(tokens[at + 1]) if has_factor else sign)
             columns.append(column)
-            at += 2 + has_factor
+            at = last + 1
         self.at = at
         self.rows += [row] * (len(columns) - count)
 
@@ -185,7 +189,7 @@ class _LpReader:
     def term(self) -> int:
         """Read a variable, `x * y` or `x ^ 2`."""
         first = self.variable()
-        if self.tokens[self.at] not in _POWERS:
+        if self.tokens[self.at] not in ("*", "^"):
             return first
         if self.take() == "*":
             return self.sheet.product(first, self.variable())
@@ -211,7 +215,8 @@ class _LpReader:
             if not is_number(self.peek()) or not self.number(self.peek()):
                 raise self.expected("a divisor")
             factor = Fraction(factor) / self.number(self.take())
-        self.values[first:] = [simplest(value * factor) for value in self.values[first:]]
+        scaled = {value: simplest(value * factor) for value in set(self.values[first:])}
+        self.values[first:] = map(scaled.__getitem__, self.values[first:])
 
     def leading_side(self, target: Range | Column) -> bool:
         """Read the `3 <=` of `3 <= x`, if there is one."""
