@@ -196,7 +196,7 @@ def make_row_annealing(instance: Instance, spins: Spins) -> RowAnnealing:
 
     Call `load_rows` whenever the spins have been changed from outside.
     """
-    groups, is_all = make_groups(BinaryMip(instance))
+    groups, is_all = make_groups(BinaryMip(instance.rows_alone()))  # or products become rows
     return RowAnnealing(
         spins=spins,
         instance=instance,
