@@ -51,6 +51,7 @@ class Loads(Struct):
     cost: float
     penalty: float
     overloaded: int
+    charged: float  # the share of a design's cost that a price holds
     ticks: int
 
 
@@ -122,7 +123,7 @@ def price_of(loads: Loads, arc: int, amount: float, strictness: float) -> float:
             rise = _steps(design, (need - limit.room) / limit.unit)
             need -= rise * limit.unit
             if limit.design != paid:  # a strong link and a capacity may share it
-                cost, paid = cost + rise * design.cost, limit.design
+                cost, paid = cost + rise * design.cost * loads.charged, limit.design
                 for at in range(design.first, design.end):
                     penalty += _added_penalty(loads.limits[loads.limit[at]], rise * loads.use[at])
         penalty += _added_penalty(limit, max(0.0, need))
@@ -188,7 +189,7 @@ def make_loads(network: Routing) -> Loads:
     limits.unit[:], limits.weight[:] = np.pad(network.unit, added)[order], weight[order]
     links = np.flatnonzero(limits.design != NO_DESIGN)
     return Loads(
-        columns=columns, limits=limits, use=use[terms],
+        columns=columns, limits=limits, charged=1.0, use=use[terms],
         limit=np.argsort(order)[row[terms]].astype(np.int32),
         link=links[np.argsort(limits.design[links])].astype(np.int32),
         link_start=offsets(np.bincount(limits.design[links], minlength=len(variable))),

@@ -28,7 +28,7 @@ from parlspbo.structure.network_design import NO_DESIGN
 
 ON_DEMAND = True
 _SMALL_NET = 12  # demands; so many are ripped up together
-_MOST_RIPPED = 40
+_MOST_RIPPED, _MOST_UNRELATED = 40, 12
 _BLUR = 0.15  # the largest factor on the noise of prices
 _RISE = 1.05  # the factor on the weight of an overloaded limit in each step
 _FALL = 0.001  # the share of a weight's rise that fades in any other
@@ -170,12 +170,13 @@ def _next_in_conflict(state: Rerouting) -> int:
 @inner
 def _reroute(state: Rerouting, first: int, strictness: float, noise: F32) -> None:
     """Rip up the marked demands from `first` on, and route them in a random order."""
-    blur = _BLUR * uniform(state.random)
+    blur, sharing = _BLUR * uniform(state.random), uniform(state.random) ** 3
     for at in range(first, state.num_ripped):
         other = first + below(state.random, at - first + 1)
         _carry(state, state.demands[state.ripped[at]], -1.0)
         state.ripped[at], state.ripped[other] = state.ripped[other], state.ripped[at]
-    for at in range(first, state.num_ripped):
+    for at in range(first, state.num_ripped):  # those to come may share the cost of an arc
+        state.loads.charged = 1 / (1 + sharing * (state.num_ripped - 1 - at))
         _route(state, state.demands[state.ripped[at]], strictness, blur, noise)
 
 
@@ -184,6 +185,9 @@ def _move(state: Rerouting, noise: F32) -> None:
     """Reroute related demands. Half of the time they may displace others, which then give way."""
     index = _next_in_conflict(state) if below(state.random, 2) else -1
     _mark_related(state, below(state.random, state.num_demands) if index < 0 else index)
+    if state.net_size[state.demands[state.ripped[0]].net] > _SMALL_NET:
+        for _ in range(below(state.random, _MOST_UNRELATED)):  # which may join it on a new arc
+            _mark(state, below(state.random, state.num_demands))
     displaces = below(state.random, 2)
     _reroute(state, 0, uniform(state.random) ** 3 if displaces else 1.0, noise)
     for _ in range(3 * displaces):
