@@ -11,6 +11,7 @@ from parlspbo.model.assemble import join_rows, select_rows, with_last_term
 from parlspbo.model.numbers import Exact, Rational, plain, segment_sums, show_briefly, simplest
 from parlspbo.model.problem import HARD, NO_BOUND, RELATION_SIGNS, Objective, Problem, Relation
 
+_NOISE = 1e-9  # that a search in floating point leaves in a change of 0
 _SHOWN = 6  # terms of a row
 
 
@@ -117,4 +118,4 @@ class Elastic:
             self._names, self._signs.tolist(), amounts.tolist(), strict=True
         ):
             found[name] += sign * amount
-        return {name: plain(change) for name, change in found.items() if change}
+        return {name: plain(change) for name, change in found.items() if abs(change) > _NOISE}
