@@ -31,7 +31,7 @@ def refusal(what: str) -> InputError:
 class Adapter:
     """Another library's model as one of ours, with the way back from our names to its variables.
 
-    With `is_literal`, each of its constraints must be stated by itself, as `explain` needs.
+    With `is_literal`, each of its variables and constraints must be stated by itself.
     """
 
     def __init__(self, model: Any, is_literal: bool = False) -> None:
@@ -54,9 +54,22 @@ class Adapter:
         """Return our name of a column."""
         return self.transfer.sheet.columns[column].name
 
+    def _known_terms(self, key: Any) -> Terms | None:
+        try:
+            terms = self.terms_of(key)
+            for column in (each for columns in terms or () for each in columns):
+                self.name(column)
+        except LookupError:
+            raise KeyError(f"{key!r} was not in the model when it was solved") from None
+        return terms
+
+    def is_dropped(self, key: Any) -> bool:
+        """Say whether a variable, or its name, has no column of its own; see `is_literal`."""
+        return False
+
     def value(self, key: Any, read: Reader) -> Any:
         """Return the value of one of the library's objects, or NotImplemented."""
-        if (terms := self.terms_of(key)) is None:
+        if (terms := self._known_terms(key)) is None:
             return NotImplemented
         total: Rational = 0
         for columns, factor in terms.items():
@@ -72,9 +85,13 @@ class Adapter:
             return given
         found = {}
         for key, value in given.items():
-            match [each for each in (self.terms_of(key) or {}).items() if each[1]]:
+            if self.is_dropped(key):
+                continue
+            match sorted(each for each in (self._known_terms(key) or {}).items() if each[1]):
                 case [((column,), 1)]:
                     key = self.name(column)
+                case [((), 1), ((column,), -1)]:  # a negated literal
+                    key, value = self.name(column), 1 - value
             found[key] = value
         return found
 

@@ -262,11 +262,18 @@ class CpModelAdapter(Adapter):
             terms[(self._column[variable.index],)] += rational(factor)
         return terms
 
+    def is_dropped(self, key: Any) -> bool:
+        if isinstance(key, str):
+            return key in self._dropped.values()
+        index = getattr(key, "index", None)
+        return isinstance(index, int) and max(index, ~index) in self._dropped
+
     def convert(self) -> None:
         if problem := self.model.validate():
             raise refusal(f"an invalid CpModel ({problem.splitlines()[0]})")
-        proto = self.model.proto
+        proto, originals = self.model.proto, dict[int, int]()
         own = _Translation(proto, {}, self.is_literal).run()
         if not self.is_literal and (originals := droppable(copies_in(proto), own.uses)):
             own = _Translation(proto, originals, False).run()
+        self._dropped = {at: proto.variables[at].name or f"x{at}" for at in originals}
         self.transfer, self._column = own.transfer, own.column

@@ -99,6 +99,7 @@ class RowWriter:
         """State that an expression lies in one of some intervals."""
         least, most = self.bounds(own)
         parts = [(max(a, least), min(b, most)) for a, b in domain if a <= most and b >= least]
+        parts = list(domain) if len(domain) == 1 else parts  # as stated, for a conflict to show
         if len(parts) < 2:
             lower, upper = parts[0] if parts else (1, 1)
             self.between(own if parts else Affine(), lower, upper, when)

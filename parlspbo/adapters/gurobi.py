@@ -22,27 +22,29 @@ _USUAL_TOLERANCE = 1e-6  # Gurobi's default, by which an earlier objective may s
 
 
 class GurobiAdapter(Adapter):
-    """A `gurobipy.Model`. Columns are its variables' indices."""
+    """A `gurobipy.Model`. Columns are its variables' indices at the time of the solve."""
 
     def terms_of(self, key: Any) -> Terms | None:
         if isinstance(key, gurobipy.Var):
-            return {(key.index,): 1}
+            return {(self._column[id(key)],): 1}
         terms: Any = Counter()
         if isinstance(key, gurobipy.QuadExpr):
             for at in range(key.size()):
-                terms[key.getVar1(at).index, key.getVar2(at).index] += rational(key.getCoeff(at))
+                pair = (self._column[id(each)] for each in (key.getVar1(at), key.getVar2(at)))
+                terms[tuple(pair)] += rational(key.getCoeff(at))
             key = key.getLinExpr()
         if not isinstance(key, gurobipy.LinExpr):
             return None
         for at in range(key.size()):
-            own, factor = (key.getVar(at).index,), key.getCoeff(at)
+            own, factor = (self._column[id(key.getVar(at))],), key.getCoeff(at)
             terms[own] = rational(terms[own]) + rational(factor) if own in terms else factor
         return {**terms, (): key.getConstant()}
 
     def value(self, key: Any, read: Reader) -> Any:
-        if not isinstance(key, gurobipy.MVar):
+        if not isinstance(key, gurobipy.MVar | gurobipy.MLinExpr | gurobipy.MQuadExpr):
             return super().value(key, read)
-        return np.reshape([self.value(v, read) for v in key.reshape(-1).tolist()], key.shape)
+        entries = (key[at].item() if at else key.item() for at in np.ndindex(key.shape))
+        return np.reshape([self.value(each, read) for each in entries], key.shape)[()]
 
     def _row(self, name: str, total: Any, sense: str, side: float, condition: int = ALWAYS) -> None:
         own = self.transfer.polynomial(self.terms_of(total) or {})
@@ -114,7 +116,8 @@ class GurobiAdapter(Adapter):
         model.update()
         if model.NumScenarios:
             raise refusal("a model with scenarios")
-        variables = model.getVars()
+        self._variables = variables = model.getVars()  # kept, so that their ids stay theirs
+        self._column = {id(each): at for at, each in enumerate(variables)}
         facts = (
             model.getAttr(each, variables) for each in ("VarName", "VType", "LB", "UB", "Start")
         )

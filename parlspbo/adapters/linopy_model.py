@@ -36,6 +36,8 @@ class LinopyAdapter(Adapter):
     """A `linopy.Model`. Its variables and expressions are read as labelled arrays."""
 
     def terms_of(self, key: Any) -> Terms | None:
+        if isinstance(key, linopy.variables.ScalarVariable):
+            return {(self._column[key.label],): 1}
         is_one = isinstance(key, linopy.Variable) and key.labels.size == 1
         return {(self._column[key.labels.item()],): 1} if is_one else None
 
@@ -49,7 +51,7 @@ class LinopyAdapter(Adapter):
             return self._values(key.labels, read).rename(key.name)
         if isinstance(key, linopy.LinearExpression):
             return (self._values(key.vars, read) * key.coeffs).sum("_term") + key.const
-        return NotImplemented
+        return super().value(key, read)
 
     def write_back(self, read: Reader | None, objective: float | None, status: str) -> None:
         model = self.model
@@ -72,6 +74,8 @@ class LinopyAdapter(Adapter):
         if rows.is_indicator:
             arrays += [rows.binary_var, rows.data["binary_val"]]
         for own, _, labels, factors, sign, side, *switch in _entries(name, rows.labels, *arrays):
+            if max(labels, default=_MASKED) == _MASKED:
+                continue  # as linopy does
             pairs = zip(labels, factors, strict=True)
             terms = [(self._column[at], a) for at, a in pairs if at != _MASKED and a and a == a]
             condition = 2 * self._column[switch[0]] + (not switch[1]) if switch else ALWAYS

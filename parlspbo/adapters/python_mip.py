@@ -11,14 +11,14 @@ _LAZY = "python-mip cannot tell of rows from add_lazy_constr, so any such rows a
 
 
 class MipAdapter(Adapter):
-    """A `mip.Model`. Columns are its variables' indices."""
+    """A `mip.Model`. Columns are its variables' indices at the time of the solve."""
 
     def terms_of(self, key: Any) -> Terms | None:
         if isinstance(key, mip.Var):
-            return {(key.idx,): 1}
+            return {(self._column[id(key)],): 1}
         if not isinstance(key, mip.LinExpr):
             return None
-        return {(): key.const} | {(each.idx,): factor for each, factor in key.expr.items()}
+        return {(): key.const} | {(self._column[id(each)],): a for each, a in key.expr.items()}
 
     def _check_hidden_parts(self) -> None:
         """Refuse what python-mip has passed on to its solver, and cannot read back."""
@@ -38,7 +38,9 @@ class MipAdapter(Adapter):
         model, transfer = self.model, self.transfer
         self._check_hidden_parts()
         start = {each.idx: value for each, value in model.start or ()}
-        for each in model.vars:
+        self._variables = list(model.vars)  # kept, so that their ids stay theirs
+        self._column = {id(each): at for at, each in enumerate(self._variables)}
+        for each in self._variables:
             bounds = or_infinite(each.lb), or_infinite(each.ub)
             transfer.variable(each.name, each.var_type != "C", *bounds, start.get(each.idx))
         for row in model.constrs:

@@ -24,8 +24,11 @@ def stated_rows(problem: Problem) -> dict[str, list[int]]:
         by_name.pop(problem.names[variable], None)
 
     def is_one(own: list[int]) -> bool:
-        first, last = (rows.literal[slice(*rows.start[at : at + 2])] for at in (own[0], own[-1]))
-        return len(own) <= 2 and np.array_equal(first, last)
+        if len(own) != 2 or rows.relation[own].tolist() != [Relation.GE, Relation.LE]:
+            return len(own) == 1
+        first, last = (rows.literal[slice(*rows.start[at : at + 2])] for at in own)
+        lower, upper = (int(rows.rhs[at]) / _scale(problem, at) for at in own)
+        return np.array_equal(first, last) and lower <= upper
 
     return {name: own for name, own in by_name.items() if is_one(own)}
 

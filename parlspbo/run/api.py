@@ -110,7 +110,11 @@ class PlannedSolve:
         if max_changes is not None and (near is None or operator.index(max_changes) < 0):
             raise InputError("max_changes must be 0 or more, and needs near")
         self._lazy, self.clock, starts = lazy, Clock(began, float(time_limit)), starts_in(start)
-        self._adapter = adapter = adapter_for(problem)
+        adapter = adapter_for(problem)
+        held = [key for own in (fixed, near) if isinstance(own, Mapping) for key in own]
+        if adapter and any(map(adapter.is_dropped, held)):
+            adapter = adapter_for(problem, is_literal=True)
+        self._adapter = adapter
         if adapter:
             problem, fixed, near = adapter.stated(), adapter.by_names(fixed), adapter.by_names(near)
             own = adapter.transfer.start

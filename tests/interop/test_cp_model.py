@@ -172,3 +172,22 @@ def test_anything_else_is_refused_by_name(add, cause):
     add(model, model.new_int_var(0, 9, "x"))
     with pytest.raises(parlspbo.InputError, match=cause):
         parlspbo.solve(model)
+
+
+def test_a_copy_that_is_fixed_leaves_its_original_free():
+    model = cp_model.CpModel()
+    x, y, on = model.new_int_var(0, 9, "x"), model.new_int_var(0, 9, "y"), model.new_bool_var("on")
+    model.add(y == x).only_enforce_if(on)
+    model.maximize(x)
+    for fixed in ({y: 2}, {"y": 2}, {y: 2, ~on: 1}):
+        assert parlspbo.solve(model, fixed=fixed).objective == 9
+    assert parlspbo.solve(model, near={x: 7, y: 0, on: 0}, max_changes=0).objective == 7
+    started = parlspbo.solve(model, start={x: 7, y: 0, on: 0})
+    assert "the start is feasible, with the objective 7" in started.notes
+
+
+def test_a_row_that_the_bounds_exclude_is_shown_as_stated():
+    model = cp_model.CpModel()
+    model.add(model.new_int_var(0, 3, "x") >= 7).with_name("need")
+    found = parlspbo.explain(model)
+    assert found.shortfall == {"need": -4} and "need: x >= 7" in str(found)

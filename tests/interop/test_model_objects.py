@@ -150,6 +150,27 @@ def test_linopys_special_constraints():
     assert solved(model).objective == 2
 
 
+def test_linopy_drops_a_row_whose_terms_are_all_masked():
+    linopy, pd = pytest.importorskip("linopy"), pytest.importorskip("pandas")
+    model = linopy.Model()
+    x = model.add_variables(0, 5, [pd.RangeIndex(3, name="step")], "x", integer=True)
+    model.add_constraints(x.shift(step=1) >= 1)
+    model.add_objective(x.sum())
+    assert solved(model)[[x.at[0], x.at[2]]] == [1, 0]
+
+
+def test_a_result_outlasts_changes_to_a_gurobi_model():
+    model = gurobi_model()
+    first, rest = model.addVar(1, 1), model.addMVar(2, [2, 3], [2, 3])
+    result = parlspbo.solve(model)
+    model.remove(first)
+    later = model.addVar()
+    model.update()
+    assert result[rest].tolist() == [2, 3] and result[rest.sum()] == 5 and result[rest @ rest] == 13
+    with pytest.raises(KeyError, match="was not in the model"):
+        result[later]
+
+
 def gurobi_model():
     gp = pytest.importorskip("gurobipy")
     return gp.Model(env=gp.Env(params={"OutputFlag": 0, "MIPGap": 0}))

@@ -161,3 +161,12 @@ def test_piecewise_runs_from_point_to_point(is_integer):
     assert parlspbo.piecewise(-1, *points) == 7
     with pytest.raises(ValueError, match="rise"):
         parlspbo.piecewise(x, [1, 1], [0, 1])
+
+
+@pytest.mark.parametrize("second", [lambda x: x <= -4, lambda x: x >= 9])
+def test_rows_that_share_a_name_get_no_common_change(second):
+    model = parlspbo.Model()
+    model.add((x := model.integer(0, 3)) >= 7, "a")
+    model.add(second(x), "a")
+    found = parlspbo.explain(model)
+    assert (found.rows, found.shortfall) == (("a",), {})
