@@ -101,7 +101,9 @@ class Run:
             self.incumbent = incumbent
             for note in problem.notes:
                 incumbent.note(note)
-            notes = StartNotes(incumbent, starts if options.describes_start else [])
+            notes = StartNotes(
+                incumbent, starts if options.describes_start else [], options.on_note
+            )
             start = self._begin(incumbent, starts)
             try:
                 options = replace(options, on_poll=self._polled)

@@ -1,5 +1,7 @@
 """Tells a user what became of their starts."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parlspbo.formats.solution import Assignment
@@ -12,7 +14,11 @@ _NAMED = 3  # rows
 class StartNotes:
     """Notes whether each start is feasible, and at the end what the search made of the first."""
 
-    def __init__(self, incumbent: Incumbent, starts: list[Assignment]) -> None:
+    def __init__(
+        self, incumbent: Incumbent, starts: list[Assignment], say: Callable[[str], None]
+    ) -> None:
+        """`say` writes to the log alone, for what needs no remark in the result."""
+        self._say = say
         self._incumbent, self._unsolved = incumbent, None
         for number, start in enumerate(map(incumbent.select, starts), 1):
             name = f"start {number}" if len(starts) > 1 else "the start"
@@ -27,7 +33,7 @@ class StartNotes:
             return False
         if (cost := incumbent.checker.cost(start.values)) is not None:
             value = f", with the objective {show_briefly(goal.value(cost))}" if goal else ""
-            incumbent.note(f"{name} is feasible{value}")
+            self._say(f"{name} is feasible{value}")
             return True
         count, first = incumbent.checker.violations(start.values, _NAMED)
         more = f"; and {count - len(first)} more" * (count > len(first))

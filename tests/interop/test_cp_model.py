@@ -174,7 +174,7 @@ def test_anything_else_is_refused_by_name(add, cause):
         parlspbo.solve(model)
 
 
-def test_a_copy_that_is_fixed_leaves_its_original_free():
+def test_a_copy_that_is_fixed_leaves_its_original_free(capsys):
     model = cp_model.CpModel()
     x, y, on = model.new_int_var(0, 9, "x"), model.new_int_var(0, 9, "y"), model.new_bool_var("on")
     model.add(y == x).only_enforce_if(on)
@@ -182,8 +182,8 @@ def test_a_copy_that_is_fixed_leaves_its_original_free():
     for fixed in ({y: 2}, {"y": 2}, {y: 2, ~on: 1}):
         assert parlspbo.solve(model, fixed=fixed).objective == 9
     assert parlspbo.solve(model, near={x: 7, y: 0, on: 0}, max_changes=0).objective == 7
-    started = parlspbo.solve(model, start={x: 7, y: 0, on: 0})
-    assert "the start is feasible, with the objective 7" in started.notes
+    parlspbo.solve(model, start={x: 7, y: 0, on: 0}, verbose=True)
+    assert "the start is feasible, with the objective 7" in capsys.readouterr().err
 
 
 def test_a_row_that_the_bounds_exclude_is_shown_as_stated():

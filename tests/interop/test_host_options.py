@@ -3,7 +3,8 @@ from fractions import Fraction
 import pytest
 
 import parlspbo
-from parlspbo.interop import call, transfer
+from parlspbo.adapters import transfer
+from parlspbo.interop import call
 from parlspbo.interop.host_options import ARGUMENTS, split_words, translated
 
 AS_TEXT = {

@@ -96,12 +96,10 @@ def test_near_takes_a_problem_and_refuses_what_makes_no_sense(file):
             parlspbo.solve(problem, **given)
 
 
-def test_the_notes_tell_what_became_of_a_start():
+def test_the_notes_tell_what_became_of_a_start(capsys):
     model, x, _ = knapsack()
-    assert (
-        "the start is feasible, with the objective 7"
-        in parlspbo.solve(model, start=[1, 1, 0, 0]).notes
-    )
+    assert parlspbo.solve(model, start=[1, 1, 0, 0], verbose=True).notes == ()
+    assert "the start is feasible, with the objective 7" in capsys.readouterr().err
     first, last = (result := parlspbo.solve(model, start=[1, 1, 3, 3])).notes
     assert first.startswith("the start is infeasible: row weight") and "16" in first
     changed = np.count_nonzero(result.x != [1, 1, 3, 3])
@@ -112,13 +110,15 @@ def test_the_notes_tell_what_became_of_a_start():
 
 
 @pytest.mark.parametrize("name", ["plan.sol", "plan.csv", "plan.json", "plan.mst"])
-def test_a_saved_result_is_a_start_and_holds_no_helper(name, tmp_path):
+def test_a_saved_result_is_a_start_and_holds_no_helper(name, tmp_path, capsys):
     model, x, _ = knapsack()
     model.add(abs(x[2] - x[3]) <= 1)
     (result := parlspbo.solve(model)).save(path := tmp_path / name)
     assert "abs" not in path.read_text()
-    again = parlspbo.solve(model, start=path)
-    assert f"the start is feasible, with the objective {result.objective}" in again.notes
+    parlspbo.solve(model, start=path, verbose=True)
+    assert (
+        f"the start is feasible, with the objective {result.objective}" in capsys.readouterr().err
+    )
     with pytest.raises(parlspbo.InputError, match="layout"):
         result.save(path, "xml")
 
