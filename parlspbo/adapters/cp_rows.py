@@ -109,9 +109,9 @@ class RowWriter:
             [first, ~first] if len(parts) == 2 else [first, *(self.helper() for _ in parts[1:])]
         )
         self.equal(count(chosen), 1)
-        for end, sides in ((0, (0, math.inf)), (1, (-math.inf, 0))):
+        for end, low, high in ((0, 0, math.inf), (1, -math.inf, 0)):
             ends = Affine.total(zip((each[end] for each in parts), chosen, strict=True))
-            self.between(own - ends, *sides, when)
+            self.between(own - ends, low, high, when)
 
     def choices(self, own: Affine) -> dict[int, Affine]:
         """Return a literal for each value of an expression that holds at most one variable."""

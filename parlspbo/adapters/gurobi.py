@@ -79,8 +79,8 @@ class GurobiAdapter(Adapter):
             points = [each for point in zip(xs, ys, strict=True) for each in point]
             self._special("PWL", name, [y.index, x.index], points)
         elif kind == GRB.GENCONSTR_INDICATOR:
-            switch, value, *row = model.getGenConstrIndicator(own)
-            self._row(name, *row, condition=2 * switch.index + (not value))
+            switch, value, total, sense, side = model.getGenConstrIndicator(own)
+            self._row(name, total, sense, side, 2 * switch.index + (not value))
         elif kind == GRB.GENCONSTR_NORM:
             self._norm(own, name)
         else:

@@ -13,7 +13,8 @@ from parlspbo.run.api import solve
 from parlspbo.run.settings import TABLE
 from parlspbo.system.errors import InputError
 
-ARGUMENTS = set(inspect.signature(solve).parameters) - {"problem", "verbose", "lazy"}
+_NOT_FOR_HOSTS = {"problem", "verbose", "lazy", "near", "max_changes"}
+ARGUMENTS = set(inspect.signature(solve).parameters) - _NOT_FOR_HOSTS
 
 
 class _Conversion(NamedTuple):

@@ -121,4 +121,6 @@ class Elastic:
             self._names, self._signs.tolist(), amounts.tolist(), strict=True
         ):
             found[name] += sign * amount
-        return {name: plain(change) for name, change in found.items() if abs(change) > _NOISE}
+        return {
+            name: plain(change) for name, change in found.items() if abs(float(change)) > _NOISE
+        }

@@ -16,7 +16,7 @@ from parlspbo.views.polynomial import has_quadratic_objective, polynomial
 
 _FEWEST_VARIABLES = 24  # fewer are enumerated
 _POSITIVE = 0.1  # the least sum of the couplings, as a share of the sum of their sizes
-_MET = 0.9  # the share of the choices that a good solution must meet, or all are a misreading
+_MET = 0.9  # the share of the rows with no slack that a good solution must meet
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class HiddenRows:
         """Keep the rows with slacks, and those others that a good solution of the QUBO meets."""
         kept = [row for row in self.rows if len(row.bits)]
         choices = [row for row in self.rows if not len(row.bits)]
-        met = [row for row in choices if values[row.variables].sum() == row.side]
+        met = [row for row in choices if values[row.variables] @ row.coefficient == row.side]
         kept += met if len(met) >= _MET * len(choices) else []
         return replace(self, rows=kept) if kept else None
 

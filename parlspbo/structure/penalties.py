@@ -2,6 +2,7 @@
 
 A row that chooses some of its variables is a clique of strong couplings. A row with a slack shows
 in the slack's bits, which have no cost of their own: their couplings are multiples of the row.
+Any other row is found only where its square is all that couples its variables.
 """
 
 from dataclasses import dataclass, replace
@@ -13,10 +14,12 @@ from parlspbo.structure.qubo import Qubo
 from parlspbo.views.encoding import EncodedSum, reaches_every_sum
 
 _STRONG = 0.75  # of the largest coupling at either end
+_NEARLY, _STRAYS = 0.8, 0.1  # of that strength, and the share of further pairs that may have it
 _MOST_GROUPS = 4  # that hold one variable
 _MISSES = 5  # after which a search for cliques or slacks ends, unless it has found more
 _TRIED = 3  # the lightest of alike variables, as the first and second bit of a slack
 _LEANING = 0.2  # towards the lower side, since biases also hold the penalties of weaker families
+_LEAST_WEIGHTED = 3  # neighbours, among which a square can be told from chance
 _SAMPLE = 20_000
 _WIDEST = 2.0**60
 
@@ -150,11 +153,52 @@ def _strongest_choices(qubo: Qubo) -> list[SquaredRow]:
     weight, top = qubo.weight, _STRONG * qubo.largest(abs(qubo.weight))
     if weight.max(initial=0) <= 0:
         return []
-    if rows := _choices(qubo, weight >= np.maximum(top[qubo.first], top[qubo.second])):
+    least = np.maximum(top[qubo.first], top[qubo.second])
+    is_strong = weight >= least
+    stands_out = np.count_nonzero(weight >= _NEARLY * least) <= (1 + _STRAYS) * is_strong.sum()
+    if stands_out and (rows := _choices(qubo, is_strong)):
         return rows
     values, counts = np.unique(weight[:: 1 + len(weight) // _SAMPLE], return_counts=True)
     usual = values[np.argmax(values * 1.0 * counts)]
     return _choices(qubo, weight == usual) if 0 < usual < weight.max() else []
+
+
+def _weighted_row(qubo: Qubo, pivot: int) -> SquaredRow | None:
+    """Return the row with no slack whose square gives the couplings around a variable."""
+    others, weight = qubo.neighbours(pivot)
+    if len(others) < _LEAST_WEIGHTED or not (
+        across := int(qubo.couplings(others[:1], others[1:2])[0])
+    ):
+        return None
+    common = int(np.gcd.reduce(weight))  # twice the penalty, times the pivot's coefficient
+    own, rest = divmod(int(weight[0]) * int(weight[1]), across * common)
+    if rest or own <= 0 or common % (2 * own):
+        return None
+    variable, factor, penalty = (
+        np.append(others, pivot),
+        np.append(weight // common, own),
+        common // (2 * own),
+    )
+    side = round(np.median(factor - qubo.bias[variable] / factor / penalty) / 2)
+    literal = (2 * variable).astype(np.int32)
+    row = SquaredRow(literal, factor, side, literal[:0], factor[:0], penalty)
+    if not _fits(row) or abs(factor).max() == 1:
+        return None
+    one, other = np.triu_indices(len(variable), 1)
+    stated = qubo.couplings(variable[one], variable[other])
+    return row if (stated == 2 * penalty * factor[one] * factor[other]).all() else None
+
+
+def _weighted_rows(qubo: Qubo) -> list[SquaredRow]:
+    """Find weighted equalities that share no variable with each other, or with any product."""
+    is_open, found, misses = qubo.sums(np.ones(len(qubo.weight))) >= _LEAST_WEIGHTED, [], 0
+    while is_open.any() and misses <= _MISSES:
+        is_open[pivot := int(is_open.argmax())] = False
+        if row := _weighted_row(qubo, pivot):
+            found.append(row)
+            is_open[row.variables] = False
+        misses += not row
+    return found
 
 
 def find_squared_rows(qubo: Qubo) -> list[SquaredRow]:
@@ -167,4 +211,4 @@ def find_squared_rows(qubo: Qubo) -> list[SquaredRow]:
         if not (family := _strongest_choices(rest)):
             break
         rows, rest = rows + family, without_penalties(rest, family)
-    return rows
+    return rows + _weighted_rows(rest)

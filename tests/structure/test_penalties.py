@@ -47,10 +47,10 @@ def test_the_rows_are_found_in_any_order_and_keep_the_cost(kind):
         assert Checker(problem, 0).cost(own.restore(result.x)) == result.objective
 
 
-@pytest.mark.parametrize("kind", ["assignment", "tour", "knapsack", "knapsacks"])
+@pytest.mark.parametrize("kind", ["assignment", "tour", "knapsack", "knapsacks", "equality"])
 def test_the_search_is_level_with_the_stated_rows(kind):
     stated = models.draw_stated(kind, {"assignment": 7, "tour": 7}.get(kind, 40))
-    if "knapsack" in kind:
+    if kind not in ("assignment", "tour"):
         best = parlspbo.solve(models.with_rows(stated), workers=1, work=20).bound
     else:
         plans = (
@@ -109,3 +109,12 @@ def test_a_cut_holds_no_rows(density):
     weight = np.triu(draw.integers(1, 100, (80, 80)) * (draw.random((80, 80)) < density), 1)
     models.minimise_quadratic(model, 2 * weight - np.diag(weight.sum(0) + weight.sum(1)))
     assert hidden_rows(Formulation(as_problem(model))) is None
+
+
+@pytest.mark.parametrize("rows", [2, 4])
+def test_the_heaviest_items_of_several_equalities_are_no_choice(rows):
+    for seed in range(10):
+        weights, model = np.random.default_rng(seed).integers(1, 100, (rows, 40)), parlspbo.Model()
+        linear = np.diag(2 * (weights.sum(axis=1) // 3) @ weights)
+        models.minimise_quadratic(model, weights.T @ weights - linear)
+        assert hidden_rows(Formulation(as_problem(model))) is None, seed

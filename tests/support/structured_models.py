@@ -14,7 +14,15 @@ from parlspbo.model.problem import Products
 from parlspbo.modelling.builder import as_problem
 
 LABS_FORMS = ("integers", "penalties", "products", "rows", "nested penalties")
-PENALTY_KINDS = ("assignment", "colouring", "tour", "knapsack", "knapsacks", "cardinality")
+PENALTY_KINDS = (
+    "assignment",
+    "colouring",
+    "tour",
+    "knapsack",
+    "knapsacks",
+    "cardinality",
+    "equality",
+)
 DISTRICT_FORMS = ("fixed roots", "fixed roots, cut", "free roots", "supplies", "deviation")
 PROJECT_FORMS = ("last task", "makespan", "starts", "completion times")
 ORIENTEERING_FORMS = ("vehicles", "times", "one tour", "two depots")
@@ -148,6 +156,10 @@ def draw_stated(kind, size, seed=0):
         value = weights.mean(axis=0).astype(int) + draw.integers(1, 40, size)
         rows = [(np.arange(size), own, int(own.sum()) // 3, False) for own in weights]
         return Stated(np.diag(-value), rows, int(value.max()) + 1)
+    if kind == "equality":
+        weights, value = draw.integers(2, 60, size), draw.integers(1, 60, size)
+        row = np.arange(size), weights, int(weights.sum()) // 3, True
+        return Stated(np.diag(-value), [row], 1000)
     if kind == "cardinality":
         row = np.arange(size), np.ones(size, int), size // 4, True
         return Stated(np.triu(draw.integers(-20, 21, (size, size))), [row], 20 * size)
