@@ -16,7 +16,7 @@ def _changes(statement: Statement, earlier: Mapping[str, Rational]) -> Expressio
     registry, total = statement.registry, Expression(statement.registry, [])
     hidden = {*registry.continuous, *registry.helpers, *statement.carried.helpers}
     for name, value in earlier.items():
-        if (index := registry.names.get(name)) is None or index in hidden:
+        if (index := registry.names[name]) in hidden:
             continue
         own, (lower, upper) = Variable(registry, 2 * index), registry.bounds(index)
         if value % 1 or not lower <= value <= upper:

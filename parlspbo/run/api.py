@@ -1,7 +1,6 @@
 """The public function `solve`."""
 
 import contextlib
-import math
 import operator
 import os
 import signal
@@ -15,18 +14,18 @@ from typing import Any
 
 from parlspbo.adapters.adapter import adapter_for
 from parlspbo.formats.checkpoint import CheckpointFile
-from parlspbo.model.numbers import Rational, rational
+from parlspbo.model.numbers import rational
 from parlspbo.model.problem import Problem
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.modelling.builder import Model, as_problem
-from parlspbo.modelling.expressions import Number, Variable
-from parlspbo.modelling.nearness import kept_near
+from parlspbo.modelling.expressions import Number
 from parlspbo.modelling.statement import Statement
 from parlspbo.run import settings
 from parlspbo.run.assignments import Values, starts_in
 from parlspbo.run.clock import Clock
 from parlspbo.run.lazy import LazyRows
 from parlspbo.run.log import Log
+from parlspbo.run.near import planned_near
 from parlspbo.run.options import Options, time_limit_of
 from parlspbo.run.parts import solve_once
 from parlspbo.run.ranks import solve_ranks
@@ -34,7 +33,7 @@ from parlspbo.run.result import Result
 from parlspbo.run.several import solve_for_several
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
-from parlspbo.system.errors import InputError, unknown
+from parlspbo.system.errors import InputError
 
 
 @contextlib.contextmanager
@@ -49,37 +48,6 @@ def stopping_on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, previous)
-
-
-def _earlier_values(near: Result | Mapping[Any, Any]) -> dict[str, Rational]:
-    if isinstance(near, Result):
-        if not near.feasible:
-            raise InputError(f"near needs a solution, and that result is {near.status}")
-        return near.values
-    return {k.name if isinstance(k, Variable) else k: rational(v) for k, v in near.items()}
-
-
-def _stated(
-    problem: Problem | Model, near: Result | Mapping[Any, Any] | None, max_changes: int | None
-) -> Problem | Statement:
-    """Return a model's statement, or a problem as it is, kept near any earlier plan."""
-    if near is None:
-        return problem._statement() if isinstance(problem, Model) else as_problem(problem)
-    model = problem if isinstance(problem, Model) else Model.from_problem(problem)
-    most = math.inf if max_changes is None else max_changes
-    return kept_near(model._statement(), _earlier_values(near), most)
-
-
-def _allowed(statement: Any, near: Result | Mapping[Any, Any]) -> dict[str, Rational]:
-    """Return an earlier plan as a start, without the values that the bounds no longer allow."""
-    registry, found = statement.registry, {}
-    for name, value in _earlier_values(near).items():
-        if (index := registry.names.get(name)) is None:
-            if not isinstance(near, Result):
-                raise InputError(unknown("variable", str(name), registry.order[:2000]))
-        elif registry.bounds(index)[0] <= value <= registry.bounds(index)[1]:
-            found[name] = value
-    return found
 
 
 class PlannedSolve:
@@ -119,9 +87,14 @@ class PlannedSolve:
             problem, fixed, near = adapter.stated(), adapter.by_names(fixed), adapter.by_names(near)
             own = adapter.transfer.start
             starts = list(map(adapter.by_names, starts)) or [own] * (bool(own) and near is None)
-        self._stated: Problem | Statement = _stated(problem, near, max_changes)
-        if near is not None:
-            starts.append(_allowed(self._stated, near))
+        self._stated: Problem | Statement
+        if near is None:
+            self._stated = (
+                problem._statement() if isinstance(problem, Model) else as_problem(problem)
+            )
+        else:
+            self._stated, earlier = planned_near(problem, near, max_changes)
+            starts.append(earlier)
         log = verbose if isinstance(verbose, Log) else Log([sys.stderr] if verbose else [])
         self._log, clock = log, self.clock
 

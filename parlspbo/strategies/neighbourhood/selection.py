@@ -122,7 +122,7 @@ def switches(context: Context, best: np.ndarray, size: float) -> F64:
 
 
 def sequences(context: Context, best: np.ndarray, size: float) -> F64:
-    """Free a time window of a schedule or a few routes, and all that is not an order or an arc."""
+    """Free a region of the structure, such as a few routes, and all that its choices decide."""
     values, own = nothing_fixed(context), context.job.structure
     assert own
     values[own.binaries] = best[own.binaries]
