@@ -71,13 +71,17 @@ class Adapter:
         """Return the value of one of the library's objects, or NotImplemented."""
         if (terms := self._known_terms(key)) is None:
             return NotImplemented
-        total: Rational = 0
-        for columns, factor in terms.items():
-            term = rational(factor)
+        exact = {columns: rational(factor) for columns, factor in terms.items()}
+        return plain(self._evaluated(exact, read))
+
+    def _evaluated(self, terms: Terms, of_name: Callable[[str], Any]) -> Any:
+        """Return a polynomial with a value, or a variable of ours, in place of each column."""
+        total: Any = 0
+        for columns, term in terms.items():
             for column in columns:
-                term *= read(self.name(column))
+                term = term * of_name(self.name(column))
             total += term
-        return plain(total)
+        return total
 
     def by_names(self, given: Any) -> Any:
         """Return a dict with our names in place of the library's variables; all else as it is."""
@@ -102,11 +106,7 @@ class Adapter:
             return problem
         model = Model.from_problem(problem)
         for rank, (terms, maximise) in enumerate(self.later_goals, 2):
-            total: Any = 0
-            for columns, term in terms.items():
-                for column in columns:
-                    term = term * model.variable(self.name(column))
-                total += term
+            total = self._evaluated(terms, model.variable)
             (model.maximise if maximise else model.minimise)(total, rank)
         return model
 

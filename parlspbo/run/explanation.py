@@ -11,8 +11,9 @@ from parlspbo.mip.building import float_mip, integral_mip
 from parlspbo.mip.lowering import with_linear_rows
 from parlspbo.model.bounds import under_tolerance
 from parlspbo.model.check import Checker
-from parlspbo.model.elastic import Elastic, row_text, stated_rows
+from parlspbo.model.elastic import Elastic
 from parlspbo.model.problem import Problem
+from parlspbo.model.stated_rows import row_text, stated_rows
 from parlspbo.model.subsets import NamedConstraints
 from parlspbo.model.tolerance import as_tolerance
 from parlspbo.model.unused import UsedPart
@@ -190,7 +191,8 @@ class _Explainer:
         return replace(found, shortfall=changes, _is_least=own.is_optimal)
 
     def explain(self) -> Explanation:
-        found, stated = self._with_shortfall(self._conflict()), stated_rows(self._problem)
+        found = self._with_shortfall(self._conflict())
+        stated = stated_rows(self._problem) if found.rows else {}
         texts = {n: row_text(self._problem, stated[n]) for n in found.rows if n in stated}
         return replace(found, _texts=texts)
 

@@ -45,8 +45,10 @@ class _Collection:
         known, keep, distance = self._known, self._options.keep, self._options.distance
         among = Archive(known[0]._problem, keep, distance).decisions
         exclusion = Exclusion([each._solution for each in known], among, distance)
-        own = replace(limits.silent(), keep=keep - len(known), start=known[-1], target=None)
-        own = replace(own, describes_start=False)
+        own = replace(
+            limits.silent(), keep=keep - len(known), start=known[-1], describes_start=False,
+            target=None,
+        )  # fmt: skip
         statement = replace(self._statement, exclusion=exclusion)
         result = solve_ranks(statement, own, self._clock, self._solve, most_ranks)
         self._effort.add(replace(result, notes=()))

@@ -33,6 +33,11 @@ class Commodities:
     demand: F64  # by node; 0 at a source
     source: I64  # by commodity
 
+    @property
+    def supply(self) -> np.ndarray:
+        """By arc, the whole demand of its commodity, which bounds its flow."""
+        return np.bincount(self.commodity, self.demand)[self.commodity[self.head]]
+
 
 def has_one_size(rows: Mip) -> np.ndarray:
     """Mark the rows whose coefficients all have one size, and whose variables begin at 0."""

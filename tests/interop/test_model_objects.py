@@ -1,4 +1,8 @@
-"""Models of gurobipy, linopy, python-mip and OR-Tools get the optima of their own solvers."""
+"""Models of gurobipy, linopy, python-mip and OR-Tools get the optima of their own solvers.
+
+The first three are optional extras, so their tests skip where they are not installed. `.ci/run`
+installs them and runs these tests with `--no-skips`.
+"""
 
 import subprocess
 import sys

@@ -84,7 +84,7 @@ def _steps(column: LoadColumn, lack: float) -> float:
 @inner
 def _fit(loads: Loads, design: int) -> None:
     """Set a design variable to the least value that its links need."""
-    lack, links = -1e15, range(loads.link_start[design], loads.link_start[design + 1])
+    lack, links = -_FARTHEST, range(loads.link_start[design], loads.link_start[design + 1])
     for at in links:
         lack = max(lack, -loads.limits[loads.link[at]].room / loads.limits[loads.link[at]].unit)
     change = _steps(loads.columns[design], lack)
@@ -152,8 +152,7 @@ def _by_first_use(item: I64, user: I64, count: int) -> I64:
 def _with_bounds(network: Routing) -> Mip:
     """Return the limits, and after them a capacity for each arc whose bound can matter."""
     rows, own = network.limits, network.commodities
-    supply = np.bincount(own.commodity, own.demand)[own.commodity[own.head]]
-    narrow = own.variable[rows.upper[own.variable] < supply]
+    narrow = own.variable[rows.upper[own.variable] < own.supply]
     return replace(
         rows,
         start=np.append(rows.start, rows.nonzeros + 1 + np.arange(len(narrow))),
@@ -182,7 +181,7 @@ def make_loads(network: Routing) -> Loads:
     usual = np.where(column < arcs, own.demand[own.demand > 0].mean(), 1) * use
     weight = np.bincount(row, minlength=count) / np.maximum(CLOSE, np.bincount(row, usual, count))
     most = rows.upper.copy()  # a link that no flows can overload needs no weight
-    most[own.variable] = np.bincount(own.commodity, own.demand)[own.commodity[own.head]]
+    most[own.variable] = own.supply
     weight *= (design == NO_DESIGN) | ~(rows.excess(np.minimum(most, _FARTHEST)) >= -CLOSE)
     order = _by_first_use(row, column, count)
     limits.room[:], limits.design[:] = rows.excess(rows.lower)[order], place[design[order]]

@@ -83,7 +83,7 @@ def _carry(state: Rerouting, demand: Demand, sign: float) -> None:
 
 @inner
 def _route(state: Rerouting, demand: Demand, strictness: float, blur: float, noise: F32) -> None:
-    """Find a demand's cheapest path, backwards from its sink, and load it. One must exist."""
+    """Find a demand's cheapest path, backwards from its sink, and load it if there is one."""
     frontier, loads, offset = state.frontier, state.loads, below(state.random, NOISE)
     begin(frontier, demand.sink)
     node = nearest(frontier)
@@ -107,7 +107,7 @@ def _route(state: Rerouting, demand: Demand, strictness: float, blur: float, noi
 
 @inner
 def _mark(state: Rerouting, index: int) -> None:
-    """List a demand among those to rip up, at a random place from the end, and save its path."""
+    """List a demand among those to rip up, if there is room, and save its path."""
     demand = state.demands[index]
     if not demand.is_ripped and state.num_ripped < _MOST_RIPPED:
         state.ripped[state.num_ripped], state.num_ripped = index, state.num_ripped + 1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from parlspbo.jit import F32, F64, I32, Table, table
+from parlspbo.jit import F32, F64, I32, I64, Table, table
 from parlspbo.jit.random import Random
 from parlspbo.search.engine import Engine
 from parlspbo.search.fix_and_propagate import FixAndPropagate
@@ -18,10 +18,11 @@ _TURNS, _STEP = 400, 0.2  # in which the flows are spread, and the step of the w
 _TRIES = 50  # to meet the degrees by propagation
 
 
-def _arcs(network: Topology, is_peak: np.ndarray) -> tuple[Table[topology.FlowArc], I32]:
-    """Return the commodities' arcs, sorted by their tails, and the gate of each peak row."""
+def _arcs(
+    network: Topology, order: I64, is_peak: np.ndarray
+) -> tuple[Table[topology.FlowArc], I32]:
+    """Return the commodities' arcs in this order, and the gate of each peak row."""
     own, rows, count = network.commodities, network.limits, network.mip.num_variables
-    order = np.argsort(own.tail, kind="stable")
     arcs, place = table(topology.FlowArc, len(order)), np.full(count, -1)
     place[own.variable[order]] = np.arange(len(order))
     arcs.cost[:], arcs.gate[:] = network.mip.cost[own.variable[order]], count
@@ -46,7 +47,8 @@ class TopologyEngine(Engine):
         self._network, self._random = network, np.random.default_rng(seed)
         mip, own, ends, choices = network.mip, network.commodities, network.ends, network.binaries
         is_peak, width, nodes = ends.tail[network.design] < 0, len(ends.demand), len(own.demand)
-        arcs, gate = _arcs(network, is_peak)
+        self._by_tail = np.argsort(own.tail, kind="stable")
+        arcs, gate = _arcs(network, self._by_tail, is_peak)
         cell = np.full(width * width, -1, np.int32)
         cell[ends.tail[choices] * width + ends.head[choices]] = choices
         peak_cost = mip.cost[network.design[is_peak]].max(initial=0)
@@ -111,6 +113,6 @@ class TopologyEngine(Engine):
         state.price[:], state.flow[:], state.has_news = state.best_price, 0, False
         topology.spread_flows(state, _TURNS if state.num_edges else 1, _STEP)
         flow, built = np.empty(len(state.flow)), np.maximum(network.mip.lower, state.is_built[:-1])
-        flow[np.argsort(network.commodities.tail, kind="stable")] = state.flow
+        flow[self._by_tail] = state.flow
         self._build(present)
         return network.values(flow, built)

@@ -16,7 +16,7 @@ from parlspbo.system.segments import offsets
 
 _HOT, _COLD = 1.5, 0.03  # as multiples of the cost of an arc to a near node
 _HOT_PRIZE, _COLD_PRIZE = 0.6, 0.03  # with optional visits, of the mean prize
-_TIE_BREAK = 0.9  # the most that all lengths add to the cost, in steps of that cost
+_TIE_BREAK = 0.9  # what a tour of mean arcs adds by its length, in steps of the cost
 _NEAR, _NEIGHBOURS = 5, 100
 _SIDE_TERMS_AN_ARC, _LEAST_SIDE_TERMS = 4, 20_000
 _FORBIDDEN = 100  # a missing arc costs this many times a bound on any solution's cost
@@ -75,7 +75,7 @@ def _fleet(circuit: Circuit) -> Fleet:
         closing=potential.upper if potential else zeros,
         earliest=zeros.copy(), latest=zeros.copy(), first_time=cost.size,
         is_optional=(skipping.is_optional if skipping else zeros).astype(np.int8),
-        prize=_prizes(circuit), length=length.ravel(),
+        prize=_prizes(circuit) if skipping else zeros, length=length.ravel(),
         has_budget=bool(np.isfinite(routes.longest).any()),
     )  # fmt: skip
 
