@@ -56,6 +56,9 @@ def prepare(items: Sequence[Item], scratch: Path) -> dict[str, Prepared]:
         except InputError as error:
             faults.append(f"\n  {error}")
             continue
+        if problem.later_objectives:
+            faults.append(f"\n  {item.path}: ranked objectives cannot be tuned for")
+            continue
         (path := scratch / str(number)).write_bytes(zlib.compress(pickle.dumps(problem), 1))
         prepared[item.name] = Prepared(path, features(problem))
     if faults:

@@ -1,13 +1,12 @@
 """The base class of the readers of other libraries' models, and the choice among them."""
 
+import math
 import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from parlspbo.adapters.transfer import Transfer
 from parlspbo.model.numbers import Rational, plain, rational
-from parlspbo.model.problem import Problem
-from parlspbo.modelling.builder import Model
 from parlspbo.system.errors import InputError
 
 Terms = Mapping[tuple[int, ...], Any]  # a polynomial's coefficients, by their columns
@@ -36,7 +35,6 @@ class Adapter:
 
     def __init__(self, model: Any, is_literal: bool = False) -> None:
         self.model, self.is_literal, self.transfer = model, is_literal, Transfer()
-        self.later_goals: list[tuple[Terms, bool]] = []  # by rank, with whether to maximise
         self.convert()
 
     def convert(self) -> None:
@@ -71,17 +69,10 @@ class Adapter:
         """Return the value of one of the library's objects, or NotImplemented."""
         if (terms := self._known_terms(key)) is None:
             return NotImplemented
-        exact = {columns: rational(factor) for columns, factor in terms.items()}
-        return plain(self._evaluated(exact, read))
-
-    def _evaluated(self, terms: Terms, of_name: Callable[[str], Any]) -> Any:
-        """Return a polynomial with a value, or a variable of ours, in place of each column."""
-        total: Any = 0
-        for columns, term in terms.items():
-            for column in columns:
-                term = term * of_name(self.name(column))
-            total += term
-        return total
+        total: Rational = 0
+        for columns, factor in terms.items():
+            total += rational(factor) * math.prod(read(self.name(each)) for each in columns)
+        return plain(total)
 
     def by_names(self, given: Any) -> Any:
         """Return a dict with our names in place of the library's variables; all else as it is."""
@@ -98,17 +89,6 @@ class Adapter:
                     key, value = self.name(column), 1 - value
             found[key] = value
         return found
-
-    def stated(self) -> Problem | Model:
-        """Return the problem, or a `Model` of it if it has ranked objectives."""
-        problem = self.transfer.problem()
-        if not self.later_goals:
-            return problem
-        model = Model.from_problem(problem)
-        for rank, (terms, maximise) in enumerate(self.later_goals, 2):
-            total = self._evaluated(terms, model.variable)
-            (model.maximise if maximise else model.minimise)(total, rank)
-        return model
 
 
 def adapter_for(model: Any, is_literal: bool = False) -> Adapter | None:

@@ -12,13 +12,13 @@ from parlspbo.adapters.adapter import Adapter, Reader, Terms, refusal
 from parlspbo.adapters.transfer import or_infinite, sides_of
 from parlspbo.model.numbers import rational
 from parlspbo.model.problem import ALWAYS
+from parlspbo.model.ranked_goals import RankedGoal, check_tolerances
 from parlspbo.model.specials import function, ordered_set
 
 _FUNCTIONS = {
     getattr(GRB, f"GENCONSTR_{name.upper()}"): name for name in ("Max", "Min", "And", "Or")
 }
 _KINDS = {getattr(GRB, name): name[10:] for name in dir(GRB) if name.startswith("GENCONSTR_")}
-_USUAL_TOLERANCE = 1e-6  # Gurobi's default, by which an earlier objective may slip
 
 
 class GurobiAdapter(Adapter):
@@ -86,27 +86,26 @@ class GurobiAdapter(Adapter):
         else:
             raise refusal(f"the general constraint {name}, of the type {_KINDS[kind]},")
 
-    def _ranks(self) -> list[Terms]:
-        """Return the objectives by falling priority. Those of one priority are blended."""
-        model, by_priority = self.model, dict[int, Any]()
-        earlier = model.Params.ObjNumber
+    def _ranked_objectives(self) -> None:
+        model, earlier = self.model, self.model.Params.ObjNumber
         try:
             for number in range(model.NumObj):
                 model.Params.ObjNumber = number
-                if model.ObjNRelTol > 0 or model.ObjNAbsTol > _USUAL_TOLERANCE:
-                    raise refusal(f"a tolerance on the objective {model.ObjNName or number}")
-                terms = by_priority.setdefault(model.ObjNPriority, Counter())
-                for key, factor in (self.terms_of(model.getObjective(number)) or {}).items():
-                    terms[key] += rational(factor) * rational(model.ObjNWeight)
+                tolerances = map(rational, (model.ObjNAbsTol, model.ObjNRelTol))
+                with self.transfer.sheet.blaming(0):
+                    check_tolerances(model.ObjNName or number, *tolerances)
+                goal = RankedGoal(model.ObjNPriority, rational(model.ObjNWeight))
+                terms = self.terms_of(model.getObjective(number))
+                self.transfer.ranked_objective(terms or {}, goal)
         finally:
             model.Params.ObjNumber = earlier
-        return [by_priority[each] for each in sorted(by_priority, reverse=True)]
 
     def _objective(self, variables: list[Any]) -> None:
-        model, maximise = self.model, self.model.ModelSense < 0
-        first, *later = self._ranks() if model.IsMultiObj else [self.terms_of(model.getObjective())]
-        self.transfer.objective(*self.transfer.polynomial(first or {}), maximise)
-        self.later_goals = [(terms or {}, maximise) for terms in later]
+        model = self.model
+        terms = None if model.IsMultiObj else self.terms_of(model.getObjective())
+        self.transfer.objective(*self.transfer.polynomial(terms or {}), model.ModelSense < 0)
+        if model.IsMultiObj:
+            self._ranked_objectives()
         for variable in variables if model.NumPWLObjVars else ():
             if points := [rational(each) for xy in model.getPWLObj(variable) for each in xy]:
                 self.transfer.sheet.add_piecewise_cost(variable.index, points, 0)

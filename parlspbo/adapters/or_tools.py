@@ -5,6 +5,7 @@ from typing import Any
 
 from parlspbo.adapters.adapter import Adapter, Terms, refusal
 from parlspbo.model.problem import ALWAYS
+from parlspbo.model.ranked_goals import RankedGoal
 
 
 class WrapperAdapter(Adapter):
@@ -87,16 +88,13 @@ class MathOptAdapter(Adapter):
             self.transfer.row(rows.names[at] if rows.names else "", terms[key], 0, *sides)
 
     def _objectives(self, proto: Any) -> None:
-        goals = sorted(
-            [proto.objective, *proto.auxiliary_objectives.values()], key=lambda each: each.priority
-        )
+        goals = [proto.objective, *proto.auxiliary_objectives.values()]
         if len({each.priority for each in goals}) < len(goals):
             raise refusal("a priority that two objectives share")
-        first, *self.later_goals = (
-            (self._terms(g.linear_coefficients, g.quadratic_coefficients, g.offset), g.maximize)
-            for g in goals
-        )
-        self.transfer.objective(*self.transfer.polynomial(first[0]), first[1])
+        for each in goals:  # here the lowest priority goes first
+            terms = self._terms(each.linear_coefficients, each.quadratic_coefficients, each.offset)
+            goal = RankedGoal(-each.priority, maximise=each.maximize)
+            self.transfer.ranked_objective(terms, goal)
 
     def convert(self) -> None:
         proto, self._column = self.model.export_model(), dict[int, int]()

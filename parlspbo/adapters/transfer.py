@@ -13,6 +13,7 @@ from parlspbo.model.bounds import WRITERS_INFINITY
 from parlspbo.model.column_model import OBJECTIVE_ROW, Column, ColumnModel, Range
 from parlspbo.model.numbers import rational
 from parlspbo.model.problem import ALWAYS, Problem, Side
+from parlspbo.model.ranked_goals import RankedGoal
 
 _NEARLY_INTEGRAL = 1e-5
 _BATCH = 16384  # coefficients that are made exact at once, between two looks at the clock
@@ -123,6 +124,11 @@ class Transfer:
         """Add terms to the objective, and set its constant and its sense."""
         self._terms(OBJECTIVE_ROW, terms)
         self.sheet.constant, self.sheet.maximise = rational(constant), maximise
+
+    def ranked_objective(self, factors: Mapping[tuple[int, ...], Any], goal: RankedGoal) -> None:
+        """Add a polynomial as one of several objectives, in place of a call of `objective`."""
+        terms, constant = self.polynomial(factors)
+        self._terms(self.sheet.add_goal("", 0, replace(goal, constant=rational(constant))), terms)
 
     def problem(self) -> Problem:
         """Return all that has been collected as a `Problem`."""

@@ -179,6 +179,8 @@ def race(
             )
         )
         try:
+            if problem.later_objectives:
+                raise InputError("ranked objectives cannot be compared")
             for kind in dict.fromkeys(_PLACEHOLDER.findall(" ".join(contestant.command))):
                 if kind in registry.FORMATS:
                     registry.write(problem, path := Path(folder, f"converted.{kind}"))

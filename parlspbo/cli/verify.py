@@ -1,5 +1,6 @@
 """The `parlspbo verify` command, which checks a solution file against a problem."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -54,6 +55,12 @@ def verify(
         return
     value = problem.objective.value(cost)
     print(f"objective {show_briefly(value)}")
+    for rank, goal in enumerate(problem.later_objectives, 2):
+        later = Checker(replace(problem, objective=goal), as_tolerance(tolerance)).cost(
+            found.values
+        )
+        assert later is not None
+        print(f"objective of rank {rank}: {show_briefly(goal.value(later))}")
     if found.objective is not None and not stands_for(found.objective, value):
         print(f"wrong claim: the solution says {show(found.objective)}")
         raise typer.Exit(1)

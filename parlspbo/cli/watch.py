@@ -14,13 +14,13 @@ from parlspbo.cli.console import Console
 from parlspbo.cli.outputs import Outputs
 from parlspbo.formats import registry
 from parlspbo.formats.value_lines import printing_seconds
-from parlspbo.model.numbers import show_briefly
+from parlspbo.model.numbers import Rational, show_briefly
 from parlspbo.model.problem import Problem
 from parlspbo.parallel import processes
-from parlspbo.run.log import summary
+from parlspbo.run.file_run import FileRun
+from parlspbo.run.log import by_rank, summary
 from parlspbo.run.options import Options
 from parlspbo.run.result import Result, Status
-from parlspbo.run.solve import Run
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError, blaming_size_on
 from parlspbo.system.text import STANDARD_INPUT, source_name
@@ -46,9 +46,10 @@ class _Solving(threading.Thread):
             on_improvement=self._improved,
             on_note=console.comment,
         )
-        self.solve = Run(options, console.began)
+        self.solve = FileRun(options, console.began)
         self.error: BaseException | None = None
         self._save_failed = False
+        self._printed: Rational | None = None  # a later rank may improve beside the same value
 
     def run(self) -> None:
         """Read and solve the file. Any exception is kept in `error`, for the main thread."""
@@ -71,8 +72,11 @@ class _Solving(threading.Thread):
             if not self._save_failed:
                 self._save_failed = True
                 self._console.comment(str(error))
-        if result.exact_objective is not None:
-            self._console.emit(f"o {show_briefly(result.exact_objective)}\n")
+        if (value := result.exact_objective) is not None and value != self._printed:
+            self._printed = value
+            self._console.emit(f"o {show_briefly(value)}\n")
+        if result._later_objectives:
+            self._console.comment(f"objectives {by_rank(result)}")
 
 
 def watch(
@@ -93,12 +97,12 @@ def watch(
         if run.clock.is_over:
             break
     run.stop()
-    if run.incumbent:
+    if run.has_begun:
         thread.join(_CLUSTER_GRACE if options.cluster else _GRACE)
     if thread.is_alive():
         run.save()
     console.show("")
-    if not run.incumbent and not thread.error and not console.interrupted:
+    if not run.has_begun and not thread.error and not console.interrupted:
         _ = run.gpu  # a missing one is an error, even if the time ran out first
     result = run.result()
     if thread.error and not result.feasible:

@@ -29,6 +29,7 @@ from parlspbo.model.column_model import (
 from parlspbo.model.numbers import Rational, parse_number, simplest
 from parlspbo.model.piecewise import COST_PREFIX, with_end_slopes
 from parlspbo.model.problem import Problem, Side
+from parlspbo.model.ranked_goals import RankedGoal, check_tolerances
 from parlspbo.model.specials import FUNCTIONS, Kind, function, ordered_set, unknown_function
 from parlspbo.system.errors import InputError
 
@@ -234,10 +235,34 @@ class _LpReader:
         relation = self.relation()
         _restrict(target, relation not in AT_LEAST, relation not in AT_MOST, self.side())
 
+    def ranked_objective(self) -> None:
+        """Read one of several objectives, such as `cost: Priority=2 Weight=1 x + y`."""
+        line, name = self.lines[self.at], self.label()
+        given: dict[str, Rational] = {"priority": 0, "weight": 1, "abstol": 0, "reltol": 0}
+        if not name:
+            raise self.expected("an objective's name and ':'")
+        while self.peek(1) == "=":
+            if (key := self.peek().lower()) not in given:
+                raise self.expected("Priority, Weight, AbsTol or RelTol")
+            self.at += 2
+            given[key] = self.signed_number("a number")
+        with self.sheet.blaming(line):
+            check_tolerances(name, given["abstol"], given["reltol"])
+        goal, every = RankedGoal(given["priority"], given["weight"]), self.tokens
+        # Without the next name, which a constant at the end would take for its variable.
+        end = every.index(":", self.at) - 1 if ":" in every[self.at :] else len(every) - 1
+        self.tokens = [*every[:end], END]
+        goal.constant = self.expression(self.sheet.add_goal(name, line, goal))
+        if self.peek():
+            raise self.expected("'+', '-', another objective or 'Subject To'")
+        self.tokens = every
+
     def objective(self) -> None:
-        """Read the objective's optional name and its terms."""
+        """Read the objective's optional name and its terms, or several objectives."""
         if "".join(self.tokens[:3]).lower() == "multi-objectives":
-            raise ValueError("several ranked objectives are not supported; keep one objective")
+            self.at = 3
+            while self.peek():
+                self.ranked_objective()
         self.label()
         self.sheet.constant += self.expression(OBJECTIVE_ROW)
         if self.peek():
@@ -338,11 +363,11 @@ class _LpReader:
             self.at = after
         return coordinates
 
-    def slope(self) -> Rational:
-        """Read the signed slope before or after a function's breakpoints."""
+    def signed_number(self, what: str) -> Rational:
+        """Read a finite number, which an error calls `what`."""
         sign = self.sign()
         if not is_number(self.peek()):
-            raise self.expected("a slope")
+            raise self.expected(what)
         return sign * self.number(self.take())
 
     def piecewise_constraint(self) -> None:
@@ -351,7 +376,8 @@ class _LpReader:
         if self.relation() not in EQUAL:
             raise ValueError("expected '=', as in 'y = x 0.5 (0, 0) (1, 1) 2'")
         variables = [result, self.variable()]
-        breakpoints = with_end_slopes(self.slope(), self.breakpoints(), self.slope())
+        before, points = self.signed_number("a slope"), self.breakpoints()
+        breakpoints = with_end_slopes(before, points, self.signed_number("a slope"))
         with self.sheet.blaming(line):
             self.sheet.specials.append(function(Kind.PWL, variables, breakpoints, name, line))
 

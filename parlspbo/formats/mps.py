@@ -25,6 +25,7 @@ from parlspbo.model.column_model import (
 )
 from parlspbo.model.numbers import Rational, parse_number
 from parlspbo.model.problem import Problem, Side
+from parlspbo.model.ranked_goals import RankedGoal, check_tolerances
 from parlspbo.model.specials import ordered_set
 from parlspbo.system.errors import InputError
 from parlspbo.system.segments import spans
@@ -120,15 +121,19 @@ class _MpsReader:
     def read_row(self, words: list[str], binding: bool) -> None:
         """Declare a row. The entries of one that is not `binding` will be ignored."""
         kind = words[0].upper()
-        if kind == "N" and len(words) == 6:  # with a priority, a weight and two tolerances
-            cause = "several ranked objectives are not supported; keep one objective"
-            raise InputError(cause, self.sheet.source, self.line)
-        if len(words) != 2 or kind not in ("N", "G", "L", "E"):
+        is_ranked = kind == "N" and len(words) == 6
+        if (len(words) != 2 and not is_ranked) or kind not in ("N", "G", "L", "E"):
             raise ValueError("expected a row's kind (N, G, L or E) and its name")
         name = words[1]
         if name in self.row_of:
             raise ValueError(f"row {name} is declared twice")
-        if kind == "N" and self.objective_name in ("", name):
+        if is_ranked:
+            priority, weight, *tolerances = map(parse_number, words[2:])
+            with self.sheet.blaming(self.line):
+                check_tolerances(name, *tolerances)
+            self.row_of[name] = self.sheet.add_goal(name, self.line, RankedGoal(priority, weight))
+            self.kinds.append(kind)
+        elif kind == "N" and self.objective_name in ("", name):
             self.objective_name, self.row_of[name] = name, OBJECTIVE_ROW
         elif kind == "N" or not binding:
             self.row_of[name] = IGNORED_ROW
@@ -243,12 +248,16 @@ class _MpsReader:
             given[row] = self.side(text)
             if row == OBJECTIVE_ROW:
                 self.sheet.constant = -parse_number(text)
+            elif row in self.sheet.goals and section == "RHS":
+                self.sheet.goals[row].constant = -parse_number(text)
 
     def finish(self) -> Problem:
         """Combine right sides and ranges into each row's two sides, and return the problem."""
         if self.objective_name and self.row_of.get(self.objective_name) != OBJECTIVE_ROW:
             raise ValueError(f"OBJNAME names {self.objective_name}, which is no N row")
         for row, (kind, each) in enumerate(zip(self.kinds, self.sheet.ranges, strict=True)):
+            if kind == "N":
+                continue
             rhs, width = self.rhs.get(row, 0), self.widths.get(row, 0 if kind == "E" else math.inf)
             upward = kind == "G" or (kind == "E" and width > 0)
             far: Side = math.inf if upward else -math.inf

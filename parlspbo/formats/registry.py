@@ -108,7 +108,11 @@ def write(
     if not entry or not entry.writer:
         writable = ", ".join(name for name, each in FORMATS.items() if each.writer)
         raise InputError(f"name a format that can be written: {writable}", os.fspath(path))
-    if isinstance(problem, Model) and len(problem._goals) > 1:
+    if (
+        len(problem._goals) > 1
+        if isinstance(problem, Model)
+        else as_problem(problem).later_objectives
+    ):
         raise InputError("no format that we write holds ranked objectives", os.fspath(path))
     pieces = entry.function(entry.writer)(as_problem(problem))
     if packer := {".gz": "gzip", ".xz": "lzma", ".bz2": "bz2"}.get(Path(path).suffix.lower()):

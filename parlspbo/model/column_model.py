@@ -27,12 +27,14 @@ from parlspbo.model.problem import (
     ALWAYS,
     LARGEST_BOUND,
     NO_BOUND,
+    Objective,
     Problem,
     Products,
     Relation,
     Rows,
     Side,
 )
+from parlspbo.model.ranked_goals import RankedGoal, ranked_objectives
 from parlspbo.model.specials import Kind, Special, function
 from parlspbo.model.tolerance import DEFAULT
 from parlspbo.system.errors import InputError
@@ -93,6 +95,7 @@ class ColumnModel:
     products: dict[tuple[int, ...], int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     converses: dict[int, int] = field(default_factory=dict)  # by row: a literal that makes it fail
+    goals: dict[int, RankedGoal] = field(default_factory=dict)  # by row, if objectives are ranked
     _cost_columns: dict[int, int] = field(default_factory=dict)  # by column with a PWL cost
     _noted: set[str] = field(default_factory=set)
 
@@ -126,6 +129,12 @@ class ColumnModel:
             yield
         except ValueError as error:
             raise InputError(str(error), self.source, line) from None
+
+    def add_goal(self, name: str, line: int, goal: RankedGoal) -> int:
+        """Add one of several objectives, and return the row, with no sides, for its entries."""
+        self.goals[len(self.ranges)] = goal
+        self.ranges.append(Range(name, line))
+        return len(self.ranges) - 1
 
     def add_piecewise_cost(
         self, variable: int, breakpoints: Sequence[Rational], line: int, cost: int | None = None
@@ -184,7 +193,7 @@ class ColumnModel:
             row, column, value = self._with_piecewise_costs(row, column, value)
         count, semis = len(self.columns), self._semis()
         column = np.where(column < 0, count + ~column, column)
-        goal = (row == OBJECTIVE_ROW) & (value.numerator != 0)
+        first, *later = self._objectives(row, column, value)
         lower, upper, continuous, stated = _held_bounds(self.columns, self.source)
         rows = self._rows(row, column, value)
         return Problem(
@@ -192,7 +201,7 @@ class ColumnModel:
             lower,
             upper,
             rows,
-            scaled_objective(2 * column[goal], value[goal], self.constant, self.maximise),
+            first,
             Products(
                 offsets(list(map(len, self.products))),
                 2 * np.fromiter(itertools.chain.from_iterable(self.products), np.int32),
@@ -202,7 +211,20 @@ class ColumnModel:
             stated_bounds=stated,
             specials=(*self.specials, *semis),
             lines=[each.line for each in self.columns],
+            later_objectives=tuple(later),
         )
+
+    def _objectives(
+        self, row: NDArray[np.int64], column: NDArray[np.int64], value: Ratios
+    ) -> list[Objective]:
+        """Return the objectives by rank."""
+        goal = (row == OBJECTIVE_ROW) & (value.numerator != 0)
+        if not self.goals:
+            return [scaled_objective(2 * column[goal], value[goal], self.constant, self.maximise)]
+        if goal.any() or self.constant:
+            cause = "a cost with no priority cannot stand beside ranked objectives"
+            raise InputError(cause, self.source, self.ranges[min(self.goals)].line)
+        return ranked_objectives(self.goals, row, column, value, self.maximise)
 
     def _check_switches(self) -> None:
         """Refuse a variable that is not binary in an indicator, an AND or an OR."""

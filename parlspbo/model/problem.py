@@ -204,6 +204,7 @@ class Problem:
     implied: tuple[int, ...] = ()  # after rewriting: the integers that were continuous
     helpers: tuple[int, ...] = ()  # variables that a `Model` made for itself; results hide them
     lines: Sequence[int] = ()  # where each variable first stands
+    later_objectives: tuple[Objective, ...] = ()  # by rank; a solve takes them out before all else
 
     @property
     def num_variables(self) -> int:
@@ -241,7 +242,7 @@ class Problem:
     def is_used(self) -> NDArray[np.bool_]:
         """Return a mask of the variables that stand in a constraint, a product or the objective."""
         used = np.zeros(self.num_variables + len(self.products), bool)
-        for part in (self.rows, self.products, self.objective):
+        for part in (self.rows, self.products, self.objective, *self.later_objectives):
             if part is not None:
                 used[part.literal >> 1] = True
         if self.rows.condition is not None:

@@ -78,4 +78,6 @@ def describe(problem: Problem) -> dict[str, str | int]:
             f"{'maximise' if objective.maximise else 'minimise'}, {len(costs)} terms"
         )
         facts["costs"] = _span(costs, objective.scale)
+    if problem.later_objectives:
+        facts["later ranks"] = len(problem.later_objectives)
     return facts

@@ -58,14 +58,11 @@ class Model(Declarations):
         """Return a model of a `Problem`, such as one from `read`, so that it can be changed."""
         model, problem = cls(), as_problem(problem)
         model._registry = registry = loading.registry_of(problem)
-        model._stated_bounds, model._carried = (
-            dict(problem.stated_bounds),
-            loading.carried_by(problem),
-        )
+        model._stated_bounds = dict(problem.stated_bounds)
+        model._carried = loading.carried_by(problem)
         with without_collection():
             model._rows.extend(list(loading.rows_of(problem, registry)))
-        if goal := loading.goal_of(problem, registry):
-            model._goals[1] = goal
+        model._goals = dict(enumerate(loading.goals_of(problem, registry), 1))
         return model
 
     def variable(self, name: str) -> Variable:

@@ -26,10 +26,8 @@ def registry_of(problem: Problem) -> Registry:
     factors, start = products.literal.tolist(), products.start.tolist()
     registry.factors = [tuple(factors[a:b]) for a, b in zip(start, start[1:], strict=False)]
     registry.products = {own: -2 * at for at, own in enumerate(registry.factors, 1)}
-    literals = [
-        own.literal for own in (problem.rows, products, problem.objective) if own is not None
-    ]
-    negated = np.concatenate(literals)
+    parts = problem.rows, products, problem.objective, *problem.later_objectives
+    negated = np.concatenate([own.literal for own in parts if own is not None])
     negated = negated[(negated & 1 == 1) & (negated < 2 * problem.num_variables)]
     if (condition := problem.rows.condition) is not None:
         negated = np.append(negated, condition[condition != ALWAYS])
@@ -52,39 +50,31 @@ def rows_of(problem: Problem, registry: Registry) -> Iterator[NamedRow]:
     """Yield a problem's rows in the user's own scale, under the names that messages give them."""
     rows, goal = problem.rows, problem.objective
     for at in range(len(rows)):
-        terms, scale = (
-            slice(*rows.start[at : at + 2]),
-            1 if rows.scale is None else int(rows.scale[at]),
-        )
+        terms = slice(*rows.start[at : at + 2])
+        scale = 1 if rows.scale is None else int(rows.scale[at])
         total = _sum(
             registry, rows.literal[terms], rows.coefficient[terms], -int(rows.rhs[at]), scale
         )
         weight = (
             _over(int(rows.weight[at]), goal.scale) if goal and rows.weight[at] != HARD else None
         )
-        name, condition = (
-            rows.name(at),
-            ALWAYS if rows.condition is None else int(rows.condition[at]),
-        )
+        name = rows.name(at)
+        condition = ALWAYS if rows.condition is None else int(rows.condition[at])
         family = name.partition("[")[0] if name.endswith("]") else name
         yield NamedRow(
             Constraint(total, Relation(rows.relation[at])), name, family, weight, condition
         )
 
 
-def goal_of(problem: Problem, registry: Registry) -> Goal | None:
-    """Return a problem's objective, if it has one."""
-    if not (goal := problem.objective):
-        return None
-    total = _sum(registry, goal.literal, goal.coefficient, goal.constant, goal.scale)
-    return Goal(total, goal.maximise)
+def goals_of(problem: Problem, registry: Registry) -> Iterator[Goal]:
+    """Yield a problem's objectives by rank."""
+    for goal in filter(None, (problem.objective, *problem.later_objectives)):
+        total = _sum(registry, goal.literal, goal.coefficient, goal.constant, goal.scale)
+        yield Goal(total, goal.maximise)
 
 
 def carried_by(problem: Problem) -> Carried:
     """Return the parts of a problem for which a model has no calls."""
-    top = (
-        problem.top
-        if problem.top is None or not problem.objective
-        else _over(problem.top, problem.objective.scale)
-    )
-    return Carried(problem.specials, top, problem.helpers)
+    scale = problem.objective.scale if problem.objective else 1
+    top = None if problem.top is None else _over(problem.top, scale)
+    return Carried(problem.specials, top, problem.helpers, problem.notes)

@@ -37,6 +37,7 @@ class Carried(NamedTuple):
     specials: tuple[Special, ...] = ()
     top: Rational | None = None  # the broken soft rows must weigh less than this
     helpers: tuple[int, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class Exclusion(NamedTuple):
@@ -253,6 +254,7 @@ class Statement:
             continuous={v: both for v, both in registry.continuous.items() if v not in idle},
             stated_bounds=self.stated_bounds,
             top=top,
+            notes=self.carried.notes,
             specials=(*self.carried.specials, *specials),
             helpers=(
                 *self.carried.helpers,

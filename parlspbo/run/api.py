@@ -28,9 +28,8 @@ from parlspbo.run.log import Log
 from parlspbo.run.near import planned_near
 from parlspbo.run.options import Options, time_limit_of
 from parlspbo.run.parts import solve_once
-from parlspbo.run.ranks import solve_ranks
 from parlspbo.run.result import Result
-from parlspbo.run.several import solve_for_several
+from parlspbo.run.several import solve_statement
 from parlspbo.run.solve import Run
 from parlspbo.system import machine
 from parlspbo.system.errors import InputError
@@ -84,9 +83,11 @@ class PlannedSolve:
             adapter = adapter_for(problem, is_literal=True)
         self._adapter = adapter
         if adapter:
-            problem, fixed, near = adapter.stated(), adapter.by_names(fixed), adapter.by_names(near)
-            own = adapter.transfer.start
+            problem, own = adapter.transfer.problem(), adapter.transfer.start
+            fixed, near = adapter.by_names(fixed), adapter.by_names(near)
             starts = list(map(adapter.by_names, starts)) or [own] * (bool(own) and near is None)
+        if isinstance(problem, Problem) and problem.later_objectives:
+            problem = Model.from_problem(problem)
         self._stated: Problem | Statement
         if near is None:
             self._stated = (
@@ -131,9 +132,7 @@ class PlannedSolve:
         if isinstance(statement, Problem):
             return Run(options, clock).execute(lambda: statement)
         solver = LazyRows(lazy).solve if lazy else solve_once
-        if options.keep > 1 and (lazy or len(statement.goals) > 1):
-            return solve_for_several(statement, options, clock, solver)
-        return solve_ranks(statement, options, clock, solver)
+        return solve_statement(statement, options, clock, solver)
 
     def adapted(self, result: Result) -> Result:
         """Return a result that also reads the variables of another library's model."""

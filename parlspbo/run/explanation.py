@@ -234,6 +234,6 @@ def explanation_of(
         raise InputError("workers must be 1 or more; time_limit and seed 0 or more")
     options = Options(workers=workers, seed=seed, tolerance=as_tolerance(tolerance))
     clock = Clock(time.monotonic(), time_limit)
-    problem = under_tolerance(as_problem(problem), options.tolerance)
+    problem = under_tolerance(replace(as_problem(problem), later_objectives=()), options.tolerance)
     with stopping_on_interrupt(clock.stop), blaming_size_on(problem.source, "explain"):
         return _Explainer(problem, options, clock).explain()

@@ -18,13 +18,18 @@ def _number(value: Rational | None) -> str:
     return str(value) if value % 1 == 0 and -(10**15) < value < 10**15 else f"{float(value):.10g}"
 
 
+def by_rank(result: Result) -> str:
+    """Format the objectives of a solution, the first rank first."""
+    assert result.exact_objective is not None
+    return ", then ".join(map(show_briefly, (result.exact_objective, *result._later_objectives)))
+
+
 def summary(result: Result, explain: str) -> str:
     """Return a few lines on how a run ended. `explain` is what its user calls that function."""
     proof = f" ({result.proof} proof)" if result.proof else ""
     facts = {"status": f"{result.status}{proof}, after {result.wall_seconds:.1f} s"}
     if result.exact_objective is not None:
-        values = result.exact_objective, *result._later_objectives
-        facts["objective"] = ", then ".join(map(show_briefly, values))
+        facts["objective"] = by_rank(result)
         if result.exact_bound is not None:
             facts["bound"] = f"{show_briefly(result.exact_bound)} (gap {result.gap:.2%})"
     if result.feasible:

@@ -27,6 +27,7 @@ def as_json(result: Result, options: Options, source: str) -> str:
         "proof": result.proof,
         "objective": result.objective,
         "exact_objective": None if exact is None else show(exact),
+        "objectives": result.objectives,
         "bound": result.bound,
         "gap": result.gap,
         "flips": result.flips,

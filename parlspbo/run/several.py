@@ -12,7 +12,7 @@ from parlspbo.modelling.statement import Exclusion, Statement
 from parlspbo.run.archive import Archive
 from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
-from parlspbo.run.parts import Effort, Solver
+from parlspbo.run.parts import Effort, Solver, solve_once
 from parlspbo.run.ranks import solve_ranks
 from parlspbo.run.result import Improvement, Result, Status
 from parlspbo.system.errors import InputError
@@ -102,8 +102,8 @@ class _Collection:
         return self._effort.total(replace(first, _others=tuple(others)))
 
 
-def solve_for_several(
-    statement: Statement, options: Options, clock: Clock, solve: Solver
-) -> Result:
-    """Return the best solution with the next best, in the lexicographic order of the ranks."""
-    return _Collection(statement, options, clock, solve).solve()
+def solve_statement(statement: Statement, options: Options, clock: Clock, solve: Solver) -> Result:
+    """Return the best solution, with the next best that `keep` asks for in the ranks' order."""
+    if options.keep > 1 and (solve is not solve_once or len(statement.goals) > 1):
+        return _Collection(statement, options, clock, solve).solve()
+    return solve_ranks(statement, options, clock, solve)

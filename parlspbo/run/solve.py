@@ -60,7 +60,9 @@ class Run:
     def execute(self, read: Callable[[], Problem]) -> Result:
         """Read a problem with `read`, solve it, and return the result."""
         with building.watched_by(self._compiling):
-            return self._execute(read)
+            building.request(sources.essential_modules())
+            self.clock.begin("reading")
+            return self._solve(read())
 
     def _compiling(self) -> contextlib.AbstractContextManager[None]:
         if not self._has_compiled:
@@ -68,11 +70,11 @@ class Run:
             self.options.on_note(building.COMPILING)
         return self.clock.paused()
 
-    def _execute(self, read: Callable[[], Problem]) -> Result:
+    def _solve(self, problem: Problem) -> Result:
+        if problem.later_objectives:
+            raise InputError("ranked objectives are not supported here", problem.source)
         options, clock = self.options, self.clock
-        building.request(sources.essential_modules())
-        clock.begin("reading")
-        problem = under_tolerance(read(), options.tolerance)
+        problem = under_tolerance(problem, options.tolerance)
         nonzeros = len(problem.rows.literal) + len(problem.products.literal)
         if options.cluster is None and not is_small(
             problem.num_variables, problem.num_rows, nonzeros

@@ -72,7 +72,7 @@ def test_an_equivalence_holds_both_ways(relation):
         ("max\n a + b;\nst\n a + b <= 9\nend", "line 2: 'b;' would be a new"),
         ("max: 3 a + 4 b;\n2 a + 3 b <= 8;\n", "lp_solve"),
         ("/* goal */\nmax: 3 x1;\nc1: x1 <= 8;\nint x1;\n", "lp_solve"),
-        ("Maximize multi-objectives\n one: Priority=2\n a\nst\n a <= 1\nend", "ranked objectives"),
+        ("Maximize multi-objectives\n one: RelTol=0.1\n a\nst\n a <= 1\nend", "tolerance"),
     ],
 )
 def test_other_dialects_are_refused_by_cause(text, message, file):
