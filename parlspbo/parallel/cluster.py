@@ -191,7 +191,8 @@ class ClusterSearch:
             return
         if report:
             self._take(link, report)
-        elif not self._closing.is_set():  # it was cut off for longer than its lease
+        elif not self._closing.is_set():  # restarted between two counts, or cut off for too long
+            self._notify(f"the host {link.host} has gone, and come back without its island")
             link.is_over = True
 
     def _take(self, link: _IslandLink, report: island.Report) -> None:
