@@ -58,6 +58,8 @@ def hidden_rows(formulation: Formulation) -> HiddenRows | None:
     if (cost := polynomial(problem, Encoding(problem.lower, problem.upper))).unit > 1:
         return None
     qubo = Qubo.of(cost, count)
+    if 4 * len(weight) < count**2 and (2 * qubo.bias == -qubo.sums(qubo.weight)).all():
+        return None  # a cut; one with a penalty on its balance would be dense
     rows = find_squared_rows(qubo := replace(qubo, constant=qubo.constant + cost.constant))
     return HiddenRows(formulation, qubo, rows) if rows else None
 
@@ -91,7 +93,7 @@ class Unpenalised(Formulation):
         super().__init__(replace(outer.problem, rows=rows, objective=goal, products=products))
         self.exact, self.unit = outer.exact, outer.unit
         least = rest.constant + int(np.minimum(goal.coefficient, 0).sum())
-        self._least_penalised = self.unit * (least + min(row.penalty for row in hidden.rows))
+        self._least_penalised = self.unit * (least + min(row.least_price for row in hidden.rows))
 
     def is_sufficient_for(self, cost: Rational) -> bool:
         """Say whether every assignment that pays a penalty costs more than this."""

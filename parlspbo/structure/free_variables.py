@@ -73,7 +73,9 @@ def _peeled_sums(instance: Instance, gates: Gates) -> list[EncodedSum]:
     for row in np.flatnonzero(gates.is_open & (mirror > np.arange(len(mirror)))).tolist():
         span = slice(*instance.row_start[row : row + 2])
         literal, amount = instance.literal[span], instance.coefficient[span]
-        if (own := is_lone[literal >> 1]).any() and reaches_every_sum(amount[own]):
+        if (own := is_lone[literal >> 1]).all():
+            return []  # nothing feeds this row, so it stays, and no definitions account for all
+        if own.any() and reaches_every_sum(amount[own]):
             side = int(instance.degree[row])
             found.append(EncodedSum(literal[~own], amount[~own], side, literal[own], amount[own]))
             gate_kernels.close_row(instance, gates, row)

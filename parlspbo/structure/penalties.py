@@ -1,7 +1,7 @@
 """Detection of the rows that a QUBO holds as squared penalties, `P·(Σ a·x − side)²`.
 
 A row that chooses some of its variables is a clique of strong couplings. A row with a slack shows
-in the slack's bits, which have no cost of their own: their couplings are multiples of the row.
+in the slack's bits, whose couplings are multiples of the row, and whose cost is in proportion.
 Any other row is found only where its square is all that couples its variables.
 """
 
@@ -29,6 +29,12 @@ class SquaredRow(EncodedSum):
     """An equality whose squared error a QUBO pays for. It may have no slack, and so no bits."""
 
     penalty: int
+    slope: int = 0  # the cost of a unit of its slack, which is moved to the other variables
+
+    @property
+    def least_price(self) -> int:
+        """The least that an error `e` costs, which is `penalty·e² + slope·e`."""
+        return self.penalty - abs(self.slope)
 
     @property
     def variables(self) -> I64:
@@ -49,8 +55,8 @@ def without_penalties(qubo: Qubo, rows: list[SquaredRow]) -> Qubo:
         partner = np.where(one == other, factors[one] - 2 * row.side, 2 * factors[other])
         firsts.append(variables[one])
         seconds.append(variables[other])
-        weights.append(-row.penalty * factors[one] * partner)
-        constant -= row.penalty * row.side**2
+        weights.append(-factors[one] * (row.penalty * partner + row.slope * (one == other)))
+        constant -= row.side * (row.penalty * row.side - row.slope)
     if rows:
         qubo = qubo.plus(np.concatenate(firsts), np.concatenate(seconds), np.concatenate(weights))
     return replace(qubo, constant=constant)
@@ -69,15 +75,17 @@ def _slack_row(qubo: Qubo, alike: I64, unit: int, second: int) -> SquaredRow | N
     near, far, across = qubo.couplings(*corners).tolist()
     if not across or (penalty := near * far // (2 * across)) <= 0 or penalty > _WIDEST:
         return None
-    side, rest = divmod(penalty - int(qubo.bias[unit]), 2 * penalty)
-    if rest or (weight % (2 * penalty)).any():
+    side = (2 * penalty - int(qubo.bias[unit])) // (2 * penalty)
+    slope = int(qubo.bias[unit]) - penalty * (1 - 2 * side)
+    if 2 * abs(slope) > penalty or (weight % (2 * penalty)).any():
         return None
     variable, factor = np.append(variable, unit), np.append(weight // (2 * penalty), 1)
     is_bit = np.isin(variable, alike) & (factor > 0)
-    is_bit &= qubo.bias[variable] == penalty * factor * (factor - 2 * side)
+    is_bit &= qubo.bias[variable] == factor * (penalty * (factor - 2 * side) + slope)
     bits = np.flatnonzero(is_bit)[np.argsort(-factor[is_bit], kind="stable")]
     literal = (2 * variable).astype(np.int32)
-    row = SquaredRow(literal[~is_bit], factor[~is_bit], side, literal[bits], factor[bits], penalty)
+    terms, slack = (literal[~is_bit], factor[~is_bit]), (literal[bits], factor[bits])
+    row = SquaredRow(*terms, side, *slack, penalty, slope)
     is_slack = 1 < len(bits) < len(variable) and reaches_every_sum(row.amount) and _fits(row)
     return row if is_slack and _explains(qubo, row) else None
 

@@ -10,6 +10,9 @@ from parlspbo.model.problem import Problem, Relation
 from parlspbo.structure.base import Structure
 
 _SWITCHED_ROWS, _EQUALITIES, _LEAST_OPTIONS = 6, 5, 4
+_STRAYS = (
+    0.1  # the share of the limits on flows that may be by other flows, as presolve may fix those
+)
 
 
 def _has_switched_rows(mip: Mip) -> bool:
@@ -63,6 +66,24 @@ def recognise(mip: Mip) -> Structure | None:
     return next((each for each in others if each and each.is_dominant), found)
 
 
+def _may_be_network(problem: Problem, rising: np.ndarray) -> bool:
+    """Say whether the equalities could be nodes, given each row's count of positive terms."""
+    rows, lengths, count = problem.rows, problem.rows.lengths, problem.num_variables
+    is_equal, is_mixed = rows.relation == Relation.EQ, (rising > 0) & (rising < lengths)
+
+    def occurrences(is_counted: np.ndarray) -> np.ndarray:
+        return np.bincount(rows.literal[np.repeat(is_counted, lengths)] >> 1, minlength=count)
+
+    # An arc stands in two nodes, and perhaps in rows that fix it at 0.
+    if occurrences(is_equal & (is_mixed | (rows.rhs != 0))).max() > 2:
+        return False
+    provides = (rows.coefficient > 0) != np.repeat(rows.relation == Relation.LE, lengths)
+    designs = rows.literal[provides & np.repeat(is_mixed & ~is_equal, lengths)] >> 1
+    as_flows = np.count_nonzero(occurrences(is_equal & is_mixed)[designs])
+    has_demand = (rows.rhs[is_equal | ~is_mixed & (lengths == 1)] != 0).any() or problem.lower.any()
+    return bool(has_demand and as_flows <= _STRAYS * len(designs))
+
+
 def may_hold_structure(problem: Problem) -> bool:
     """Say quickly whether a 0-1 problem could be a network or a project, which bits would hide."""
     rows, count = problem.rows, problem.num_variables
@@ -76,10 +97,8 @@ def may_hold_structure(problem: Problem) -> bool:
         return False
     rising = segment_sums((rows.coefficient > 0).astype(np.int64), rows.start)
     providers = np.where(rows.relation == Relation.LE, lengths - rising, rising)[~is_equal]
-    if is_network:  # an arc stands in two nodes, and perhaps in rows that fix it at 0
-        is_barred = is_node & ((rising == 0) | (rising == lengths))
-        nodes = np.bincount(rows.literal[np.repeat(is_equal & ~is_barred, lengths)] >> 1)
-        return bool(nodes.max(initial=0) <= 2 and providers.max(initial=0) <= 1)
+    if is_network:
+        return providers.max(initial=0) <= 1 and _may_be_network(problem, rising)
     # A precedence has the options of two tasks, and a resource's row provides nothing.
     options = np.median(lengths[is_equal]) / 2
     is_precedence = (providers >= options) & (lengths[~is_equal] - providers >= options)

@@ -61,13 +61,17 @@ def test_the_search_is_level_with_the_stated_rows(kind):
     assert result.objective == best
 
 
-def least_with_penalty(stated):
-    """Of one knapsack, by the best value at each weight."""
-    _, weights, side, _ = stated.rows[0]
-    least = {0: 0}
+def least_by_load(stated):
+    """The best value of one knapsack at each weight."""
+    weights, least = stated.rows[0][1], {0: 0}
     for weight, cost in zip(weights.tolist(), np.diag(stated.matrix).tolist(), strict=True):
         for load, paid in list(least.items()):
             least[load + weight] = min(least.get(load + weight, 0), paid + cost)
+    return least
+
+
+def least_with_penalty(stated):
+    side, least = stated.rows[0][2], least_by_load(stated)
     return min(paid + stated.penalty * max(0, load - side) ** 2 for load, paid in least.items())
 
 
@@ -78,6 +82,24 @@ def test_only_a_large_enough_penalty_gives_a_proof(penalty, seed):
     result = parlspbo.solve(models.with_penalties(stated), workers=1, work=0.3)
     assert "the cost holds a row as a penalty, 1 with a slack" in result.notes
     assert result.bound <= least_with_penalty(stated) <= result.objective
+    assert (result.status == parlspbo.Status.OPTIMUM) == (penalty == 10**4)
+
+
+@pytest.mark.parametrize(("penalty", "slope"), [(8, 3), (8, -3), (10**4, 2), (10**4, -1)])
+def test_a_slack_may_have_a_cost_in_proportion(penalty, slope):
+    stated = replace(models.draw_stated("knapsack", 24), penalty=penalty)
+    (matrix, constant), (_, weights, side, _) = models.penalty_matrix(stated), stated.rows[0]
+    amounts = matrix[0, 24:] // (penalty * weights[0])
+    matrix[24:, 24:] += np.diag(slope * amounts)
+    models.minimise_quadratic(model := parlspbo.Model(), matrix, constant)
+    slack = np.arange(side + 1)
+    least = min(
+        paid + (penalty * (load + slack - side) ** 2 + slope * slack).min()
+        for load, paid in least_by_load(stated).items()
+    )
+    assert hidden_rows(Formulation(as_problem(model))).rows[0].slope == slope
+    result = parlspbo.solve(model, workers=1, work=0.3)
+    assert result.bound <= least <= result.objective
     assert (result.status == parlspbo.Status.OPTIMUM) == (penalty == 10**4)
 
 
