@@ -12,8 +12,9 @@ from parlspbo.jit import F32, I32, Struct, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.search.groups import NO_GROUP, propose
 from parlspbo.search.jump import jump
+from parlspbo.search.jump.determined import NO_VARIABLE
 from parlspbo.search.jump.moves import make_move
-from parlspbo.search.jump.state import NO_VARIABLE, Jump, column, keep, take_back
+from parlspbo.search.jump.state import Jump, column, keep, take_back
 from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True

@@ -15,10 +15,10 @@ import numpy as np
 from parlspbo.jit import F64, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.search.groups import NO_GROUP, load_groups
+from parlspbo.search.jump.determined import NO_VARIABLE
 from parlspbo.search.jump.model import terms
 from parlspbo.search.jump.moves import follow, make_move
 from parlspbo.search.jump.state import (
-    NO_VARIABLE,
     Jump,
     at_least,
     gain_of_step,
@@ -96,7 +96,7 @@ def _sample_row(state: Jump, index: int, count: int) -> None:
     for _ in range(min(length, 30 * count)):
         at = at + stride if at + stride < length else at + stride - length
         variable, need = model.variable[first + at], -excess / model.coefficient[first + at]
-        if state.is_computed[variable]:
+        while need and state.is_computed[variable]:
             variable, need = _cause(state, variable, need)
         end = model.upper[variable] if need > 0 else model.lower[variable]
         state.ticks += 1
@@ -110,10 +110,10 @@ def _sample_row(state: Jump, index: int, count: int) -> None:
 
 @inner
 def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
-    """Return a decision variable and a step of it that would let a determined one get cheaper."""
+    """Return an input of a determined variable, and a step of it that would move that as needed."""
     model, direction = state.model, state.model.direction[variable]
-    end = model.lower[variable] if direction > 0 else model.upper[variable]
-    if need * direction < 0 and state.value[variable] != end:
+    end = model.lower[variable] if need < 0 else model.upper[variable]
+    if (need * direction < 0 or model.is_forced[variable]) and state.value[variable] != end:
         first, length = (
             state.column_start[variable],
             state.column_start[variable + 1] - state.column_start[variable],
@@ -123,16 +123,17 @@ def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
             at = first + (offset + turn) % length
             row, amount = state.column_row[at], direction * state.column_coefficient[at]
             is_tight = state.rows[row].excess < (amount if model.is_integer[variable] else 1e-6)
-            if row and amount > 0 and is_tight:
+            if state.rows[row].computed == variable and (is_tight or need * direction > 0):
+                size = abs(need) if state.rows[row].is_equal else 1.0
+                change = amount * (size if need * direction < 0 else -size)  # of the other terms
                 for _ in range(_CAUSE_TRIES):
                     term = model.start[row] + below(
                         state.random, model.start[row + 1] - model.start[row]
                     )
-                    other, own = model.variable[term], model.coefficient[term]
-                    if other != variable and state.value[other] != (
-                        model.upper[other] if own > 0 else model.lower[other]
-                    ):
-                        return other, amount / own
+                    other, step = model.variable[term], change / model.coefficient[term]
+                    end = model.upper[other] if step > 0 else model.lower[other]
+                    if other != variable and state.value[other] != end:
+                        return other, step
     return variable, 0.0
 
 
@@ -253,7 +254,7 @@ def recount(state: Jump) -> None:
 def load(state: Jump, values: F64) -> None:
     """Restart the search from `values`, with fresh weights and no cutoff."""
     model, values = state.model, _with_groups_met(state, values)
-    state.value[:] = np.clip(model.with_determined(values), model.lower, model.upper)
+    state.value[:] = model.with_determined(np.clip(values, model.lower, model.upper))
     load_groups(state.groups, (state.value > 0.5).astype(np.int8))
     state.rows.weight[:], state.free_at[:] = 1, 0
     state.target, state.best_violated = _NO_LIMIT, model.num_rows

@@ -1,13 +1,13 @@
 """A MIP in the form that the jump search reads: rows `Σ a·x ≥ rhs` or `= rhs`, in doubles.
 
-Row 0 holds the negated cost. A *determined* variable follows from the others: it is best as near to
-the bound that its cost favours as its rows allow.
+Row 0 holds the negated cost. A *determined* variable follows from the others; see `determined`.
 """
 
 import numpy as np
 
 from parlspbo.jit import F64, I8, I32, I64, Struct, inline
 from parlspbo.mip.mip import Mip
+from parlspbo.search.jump.determined import NO_VARIABLE, find_determined
 from parlspbo.system.segments import offsets, spans
 
 _FARTHEST = 1e9  # stands in for an infinite bound
@@ -23,6 +23,12 @@ class JumpModel(Struct):
     cost: F64
     is_integer: I8
     direction: I8  # 0 for a decision; of a determined variable, 1 if it is best low, else -1
+    is_forced: I8  # its defining rows leave it no other value
+    depth: I32  # in the graph of definitions
+    num_depths: int
+    defines: I32  # by row: a determined variable, or NO_VARIABLE
+    relief: F64  # by row: what one step of that variable adds to the excess
+    settling: I64  # the defining rows, by the depths of their variables
     start: I64
     variable: I32
     coefficient: F64
@@ -46,48 +52,31 @@ class JumpModel(Struct):
 
     def with_determined(self, values: F64) -> F64:
         """Return `values` with each determined variable set to its best feasible value."""
-        turned = np.where(self.direction > 0, self.lower, -self.upper)
-        terms = np.flatnonzero(self.coefficient * self.direction[self.variable] > 0)
-        terms = terms[terms >= self.start[1]]
-        own = self.variable[terms]
-        rise = -self.excess(values)[self.owners[terms]] / abs(self.coefficient[terms])
-        rise = np.where(self.is_integer[own], np.ceil(rise - self.tolerance), rise)
-        np.maximum.at(turned, own, values[own] * self.direction[own] + rise)
-        return np.where(self.direction, turned * self.direction, values)
+        values, turned = values.astype(float), np.where(self.direction > 0, self.lower, -self.upper)
+        settled = np.flatnonzero(self.direction)
+        ends = np.searchsorted(self.depth[self.defines[self.settling]], range(1, self.num_depths))
+        values[settled] = (turned * self.direction)[settled]
+        for rows in np.split(self.settling, ends) if len(self.settling) else ():
+            own, lengths = self.defines[rows], self.start[rows + 1] - self.start[rows]
+            held = spans(self.start[rows], lengths)
+            is_other = self.variable[held] != np.repeat(own, lengths)
+            rest = self.coefficient[held] * np.where(is_other, values[self.variable[held]], 0)
+            need = (self.rhs[rows] - np.add.reduceat(rest, offsets(lengths)[:-1])) / self.relief[
+                rows
+            ]
+            np.maximum.at(
+                turned, own, np.where(self.is_integer[own], np.ceil(need - self.tolerance), need)
+            )
+            values[own] = np.clip(
+                turned[own] * self.direction[own], self.lower[own], self.upper[own]
+            )
+        return values
 
 
 @inline
 def terms(model: JumpModel, row: int) -> range:
     """Return the range of a row's nonzeros."""
     return range(model.start[row], model.start[row + 1])
-
-
-def directions(mip: Mip) -> I8:
-    """Return 1 for each determined variable that is best low, -1 if best high, 0 for the rest.
-
-    Determined variables are slacks, and others with a cost that are in no equality. A row that
-    keeps one from its cheaper bound holds no second one. A binary one must also be that row's only
-    variable with a cost, as a product or the indicator of a soft row is; otherwise covering rows
-    would always be repaired by the same variable.
-    """
-    variable, owners, is_real = mip.variable, mip.owners, ~mip.is_decision
-    direction = np.where(mip.cost < 0, -1, 1)
-    is_two_sided = np.isfinite(mip.width)[owners]
-    has_end = np.isfinite(np.where(direction > 0, mip.lower, mip.upper)) | (mip.cost != 0)
-    is_alone = mip.counts(is_two_sided | (mip.sums(is_real[variable]) > 1)[owners]) == 0
-    is_known = is_real & is_alone & has_end
-    holds_up = mip.coefficient * direction[variable] > 0
-    has_rivals = mip.sums(mip.cost[variable] != 0)[owners] > 1
-    is_binary = mip.is_integer & (mip.upper - mip.lower <= 1)
-    barred = is_two_sided | (holds_up & has_rivals & is_binary[variable])
-    fits = (mip.cost != 0) & (mip.counts(barred) == 0)
-    fits = is_known | (fits & (mip.counts(holds_up) > 0))
-    rank = np.where(is_known, 2.0, ~is_binary)
-    best = np.full(mip.num_rows, -1.0)
-    np.maximum.at(best, owners, np.where(fits[variable] & holds_up, rank[variable], -1))
-    fits &= mip.counts(rank[variable] < best[owners]) == 0
-    fits &= mip.counts(holds_up & (mip.sums(fits[variable])[owners] > 1)) == 0
-    return (direction * fits).astype(np.int8)
 
 
 def make_jump_model(mip: Mip) -> JumpModel:
@@ -97,6 +86,9 @@ def make_jump_model(mip: Mip) -> JumpModel:
     upper_terms = spans(mip.start[ranged], lengths[ranged])
     variables = priced, mip.variable, mip.variable[upper_terms]
     coefficients = -mip.cost[priced], mip.coefficient, -mip.coefficient[upper_terms]
+    found, padding = find_determined(mip), (1, len(ranged))
+    is_defining = found.defines[mip.owners] == mip.variable
+    defining = np.flatnonzero(found.defines != NO_VARIABLE)
     return JumpModel(
         num_variables=mip.num_variables,
         num_rows=1 + mip.num_rows + len(ranged),
@@ -104,12 +96,18 @@ def make_jump_model(mip: Mip) -> JumpModel:
         upper=np.where(np.isinf(mip.upper), np.maximum(0, mip.lower) + _FARTHEST, mip.upper),
         cost=mip.cost.astype(float),
         is_integer=mip.is_integer.astype(np.int8),
-        direction=directions(mip),
+        direction=found.direction,
+        is_forced=found.is_forced.astype(np.int8),
+        depth=found.depth.astype(np.int32),
+        num_depths=int(found.depth.max(initial=0)) + 1,
+        defines=np.pad(found.defines, padding, constant_values=NO_VARIABLE).astype(np.int32),
+        relief=np.pad(mip.sums(abs(mip.coefficient) * is_defining), padding),
+        settling=1 + defining[np.argsort(found.depth[found.defines[defining]], kind="stable")],
         start=offsets(np.concatenate([[len(priced)], lengths, lengths[ranged]])),
         variable=np.concatenate(variables).astype(np.int32),
         coefficient=np.concatenate(coefficients).astype(float),
         rhs=np.concatenate([[0.0], mip.rhs, -(mip.rhs + mip.width)[ranged]]),
-        is_equal=np.pad(mip.width == 0, (1, len(ranged))).astype(np.int8),
+        is_equal=np.pad(mip.width == 0, padding).astype(np.int8),
         is_integral=mip.is_integral,
         tolerance=mip.tolerance / 4,
     )

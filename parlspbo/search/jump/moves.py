@@ -5,7 +5,8 @@ import math
 from parlspbo.jit import inline, inner
 from parlspbo.jit.random import below
 from parlspbo.search.groups import NO_GROUP, is_chosen, propose
-from parlspbo.search.jump.state import NO_VARIABLE, Jump, at_least, column, take_step
+from parlspbo.search.jump.determined import NO_VARIABLE
+from parlspbo.search.jump.state import Jump, at_least, column, take_step
 
 _PARTNER_TRIES = 4
 
@@ -33,30 +34,66 @@ def _room_to_rise(state: Jump, variable: int) -> float:
     return abs(end - state.value[variable])
 
 
+@inline
+def _follow_step(state: Jump, index: int) -> float:
+    """Update the variables that a step's rows define, or queue the deeper ones; return the gain."""
+    model, variable, gain = state.model, state.moved[index], 0.0
+    for at in column(state, variable):
+        row, rise = state.rows[state.column_row[at]], 0.0
+        own = row.computed
+        if own == NO_VARIABLE or own == variable:
+            continue
+        has_room = row.excess >= (row.relief if model.is_integer[own] else 1e-12)
+        if not (
+            row.excess < 0 or (has_room and state.step[index] * state.column_coefficient[at] > 0)
+        ):
+            continue
+        if model.depth[own]:
+            if not state.is_pending[own]:
+                state.pending[state.num_pending], state.is_pending[own] = own, 1
+                state.num_pending += 1
+        elif row.excess < 0:
+            rise = min(at_least(model, own, -row.excess / row.relief), _room_to_rise(state, own))
+        else:
+            rise = -_room_to_fall(state, own)
+        if rise:
+            gain += take_step(state, own, rise * model.direction[own])
+    return gain
+
+
+@inner
+def _compute_shallowest(state: Jump) -> float:
+    """Compute the pending variable of least depth, whose inputs are final; return the gain."""
+    model, first = state.model, 0
+    for at in range(1, state.num_pending):
+        if model.depth[state.pending[at]] < model.depth[state.pending[first]]:
+            first = at
+    variable, need, state.num_pending = state.pending[first], 0.0, state.num_pending - 1
+    state.pending[first], state.is_pending[variable] = state.pending[state.num_pending], 0
+    for at in column(state, variable):
+        row = state.rows[state.column_row[at]]
+        if row.computed == variable:
+            need = max(need, -row.excess / row.relief)
+    state.ticks += 4 + state.num_pending // 2
+    rise = min(at_least(model, variable, need), _room_to_rise(state, variable))
+    rise = rise if rise else -_room_to_fall(state, variable)
+    return take_step(state, variable, rise * model.direction[variable]) if rise else 0.0
+
+
 @inner
 def follow(state: Jump) -> float:
-    """Move the determined variables to their best values after a move, and return the gain.
+    """Pass a move through the graph of definitions, in the order of depth, and return the gain.
 
-    Each must have been at its best before the move.
+    Each determined variable must have been at its best before the move.
     """
-    gain = 0.0
-    for index in range(state.length):
+    gain, index = 0.0, 0
+    while index < state.length or state.num_pending:
+        if index == state.length:
+            gain += _compute_shallowest(state)
+            continue
         if state.has_computed[state.moved[index]]:
-            for at in column(state, state.moved[index]):
-                row, rise = state.rows[state.column_row[at]], 0.0
-                if row.computed == NO_VARIABLE:
-                    continue
-                if row.excess < 0:
-                    need = at_least(state.model, row.computed, -row.excess / row.relief)
-                    rise = min(need, _room_to_rise(state, row.computed))
-                elif (
-                    row.excess >= (row.relief if state.model.is_integer[row.computed] else 1e-12)
-                    and state.step[index] * state.column_coefficient[at] > 0
-                ):
-                    rise = -_room_to_fall(state, row.computed)
-                if rise:
-                    step = rise * state.model.direction[row.computed]
-                    gain += take_step(state, row.computed, step)
+            gain += _follow_step(state, index)
+        index += 1
     return gain
 
 
@@ -91,6 +128,7 @@ def _step_a_partner(state: Jump, variable: int, step: float) -> float:
             other, amount = model.variable[term], -excess / model.coefficient[term]
             fits = model.lower[other] <= state.value[other] + amount <= model.upper[other]
             is_plain = other != variable and state.groups.group[2 * other] == NO_GROUP
+            is_plain &= not state.is_computed[other]
             if fits and is_plain and (amount == math.floor(amount) or not model.is_integer[other]):
                 return take_step(state, other, amount)
     return 0.0

@@ -12,10 +12,10 @@ from parlspbo.jit import F64, I8, I32, I64, Int8, Int32, Record, Struct, Table, 
 from parlspbo.jit.random import Random
 from parlspbo.mip.mip import Mip
 from parlspbo.search.groups import Groups, make_groups, note_flip
+from parlspbo.search.jump.determined import NO_VARIABLE
 from parlspbo.search.jump.model import JumpModel, make_jump_model
 from parlspbo.system.segments import offsets
 
-NO_VARIABLE = -1
 _DECISION_STEPS = 4  # the most steps of decision variables in a move
 _COMPUTED_ROWS = 24  # a determined variable in more rows is computed only at solutions
 
@@ -41,7 +41,7 @@ class Jump(Struct):
     groups: Groups
     rows: Table[JumpRow]
     is_computed: I8
-    has_computed: I8  # by variable: one of its rows holds a computed variable
+    has_computed: I8  # by variable: one of its rows defines another, computed variable
     column_start: I64
     column_row: I32
     column_coefficient: F64
@@ -52,6 +52,9 @@ class Jump(Struct):
     moved: I32
     step: F64
     length: int
+    pending: I32  # the deeper variables that this move has yet to compute
+    num_pending: int
+    is_pending: I8
     free_at: I64  # at `2 * variable + downward`: the step from which it may go that way
     flat: float  # the fixed penalty of any violation, added to its size
     softness: float  # 0 makes the weight of a violation linear, and more makes it level off
@@ -189,9 +192,10 @@ def _rows_of(model: JumpModel, is_computed: np.ndarray) -> Table[JumpRow]:
     scale = np.where(np.arange(len(mean)) * mean > 0, mean, every)
     rows.inverse_scale[:] = 1 / np.maximum(1 if model.is_integral else 1e-9, scale)
     rows.tolerance[1:] = model.tolerance
-    rows.is_equal[:], rows.computed[:] = model.is_equal, NO_VARIABLE
-    own = is_computed[model.variable] & (model.coefficient * model.direction[model.variable] > 0)
-    rows.computed[owners[own]], rows.relief[owners[own]] = model.variable[own], sizes[own]
+    rows.is_equal[:], rows.relief[:] = model.is_equal, model.relief
+    rows.computed[:] = np.where(
+        np.append(is_computed, False)[model.defines], model.defines, NO_VARIABLE
+    )
     return rows
 
 
@@ -201,16 +205,17 @@ def make_jump(mip: Mip, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jum
     groups, _ = make_groups(mip, model.direction == 0)
     order, owners = np.argsort(model.variable, kind="stable"), model.owners
     lengths = np.bincount(model.variable, minlength=count)
-    is_computed = (model.direction != 0) & (lengths <= computed_rows)
-    rows, longest = _rows_of(model, is_computed), _DECISION_STEPS * (1 + lengths.max(initial=0))
-    beside = np.bincount(model.variable, rows.computed[owners] != NO_VARIABLE, count)
+    is_computed = (model.direction != 0) & ((lengths <= computed_rows) | (model.is_forced != 0))
+    rows, deeper = _rows_of(model, is_computed), np.count_nonzero(model.depth)
+    longest, heads = _DECISION_STEPS * (1 + lengths.max(initial=0)) + deeper, rows.computed[owners]
+    beside = np.bincount(model.variable, (heads != NO_VARIABLE) & (heads != model.variable), count)
     return Jump(
         model=model,
         random=Random(state=seed),
         groups=groups,
         rows=rows,
         is_computed=is_computed.astype(np.int8),
-        has_computed=((beside > 0) & ~is_computed).astype(np.int8),
+        has_computed=(beside > 0).astype(np.int8),
         column_start=offsets(lengths),
         column_row=owners[order].astype(np.int32),
         column_coefficient=model.coefficient[order],
@@ -219,6 +224,8 @@ def make_jump(mip: Mip, seed: int, computed_rows: float = _COMPUTED_ROWS) -> Jum
         proposal=np.empty(_DECISION_STEPS, np.int32),
         moved=np.empty(longest, np.int32),
         step=np.empty(longest),
+        pending=np.empty(deeper, np.int32),
+        is_pending=np.zeros(count, np.int8),
         free_at=np.zeros(2 * count, np.int64),
         best=np.zeros(count),
         softness=0.0,

@@ -9,7 +9,7 @@ import numpy as np
 from parlspbo.parameters.spec import share
 from parlspbo.portfolio.context import Context
 from parlspbo.portfolio.strategy import Form, Plan
-from parlspbo.search.jump.model import directions
+from parlspbo.search.jump.determined import find_determined
 from parlspbo.strategies.local.annealing import Annealing
 from parlspbo.strategies.local.slices import SLICE_TICKS
 
@@ -37,7 +37,7 @@ class IntegerAnneal(Annealing):
         mip = context.mip
         if not mip.is_integer[mip.variable[np.repeat(mip.width == 0, np.diff(mip.start))]].all():
             return None  # as below, but at a fraction of the cost
-        direction = directions(mip)
+        direction = find_determined(mip).direction
         is_hard = ~mip.is_integer & (direction == 0)  # the kernel takes only integral steps
         if direction.all() or not mip.cost.any() or is_hard.any() or mip.squares:
             return None
