@@ -150,3 +150,24 @@ def test_a_further_row_is_still_met():
 def test_info_names_the_structure_of_a_binary_model(make, phrase, tmp_path):
     parlspbo.write(as_problem(make()), path := tmp_path / "model.lp")
     assert phrase in cli("info", path).stdout
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("form", ["fixed roots", "fixed roots, cut", "free roots", "supplies"])
+def test_recombined_districts_stay_connected_and_reach_a_tight_balance(form):
+    problem = models.shuffled(models.districts(models.draw_region(0, 10, 4, 0.0005), form), 1)
+    mip = prepared(problem, is_floating=True)[1].mip
+    districts, solved = recognise(mip), [0, 0]
+    is_about_flows = mip.sums(~mip.is_binary[mip.variable]) > 0
+    for seed, recombines in itertools.product(range(3), (0, 1)):
+        engine, draw = DistrictEngine(districts, seed), np.random.default_rng(seed)
+        engine._state.recombination.width *= recombines
+        engine.load(None)
+        for _ in range(30):
+            engine.run(0.1, draw_noise(draw), 10**6)
+            values = districts.with_flows(engine._state.annealing.jump.value.copy())
+            assert not mip.is_broken(values)[is_about_flows].any()
+        if engine.has_news:
+            assert not mip.is_broken(engine.take_best()).any()
+            solved[recombines] += 1
+    assert solved[0] < solved[1]

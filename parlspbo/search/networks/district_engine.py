@@ -10,6 +10,7 @@ from parlspbo.search.engine import Engine
 from parlspbo.search.jump import integer_anneal, jump
 from parlspbo.search.jump.state import make_jump
 from parlspbo.search.networks import district_moves
+from parlspbo.search.networks.recombination import make_recombination
 from parlspbo.structure.districts import NOTHING, Districts
 
 _MOST_ACCEPTED = 0.8
@@ -31,6 +32,8 @@ class DistrictEngine(Engine):
             start=districts.start, is_inlet=is_inlet.astype(np.int8),
             inlets=np.flatnonzero(is_inlet).astype(np.int32), num_inlets=int(is_inlet.sum()),
             seen_in=np.zeros(count, np.int64), stack=np.empty(count, np.int32),
+            recombination=make_recombination(districts, annealing.jump.model, is_inlet),
+            proposal=np.empty(units, np.int32),
             **{name: getattr(districts, name).astype(np.int32) for name in copied},
         )  # fmt: skip
 

@@ -1,17 +1,20 @@
 """Annealing of districts by moving a unit across a border, where its district stays connected.
 
-The jump search values a move, on the rows that hold no flow.
+While the districts are out of balance, some moves recombine two of them. The jump search values a
+move, on the rows that hold no flow.
 """
 
 from parlspbo.jit import F32, I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.random import below
 from parlspbo.search.jump.integer_anneal import PERIOD, MoveAnnealing, commit, is_acceptable, steer
 from parlspbo.search.jump.moves import follow
-from parlspbo.search.jump.state import take_back, take_step
+from parlspbo.search.jump.state import keep, take_back, take_step
+from parlspbo.search.networks.recombination import Recombination, cut_tree, present_imbalance
 from parlspbo.search.noise import NOISE
 
 ON_DEMAND = True
 _TRIES = 40  # to draw a unit on a border
+_MOVES_A_TREE = 3  # ticks of single moves for each tick of recombining
 
 
 class Districting(Struct):
@@ -30,6 +33,9 @@ class Districting(Struct):
     seen_in: I64
     search: int
     stack: I32
+    recombination: Recombination
+    proposal: I32  # a node for each unit of its tree
+    rests_for: int  # ticks, until the next recombination
 
 
 @inline
@@ -92,13 +98,19 @@ def _may_leave(state: Districting, leaver: int) -> bool:
     return has_root
 
 
+@inner
+def _shift(state: Districting, leaver: int, node: int) -> float:
+    own = state.annealing.jump
+    gain = take_step(own, state.member[leaver], -1.0) + take_step(own, state.member[node], 1.0)
+    return gain + follow(own)
+
+
 @inline
 def _try_move(state: Districting, noise: float) -> None:
     own, node = state.annealing.jump, _draw_node(state)
     if node >= 0:
         leaver, before = state.chosen[state.unit[node]], own.rows[0].excess
-        gain = take_step(own, state.member[leaver], -1.0) + take_step(own, state.member[node], 1.0)
-        gain += follow(own)
+        gain = _shift(state, leaver, node)
         if is_acceptable(state.annealing, gain, before, noise) and _may_leave(state, leaver):
             state.chosen[state.unit[node]] = node
             commit(state.annealing)
@@ -106,12 +118,45 @@ def _try_move(state: Districting, noise: float) -> None:
             take_back(own)
 
 
+@inner
+def _exchange_proposal(state: Districting) -> float:
+    """Choose the proposed nodes, leave the earlier ones as the proposal, and return the gain."""
+    own, gain = state.annealing.jump, 0.0
+    for index in range(state.recombination.size):
+        node = state.proposal[index]
+        state.proposal[index] = leaver = state.chosen[state.unit[node]]
+        if node != leaver:
+            gain += _shift(state, leaver, node)
+            state.chosen[state.unit[node]] = node
+            keep(own)
+    return gain
+
+
+@inner
+def _try_recombination(state: Districting, noise: float) -> None:
+    own, trees, node = state.annealing.jump, state.recombination, _draw_node(state)
+    if node >= 0:
+        unit, before = state.unit[node], own.rows[0].excess
+        trees.pair[0], trees.pair[1] = trees.district[node], trees.district[state.chosen[unit]]
+        if present_imbalance(trees, own) and cut_tree(
+            trees, own, state.chosen, unit, state.proposal
+        ):
+            if is_acceptable(state.annealing, _exchange_proposal(state), before, noise):
+                commit(state.annealing)
+            else:
+                _exchange_proposal(state)
+
+
 @kernel
 def anneal(state: Districting, noise: F32, ticks: int) -> None:
     """Anneal for about `ticks` ticks, keeping the best solution in the jump search's `best`."""
     own, end = state.annealing.jump, state.annealing.jump.ticks + ticks
     while own.ticks < end:
-        offset = below(own.random, NOISE - PERIOD)
+        offset, began = below(own.random, NOISE - PERIOD), own.ticks
         for move in range(offset, offset + PERIOD):
             _try_move(state, noise[move])
         steer(state.annealing)
+        state.rests_for, began = max(0, state.rests_for - (own.ticks - began)), own.ticks
+        if state.recombination.width and own.num_violated > 1 and not state.rests_for:
+            _try_recombination(state, noise[offset])
+            state.rests_for = _MOVES_A_TREE * (own.ticks - began)
