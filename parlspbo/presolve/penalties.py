@@ -76,7 +76,7 @@ def _stated(row: SquaredRow) -> Rows:
 class Unpenalised(Formulation):
     """A QUBO restricted to the assignments that meet its hidden rows, where it has the same cost.
 
-    It proves something of the QUBO only once `is_sufficient_for` a known solution.
+    Its bounds hold for the QUBO once a known solution costs less than any that pays a penalty.
     """
 
     is_faithful = False
@@ -95,9 +95,8 @@ class Unpenalised(Formulation):
         least = rest.constant + int(np.minimum(goal.coefficient, 0).sum())
         self._least_penalised = self.unit * (least + min(row.least_price for row in hidden.rows))
 
-    def is_sufficient_for(self, cost: Rational) -> bool:
-        """Say whether every assignment that pays a penalty costs more than this."""
-        return cost < self._least_penalised
+    def has_valid_bounds(self, best: Rational | None) -> bool:
+        return best is not None and best < self._least_penalised
 
     def restore(self, values: I64) -> I64:
         """Set the slacks' bits, which the rows leave unused."""

@@ -52,14 +52,18 @@ class Coordinator:
     ) -> None:  # fmt: skip
         """Set it up. `wants_restart` says when the best solution allows a better formulation."""
         self._incumbent, self._options, self._preparation = incumbent, options, preparation
-        formulation, self._job, self._wants_restart = preparation.formulation, job, wants_restart
-        self._proves = not formulation.boxed and formulation.is_faithful
+        self._job, self._wants_restart = job, wants_restart
         # Of earlier searches. Their claims were of other instances, perhaps of a box.
         self._before = incumbent.progress = replace(incumbent.progress, claims=Claims(), impasse=0)
         self._checked = self._closest = Entry(NO_COST, 1 << 62, np.zeros(0, np.int64))
         self._withdrawn, self._improved_at = Source(0), 0.0
         self._earlier = incumbent.bound, incumbent.is_numerical  # of a checkpoint, or coarser costs
         self.stops_if_maybe_unbounded = True  # once it has a solution
+
+    @property
+    def _proves(self) -> bool:
+        best = self._incumbent.best
+        return self._preparation.formulation.has_valid_bounds(best and best[0])
 
     def search(self, uses_workers: bool = True) -> bool:
         """Search until the problem is solved or the run is over. False if that needs workers."""
@@ -88,6 +92,7 @@ class Coordinator:
             if name == START:
                 shared.submit(shared.coordinator_id, entry)
             if self._offer(entry, name) and name == PRESOLVE:
+                self._take_presolved_bound()
                 if self._proves and self._preparation.is_numerical:
                     self._accept_numerical_optimum()
                 return True

@@ -9,7 +9,6 @@ from parlspbo.run.options import Options
 from parlspbo.run.search import FormulationSearch, is_out_of_time
 
 _SHARE, _SECONDS = 0.04, 2.0  # for the first search of the QUBO itself: of the limit, and at most
-_ENOUGH = 0.25  # of the limit; with less than this left, a search does not restart for a proof
 
 
 def _search_briefly(
@@ -37,21 +36,9 @@ def search_hidden_rows(
     def is_over() -> bool:
         return incumbent.is_done or is_out_of_time(incumbent, options)
 
-    def has_become_faithful() -> bool:
-        clock, best = incumbent.clock, incumbent.best
-        is_early = options.repeatable or clock.elapsed < (1 - _ENOUGH) * clock.limit
-        return bool(best and is_early and not own.is_faithful and own.is_sufficient_for(best[0]))
-
     _search_briefly(incumbent, options, hidden, start, gpu)
     if is_over() or not (incumbent.best and (confirmed := hidden.confirmed_by(incumbent.best[1]))):
         return is_over()
     incumbent.note(f"the cost holds {confirmed.describe()}")
-    own = Unpenalised(confirmed)
-    search = FormulationSearch(incumbent, options, own, gpu)
-    search.until = has_become_faithful
-    if not has_become_faithful():
-        search.as_integers(None)
-    if has_become_faithful() and not is_over():
-        own.is_faithful = True
-        search.as_integers(None)
+    FormulationSearch(incumbent, options, Unpenalised(confirmed), gpu).as_integers(None)
     return is_over()

@@ -67,7 +67,7 @@ class FormulationSearch:
                 incumbent.note(str(cause))
             return uses_workers
         except Infeasible as proof:
-            if not formulation.boxed and formulation.is_faithful:
+            if formulation.has_valid_bounds(None):
                 label = None if proof.row is None else incumbent.problem.rows.label(proof.row)
                 incumbent.refute(label, own.is_numerical)
             return True

@@ -100,7 +100,7 @@ def test_a_slack_may_have_a_cost_in_proportion(penalty, slope):
     assert hidden_rows(Formulation(as_problem(model))).rows[0].slope == slope
     result = parlspbo.solve(model, workers=1, work=0.3)
     assert result.bound <= least <= result.objective
-    assert (result.status == parlspbo.Status.OPTIMUM) == (penalty == 10**4)
+    assert result.status == parlspbo.Status.OPTIMUM or penalty < 10**4
 
 
 def test_a_slack_whose_bit_has_a_cost_is_no_slack():

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from parlspbo.mip.costs import ROUNDED_BITS
+from parlspbo.model.numbers import Rational
 from parlspbo.model.problem import Objective, Problem
 from parlspbo.presolve.postsolve import Step
 from parlspbo.presolve.rewriting.convexity import ConvexPart
@@ -44,6 +45,10 @@ class Formulation(Step):
         constant = math.floor(objective.sign * objective.constant * Fraction(factor) / top)
         rounded = Objective(objective.literal, np.floor(cost).astype(np.int64), constant)
         self.problem = replace(self.problem, objective=rounded)
+
+    def has_valid_bounds(self, best: Rational | None) -> bool:
+        """Say whether its bounds hold for the user's problem, given the best cost known of that."""
+        return not self.boxed and self.is_faithful
 
     def touches_box(self, values: np.ndarray) -> bool:
         """Say whether a solution of `problem` lies near an artificial bound."""

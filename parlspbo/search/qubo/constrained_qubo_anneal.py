@@ -11,7 +11,7 @@ import numpy as np
 
 from parlspbo.jit import F32, F64, I8, I32, I64, Struct, inline, inner, kernel
 from parlspbo.jit.random import below
-from parlspbo.search.groups import Groups, load_groups, make_groups, note_flip, propose
+from parlspbo.search.groups import NO_GROUP, Groups, load_groups, make_groups, note_flip, propose
 from parlspbo.search.noise import NOISE
 from parlspbo.search.qubo.couplings import Spins, coupling, field_of, keep_if_best, spread
 from parlspbo.views.binary_mip import BinaryMip
@@ -38,7 +38,7 @@ class RowAnnealing(Struct):
     counted: int  # the flips of the move before this one are in `slack`
     in_move: I8
     rise: int
-    next: int  # the variable to lead the next move
+    tried: int  # moves in this sweep over the variables
     repairs: bool
     is_sampling: bool  # then every move is checked, and its rise kept
     samples: F64
@@ -174,16 +174,19 @@ def run_moves(state: RowAnnealing, noise: F32, ticks: int, steps: int) -> None:
     spins, draw = state.spins, below(state.spins.random, NOISE)
     last_tick, last_step = spins.ticks + ticks, spins.steps + steps
     while spins.ticks < last_tick and spins.steps < last_step:
-        state.next, draw = state.next + 1, draw + 1
-        if state.next >= spins.couplings.count:
-            state.next, draw, spins.steps = 0, below(spins.random, NOISE), spins.steps + 1
-        for at in range(propose(state.groups, state.next, spins.random, state.proposal)):
+        state.tried, draw = state.tried + 1, draw + 1
+        if state.tried >= spins.couplings.count:
+            state.tried, draw, spins.steps = 0, below(spins.random, NOISE), spins.steps + 1
+        leader = state.tried
+        if state.groups.group[2 * leader] != NO_GROUP:  # or each tie would oust the one before it
+            leader = below(spins.random, spins.couplings.count)
+        for at in range(propose(state.groups, leader, spins.random, state.proposal)):
             _extend(state, state.proposal[at])
         spins.ticks += 1 + state.length
         limit = spins.temperature * noise[draw & (NOISE - 1)]
         is_open = state.length > 0 and (state.repairs or state.is_sampling or state.rise < limit)
         if is_open and state.length == 1 and not state.repairs:
-            is_open = not _breaks_at_once(state, state.next)
+            is_open = not _breaks_at_once(state, leader)
         is_open = is_open and _holds(state, noise)
         if is_open and state.is_sampling and state.rise > 0:
             state.samples[state.num_samples % SAMPLES] = state.rise
