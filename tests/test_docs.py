@@ -69,10 +69,8 @@ def test_links_lead_somewhere():
         ):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
-                assert (
-                    f"# {anchor.replace('-', ' ')}\n"
-                    in (page.parent / target).read_text("utf-8").lower()
-                )
+                text = (page.parent / target).read_text("utf-8").lower()
+                assert f"# {anchor}\n".replace("-", " ") in text.replace("-", " ")
 
 
 def test_the_parameter_page_is_current():

@@ -5,8 +5,9 @@ from typing import Any
 from typer.core import TyperCommand
 
 _GROUPS = {
-    "When to stop": ("time_limit", "work", "stall", "gap", "target", "max_flips", "trials"),
-    "The problem": ("format", "tolerance", "start"),
+    "When to stop": ("time_limit", "work", "stall", "gap", "target", "max_flips", "trials",
+        "minutes"),
+    "The problem": ("format", "tolerance", "start", "checkpoint"),
     "Who races": ("run", "peer", "command", "recorded", "count_claims", "seeds"),
     "Instances": ("sample", "holdout", "validation_seeds"),
     "The search": (

@@ -91,7 +91,7 @@ def solve(
     json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a report.")] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw the objective over time, as PNG or SVG."),
+        typer.Option(metavar="FILE", help="Draw the objective over time, as PNG, SVG or PDF."),
     ] = None,
     competition_exit_codes: Annotated[
         bool,

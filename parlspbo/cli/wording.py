@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from parlspbo.formats.value_lines import value_pieces
 from parlspbo.model.numbers import show_briefly
+from parlspbo.run.log import by_rank
 from parlspbo.run.result import Result, Status
 
 
@@ -31,7 +32,7 @@ def answer(result: Result) -> Iterator[str]:
     yield f"c {result.flips} flips in {result.search_seconds:.2f} s of search\n"
     for number, each in enumerate(result.solutions[1:], 2):
         assert each._exact is not None
-        value = "" if each.exact_objective is None else f": {show_briefly(each.exact_objective)}"
+        value = "" if each.exact_objective is None else f": {by_rank(each)}"
         yield f"c solution {number}{value}\n"
         lines = "".join(value_pieces(each._problem, each._exact)).splitlines()
         yield "".join(f"c {line}\n" for line in lines)

@@ -46,6 +46,7 @@ def ranked_objectives(
                 terms[variable] = terms.get(variable, 0) + goal.weight * Fraction(top, bottom)
         terms = {2 * variable: simplest(factor) for variable, factor in terms.items() if factor}
         constant = sum(each.weight * each.constant for each in blended.values())
-        sense = maximise if goal.maximise is None else goal.maximise
+        senses = {maximise if each.maximise is None else each.maximise for each in blended.values()}
+        [sense] = senses  # no source blends objectives of two senses
         found.append(scaled_objective([*terms], Ratios.of([*terms.values()]), constant, sense))
     return found

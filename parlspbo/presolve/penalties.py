@@ -79,7 +79,7 @@ class Unpenalised(Formulation):
     Its bounds hold for the QUBO once a known solution costs less than any that pays a penalty.
     """
 
-    is_faithful = False
+    is_faithful = False  # by itself; `has_valid_bounds` says when its bounds count
 
     def __init__(self, hidden: HiddenRows) -> None:
         outer, self._rows = hidden.formulation, hidden.rows

@@ -1,6 +1,7 @@
 """The solve of a file for the command line, which may hold ranked objectives."""
 
 from dataclasses import replace
+from functools import cache
 
 from parlspbo.model.problem import Problem
 from parlspbo.modelling.builder import Model
@@ -40,11 +41,13 @@ class FileRun(Run):
         statement, clock = Model.from_problem(problem)._statement(), self.clock
         self._latest = Result(problem)
         clock.begin("searching")
+        clock.kept_back = self.options.closing_seconds(problem)
         options = replace(
             self.options,
             time_limit=max(0.0, clock.limit - clock.elapsed),
             on_problem=lambda _: None,
             on_improvement=self._improved,
+            on_note=cache(self.options.on_note),  # ranks repeat each other's notes
         )
         self._latest = solve_statement(statement, options, clock, solve_once)
         return self._latest

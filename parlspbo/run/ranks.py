@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from parlspbo.model.check import Checker
-from parlspbo.model.numbers import exact_array, plain
+from parlspbo.model.numbers import Rational, exact_array, plain
 from parlspbo.modelling.statement import Statement
+from parlspbo.presolve.rewriting.reformulation import reformulation_of
 from parlspbo.run.clock import Clock
 from parlspbo.run.options import Options
 from parlspbo.run.parts import Effort, Solver
@@ -14,13 +15,16 @@ from parlspbo.run.result import Improvement, Result, Status
 from parlspbo.system.errors import InputError
 
 
-def _refuse_continuous_products(statement: Statement) -> None:
-    """Raise InputError if a goal that becomes a row holds a product of continuous variables."""
+def _refuse_continuous_products(statement: Statement, tolerance: Rational) -> None:
+    """Raise InputError, before any rank has had time, on such a product that no search takes."""
     registry = statement.registry
-    for goal in statement.goals[:-1] if registry.continuous else ():
+    for rank, goal in enumerate(statement.goals if registry.continuous else (), 1):
         for code, _ in goal.expression._pairs():
             factors = [literal >> 1 for literal in registry.factors_of(code)]
             if code < 0 and (held := registry.continuous.keys() & factors):
+                if rank == len(statement.goals):  # it must be convex
+                    reformulation_of(replace(statement, goals=(goal,)).problem(), tolerance)
+                    return
                 name = registry.order[min(held)]
                 raise InputError(f"only the last rank can hold a product of the continuous {name}")
 
@@ -80,7 +84,13 @@ class _Ranks:
             own = replace(own, keep=1)
         if self._done:
             own = replace(own, start=self._done[-1], target=None, describes_start=False)
-        self._effort.add(result := self._solve(statement, own, self._clock))
+        result = self._solve(statement, own, self._clock)
+        if result._is_unbounded and self._done:
+            own.on_note(
+                note := f"the objective with no limit is that of rank {len(self._done) + 1}"
+            )
+            result = replace(result, notes=(*result.notes, note))
+        self._effort.add(result)
         return result
 
     def solve(self) -> Result:
@@ -116,5 +126,5 @@ def solve_ranks(
     """
     if len(statement.goals) < 2:
         return solve(statement, options, clock)
-    _refuse_continuous_products(statement)
+    _refuse_continuous_products(statement, options.tolerance)
     return _Ranks(statement, options, clock, solve, most or len(statement.goals)).solve()

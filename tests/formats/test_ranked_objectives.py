@@ -59,15 +59,28 @@ def test_priorities_rank_and_weights_blend(text, name, file):
 
 def test_the_commands_show_every_rank_or_refuse(file, tmp_path):
     path, solution, report = file(LP, "a.lp"), tmp_path / "a.sol", tmp_path / "a.json"
-    run = cli("solve", path, "-o", solution, "--json", report)
+    run = cli("solve", path, "-o", solution, "--json", report, "--keep", 2)
     assert (last(run.stdout, "s"), last(run.stdout, "o")) == ("OPTIMUM FOUND", "2")
     assert "c objectives 2, then -10\n" in run.stdout
+    assert "c solution 2: 2, then -11.5\n" in run.stdout
     assert run.stdout.count("variables, 1 rows") == run.stdout.count("\no 2\n") == 1
     assert json.loads(report.read_text())["objectives"] == [2, -10]
     assert "objective of rank 2: -10" in cli("verify", path, solution).stdout
     assert "later ranks" in cli("info", path).stdout
     run = cli("convert", path, tmp_path / "b.mps")
     assert (run.returncode, "ranked objectives" in run.stderr) == (1, True)
+
+
+def test_a_later_rank_that_cannot_be_solved_is_named(file):
+    def with_second(terms):
+        return file(
+            f"min multi-objectives\n a: Priority=1\n x\n b:\n {terms}\nst\n x >= 1\nend", "a.lp"
+        )
+
+    run = cli("solve", with_second("y + [ 2 x * y ] / 2"))
+    assert (run.returncode, last(run.stdout, "o"), "continuous" in run.stderr) == (1, None, True)
+    assert parlspbo.solve(parlspbo.read(with_second("[ y ^ 2 ] - 2 y"))).objectives == (1, -1)
+    assert "of rank 2" in parlspbo.solve(parlspbo.read(with_second("- y"))).notes[-1]
 
 
 def test_a_conflict_is_found_beside_ranks(file):

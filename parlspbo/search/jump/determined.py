@@ -86,8 +86,8 @@ def _sum_terms(mip: Mip, is_wide: np.ndarray) -> I64:
     rising = mip.sums(is_rising)[owners]
     is_apart = (np.where(is_rising, rising, lengths[owners] - rising) == 1) & (lengths > 2)[owners]
     is_unit, units = _in_units(mip)
-    is_integral = mip.sums(~mip.is_integer[mip.variable] | (mip.coefficient % units[owners] != 0))
-    is_integral = (is_integral == 0) & (mip.rhs % units == 0)
+    fractional = mip.sums(~mip.is_integer[mip.variable] | (mip.coefficient % units[owners] != 0))
+    is_integral = (fractional == 0) & (mip.rhs % units == 0)
     is_own &= is_apart | (mip.sums(is_own) == 1)[owners]
     is_own &= ~mip.is_integer[mip.variable] | (is_unit & is_integral[owners])
     return _one_each(mip, is_own)
@@ -148,16 +148,16 @@ def _set_depths(mip: Mip, found: Determined) -> np.ndarray:
 
 def _add_nested(mip: Mip, found: Determined) -> None:
     """Add sums, gates and the variables that feed others, unless their definitions form cycles."""
-    is_first, is_wide = found.direction != 0, ~mip.is_binary
+    is_priced, is_wide = found.direction != 0, ~mip.is_binary
     found.add(mip, _sum_terms(mip, is_wide), is_forced=True)
     is_one_sided = mip.counts(np.isfinite(mip.width)[mip.owners]) == 0
-    found.add(mip, _gate_terms(mip, found, is_one_sided & ~is_first), is_forced=True)
+    found.add(mip, _gate_terms(mip, found, is_one_sided & ~is_priced), is_forced=True)
     for _ in range(_MOST_WORK // (1 + mip.nonzeros)):
         is_open = is_wide & is_one_sided & (found.direction == 0)
         if not is_open.any() or not len(terms := _feeding_terms(mip, found, is_open)):
             break
         found.add(mip, terms, is_forced=False)
-    while (is_lost := _set_depths(mip, found) & ~is_first).any():
+    while (is_lost := _set_depths(mip, found) & ~is_priced).any():
         found.direction[is_lost] = found.is_forced[is_lost] = 0
         found.defines[np.append(is_lost, False)[found.defines]] = NO_VARIABLE
 

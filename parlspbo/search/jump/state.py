@@ -17,7 +17,7 @@ from parlspbo.search.jump.model import JumpModel, make_jump_model
 from parlspbo.system.segments import offsets
 
 _DECISION_STEPS = 4  # the most steps of decision variables in a move
-_COMPUTED_ROWS = 24  # a determined variable in more rows is computed only at solutions
+_COMPUTED_ROWS = 24  # a maximum that stands in more rows is computed only at solutions
 
 
 class JumpRow(Record):

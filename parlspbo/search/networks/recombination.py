@@ -83,6 +83,14 @@ def _sum_subtrees(own: Recombination, chosen: I32) -> None:
             ]
 
 
+@inline
+def _violation(own: Recombination, jump: Jump, at: int, change: float) -> float:
+    """Return the scaled violation of the pair's row `at`, after a change of its sum."""
+    index = own.row[own.width * own.pair[at // own.width] + at % own.width]
+    row = jump.rows[index]
+    return miss(row, row.excess + change) * row.inverse_scale if index else 0.0
+
+
 @inner
 def _imbalance(own: Recombination, jump: Jump, unit: int, side: int) -> float:
     """Return the violation of the balance rows, if a unit's subtree goes to the district `side`."""
@@ -92,9 +100,7 @@ def _imbalance(own: Recombination, jump: Jump, unit: int, side: int) -> float:
         part = part if at // width == side else own.beneath[2 * width * own.order[0] + at] - part
         if at % width == width - 1 and part < own.least_inlets:
             return math.inf
-        if own.row[width * own.pair[at // width] + at % width]:
-            row = jump.rows[own.row[width * own.pair[at // width] + at % width]]
-            total += miss(row, row.excess + part - own.held[at]) * row.inverse_scale
+        total += _violation(own, jump, at, part - own.held[at])
     return total
 
 
@@ -103,9 +109,7 @@ def present_imbalance(own: Recombination, jump: Jump) -> float:
     """Return the violation of the balance rows of the two districts as they are."""
     total = 0.0
     for at in range(2 * own.width):
-        if own.row[own.width * own.pair[at // own.width] + at % own.width]:
-            row = jump.rows[own.row[own.width * own.pair[at // own.width] + at % own.width]]
-            total += miss(row, row.excess) * row.inverse_scale
+        total += _violation(own, jump, at, 0.0)
     return total
 
 
