@@ -66,9 +66,7 @@ class Allowance:
                 advance()
 
         step = 1 if self._is_timed else self._longest
-        what, after = (
-            "seconds of trials" if self._is_timed else "trials",
-            self._tests * self._longest,
-        )
+        what = "seconds of trials" if self._is_timed else "trials"
+        after = self._tests * self._longest
         with progress_bar(what, shown, self._total, step, round(after / step)) as advance:
             yield show

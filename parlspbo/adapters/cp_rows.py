@@ -74,10 +74,8 @@ class RowWriter:
             return
         when, (least, most) = [each for each in when if each.factors], self.bounds(own)
         if lower != upper or least == most == lower:
-            lower, upper = (
-                lower if lower > least else -math.inf,
-                upper if upper < most else math.inf,
-            )
+            lower = lower if lower > least else -math.inf
+            upper = upper if upper < most else math.inf
         if (lower, upper) == (-math.inf, math.inf):
             return
         if len(when) < 2:

@@ -71,11 +71,9 @@ class MathOptAdapter(Adapter):
         self.transfer.row(row.name, *own, *sides, condition=condition)
 
     def _linear_parts(self, proto: Any) -> None:
-        own, rows, matrix = (
-            proto.variables,
-            proto.linear_constraints,
-            proto.linear_constraint_matrix,
-        )
+        own = proto.variables
+        rows = proto.linear_constraints
+        matrix = proto.linear_constraint_matrix
         for at, key in enumerate(own.ids):
             name = (own.names[at] if own.names else "") or f"x{key}"
             bounds = own.lower_bounds[at], own.upper_bounds[at]

@@ -26,12 +26,10 @@ class Campaign:
         self, out: Path, items: Sequence[Item], contestants: Sequence[Contestant],
         seconds: float, workers: int, seeds: int,
     ) -> None:  # fmt: skip
-        self.contestants, self.seconds, self.workers, self.seeds = (
-            contestants,
-            seconds,
-            workers,
-            seeds,
-        )
+        self.contestants = contestants
+        self.seconds = seconds
+        self.workers = workers
+        self.seeds = seeds
         self._contents = {item.name: file_digest(item.path) for item in items if contestants}
         self.folder = Folder(
             out, "bench", VERSION, lambda: {"time_limit": seconds, "workers": workers}

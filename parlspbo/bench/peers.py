@@ -170,10 +170,8 @@ def _gurobi(match: _Match) -> tuple[Values, bool]:
 def _exact(match: _Match) -> tuple[Values, bool]:
     import exact
 
-    solver, names = (
-        exact.Exact([("verbosity", "0"), ("seed", str(match.seed + 1))]),
-        list(match.problem.names),
-    )
+    solver = exact.Exact([("verbosity", "0"), ("seed", str(match.seed + 1))])
+    names = list(match.problem.names)
     for name in names:
         solver.addVariable(name)
     for variables, coefficients, rhs, equal in match.rows():

@@ -93,11 +93,9 @@ def _listen(
 def floor_of(problem: Problem) -> int:
     """Estimate the least cost, negated if maximised, taking missing variable bounds as 0."""
     objective, ones = problem.objective or Objective(), np.ones(len(problem.products), np.int64)
-    signed, negated, variable = (
-        objective.sign * objective.coefficient,
-        objective.literal & 1,
-        objective.literal >> 1,
-    )
+    signed = objective.sign * objective.coefficient
+    negated = objective.literal & 1
+    variable = objective.literal >> 1
     lower, upper = (np.where(abs(b) == NO_BOUND, 0, b) for b in (problem.lower, problem.upper))
     ends = (np.append(lower, 0 * ones)[variable], np.append(upper, ones)[variable])
     both = [numbers.multiply(signed, np.where(negated, 1 - end, end)) for end in ends]

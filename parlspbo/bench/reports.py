@@ -100,11 +100,9 @@ def write_reports(
 ) -> str:
     """Write the Markdown report, CSV tables and plot, and return the text for the terminal."""
     names = list(lines[0].outcomes)
-    summary, duels, remarks = (
-        _summary(lines, names, timed, limit),
-        _duels(lines, names),
-        _remarks(lines, timed),
-    )
+    summary = _summary(lines, names, timed, limit)
+    duels = _duels(lines, names)
+    remarks = _remarks(lines, timed)
     values = [
         ["instance", *names],
         *([line.name, *(_shown(line.typical(n)) for n in names)] for line in lines),

@@ -65,10 +65,8 @@ def _table(path: Path) -> list[Item]:
     try:
         header = [name.strip().lower() for name in next(reader)]
         for row in reader:
-            cells, line = (
-                dict(zip(header, map(str.strip, row), strict=False)),
-                first + reader.line_num,
-            )
+            cells = dict(zip(header, map(str.strip, row), strict=False))
+            line = first + reader.line_num
             if not any(cells.values()) or row[0].startswith("#") or _is_summary(path, cells):
                 continue
             if not cells.get("file") or any(cell.strip() for cell in row[len(header) :]):

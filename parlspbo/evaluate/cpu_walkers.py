@@ -118,10 +118,8 @@ def _move_slack(state: Walkers, member: int, row: int, change: int, flipped: int
 def _flip(state: Walkers, member: int, variable: int) -> None:
     word, bit = member * state.words + (variable >> 6), 1 << (variable & 63)
     sign = 1 - 2 * _bit(state.value, member * state.words, variable)
-    first, end = (
-        state.column_start[2 * KINDS * variable],
-        state.column_start[2 * KINDS * (variable + 1)],
-    )
+    first = state.column_start[2 * KINDS * variable]
+    end = state.column_start[2 * KINDS * (variable + 1)]
     negated = state.column_start[2 * KINDS * variable + KINDS]
     for at in range(first, end):
         change = state.column_coefficient[at] * (sign if at < negated else -sign)

@@ -40,10 +40,8 @@ class _MpsReader:
     """Fills a column model from free MPS. On a ValueError, `line` is the line at fault."""
 
     def __init__(self, data: bytes, source: str) -> None:
-        self.fields, self.sheet = (
-            Fields(data),
-            ColumnModel(source, maximise=bool(_PULP_SENSE.match(data))),
-        )
+        self.fields = Fields(data)
+        self.sheet = ColumnModel(source, maximise=bool(_PULP_SENSE.match(data)))
         self.row_of: dict[str, int] = {}
         self.column_of: dict[str, int] = {}
         self.extensions = Extensions(self.sheet, self.row_of, self.column_of)

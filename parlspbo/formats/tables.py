@@ -65,10 +65,8 @@ def as_json(problem: Problem, answers: Sequence[SolutionRecord]) -> str:
     """Format solutions as JSON: the first at the top level, and the rest under `others`."""
 
     def fields(answer: SolutionRecord) -> dict[str, Any]:
-        values, objective = (
-            dict(zip(problem.names, answer.values.tolist(), strict=True)),
-            answer.objective,
-        )
+        values = dict(zip(problem.names, answer.values.tolist(), strict=True))
+        objective = answer.objective
         return {
             "status": answer.status,
             "objective": None if objective is None else plain(objective),

@@ -49,10 +49,8 @@ def _write_literals(count: int, numbers: I64, values: I64, letter: int, text: U8
 
 def _numbered(names: NumberedNames, values: I64, is_cnf: bool) -> Iterator[str]:
     """Yield the `v` lines for binary variables that are named by a letter and a number."""
-    text, letter = (
-        np.empty(_PER_PIECE * _LONGEST_WORD, np.uint8),
-        0 if is_cnf else ord(names.prefix),
-    )
+    text = np.empty(_PER_PIECE * _LONGEST_WORD, np.uint8)
+    letter = 0 if is_cnf else ord(names.prefix)
     for first in range(0, len(values), _PER_PIECE):
         span = slice(first, first + _PER_PIECE)
         length = _write_literals(

@@ -44,10 +44,8 @@ def _converted(lp: Any, variables: list[Any], has_integers: bool, transfer: Tran
     for each in variables:
         if each.cat not in (pulp.LpInteger, pulp.LpContinuous):
             raise ValueError(f"the variable {each.name} has the unknown category {each.cat!r}")
-        is_integer, ends = (
-            has_integers and each.cat == pulp.LpInteger,
-            (each.lowBound, each.upBound),
-        )
+        is_integer = has_integers and each.cat == pulp.LpInteger
+        ends = (each.lowBound, each.upBound)
         column[_key(each)] = transfer.variable(each.name, is_integer, *ends, each.varValue)
     for name, row in _constraints(lp):
         sides = None if row.sense == pulp.LpConstraintLE else 0, None if row.sense > 0 else 0
@@ -169,10 +167,8 @@ class PulpSolver(pulp.LpSolver):
         if not _HAS_STATS:
             lp.assignStatus(*_statuses(result))
             return lp.status
-        reason, has_solution = (
-            _stop_reason(result, call),
-            result.feasible and not result._is_unbounded,
-        )
+        reason = _stop_reason(result, call)
+        has_solution = result.feasible and not result._is_unbounded
         return self.buildStats(lp, reason, has_solution, start=began, best_bound=result.bound)
 
 

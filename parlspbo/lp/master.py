@@ -9,12 +9,10 @@ from parlspbo.structure.blocks import FREE, NO_BLOCK, Blocks
 
 _PENALTY = 30  # cost of a unit of violation, as a multiple of the largest cost
 _PRIMAL_SIMPLEX, _MOST_PIVOTS = 4, 5000
-_CALL_SECONDS, _SECONDS_A_NONZERO, _PIVOT_SECONDS, _PIVOT_SECONDS_A_NONZERO = (
-    2e-4,
-    2e-8,
-    1e-5,
-    1.5e-9,
-)
+_CALL_SECONDS = 2e-4
+_SECONDS_A_NONZERO = 2e-8
+_PIVOT_SECONDS = 1e-5
+_PIVOT_SECONDS_A_NONZERO = 1.5e-9
 
 
 class Master:
@@ -79,10 +77,8 @@ class Master:
         entries, bits = np.flatnonzero(dense), values[self._places[blocks]] * self._is_place[blocks]
         start = np.searchsorted(entries, np.arange(count) * height).astype(np.int32)
         cost = (self._mip.cost[self._places[blocks]] * bits).sum(axis=1) / self._scale
-        bounds, rows = (
-            (np.zeros(count), np.full(count, np.inf)),
-            (entries % height).astype(np.int32),
-        )
+        bounds = (np.zeros(count), np.full(count, np.inf))
+        rows = (entries % height).astype(np.int32)
         self._solver.addCols(count, cost, *bounds, len(entries), start, rows, dense[entries])
         self._block, self._bits = np.append(self._block, blocks), np.vstack([self._bits, bits])
 

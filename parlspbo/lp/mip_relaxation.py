@@ -15,11 +15,9 @@ class MipRelaxation:
     """A MIP's LP relaxation. `point`, `reduced_cost` and `bound` are set once `solve` succeeds."""
 
     def __init__(self, mip: Mip) -> None:
-        self.model, self.counted, self.is_hopeless = (
-            HighsModel(mip, {}, is_relaxed=True),
-            0.0,
-            False,
-        )
+        self.model = HighsModel(mip, {}, is_relaxed=True)
+        self.counted = 0.0
+        self.is_hopeless = False
         self.point = self.reduced_cost = np.zeros(0)
         self.bound = -math.inf
         self.method, self.seconds = "simplex", 0.0  # the algorithm that solved it, and its time

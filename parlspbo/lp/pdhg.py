@@ -210,10 +210,8 @@ class Pdhg:
                 residual = self._take_step(not self._age or step == CHECK_STEPS)
                 if self._age == 1:
                     self._first_residual = residual
-            self.steps, self._since_start = (
-                self.steps + CHECK_STEPS,
-                self._since_start + CHECK_STEPS,
-            )
+            self.steps = self.steps + CHECK_STEPS
+            self._since_start = self._since_start + CHECK_STEPS
             first, last, self._last_residual = self._first_residual, self._last_residual, residual
             is_long = self._age >= _ARTIFICIAL * self._since_start
             if residual <= _SUFFICIENT * first or last < residual <= _NECESSARY * first or is_long:

@@ -217,11 +217,9 @@ class Checker:
 
     def _fractional_objective(self, objective: Objective, point: _Point) -> Rational:
         """Return the same in integers over powers of one denominator, since fractions are slow."""
-        products, count, common = (
-            self.problem.products,
-            self.problem.num_variables,
-            point.denominator,
-        )
+        products = self.problem.products
+        count = self.problem.num_variables
+        common = point.denominator
         scaled = point.whole[: 2 * count].astype(object) * common
         plain, numerator = point.fractional_terms(2 * np.arange(count, dtype=np.int32))
         scaled[2 * plain] += numerator

@@ -25,10 +25,8 @@ def excluding(problem: Problem, points: Sequence[Exact], among: I64, distance: i
         is_side = np.stack([value < problem.upper[integers], value > problem.lower[integers]])
         is_below, which = np.nonzero(is_side)
         switch = (2 * (count + added + np.arange(len(which)))).astype(np.int32)
-        relation, rhs = (
-            np.where(is_below, Relation.LE, Relation.GE),
-            value[which] + 1 - 2 * is_below,
-        )
+        relation = np.where(is_below, Relation.LE, Relation.GE)
+        rhs = value[which] + 1 - 2 * is_below
         sides = hard_rows(np.ones(len(which), np.int64), 2 * integers[which], 1, relation, rhs)
         differing = np.append(2 * binary + point[binary].astype(np.int64), switch)
         parts += [replace(sides, condition=switch)] * bool(len(which))

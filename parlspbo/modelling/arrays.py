@@ -98,11 +98,9 @@ def from_arrays(
         Column(name, 0, kind % 2 == 1, lower, upper, kind > 1)
         for name, kind, lower, upper in zip(names, kinds, *limits, strict=True)
     ]
-    rows, columns, values = (
-        [np.full(count, OBJECTIVE_ROW)],
-        [np.arange(count)],
-        [Ratios.of_array(cost)],
-    )
+    rows = [np.full(count, OBJECTIVE_ROW)]
+    columns = [np.arange(count)]
+    values = [Ratios.of_array(cost)]
     for matrix, lower, upper in _triples(constraints):
         height, row, column, value = _entries(matrix, count)
         rows.append(row + len(sheet.ranges))

@@ -105,10 +105,8 @@ class _Island:
         stalled = now - self.improved > _STAGNANT_SHARE * (now - self.born)
         if self.immigrant and stalled and not self.settings.is_isolated:
             shared.record(shared.coordinator_id, self.immigrant)
-            self.told, self.immigrant = (
-                min(self.told or self.immigrant.key, self.immigrant.key),
-                None,
-            )
+            self.told = min(self.told or self.immigrant.key, self.immigrant.key)
+            self.immigrant = None
         notes, self.notes[:] = list(self.notes), []
         with self.lock:
             return Report(self.group.poll(), best, notes)

@@ -129,10 +129,8 @@ class Service:
         return self._scorer
 
     def _admit(self, pool: Pool, entry: Entry) -> bool:
-        slot, slots = (
-            pool.offer(entry.cost, entry.packed[: pool.backend.words]),
-            self.shared.members,
-        )
+        slot = pool.offer(entry.cost, entry.packed[: pool.backend.words])
+        slots = self.shared.members
         if slot is not None:
             slots.put(slot, entry, int(slots.serial.max()) + 1)
         return slot is not None

@@ -128,11 +128,9 @@ class _Explainer:
 
     def _shrink(self, core: list[int], patience: float, singly: bool = False) -> Explanation:
         """Drop blocks of rows while the rest stays refuted, and halve a block that must stay."""
-        blocks, undecided, is_irreducible = (
-            deque([[r] for r in core] if singly else [core]),
-            list[int](),
-            True,
-        )
+        blocks = deque([[r] for r in core] if singly else [core])
+        undecided = list[int]()
+        is_irreducible = True
         while (blocks or undecided) and self._left > 0:
             if not blocks:
                 blocks, undecided, patience = deque([row] for row in undecided), [], 4 * patience

@@ -48,10 +48,8 @@ class Effort:
 
     def add(self, result: Result) -> None:
         """Count what a finished solve has spent."""
-        self._flips, self._seconds = (
-            self._flips + result.flips,
-            self._seconds + result.search_seconds,
-        )
+        self._flips = self._flips + result.flips
+        self._seconds = self._seconds + result.search_seconds
         self._work += result._work
         self._statistics.update(result.statistics)
         self._notes |= dict.fromkeys(result.notes)

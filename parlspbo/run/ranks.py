@@ -47,10 +47,8 @@ class _Ranks:
         result = replace(result, wall_seconds=self._clock.elapsed, exact_bound=first.exact_bound)
         if not result.feasible:
             return result
-        exact, helpers = (
-            result._solution[: problem.num_variables].astype(object),
-            [*problem.helpers],
-        )
+        exact = result._solution[: problem.num_variables].astype(object)
+        helpers = [*problem.helpers]
         exact[helpers] = np.where(problem.lower == problem.upper, 0, exact)[helpers]  # unused here
         exact = exact if problem.continuous else exact_array(exact)
         cost = self._checker.cost(exact)

@@ -105,11 +105,9 @@ def _try_move(state: Shifts, limit: float) -> None:
     old = state.options[state.taken[new.owner]]
     if old.capacity == new.capacity:
         return
-    source, target, rise = (
-        state.capacities[old.capacity],
-        state.capacities[new.capacity],
-        new.cost - old.cost,
-    )
+    source = state.capacities[old.capacity]
+    target = state.capacities[new.capacity]
+    rise = new.cost - old.cost
     if rise + _fine(state, source, old.use) + _fine(state, target, -new.use) < limit:
         _take(state, chosen)
         return
@@ -163,10 +161,8 @@ def make_shifts(
     assignment: GeneralisedAssignment, price: F64, offers: np.ndarray, taken: np.ndarray, seed: int
 ) -> Shifts:
     """Return an annealing state that starts at the options `taken` and moves among `offers`."""
-    count, offers = (
-        len(assignment.room),
-        offers[np.argsort(assignment.capacity[offers], kind="stable")],
-    )
+    count = len(assignment.room)
+    offers = offers[np.argsort(assignment.capacity[offers], kind="stable")]
     options, capacities = table(Option, len(assignment.item)), table(Capacity, count)
     options.cost[:], options.use[:] = assignment.cost, assignment.use
     options.owner[:], options.capacity[:] = assignment.item, assignment.capacity

@@ -18,10 +18,8 @@ class SolverCalls:
         # Written by each worker; `solver` is 0 outside a call.
         self.solver, self.nonzeros = np.zeros(workers, np.int64), np.zeros(workers, np.int64)
         # Written by the coordinator, for each solver.
-        self._faults, self._pardon_at = (
-            np.zeros(ALL_SOURCES + 1, np.int64),
-            np.zeros(ALL_SOURCES + 1),
-        )
+        self._faults = np.zeros(ALL_SOURCES + 1, np.int64)
+        self._pardon_at = np.zeros(ALL_SOURCES + 1)
         self._largest = np.full(
             (ALL_SOURCES + 1, MOST_FAULTS + 1), math.inf
         )  # after so many faults

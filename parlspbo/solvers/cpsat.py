@@ -67,11 +67,9 @@ def build_model(mip: Mip) -> Any:
     model = sat.CpModelProto()
     ends = zip(*(each.astype(np.int64).tolist() for each in (mip.lower, mip.upper)), strict=True)
     model.merge_text_format("".join(f"variables {{ domain: [{a}, {b}] }}" for a, b in ends))
-    amounts, rhs, add = (
-        mip.coefficient.astype(np.int64),
-        mip.rhs.astype(np.int64),
-        model.constraints.add,
-    )
+    amounts = mip.coefficient.astype(np.int64)
+    rhs = mip.rhs.astype(np.int64)
+    add = model.constraints.add
     references = np.where(amounts < 0, -mip.variable - 1, mip.variable).tolist()
     start, is_clause = mip.start.tolist(), _is_clause(mip, amounts, rhs).tolist()
     rows = zip(rhs.tolist(), mip.width.tolist(), mip.switch.tolist(), strict=True)

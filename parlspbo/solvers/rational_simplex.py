@@ -28,10 +28,8 @@ class RationalSimplex:
 
     def __init__(self, matrix: np.ndarray, cost: np.ndarray, rounding: float = 0.0) -> None:
         rows, count = matrix.shape
-        self._sizes, self._rounding = (
-            abs(matrix if rounding else 0 * matrix).astype(float),
-            rounding,
-        )
+        self._sizes = abs(matrix if rounding else 0 * matrix).astype(float)
+        self._rounding = rounding
         # Each basic variable, and then the cost, as a sum of the others.
         self._tableau = np.vstack([matrix, cost])
         self._basic, self._others = np.arange(count, count + rows), np.arange(count)

@@ -46,11 +46,9 @@ class GeneralisedAssignment:
         """Return dual prices of the capacities, by subgradient steps on the Lagrangian dual."""
         first = np.flatnonzero(np.diff(self.item, prepend=-1))
         usual = (1e-9 + self.cost.std()) / max(1.0, self.use.std())
-        price, size, last = (
-            np.zeros(len(self.room)),
-            np.full(len(self.room), usual / 4),
-            0 * self.room,
-        )
+        price = np.zeros(len(self.room))
+        size = np.full(len(self.room), usual / 4)
+        last = 0 * self.room
         level, last_total = 0.3, 0.0  # a common factor on all prices, slow to find one by one
         for _ in range(steps):
             priced = self.cost + price[self.capacity] * self.use

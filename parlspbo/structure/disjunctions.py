@@ -117,17 +117,13 @@ def _edges(
     order, row = order[index], own.owner[order[index]]
     sizes = np.bincount(own.owner, minlength=len(own))
     terms = spans((np.cumsum(sizes) - sizes)[row], sizes[row])
-    edge, binary, step = (
-        np.repeat(np.arange(len(row)), sizes[row]),
-        own.binary[terms],
-        own.step[terms],
-    )
+    edge = np.repeat(np.arange(len(row)), sizes[row])
+    binary = own.binary[terms]
+    step = own.step[terms]
     conditions = np.vstack([clauses.conditions, [NONE, NONE]])[clause]
-    length, is_read, modes = (
-        own.length[row] + np.maximum(0, own.step[order]),
-        terms == order[edge],
-        [],
-    )
+    length = own.length[row] + np.maximum(0, own.step[order])
+    is_read = terms == order[edge]
+    modes = []
     for end in (own.tail[row], own.head[row]):
         mode, is_own = np.full(len(row), NONE), time_of_mode[binary] == end[edge]
         is_needed = is_own & (step >= _CONDITION * abs(own.step[order])[edge])

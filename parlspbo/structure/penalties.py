@@ -182,11 +182,9 @@ def _weighted_row(qubo: Qubo, pivot: int) -> SquaredRow | None:
     own, rest = divmod(int(weight[0]) * int(weight[1]), across * common)
     if rest or own <= 0 or common % (2 * own):
         return None
-    variable, factor, penalty = (
-        np.append(others, pivot),
-        np.append(weight // common, own),
-        common // (2 * own),
-    )
+    variable = np.append(others, pivot)
+    factor = np.append(weight // common, own)
+    penalty = common // (2 * own)
     side = round(np.median(factor - qubo.bias[variable] / factor / penalty) / 2)
     literal = (2 * variable).astype(np.int32)
     row = SquaredRow(literal, factor, side, literal[:0], factor[:0], penalty)

@@ -66,10 +66,8 @@ class Project(Structure):
 
     def times(self, values: F64) -> I64:
         """Return each task's time in `values`."""
-        times, chosen = (
-            np.zeros(self.num_tasks, np.int64),
-            self.binaries[values[self.binaries] > 0.5],
-        )
+        times = np.zeros(self.num_tasks, np.int64)
+        chosen = self.binaries[values[self.binaries] > 0.5]
         times[self.task[chosen]] = self.time[chosen]
         return times
 

@@ -90,10 +90,8 @@ def _pairs(mip: Mip, own: Differences) -> I64:
 def _corners(mip: Mip, own: Differences) -> I64 | None:
     """Return each rectangle's x and y variable, matched by how often they meet; or None."""
     count, pair = mip.num_variables, _pairs(mip, own)
-    axis, members = (
-        components(count, own.tail, own.head),
-        np.flatnonzero(np.bincount(pair)[pair] == _WAYS),
-    )
+    axis = components(count, own.tail, own.head)
+    members = np.flatnonzero(np.bincount(pair)[pair] == _WAYS)
     full: np.ndarray = members[np.lexsort((axis[own.tail[members]], pair[members]))].reshape(
         -1, _WAYS
     )

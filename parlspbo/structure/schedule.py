@@ -135,10 +135,8 @@ def _arcs(mip: Mip, own: Differences, time: I64, modes: Modes, time_of_mode: I64
     owner, terms = np.searchsorted(time, holder[is_kept]), is_kept[own.owner]
     sizes, mode_of = np.diff(modes.start)[owner], np.zeros(mip.num_variables + 1, np.int64)
     mode_of[modes.variable] = np.arange(len(modes.variable))
-    offset, lengths = (
-        offsets(sizes)[:-1] - modes.start[owner],
-        np.repeat(own.length[is_kept], sizes),
-    )
+    offset = offsets(sizes)[:-1] - modes.start[owner]
+    lengths = np.repeat(own.length[is_kept], sizes)
     arc = (np.cumsum(is_kept) - 1)[own.owner[terms]]
     lengths[offset[arc] + mode_of[own.binary[terms]]] += own.step[terms]
     tail, head = own.tail[is_kept], own.head[is_kept]

@@ -74,10 +74,8 @@ class Encoding:
         copies[encoded] = self.bits[own]
         first = offsets(copies)
         new_literal = np.repeat(literal, copies)
-        source, target = (
-            spans(self.start[own], self.bits[own]),
-            spans(first[encoded], self.bits[own]),
-        )
+        source = spans(self.start[own], self.bits[own])
+        target = spans(first[encoded], self.bits[own])
         weighted = numbers.multiply(np.repeat(signed, self.bits[own]), self.weight[source])
         new_coefficient = np.repeat(coefficient, copies).astype(
             np.result_type(coefficient, weighted)

@@ -14,17 +14,8 @@ def no_gpu(_):
 def test_the_check_skips_the_gpu_and_reports_on_past_a_step_that_fails(tmp_path, monkeypatch):
     monkeypatch.setattr(gpu, "usable_cupy", no_gpu)
     monkeypatch.setitem(check_workstation.MODELS, "integers", (lambda *_: 1 / 0, 1))
-    flags = [
-        "--scale",
-        "0.01",
-        "--seconds",
-        "3",
-        "--cores",
-        "2",
-        "--models",
-        "integers",
-        "covering",
-    ]
+    # The limit includes the start of Python, which takes seconds on a slow machine.
+    flags = ["--scale=0.01", "--seconds=8", "--cores=2", "--models", "integers", "covering"]
     assert check_workstation.main([*flags, "--report", str(tmp_path / "report")]) == 1
     steps = json.loads((tmp_path / "report").read_text())["steps"]
     outcomes = ["passed", "skipped", "skipped", "failed", "skipped", "passed"]

@@ -98,10 +98,8 @@ def _substituted(mip: Mip, image: I32, stack: Postsolve) -> Mip:
 
 def _with_cost(instance: Instance, cost: np.ndarray) -> Reduction:
     """Give an instance's rows these costs, and complement the variables of negative cost."""
-    sense, same = (
-        np.full(instance.num_rows, AT_LEAST, np.int8),
-        2 * np.arange(len(cost), dtype=np.int32),
-    )
+    sense = np.full(instance.num_rows, AT_LEAST, np.int8)
+    same = 2 * np.arange(len(cost), dtype=np.int32)
     return reduce_rows(FlatRows.of(instance), sense, cost, same)
 
 

@@ -81,10 +81,8 @@ class BoundTightener:
         binds, is_cost = np.asarray(rows.condition == ALWAYS)[owners], rows.relation[owners] == COST
         roles = np.zeros(len(owners), np.uint8)
         for negated, positive in enumerate((self._coefficient > 0, self._coefficient < 0)):
-            above, below = (
-                np.where(positive, at_most, at_least),
-                np.where(positive, at_least, at_most),
-            )
+            above = np.where(positive, at_most, at_least)
+            below = np.where(positive, at_least, at_most)
             above |= is_cost & positive & has_cutoff
             role = LIMITS * (above & binds) + NEEDS * below + SELECTS * self._selects
             roles |= role.astype(np.uint8) << BITS * negated

@@ -142,11 +142,9 @@ def convex_part(problem: Problem) -> ConvexPart | None:
 
     A form that is concave only by the rounding of its entries is taken too, as it stands.
     """
-    products, goal, count = (
-        problem.products,
-        problem.objective or Objective(),
-        problem.num_variables,
-    )
+    products = problem.products
+    goal = problem.objective or Objective()
+    count = problem.num_variables
     is_wide = ~problem.is_boolean[products.literal >> 1]
     if not _needs_convexity(problem, np.unique(products.literal[is_wide] >> 1)):
         return None

@@ -189,11 +189,9 @@ class OneSidedExtremes:
         old = select_rows(
             replace(problem.rows, origin=every), np.setdiff1d(every, list(self._defining))
         )
-        lower, upper, continuous = (
-            problem.lower.copy(),
-            problem.upper.copy(),
-            {**problem.continuous},
-        )
+        lower = problem.lower.copy()
+        upper = problem.upper.copy()
+        continuous = {**problem.continuous}
         for variable, both in self._changed.items():
             if variable in continuous:
                 continuous[variable] = both

@@ -248,10 +248,8 @@ class _Rewritten(Formulation):
             np.array([f for each in new for f in each], np.int32),
         )
         rows = replace(rows, literal=renumbered(rows.literal))
-        cost, own = (
-            select_rows(rows, np.zeros(1, np.int64)),
-            select_rows(rows, np.arange(1, len(rows))),
-        )
+        cost = select_rows(rows, np.zeros(1, np.int64))
+        own = select_rows(rows, np.arange(1, len(rows)))
         assert own.condition is not None and own.origin is not None
         condition = np.where(own.condition == ALWAYS, ALWAYS, renumbered(own.condition))
         return Problem(

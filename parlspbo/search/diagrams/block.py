@@ -43,11 +43,9 @@ class Block:
 
     def __init__(self, matrix: F64, low: F64, high: F64, most_nodes: int) -> None:
         self._order, count = narrow_order(matrix != 0), matrix.shape[1]
-        self._matrix, self._low, self._high = (
-            np.ascontiguousarray(matrix[:, self._order]),
-            low,
-            high,
-        )
+        self._matrix = np.ascontiguousarray(matrix[:, self._order])
+        self._low = low
+        self._high = high
         self._diagram, self._most_nodes = unconstrained(count), most_nodes
         self._is_left_out, self._was_tried = np.ones(len(low), bool), np.zeros(len(low), bool)
         self.ticks, self._failures = count**3 // 20 + 20_000, 0

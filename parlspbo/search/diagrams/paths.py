@@ -103,8 +103,6 @@ def cheapest_path(diagram: Diagram, rows: LeftOutRows, path: Path, cost: F64) ->
             path.value[layer], path.node[layer + 1] = value, diagram.child[2 * node + value]
             path.spent[layer + 1], path.tries[layer + 1] = path.spent[layer] + value * own, 0
             layer += 1
-    path.is_cheapest, path.ticks = (
-        layer < 0,
-        diagram.first[last] // 2 + steps * (2 + rows.count // 4),
-    )
+    path.is_cheapest = layer < 0
+    path.ticks = diagram.first[last] // 2 + steps * (2 + rows.count // 4)
     return best

@@ -65,12 +65,10 @@ def _consider(state: Jump, variable: int, step: float) -> None:
     else:
         score = gain_of_step(state, variable, step, False)
     if score > state.chosen_score:
-        state.chosen, state.chosen_step, state.chosen_score, state.chosen_draws = (
-            variable,
-            step,
-            score,
-            draws,
-        )
+        state.chosen = variable
+        state.chosen_step = step
+        state.chosen_score = score
+        state.chosen_draws = draws
 
 
 @inline
@@ -89,10 +87,8 @@ def _sample_row(state: Jump, index: int, count: int) -> None:
     """Consider up to `count` steps that repair a row, skipping the many variables at a bound."""
     model, excess = state.model, state.rows[index].excess
     first, length = model.start[index], model.start[index + 1] - model.start[index]
-    at, stride = (
-        below(state.random, max(1, length)),
-        1 if length <= 2 * count else 1 + below(state.random, length - 1),
-    )
+    at = below(state.random, max(1, length))
+    stride = 1 if length <= 2 * count else 1 + below(state.random, length - 1)
     for _ in range(min(length, 30 * count)):
         at = at + stride if at + stride < length else at + stride - length
         variable, need = model.variable[first + at], -excess / model.coefficient[first + at]
@@ -114,10 +110,8 @@ def _cause(state: Jump, variable: int, need: float) -> tuple[int, float]:
     model, direction = state.model, state.model.direction[variable]
     end = model.lower[variable] if need < 0 else model.upper[variable]
     if (need * direction < 0 or model.is_forced[variable]) and state.value[variable] != end:
-        first, length = (
-            state.column_start[variable],
-            state.column_start[variable + 1] - state.column_start[variable],
-        )
+        first = state.column_start[variable]
+        length = state.column_start[variable + 1] - state.column_start[variable]
         offset = below(state.random, length)
         for turn in range(length):
             at = first + (offset + turn) % length

@@ -137,11 +137,9 @@ def _with_cost_row(instance: Instance) -> Instance:
 
 def allocate(instance: Instance, learnt_clauses: int, learnt_literals: int) -> Learner:
     """Allocate a CDCL state with room for so many learnt clauses and literals, with no watches."""
-    count, own, lengths = (
-        instance.num_variables,
-        _with_cost_row(instance),
-        np.diff(instance.row_start),
-    )
+    count = instance.num_variables
+    own = _with_cost_row(instance)
+    lengths = np.diff(instance.row_start)
     is_watched = (instance.degree == 1) & (lengths > 2)
     literals, lengths = instance.literal[np.repeat(is_watched, lengths)], lengths[is_watched]
     most_clauses = len(lengths) + learnt_clauses

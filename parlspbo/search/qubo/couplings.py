@@ -216,10 +216,8 @@ def make_couplings(instance: QuadraticInstance) -> Couplings:
     count, entries = instance.num_variables, 2 * instance.num_pairs
     reach, degree = instance.cost.astype(float), np.zeros(count + 1, np.int64)
     _measure(instance, reach, degree)
-    shift, is_dense = (
-        max(0, int(reach.max()).bit_length() - _FIELD_BITS),
-        entries > _DENSE * count**2,
-    )
+    shift = max(0, int(reach.max()).bit_length() - _FIELD_BITS)
+    is_dense = entries > _DENSE * count**2
     has_matrix = is_dense or (count <= _SMALL and instance.num_rows > 0)
     cells, listed = count**2 if has_matrix else 0, 0 if is_dense else entries
     bias = (instance.cost + (1 << shift >> 1)) >> shift

@@ -31,12 +31,10 @@ class ProjectEngine(Engine):
 
     def __init__(self, project: Project, seed: int) -> None:
         self._project, self._random = project, np.random.default_rng(seed)
-        mip, rows, own, count = (
-            project.mip,
-            project.resources,
-            project.precedences,
-            project.num_tasks,
-        )
+        mip = project.mip
+        rows = project.resources
+        own = project.precedences
+        count = project.num_tasks
         is_option, cost = project.option != NO_OPTION, mip.cost[project.option]
         tasks = _activities(project, np.where(is_option, cost, 0))
         column_start, terms = rows.by_column

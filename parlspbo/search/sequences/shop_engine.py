@@ -191,12 +191,10 @@ class ShopEngine(Engine):
 
     def take_best(self) -> F64:
         """Return the best schedule as values of the MIP's variables, and clear `has_news`."""
-        schedule, state, shop, orders = (
-            self._schedule,
-            self._state,
-            self._shop,
-            self._schedule.orders,
-        )
+        schedule = self._schedule
+        state = self._state
+        shop = self._shop
+        orders = self._schedule.orders
         values = np.append(np.clip(0, schedule.mip.lower, schedule.mip.upper), 0)
         values[schedule.time], state.has_news = state.best_time, False
         values[schedule.modes.variable[state.best_mode]] = 1

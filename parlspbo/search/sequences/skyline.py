@@ -111,11 +111,9 @@ def _merge_levels(own: Packing) -> int:
 
 @inline
 def _put(own: Packing, index: int, level: int, at_left: bool) -> None:
-    rectangle, start, end = (
-        own.rectangles[index],
-        own.level_start[level],
-        own.level_start[level + 1],
-    )
+    rectangle = own.rectangles[index]
+    start = own.level_start[level]
+    end = own.level_start[level + 1]
     if rectangle.width < end - start - _CLOSE:
         _split(own, level, start + rectangle.width if at_left else end - rectangle.width)
         level += 0 if at_left else 1

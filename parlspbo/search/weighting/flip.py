@@ -156,10 +156,8 @@ def _update_other_rows(search: FlipSearch, literal: int, sign: int) -> None:
         low, high = (before, after) if sign > 0 else (after, before)
         count += max(low, -high) < search.largest[row]
     for place in range(count):
-        row, change = (
-            instance.column_row[critical[place]],
-            instance.column_coefficient[critical[place]],
-        )
+        row = instance.column_row[critical[place]]
+        change = instance.column_coefficient[critical[place]]
         _rescore(search, row, search.slack[row] - sign * change, search.slack[row], sign)
 
 

@@ -88,10 +88,8 @@ class ConvexNeighbourhood(Episodes):
         context.charge(100 * part.nonzeros + 10 * len(part.squares) + 200_000)
         part, is_solved = presolve_mip(part, stack, True), True
         if part.num_variables:
-            constant, start = (
-                float(stack.outer_cost(0)),
-                stack.project(best, np.ones(len(best), bool))[0],
-            )
+            constant = float(stack.outer_cost(0))
+            start = stack.project(best, np.ones(len(best), bool))[0]
             tree = QuadraticTree(part, context.job.zero - constant, start)
             for _ in range(_STEPS):
                 if (found := step_tree(context, tree, tree_cutoff(context) - constant)) is not None:

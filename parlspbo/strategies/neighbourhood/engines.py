@@ -86,10 +86,8 @@ class PartEpisodes(Episodes):
             runner.run_slice()
             yield
         runner.submit_latest()
-        self.was_feasible, self.outcome = (
-            not search.best_violated,
-            (search.best_violated, search.best_cost),
-        )
+        self.was_feasible = not search.best_violated
+        self.outcome = (search.best_violated, search.best_cost)
 
     def price(
         self, part: Reduction, sweeps: float, manner: wedelin.PricingSettings | None = None

@@ -33,10 +33,8 @@ def cut(context: Context, fixings: F64, cost: np.ndarray | None = None) -> Part:
         return context.mip.fixing(fixings, ~is_free)
     instance = context.instance
     values: I8 = np.where(is_free, UNSET, fixings).astype(np.int8)
-    sense, cost = (
-        np.full(instance.num_rows, AT_LEAST, np.int8),
-        instance.cost if cost is None else cost,
-    )
+    sense = np.full(instance.num_rows, AT_LEAST, np.int8)
+    cost = instance.cost if cost is None else cost
     return reduce_rows(FlatRows.of(instance), sense, cost, image_of(values))
 
 

@@ -66,10 +66,8 @@ class RoughRelaxation(Episodes):
         fixing, haste = context.derived(FixAndPropagate), _HASTES[self.episodes % len(_HASTES)]
         dive = RoughDive(context.mip, own.pdhg, fixing, haste, context.random)
         self.episodes += 1
-        ticks, checks = (
-            rough_lp.step_ticks(context),
-            _ROUND_STEPS * math.sqrt(self.episodes) / CHECK_STEPS,
-        )
+        ticks = rough_lp.step_ticks(context)
+        checks = _ROUND_STEPS * math.sqrt(self.episodes) / CHECK_STEPS
         while not dive.pdhg.has_diverged and dive.round_up():
             context.charge(fixing.ticks + 10 * ticks, 1)
             for _ in range(round(checks)):

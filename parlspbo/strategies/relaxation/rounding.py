@@ -82,10 +82,8 @@ class Rounding(Episodes):
     def _solve_lp(self) -> None:
         """Try the LP once. Tries alternate simplex and interior point, with growing limits."""
         context, method = self.context, "ipm" if self._lp_tries % 2 else "simplex"
-        seconds, shared = (
-            max(0.01, min(self._lp_seconds, context.seconds_left())),
-            context.shared.lp,
-        )
+        seconds = max(0.01, min(self._lp_seconds, context.seconds_left()))
+        shared = context.shared.lp
         if not (self._lp_tries or context.job.repeatable):
             seconds = min(seconds, _FIRST_SIMPLEX)
         elif method == "ipm" and self._needs_lp and context.seconds_left() < math.inf:

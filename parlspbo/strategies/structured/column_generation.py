@@ -93,10 +93,8 @@ class ColumnGeneration(Episodes):
 
     def _to_round(self, point: F64, fixed: I8) -> I64:
         """Choose the fractional variables to round up: those nearest to 1, at most one a block."""
-        block, spread = (
-            self._blocks.of_variable,
-            _SPREAD * (self.episodes + self.context.worker > 1),
-        )
+        block = self._blocks.of_variable
+        spread = _SPREAD * (self.episodes + self.context.worker > 1)
         is_open = (fixed == FREE) & (block != NO_BLOCK) & (np.minimum(point, 1 - point) > _INTEGRAL)
         order = np.flatnonzero(is_open)
         order = order[

@@ -29,10 +29,8 @@ class Decomposition:
     def build(self) -> Generator[None, None, bool]:
         """Build the missing diagrams, yielding after each, and return whether all fit."""
         for index in range(len(self._pricers), self._blocks.count):
-            own, members = (
-                self._mip.with_rows(self._blocks.of_row == index),
-                self.master.members[index],
-            )
+            own = self._mip.with_rows(self._blocks.of_row == index)
+            members = self.master.members[index]
             matrix = np.zeros((own.num_rows, len(members)))
             matrix[own.owners, np.searchsorted(members, own.variable)] = own.coefficient
             sides = own.rhs.astype(float), own.rhs + own.width
