@@ -66,6 +66,20 @@ def islands_on(client):
     )
 
 
+def visited_islands(client, closes=False):
+    """Count those whose start the client has heard of. Dask would quietly repeat any other's."""
+
+    def count():
+        from parlspbo.parallel.island import _islands
+
+        known = [each for each in _islands.values() if each.visited > each.born + 1]
+        for each in known * closes:
+            each.close()
+        return len(known)
+
+    return sum(client.run(count).values())
+
+
 def test_islands_prove_stop_and_serve_bench(cluster, file, tmp_path):
     spec = covering_spec(2, 12, 30)
     result = parlspbo.solve(spec.model(), 100, cluster=cluster.client)
@@ -106,7 +120,7 @@ def test_hosts_die_and_join_and_the_scheduler_dies(cluster):
             exact=False,
             on_improvement=seen.append,
         )
-        eventually(lambda: seen and islands_on(cluster.client) == 2)
+        eventually(lambda: seen and visited_islands(cluster.client) == 2)
         orphans = psutil.Process(cluster.processes[1].pid).children()
         cluster.processes[1].kill()
         eventually(lambda: len(cluster.client.nthreads()) == 1)
@@ -123,6 +137,17 @@ def test_hosts_die_and_join_and_the_scheduler_dies(cluster):
     assert eventually(
         lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in orphans)
     )
+
+
+def test_a_host_that_loses_its_island_unseen_is_reported_and_gets_another(cluster):
+    with parlspbo.launch(HARD.model(), 150, cluster=cluster.client, exact=False) as run:
+        eventually(lambda: visited_islands(cluster.client) == 2)
+        visited_islands(cluster.client, closes=True)
+        eventually(lambda: visited_islands(cluster.client) == 2)
+        run.stop()
+        result = run.result()
+    assert result.statistics["islands"] == 4
+    assert sum("has gone, and come back" in note for note in result.notes) == 2
 
 
 def test_another_version_is_refused(cluster, monkeypatch):
