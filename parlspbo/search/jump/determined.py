@@ -11,6 +11,7 @@ import numpy as np
 
 from parlspbo.jit.layout import F64, I8, I64
 from parlspbo.mip.mip import Mip
+from parlspbo.structure.differences import ranges_by
 from parlspbo.system.segments import spans
 
 NO_VARIABLE = -1
@@ -69,8 +70,8 @@ def _one_each(mip: Mip, is_fit: np.ndarray) -> I64:
 
 def _in_units(mip: Mip) -> tuple[np.ndarray, F64]:
     """Mark the terms of least size in their rows, and return that size by row."""
-    sizes, units, is_filled = abs(mip.coefficient), np.ones(mip.num_rows), np.diff(mip.start) > 0
-    units[is_filled] = np.minimum.reduceat(sizes, mip.start[:-1][is_filled])
+    sizes = abs(mip.coefficient)
+    units = ranges_by(mip.owners, sizes, mip.num_rows)[0]
     return sizes == units[mip.owners], units
 
 

@@ -25,7 +25,6 @@ class JumpModel(Struct):
     direction: I8  # 0 for a decision; of a determined variable, 1 if it is best low, else -1
     is_forced: I8  # its defining rows leave it no other value
     depth: I32  # in the graph of definitions
-    num_depths: int
     defines: I32  # by row: a determined variable, or NO_VARIABLE
     relief: F64  # by row: what one step of that variable adds to the excess
     settling: I64  # the defining rows, by the depths of their variables
@@ -54,22 +53,18 @@ class JumpModel(Struct):
         """Return `values` with each determined variable set to its best feasible value."""
         values, turned = values.astype(float), np.where(self.direction > 0, self.lower, -self.upper)
         settled = np.flatnonzero(self.direction)
-        ends = np.searchsorted(self.depth[self.defines[self.settling]], range(1, self.num_depths))
         values[settled] = (turned * self.direction)[settled]
-        for rows in np.split(self.settling, ends) if len(self.settling) else ():
+        depths = self.depth[self.defines[self.settling]]
+        for rows in np.split(self.settling, np.flatnonzero(np.diff(depths)) + 1):
             own, lengths = self.defines[rows], self.start[rows + 1] - self.start[rows]
             held = spans(self.start[rows], lengths)
             is_other = self.variable[held] != np.repeat(own, lengths)
             rest = self.coefficient[held] * np.where(is_other, values[self.variable[held]], 0)
-            need = (self.rhs[rows] - np.add.reduceat(rest, offsets(lengths)[:-1])) / self.relief[
-                rows
-            ]
-            np.maximum.at(
-                turned, own, np.where(self.is_integer[own], np.ceil(need - self.tolerance), need)
-            )
-            values[own] = np.clip(
-                turned[own] * self.direction[own], self.lower[own], self.upper[own]
-            )
+            lack = self.rhs[rows] - np.add.reduceat(rest, offsets(lengths)[:-1])
+            need = lack / self.relief[rows]
+            need = np.where(self.is_integer[own], np.ceil(need - self.tolerance), need)
+            np.maximum.at(turned, own, need)
+            values[own] = (turned[own] * self.direction[own]).clip(self.lower[own], self.upper[own])
         return values
 
 
@@ -99,7 +94,6 @@ def make_jump_model(mip: Mip) -> JumpModel:
         direction=found.direction,
         is_forced=found.is_forced.astype(np.int8),
         depth=found.depth.astype(np.int32),
-        num_depths=int(found.depth.max(initial=0)) + 1,
         defines=np.pad(found.defines, padding, constant_values=NO_VARIABLE).astype(np.int32),
         relief=np.pad(mip.sums(abs(mip.coefficient) * is_defining), padding),
         settling=1 + defining[np.argsort(found.depth[found.defines[defining]], kind="stable")],
